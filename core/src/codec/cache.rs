@@ -1,0 +1,87 @@
+//! Decoded terms, shared by all snapshots of a store.
+
+use foldhash::HashMap;
+
+use super::SharedNode;
+use crate::sync::Lock;
+
+/// Nodes by the id of their row.
+///
+/// A committed id never names another value, so entries hold for every snapshot. A rolled-back id
+/// can, so a write transaction reads the cache and never adds to it.
+///
+/// Entries live in two generations. When the young one is full the old one is dropped, and what is
+/// used in between moves over, which approximates least-recently-used at no cost per hit.
+pub(crate) struct Cache {
+    generations: Lock<Generations>,
+    capacity: usize,
+    weigh: fn(&SharedNode) -> usize,
+}
+
+#[derive(Default)]
+struct Generations {
+    young: HashMap<i64, SharedNode>,
+    old: HashMap<i64, SharedNode>,
+    young_weight: usize,
+}
+
+impl Cache {
+    pub(crate) fn of_bytes(capacity: usize) -> Self {
+        Self { generations: Lock::default(), capacity, weigh: SharedNode::bytes }
+    }
+
+    pub(crate) fn of_entries(capacity: usize) -> Self {
+        Self { generations: Lock::default(), capacity, weigh: |_| 1 }
+    }
+
+    fn put(&self, generations: &mut Generations, key: i64, node: SharedNode) {
+        let (weight, half) = ((self.weigh)(&node), self.capacity.div_ceil(2));
+        if weight > half {
+            return;
+        }
+        if generations.young_weight + weight > half {
+            generations.old = std::mem::take(&mut generations.young);
+            generations.young_weight = 0;
+        }
+        generations.young_weight += weight;
+        generations.young.insert(key, node);
+    }
+
+    /// Fills each of `nodes` whose position is in `wanted`, beside its key. What the cache lacks
+    /// comes from `fetch`, which is given distinct keys in ascending order and returns their nodes.
+    pub(super) fn fill(
+        &self,
+        mut wanted: Vec<(i64, usize)>,
+        nodes: &mut [Option<SharedNode>],
+        committed: bool,
+        fetch: impl FnOnce(&[i64]) -> crate::Result<Vec<SharedNode>>,
+    ) -> crate::Result<()> {
+        let mut generations = self.generations.lock();
+        wanted.retain(|&(key, at)| {
+            nodes[at] = generations.young.get(&key).cloned().or_else(|| {
+                let node = generations.old.remove(&key)?;
+                self.put(&mut generations, key, node.clone());
+                Some(node)
+            });
+            nodes[at].is_none()
+        });
+        drop(generations);
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        wanted.sort_unstable();
+        let runs = || wanted.chunk_by(|a, b| a.0 == b.0);
+        let keys: Vec<i64> = runs().map(|run| run[0].0).collect();
+        let fetched = fetch(&keys)?;
+        for (run, node) in runs().zip(&fetched) {
+            run.iter().for_each(|&(_, at)| nodes[at] = Some(node.clone()));
+        }
+        if committed {
+            let mut generations = self.generations.lock();
+            keys.into_iter()
+                .zip(fetched)
+                .for_each(|(key, node)| self.put(&mut generations, key, node));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,180 @@
+//! A term as flat text, which is how the store holds and compares it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use oxrdf::vocab::{rdf, xsd};
+use oxrdf::{
+    BlankNodeRef, GraphNameRef, LiteralRef, NamedNodeRef, NamedOrBlankNodeRef, QuadRef, TermRef,
+};
+
+use crate::{Error, Result};
+
+/// What a [`Node`] is. The numbers go into the dictionary's hashes, so they never change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Kind {
+    Iri = 1,
+    Blank = 2,
+    /// A literal of type `xsd:string`.
+    String = 3,
+    /// A literal with a language.
+    Text = 4,
+    /// A literal of any other type.
+    Typed = 5,
+    /// A Jena2 cell that refers to other rows. Only the codec sees these.
+    Reference = 6,
+}
+
+/// An RDF term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Node<'a> {
+    pub(crate) kind: Kind,
+    /// The IRI, label or lexical form.
+    pub(crate) text: &'a str,
+    /// The language of a `Text` or the datatype of a `Typed`. Otherwise empty.
+    pub(crate) tag: &'a str,
+}
+
+impl<'a> Node<'a> {
+    pub(crate) const fn iri(text: &'a str) -> Self {
+        Self { kind: Kind::Iri, text, tag: "" }
+    }
+
+    pub(crate) const fn blank(text: &'a str) -> Self {
+        Self { kind: Kind::Blank, text, tag: "" }
+    }
+
+    pub(crate) const fn string(text: &'a str) -> Self {
+        Self { kind: Kind::String, text, tag: "" }
+    }
+
+    /// The language may be in any case. It is lower-cased wherever the node is kept.
+    pub(crate) const fn tagged(text: &'a str, language: &'a str) -> Self {
+        Self { kind: Kind::Text, text, tag: language }
+    }
+
+    pub(crate) fn typed(text: &'a str, datatype: &'a str) -> Self {
+        if datatype == xsd::STRING.as_str() {
+            return Self::string(text);
+        }
+        Self { kind: Kind::Typed, text, tag: datatype }
+    }
+
+    pub(crate) fn from_term(term: impl Into<TermRef<'a>>) -> Result<Self> {
+        let term = term.into();
+        let unsupported = || Error::invalid(format!("RDF 1.2 terms cannot be stored yet: {term}"));
+        // An application can turn on oxrdf's `rdf-12` feature, which adds a variant.
+        #[allow(unreachable_patterns)]
+        match term {
+            TermRef::NamedNode(iri) => Ok(Self::iri(iri.as_str())),
+            TermRef::BlankNode(blank) => Ok(Self::blank(blank.as_str())),
+            TermRef::Literal(literal) => match literal.language() {
+                None => Ok(Self::typed(literal.value(), literal.datatype().as_str())),
+                Some(language) if literal.datatype() == rdf::LANG_STRING => {
+                    Ok(Self::tagged(literal.value(), language))
+                }
+                Some(_) => Err(unsupported()),
+            },
+            _ => Err(unsupported()),
+        }
+    }
+
+    /// `None` is the default graph.
+    pub(crate) fn from_graph(graph: GraphNameRef<'a>) -> Option<Self> {
+        match graph {
+            GraphNameRef::NamedNode(iri) => Some(Self::iri(iri.as_str())),
+            GraphNameRef::BlankNode(blank) => Some(Self::blank(blank.as_str())),
+            GraphNameRef::DefaultGraph => None,
+        }
+    }
+
+    pub(crate) fn to_term(self) -> TermRef<'a> {
+        let Self { kind, text, tag } = self;
+        match kind {
+            Kind::Iri => NamedNodeRef::new_unchecked(text).into(),
+            Kind::Blank => BlankNodeRef::new_unchecked(text).into(),
+            Kind::String | Kind::Reference => LiteralRef::new_simple_literal(text).into(),
+            Kind::Text => LiteralRef::new_language_tagged_literal_unchecked(text, tag).into(),
+            Kind::Typed => {
+                LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(tag)).into()
+            }
+        }
+    }
+
+    /// The node as a subject or a graph name, which no literal can be.
+    pub(crate) fn to_resource(self) -> Option<NamedOrBlankNodeRef<'a>> {
+        match self.kind {
+            Kind::Iri => Some(NamedNodeRef::new_unchecked(self.text).into()),
+            Kind::Blank => Some(BlankNodeRef::new_unchecked(self.text).into()),
+            _ => None,
+        }
+    }
+
+    /// The quad of these nodes, unless one stands where RDF does not allow its kind.
+    pub(crate) fn to_quad(
+        [subject, predicate, object]: [Self; 3],
+        graph: Option<Self>,
+    ) -> Option<QuadRef<'a>> {
+        let predicate =
+            (predicate.kind == Kind::Iri).then(|| NamedNodeRef::new_unchecked(predicate.text))?;
+        let graph = graph.map_or(Some(GraphNameRef::DefaultGraph), |graph| {
+            graph.to_resource().map(Into::into)
+        })?;
+        Some(QuadRef::new(subject.to_resource()?, predicate, object.to_term(), graph))
+    }
+
+    /// The language in lower case, if it is not so already.
+    pub(super) fn lowered_language(self) -> Option<String> {
+        let upper =
+            self.kind == Kind::Text && self.tag.bytes().any(|byte| byte.is_ascii_uppercase());
+        upper.then(|| self.tag.to_ascii_lowercase())
+    }
+
+    /// A hash that is the same in every release and on every machine.
+    pub(crate) fn stable_hash(self) -> u64 {
+        use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+        let tag = if self.tag.is_empty() { 0 } else { xxh3_64(self.tag.as_bytes()) };
+        xxh3_64_with_seed(self.text.as_bytes(), tag ^ self.kind as u64)
+    }
+}
+
+impl fmt::Display for Node<'_> {
+    /// As in N-Triples, cut short for a message.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = crate::error::excerpt(self.text);
+        Node { text: &text, ..*self }.to_term().fmt(f)
+    }
+}
+
+/// A [`Node`] that owns its text, and is cheap to clone.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct SharedNode {
+    kind: Kind,
+    tag_len: u32,
+    /// The text and then the tag.
+    data: Arc<str>,
+}
+
+impl SharedNode {
+    #[inline]
+    pub(crate) fn node(&self) -> Node<'_> {
+        let (text, tag) = self.data.split_at(self.data.len() - self.tag_len as usize);
+        Node { kind: self.kind, text, tag }
+    }
+
+    /// Roughly the memory that it keeps alive.
+    pub(crate) fn bytes(&self) -> usize {
+        64 + self.data.len()
+    }
+}
+
+impl From<Node<'_>> for SharedNode {
+    fn from(node: Node<'_>) -> Self {
+        let data = match node.lowered_language() {
+            Some(language) => [node.text, &language].concat().into(),
+            None if node.tag.is_empty() => node.text.into(),
+            None => [node.text, node.tag].concat().into(),
+        };
+        Self { kind: node.kind, tag_len: node.tag.len() as u32, data }
+    }
+}

@@ -1,0 +1,219 @@
+//! The ids of one operation.
+
+use std::sync::Arc;
+
+use super::dictionary::Dictionary;
+use super::jena2::{self, Cell, Resolved};
+use super::{Class, Id, Kind, Node, NodeSet, SharedNode};
+use crate::storage::{ColumnType, ReadTxn, Rows, Value, WriteTxn};
+use crate::{Error, Result};
+
+/// What a layout puts into a cell.
+#[derive(Clone)]
+pub(crate) enum Cells {
+    Ids(Dictionary),
+    Text(jena2::Tables),
+}
+
+/// A layout's way with terms.
+#[derive(Clone)]
+pub(crate) struct Codec {
+    pub(crate) cells: Cells,
+    /// The local nodes that every [`Terms`] starts with, so the catalog can hold ids of its own.
+    seed: Locals,
+}
+
+impl Codec {
+    pub(crate) fn new(cells: Cells) -> Arc<Self> {
+        Arc::new(Self { cells, seed: Locals::default() })
+    }
+
+    /// The type of a column of cells.
+    pub(crate) fn column_type(&self) -> ColumnType {
+        match &self.cells {
+            Cells::Ids(_) => ColumnType::Integer,
+            Cells::Text(tables) => ColumnType::ShortText(tables.encoding.long_object_length),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Locals {
+    nodes: NodeSet,
+    ids: Vec<Id>,
+    /// For each node, whether it can be written as a cell as it is.
+    is_cell: Vec<bool>,
+}
+
+impl Locals {
+    fn intern(&mut self, node: Node<'_>, is_cell: bool) -> Id {
+        let number = self.nodes.intern(node);
+        if number as usize == self.ids.len() {
+            self.ids.push(Id::local(number, Class::of(node).0));
+            self.is_cell.push(is_cell);
+        }
+        self.ids[number as usize]
+    }
+
+    fn reference(&mut self, cell: &str) -> Id {
+        self.intern(Node { kind: Kind::Reference, text: cell, tag: "" }, true)
+    }
+
+    fn resolved(&mut self, nodes: &NodeSet, resolved: Vec<Resolved>) -> Vec<Id> {
+        let id = |(node, resolved)| match resolved {
+            Resolved::Inline => self.intern(node, true),
+            Resolved::Reference(cell) => self.reference(&cell),
+            Resolved::Missing => self.intern(node, false),
+        };
+        nodes.iter().zip(resolved).map(id).collect()
+    }
+}
+
+/// Translates between terms, ids and cells for the length of one find, query or write.
+///
+/// Storing a term may change its id from a local one to the one that it is stored under, so a
+/// write takes all its ids from [`store`](Self::store).
+pub(crate) struct Terms {
+    codec: Arc<Codec>,
+    locals: Locals,
+    /// Whether all that we read is committed, and so may be cached for others.
+    committed: bool,
+    cell: String,
+}
+
+impl Terms {
+    pub(crate) fn new(codec: &Arc<Codec>, committed: bool) -> Self {
+        Self { locals: codec.seed.clone(), codec: codec.clone(), committed, cell: String::new() }
+    }
+
+    /// A codec under which all ids that were given out so far stay valid.
+    pub(crate) fn into_codec(self) -> Arc<Codec> {
+        Arc::new(Codec { cells: self.codec.cells.clone(), seed: self.locals })
+    }
+
+    /// The id of each node, whether or not it is stored.
+    pub(crate) fn ids(&mut self, txn: &dyn ReadTxn, nodes: &NodeSet) -> Result<Vec<Id>> {
+        match &self.codec.cells {
+            Cells::Ids(dictionary) => {
+                let mut ids = dictionary.find(txn, nodes)?;
+                for (id, node) in ids.iter_mut().zip(nodes.iter()).filter(|(id, _)| id.is_none()) {
+                    *id = self.locals.intern(node, false);
+                }
+                Ok(ids)
+            }
+            Cells::Text(tables) => Ok(self.locals.resolved(nodes, tables.find(txn, nodes)?)),
+        }
+    }
+
+    pub(crate) fn id(&mut self, txn: &dyn ReadTxn, node: Node<'_>) -> Result<Id> {
+        Ok(self.ids(txn, &NodeSet::from_iter([node]))?[0])
+    }
+
+    /// The id of each node, after writing whatever its cell will refer to. If the layout can tell,
+    /// also the id from which on all are of terms that no statement has yet.
+    pub(crate) fn store(
+        &mut self,
+        txn: &mut dyn WriteTxn,
+        nodes: &NodeSet,
+    ) -> Result<(Vec<Id>, Option<Id>)> {
+        match &self.codec.cells {
+            Cells::Ids(dictionary) => dictionary.store(txn, nodes),
+            Cells::Text(tables) => {
+                Ok((self.locals.resolved(nodes, tables.store(txn, nodes)?), None))
+            }
+        }
+    }
+
+    /// The node of each id, or `None` for [`Id::NONE`] and [`Id::DEFAULT_GRAPH`].
+    pub(crate) fn nodes(&self, txn: &dyn ReadTxn, ids: &[Id]) -> Result<Vec<Option<SharedNode>>> {
+        let mut nodes = vec![None; ids.len()];
+        let (mut stored, mut references) = (Vec::new(), Vec::new());
+        for (at, &id) in ids.iter().enumerate() {
+            match id.local_number().map(|number| self.locals.nodes.get(number)) {
+                Some(node) if node.kind == Kind::Reference => references.push((node.text, at)),
+                Some(node) => nodes[at] = Some(node.into()),
+                None if id.is_none() || id == Id::DEFAULT_GRAPH => {}
+                None => stored.push((id.0, at)),
+            }
+        }
+        match &self.codec.cells {
+            Cells::Ids(dictionary) => dictionary.decode(txn, stored, &mut nodes, self.committed)?,
+            Cells::Text(tables) => tables.decode(txn, &references, &mut nodes, self.committed)?,
+        }
+        Ok(nodes)
+    }
+
+    pub(crate) fn node(&self, txn: &dyn ReadTxn, id: Id) -> Result<Option<SharedNode>> {
+        Ok(self.nodes(txn, &[id])?.pop().flatten())
+    }
+
+    /// Whether any table could hold the term. A pattern with one that none can matches nothing.
+    #[inline]
+    pub(crate) fn has_cell(&self, id: Id) -> bool {
+        id.local_number().is_none_or(|number| self.locals.is_cell[number as usize])
+    }
+
+    /// Appends the cell of `id` to a row. It is null if there is none, and so matches nothing.
+    #[inline]
+    pub(crate) fn push_cell(&mut self, id: Id, rows: &mut Rows) {
+        match (&self.codec.cells, id.local_number()) {
+            // A local id is not in the dictionary, and keeping it leaves the row all integers.
+            (Cells::Ids(_), _) if id.is_some() => rows.push_cell(Value::Integer(id.0)),
+            (Cells::Text(tables), Some(number)) if self.locals.is_cell[number as usize] => {
+                tables.encoding.write_cell(self.locals.nodes.get(number), &mut self.cell);
+                rows.push_cell(Value::Text(&self.cell));
+            }
+            _ => rows.push_cell(Value::Null),
+        }
+    }
+
+    /// The id of a cell, or [`Id::NONE`] if it is null.
+    #[inline]
+    pub(crate) fn read_cell(&mut self, cell: Value<'_>) -> Result<Id> {
+        let id = match (&self.codec.cells, cell) {
+            (Cells::Ids(_), Value::Integer(id)) => Id::from_cell(id),
+            (_, Value::Null) => Some(Id::NONE),
+            (Cells::Text(tables), Value::Text(text)) => match tables.encoding.parse(text) {
+                Some(Cell::Inline(node)) => Some(self.locals.intern(node, true)),
+                Some(Cell::Compressed { .. } | Cell::Long { .. }) => {
+                    Some(self.locals.reference(text))
+                }
+                Some(Cell::Variable(_) | Cell::Any) | None => None,
+            },
+            _ => None,
+        };
+        id.ok_or_else(|| not_a_term(cell))
+    }
+
+    /// A hash of the term that is the same in every operation on this store.
+    #[inline]
+    pub(crate) fn stable_hash(&self, id: Id) -> u64 {
+        match id.local_number() {
+            Some(number) => self.locals.nodes.hash(number),
+            None => xxhash_rust::xxh3::xxh3_64(&id.0.to_le_bytes()),
+        }
+    }
+
+    /// A point to [`release`](Self::release) back to.
+    pub(crate) fn mark(&self) -> usize {
+        self.locals.ids.len()
+    }
+
+    /// Forgets the local ids given out since `mark`, so that a long scan takes constant memory.
+    pub(crate) fn release(&mut self, mark: usize) {
+        self.locals.nodes.truncate(mark);
+        self.locals.ids.truncate(mark);
+        self.locals.is_cell.truncate(mark);
+    }
+
+    /// Roughly the memory in use.
+    pub(crate) fn bytes(&self) -> usize {
+        self.locals.nodes.bytes() + 9 * self.locals.ids.len()
+    }
+}
+
+#[cold]
+fn not_a_term(cell: Value<'_>) -> Error {
+    let cell = crate::error::excerpt(&format!("{cell:?}"));
+    Error::corrupt(format!("the cell {cell} is not an RDF term"))
+}

@@ -1,0 +1,60 @@
+//! Sorting tuples of ids, which is much of a bulk load.
+
+/// Sorts tuples of integers.
+///
+/// Ids are dense, so a whole tuple usually fits into one or two machine words. Those sort several
+/// times as fast as arrays do.
+pub(crate) fn sort_tuples<const N: usize>(tuples: &mut [[i64; N]]) {
+    if tuples.len() < 256 || tuples.is_sorted() {
+        return tuples.sort_unstable();
+    }
+    let (mut least, mut greatest) = ([i64::MAX; N], [i64::MIN; N]);
+    for tuple in tuples.iter() {
+        for at in 0..N {
+            least[at] = least[at].min(tuple[at]);
+            greatest[at] = greatest[at].max(tuple[at]);
+        }
+    }
+    let bits: [u32; N] =
+        std::array::from_fn(|at| 64 - greatest[at].abs_diff(least[at]).leading_zeros());
+    let pack = |tuple: &[i64; N]| {
+        (0..N).fold(0, |word, at| word << bits[at] | u128::from(tuple[at].abs_diff(least[at])))
+    };
+    let unpack = |mut word: u128| {
+        let mut tuple = least;
+        for at in (0..N).rev() {
+            tuple[at] = tuple[at].wrapping_add((word & ((1 << bits[at]) - 1)) as i64);
+            word >>= bits[at];
+        }
+        tuple
+    };
+    match bits.iter().sum() {
+        0..=64_u32 => sort_as(tuples, |tuple| pack(tuple) as u64, |word| unpack(word.into())),
+        65..=128 => sort_as(tuples, pack, unpack),
+        _ => tuples.sort_unstable(),
+    }
+}
+
+fn sort_as<T, W: Ord>(items: &mut [T], pack: impl Fn(&T) -> W, unpack: impl Fn(W) -> T) {
+    let mut words: Vec<W> = items.iter().map(pack).collect();
+    words.sort_unstable();
+    items.iter_mut().zip(words).for_each(|(item, word)| *item = unpack(word));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_width_of_word_sorts_as_arrays_do() {
+        for shift in [63, 50, 30, 0] {
+            let scramble = |n: i64| n.wrapping_mul(0x5851_f42d_4c95_7f2d) >> shift;
+            let mut tuples: Vec<_> =
+                (0..900).map(|n| [scramble(n % 7), scramble(n), scramble(-n)]).collect();
+            let mut expected = tuples.clone();
+            expected.sort();
+            sort_tuples(&mut tuples);
+            assert_eq!(tuples, expected);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Varints and checksums, and a reader of stored bytes that trusts none of them.
+
+use crate::{Error, Result};
+
+#[inline]
+pub(super) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+pub(super) fn put_text(out: &mut Vec<u8>, text: &str) {
+    put_varint(out, text.len() as u64);
+    out.extend_from_slice(text.as_bytes());
+}
+
+/// The checksum covers the key too, so a value that turns up under another key is caught.
+fn checksum(key: &[u8], content: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(key);
+    hasher.update(content);
+    hasher.finalize().to_le_bytes()
+}
+
+/// Appends the checksum that every stored value ends with.
+pub(super) fn seal(key: &[u8], mut content: Vec<u8>) -> Vec<u8> {
+    let checksum = checksum(key, &content);
+    content.extend(checksum);
+    content
+}
+
+/// The content of a stored value whose checksum is right.
+pub(super) fn unseal<'a>(key: &[u8], value: &'a [u8]) -> Result<&'a [u8]> {
+    match value.split_last_chunk() {
+        Some((content, stored)) if *stored == checksum(key, content) => Ok(content),
+        _ => Err(Error::corrupt("a page does not match its checksum")),
+    }
+}
+
+#[cold]
+pub(super) fn malformed() -> Error {
+    Error::corrupt("a page is malformed")
+}
+
+/// The bytes that are still to be read.
+pub(super) struct Input<'a>(pub(super) &'a [u8]);
+
+impl<'a> Input<'a> {
+    #[inline]
+    pub(super) fn byte(&mut self) -> Result<u8> {
+        self.0.split_off_first().copied().ok_or_else(malformed)
+    }
+
+    #[inline]
+    pub(super) fn varint(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(malformed())
+    }
+
+    /// A varint that is at most `limit`.
+    pub(super) fn count(&mut self, limit: usize) -> Result<usize> {
+        usize::try_from(self.varint()?).ok().filter(|&count| count <= limit).ok_or_else(malformed)
+    }
+
+    pub(super) fn take(&mut self, len: usize) -> Result<&'a [u8]> {
+        self.0.split_off(..len).ok_or_else(malformed)
+    }
+
+    pub(super) fn text(&mut self) -> Result<&'a str> {
+        let len = self.count(usize::MAX)?;
+        std::str::from_utf8(self.take(len)?).map_err(|_| malformed())
+    }
+}

@@ -1,0 +1,215 @@
+//! The driver's own entries: the commit counter, sequences, and which trees hold which table.
+
+use super::bytes::{Input, malformed, put_text, put_varint, seal, unseal};
+use super::key::TreeId;
+use super::{Reader, Writer};
+use crate::storage::{Column, ColumnType, Index, Table};
+use crate::{Error, ErrorKind, Result};
+
+/// The version of the encoding of keys, pages and these entries.
+const FORMAT: u64 = 1;
+
+const HEADER: u8 = b'h';
+const SEQUENCE: u8 = b's';
+const TABLE: u8 = b't';
+const TREES: u8 = b'n';
+
+/// The final byte lets [`Reader::after`] find an entry from the key without it.
+fn key(kind: u8, name: &str) -> Vec<u8> {
+    [&[0, 0, 0, 0, kind], name.as_bytes(), &[0]].concat()
+}
+
+fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<Vec<u8>>> {
+    let key = key(kind, name);
+    match engine.after(&key[..key.len() - 1])? {
+        Some((found, value)) if found == key => Ok(Some(unseal(&key, &value)?.to_vec())),
+        _ => Ok(None),
+    }
+}
+
+fn put(engine: &mut dyn Writer, kind: u8, name: &str, content: Vec<u8>) -> Result<()> {
+    let key = key(kind, name);
+    engine.put(&key, &seal(&key, content))
+}
+
+/// The commit counter, once the format is known to be ours.
+pub(super) fn version(engine: &(impl Reader + ?Sized)) -> Result<u64> {
+    let Some(header) = get(engine, HEADER, "")? else {
+        return match engine.after(&[])? {
+            None => Ok(0),
+            Some(_) => Err(Error::corrupt("its header is missing")),
+        };
+    };
+    let mut input = Input(&header);
+    match input.varint()? {
+        FORMAT => input.varint(),
+        format => Err(Error::new(
+            ErrorKind::NewerFormat,
+            format!("its pages have format version {format}, and this release reads {FORMAT}"),
+        )),
+    }
+}
+
+pub(super) fn set_version(engine: &mut dyn Writer, version: u64) -> Result<()> {
+    let mut header = Vec::new();
+    put_varint(&mut header, FORMAT);
+    put_varint(&mut header, version);
+    put(engine, HEADER, "", header)
+}
+
+/// Adds `count` to a counter that starts at 1, and gives its old value.
+fn advance(engine: &mut dyn Writer, kind: u8, name: &str, count: u64, most: u64) -> Result<u64> {
+    let first = get(engine, kind, name)?.map_or(Ok(1), |content| Input(&content).varint())?;
+    let next = first.checked_add(count).filter(|&next| next <= most);
+    let next = next.ok_or_else(|| Error::new(ErrorKind::Limit, "the store has run out of ids"))?;
+    let mut content = Vec::new();
+    put_varint(&mut content, next);
+    put(engine, kind, name, content)?;
+    Ok(first)
+}
+
+pub(super) fn reserve(engine: &mut dyn Writer, table: &str, count: u64) -> Result<i64> {
+    Ok(advance(engine, SEQUENCE, table, count, i64::MAX as u64)? as i64)
+}
+
+pub(super) fn new_tree(engine: &mut dyn Writer) -> Result<TreeId> {
+    Ok(advance(engine, TREES, "", 1, TreeId::MAX.into())? as TreeId)
+}
+
+pub(super) fn table_names(engine: &(impl Reader + ?Sized)) -> Result<Vec<String>> {
+    let start = [0, 0, 0, 0, TABLE];
+    let (mut names, mut last) = (Vec::new(), start.to_vec());
+    while let Some((key, value)) = engine.after(&last)? {
+        let Some([name @ .., 0]) = key.strip_prefix(&start) else { break };
+        if key <= last {
+            return Err(malformed());
+        }
+        unseal(&key, &value)?;
+        names.push(String::from_utf8(name.to_vec()).map_err(|_| malformed())?);
+        last = key;
+    }
+    Ok(names)
+}
+
+/// One order of a table's rows.
+#[derive(Clone, PartialEq)]
+pub(super) struct Tree {
+    pub(super) id: TreeId,
+    /// The columns of the table that a row of the tree holds.
+    pub(super) columns: Vec<usize>,
+    /// How many of them, from the first, identify a row.
+    pub(super) key_len: usize,
+}
+
+/// A table and its trees.
+#[derive(Clone)]
+pub(super) struct Stored {
+    pub(super) table: Table,
+    /// Whole rows, in key order. A table without a key is keyed by all its columns.
+    pub(super) primary: Tree,
+    /// For each index, its columns and then the rest of the key. An index that leads with the same
+    /// columns as the primary tree is that tree.
+    pub(super) secondary: Vec<Tree>,
+}
+
+fn followed_by(first: &[usize], rest: &[usize]) -> Vec<usize> {
+    first.iter().chain(rest.iter().filter(|column| !first.contains(column))).copied().collect()
+}
+
+impl Stored {
+    /// A table with none of its indexes yet.
+    pub(super) fn new(table: &Table, id: TreeId) -> Self {
+        let columns = followed_by(&table.key, &table.all_columns());
+        let key_len = if table.key.is_empty() { columns.len() } else { table.key.len() };
+        let table = Table { indexes: Vec::new(), ..table.clone() };
+        Self { table, primary: Tree { id, columns, key_len }, secondary: Vec::new() }
+    }
+
+    pub(super) fn key(&self) -> &[usize] {
+        &self.primary.columns[..self.primary.key_len]
+    }
+
+    /// Adds an index, in the tree `id` if it needs its own.
+    pub(super) fn add_index(&mut self, index: Index, id: TreeId) {
+        self.secondary.push(if self.key().starts_with(&index.columns) {
+            self.primary.clone()
+        } else {
+            let columns = followed_by(&index.columns, self.key());
+            Tree { id, key_len: columns.len(), columns }
+        });
+        self.table.indexes.push(index);
+    }
+
+    /// Every tree, once.
+    pub(super) fn trees(&self) -> impl Iterator<Item = &Tree> {
+        let own = self.secondary.iter().filter(|tree| tree.id != self.primary.id);
+        std::iter::once(&self.primary).chain(own)
+    }
+
+    pub(super) fn save(&self, engine: &mut dyn Writer) -> Result<()> {
+        let put_columns = |out: &mut Vec<u8>, columns: &[usize]| {
+            put_varint(out, columns.len() as u64);
+            columns.iter().for_each(|&column| put_varint(out, column as u64));
+        };
+        let mut out = Vec::new();
+        put_varint(&mut out, self.primary.id.into());
+        put_varint(&mut out, self.table.columns.len() as u64);
+        for column in &self.table.columns {
+            put_text(&mut out, &column.name);
+            out.push(column.nullable.into());
+            match column.kind {
+                ColumnType::Integer => out.push(0),
+                ColumnType::Real => out.push(1),
+                ColumnType::Text => out.push(2),
+                ColumnType::Blob => out.push(3),
+                ColumnType::ShortText(length) => {
+                    out.push(4);
+                    put_varint(&mut out, length.into());
+                }
+            }
+        }
+        put_columns(&mut out, &self.table.key);
+        for (index, tree) in self.table.indexes.iter().zip(&self.secondary) {
+            put_text(&mut out, &index.name);
+            put_columns(&mut out, &index.columns);
+            put_varint(&mut out, tree.id.into());
+        }
+        put(engine, TABLE, &self.table.name, out)
+    }
+
+    pub(super) fn load(engine: &(impl Reader + ?Sized), name: &str) -> Result<Option<Self>> {
+        let Some(content) = get(engine, TABLE, name)? else { return Ok(None) };
+        let mut input = Input(&content);
+        let number =
+            |input: &mut Input<'_>| u32::try_from(input.varint()?).map_err(|_| malformed());
+        let id = number(&mut input)?;
+        let width = input.count(content.len())?;
+        let last = width.checked_sub(1).ok_or_else(malformed)?;
+        let positions = |input: &mut Input<'_>| -> Result<Vec<usize>> {
+            (0..input.count(width)?).map(|_| input.count(last)).collect()
+        };
+        let mut columns = Vec::new();
+        for _ in 0..width {
+            let (name, nullable) = (input.text()?.to_owned(), input.byte()? != 0);
+            let kind = match input.byte()? {
+                0 => ColumnType::Integer,
+                1 => ColumnType::Real,
+                2 => ColumnType::Text,
+                3 => ColumnType::Blob,
+                4 => ColumnType::ShortText(number(&mut input)?),
+                _ => return Err(malformed()),
+            };
+            columns.push(Column { name, kind, nullable });
+        }
+        let mut stored = Self::new(&Table::new(name, columns).with_key(positions(&mut input)?), id);
+        while !input.0.is_empty() {
+            let index = Index::new(input.text()?, positions(&mut input)?);
+            stored.add_index(index, number(&mut input)?);
+        }
+        Ok(Some(stored))
+    }
+
+    pub(super) fn forget(&self, engine: &mut dyn Writer) -> Result<()> {
+        engine.remove(&key(TABLE, &self.table.name))
+    }
+}

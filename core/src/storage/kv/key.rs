@@ -1,0 +1,145 @@
+//! Engine keys, whose byte order is the order of the rows that they stand for.
+//!
+//! A page is stored under its *fence*: a key greater than all of its rows and at most the first row
+//! of the next page. So the page for any row is the first entry after that row's key, and a page
+//! keeps its engine key until it splits or merges.
+
+use std::cmp::Ordering;
+
+use crate::storage::{Rows, Value};
+
+/// The number of a tree. Zero is the directory.
+pub(super) type TreeId = u32;
+
+/// Follows the tree's number in the fence of its last page. No cell's first byte is as great.
+const LAST: u8 = 0xff;
+
+/// The key of the leading `cells` of a row. It is less than the key of any longer row that starts so.
+pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<Item = Value<'a>>) {
+    out.clear();
+    out.extend(tree.to_be_bytes());
+    for cell in cells {
+        match cell {
+            Value::Null => out.push(0),
+            Value::Integer(integer) => {
+                out.push(1);
+                out.extend((integer ^ i64::MIN).to_be_bytes());
+            }
+            Value::Real(real) => {
+                let bits = (real + 0.0).to_bits() as i64;
+                out.push(2);
+                out.extend((if bits < 0 { !bits } else { bits ^ i64::MIN }).to_be_bytes());
+            }
+            Value::Text(text) => escape(out, 3, text.as_bytes()),
+            Value::Blob(blob) => escape(out, 4, blob),
+        }
+    }
+}
+
+/// A zero byte becomes `00 ff` and the end is `00 00`, so a string sorts before its extensions.
+fn escape(out: &mut Vec<u8>, tag: u8, mut bytes: &[u8]) {
+    out.push(tag);
+    while let Some(zero) = memchr::memchr(0, bytes) {
+        out.extend_from_slice(&bytes[..=zero]);
+        out.push(0xff);
+        bytes = &bytes[zero + 1..];
+    }
+    out.extend_from_slice(bytes);
+    out.extend([0, 0]);
+}
+
+/// The fence that is greater than every row of a tree.
+pub(super) fn last_fence(tree: TreeId) -> Vec<u8> {
+    [&tree.to_be_bytes()[..], &[LAST]].concat()
+}
+
+pub(super) fn is_last(fence: &[u8]) -> bool {
+    fence.get(size_of::<TreeId>()) == Some(&LAST)
+}
+
+pub(super) fn belongs_to(key: &[u8], tree: TreeId) -> bool {
+    key.starts_with(&tree.to_be_bytes())
+}
+
+/// The shortest fence between two neighbouring rows.
+pub(super) fn fence_between(left: &[u8], right: &[u8]) -> Vec<u8> {
+    let shared = left.iter().zip(right).take_while(|(left, right)| left == right).count();
+    right[..right.len().min(shared + 1)].to_vec()
+}
+
+/// Compares the first `len` cells of two rows.
+#[inline]
+pub(super) fn compare(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> Ordering {
+    if let (Some(a_words), Some(b_words)) = (a.integers(), b.integers()) {
+        return a_words[a_row * a.width()..][..len].cmp(&b_words[b_row * b.width()..][..len]);
+    }
+    a.cells(a_row).take(len).cmp(b.cells(b_row).take(len))
+}
+
+/// The first position in `start..end` that is not `before`, given that those which are come first.
+///
+/// It gallops from `start`, because the answer to a sorted search is usually near the last one.
+#[inline]
+pub(super) fn gallop(mut start: usize, end: usize, mut before: impl FnMut(usize) -> bool) -> usize {
+    let mut step = 1;
+    while start + step <= end && before(start + step - 1) {
+        start += step;
+        step *= 2;
+    }
+    bisect(start, end.min(start + step - 1), before)
+}
+
+/// As [`gallop`], when the answer may be anywhere.
+#[inline]
+pub(super) fn bisect(
+    mut start: usize,
+    mut end: usize,
+    mut before: impl FnMut(usize) -> bool,
+) -> usize {
+    while start < end {
+        let middle = start + (end - start) / 2;
+        if before(middle) {
+            start = middle + 1;
+        } else {
+            end = middle;
+        }
+    }
+    start
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_sort_as_their_rows_do() {
+        let mut values = vec![Value::Null];
+        values.extend([i64::MIN, -1, 0, 255, 256, i64::MAX].map(Value::Integer));
+        values.extend([f64::NEG_INFINITY, -1.5, -0.0, 0.0, 1e-300, 2.0].map(Value::Real));
+        values.extend(["", "\0", "\0\0", "a", "a\0", "a\u{1}", "é"].map(Value::Text));
+        values.extend([&[][..], &[0], &[0, 255], &[255]].map(Value::Blob));
+        let rows: Vec<[Value<'_>; 2]> =
+            values.iter().flat_map(|&a| values.iter().map(move |&b| [a, b])).collect();
+        let key = |row: &[Value<'_>; 2]| {
+            let mut out = Vec::new();
+            encode(&mut out, 7, row.iter().copied());
+            out
+        };
+        let keys: Vec<_> = rows.iter().map(key).collect();
+        for (a, a_key) in rows.iter().zip(&keys) {
+            assert!(*a_key < last_fence(7));
+            for (b, b_key) in rows.iter().zip(&keys) {
+                assert_eq!(a_key.cmp(b_key), a.cmp(b), "{a:?} and {b:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn galloping_finds_every_boundary() {
+        for start in 0..20 {
+            for boundary in start..=20 {
+                assert_eq!(gallop(start, 20, |at| at < boundary), boundary);
+            }
+        }
+    }
+}

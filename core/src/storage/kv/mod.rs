@@ -1,0 +1,146 @@
+//! The generic key-value driver: tables and indexes on any engine that keeps bytes in order.
+//!
+//! A table is a set of *trees*, one for each order in which its rows can be found. A tree is a
+//! chain of *pages*, each a compressed run of neighbouring rows under one engine key. Packing costs
+//! a page rewrite for each small change. In return the engine holds a hundredth of the entries, a
+//! scan is a copy out of a decoded page, and sorted look-ups mostly stay within one.
+//!
+//! A backend implements [`Engine`]; or, if it has no snapshots, the smaller [`Atomic`].
+
+mod bytes;
+mod cache;
+mod cursor;
+mod directory;
+mod key;
+mod page;
+mod read;
+mod snapshotting;
+mod sort;
+mod tree;
+mod write;
+
+use std::any::Any;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use snapshotting::{Atomic, Changes, Snapshotting};
+
+use super::{Access, Mutex, ReadTxn, Storage, WriteTxn, retry_until};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Result};
+use cache::Cache;
+use read::Txn;
+
+/// A key and its value.
+pub type Entry = (Vec<u8>, Vec<u8>);
+
+/// An ordered map of bytes, with transactions.
+pub trait Engine: Send + Sync + 'static {
+    /// The engine's name.
+    fn name(&self) -> &'static str;
+
+    /// Takes a snapshot, as [`Storage::read`] describes it.
+    fn read(&self) -> Result<Box<dyn Reader>>;
+
+    /// Begins the only write transaction, or gives `None` at once if another is open.
+    fn try_write(&self) -> Result<Option<Box<dyn Writer>>>;
+
+    /// The database's mutex.
+    fn mutex(&self) -> &dyn Mutex;
+}
+
+/// A stable view of an [`Engine`].
+pub trait Reader: Send {
+    /// The entry with the least key that is greater than `key`, comparing bytes.
+    fn after(&self, key: &[u8]) -> Result<Option<Entry>>;
+}
+
+/// A write transaction of an [`Engine`]. It reads its own writes, and dropping it rolls it back.
+pub trait Writer: Reader {
+    /// Adds or replaces an entry.
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()>;
+
+    /// Removes an entry, if there is one.
+    fn remove(&mut self, key: &[u8]) -> Result<()>;
+
+    /// As [`WriteTxn::native`].
+    fn native(&self) -> Option<&dyn Any> {
+        None
+    }
+
+    /// Makes all changes visible at once; if `durable`, only once they are on disk.
+    fn commit(self: Box<Self>, durable: bool) -> Result<()>;
+}
+
+/// The [`Storage`] on top of an [`Engine`].
+pub struct Driver {
+    engine: Box<dyn Engine>,
+    /// Decoded pages of the newest version that a snapshot has seen.
+    cache: Lock<(u64, Arc<Cache>)>,
+    cache_size: usize,
+    page_rows: usize,
+    durable: bool,
+    wait: Duration,
+}
+
+impl Driver {
+    /// Takes over an open engine. Decoded pages get three quarters of [`Access::cache_size`], which
+    /// leaves a quarter for the engine's own cache.
+    pub fn new(engine: impl Engine, access: &Access) -> Result<Self> {
+        let version = directory::version(&*engine.read()?)?;
+        let cache_size = access.cache_size / 4 * 3;
+        Ok(Self {
+            engine: Box::new(engine),
+            cache: Lock::new((version, Arc::new(Cache::new(cache_size)))),
+            cache_size,
+            page_rows: page::MAX_ROWS,
+            durable: access.durable,
+            wait: access.wait,
+        })
+    }
+
+    pub(super) fn limit_page_rows(&mut self, rows: usize) {
+        self.page_rows = rows.clamp(2, page::MAX_ROWS);
+    }
+
+    /// Snapshots of one version share their decoded pages. A commit starts a new cache, which
+    /// spares us from knowing what another process has changed.
+    fn cache_for(&self, version: u64) -> Arc<Cache> {
+        let mut newest = self.cache.lock();
+        if version == newest.0 {
+            return newest.1.clone();
+        }
+        let cache = Arc::new(Cache::new(self.cache_size));
+        if version > newest.0 {
+            *newest = (version, cache.clone());
+        }
+        cache
+    }
+}
+
+impl Storage for Driver {
+    fn engine(&self) -> &'static str {
+        self.engine.name()
+    }
+
+    fn read(&self) -> Result<Box<dyn ReadTxn>> {
+        let engine = self.engine.read()?;
+        let version = directory::version(&*engine)?;
+        Ok(Box::new(Txn { engine, version, cache: self.cache_for(version), state: () }))
+    }
+
+    fn write(&self) -> Result<Box<dyn WriteTxn>> {
+        let engine = retry_until(self.wait, || self.engine.try_write())?.ok_or_else(|| {
+            let message = format!("another writer kept its turn for more than {:?}", self.wait);
+            Error::new(ErrorKind::Busy, message)
+        })?;
+        let version = directory::version(&*engine)?;
+        let cache = Arc::new(Cache::new(self.cache_size));
+        let state = write::State::new(self.page_rows, self.durable);
+        Ok(Box::new(Txn { engine, version, cache, state }))
+    }
+
+    fn mutex(&self) -> &dyn Mutex {
+        self.engine.mutex()
+    }
+}

@@ -1,0 +1,203 @@
+//! The bytes of a page. `docs/format.md` describes them.
+//!
+//! Sorted rows differ little from their neighbours, so an integer is stored as the difference from
+//! the one above it, and text as what it does not share with the text above it. LZ4 takes the
+//! repetition that is left in the text.
+
+use std::ops::Range;
+
+use super::bytes::{Input, malformed, put_varint};
+use crate::Result;
+use crate::storage::{Rows, Value};
+
+/// The most rows in a page.
+pub(super) const MAX_ROWS: usize = 256;
+/// The most text and blobs in a page of several rows, which bounds the cost of decoding it.
+pub(super) const MAX_PAYLOAD: usize = 32 << 10;
+/// The most bytes that a page of several rows is stored in. With its key, it fills two disk blocks.
+pub(super) const MAX_STORED: usize = 8000;
+
+const ALL_INTEGERS: u8 = 0;
+const MIXED: u8 = 1;
+
+const NULL: u8 = 0;
+const INTEGER: u8 = 1;
+const REAL: u8 = 2;
+const TEXT: u8 = 3;
+const BLOB: u8 = 4;
+
+fn put_difference(out: &mut Vec<u8>, above: &mut i64, value: i64) {
+    let difference = value.wrapping_sub(*above);
+    put_varint(out, ((difference << 1) ^ (difference >> 63)) as u64);
+    *above = value;
+}
+
+#[inline]
+fn add_difference(input: &mut Input<'_>, above: &mut i64) -> Result<i64> {
+    let zigzag = input.varint()?;
+    *above = above.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
+    Ok(*above)
+}
+
+/// The length of the longest run of whole characters that both texts start with.
+fn shared_prefix(a: &str, b: &str) -> usize {
+    let (a_words, b_words) = (a.as_bytes().as_chunks::<8>().0, b.as_bytes().as_chunks::<8>().0);
+    let mut len = 8 * a_words.iter().zip(b_words).take_while(|(a, b)| a == b).count();
+    let rest = a.as_bytes()[len..].iter().zip(&b.as_bytes()[len..]);
+    len += rest.take_while(|(a, b)| a == b).count();
+    while !a.is_char_boundary(len) {
+        len -= 1;
+    }
+    len
+}
+
+pub(super) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
+    let width = rows.width();
+    let mut out = Vec::with_capacity(2 * width * range.len() + 16);
+    put_varint(&mut out, range.len() as u64);
+    let mut integers_above = vec![0; width];
+    if let Some(words) = rows.integers() {
+        out.push(ALL_INTEGERS);
+        for row in words[range.start * width..range.end * width].chunks_exact(width) {
+            for (above, &word) in integers_above.iter_mut().zip(row) {
+                put_difference(&mut out, above, word);
+            }
+        }
+        return out;
+    }
+
+    let mut texts_above = vec![""; width];
+    let (mut cells, mut text) = (Vec::new(), Vec::with_capacity(MAX_STORED * 2));
+    for row in range {
+        for (column, cell) in rows.cells(row).enumerate() {
+            match cell {
+                Value::Null => cells.push(NULL),
+                Value::Integer(integer) => {
+                    cells.push(INTEGER);
+                    put_difference(&mut cells, &mut integers_above[column], integer);
+                }
+                Value::Real(real) => {
+                    cells.push(REAL);
+                    cells.extend(real.to_le_bytes());
+                }
+                Value::Text(whole) => {
+                    let shared = shared_prefix(texts_above[column], whole);
+                    cells.push(TEXT);
+                    put_varint(&mut cells, shared as u64);
+                    put_varint(&mut cells, (whole.len() - shared) as u64);
+                    text.extend_from_slice(&whole.as_bytes()[shared..]);
+                    texts_above[column] = whole;
+                }
+                Value::Blob(blob) => {
+                    cells.push(BLOB);
+                    put_varint(&mut cells, blob.len() as u64);
+                    cells.extend_from_slice(blob);
+                }
+            }
+        }
+    }
+    out.push(MIXED);
+    put_varint(&mut out, cells.len() as u64);
+    put_varint(&mut out, text.len() as u64);
+    cells.append(&mut text);
+    out.extend(lz4_flex::block::compress(&cells));
+    out
+}
+
+pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
+    let mut input = Input(content);
+    let len = input.count(MAX_ROWS)?;
+    let mut integers_above = vec![0; width];
+    match input.byte()? {
+        ALL_INTEGERS => {
+            let mut words = Vec::with_capacity(len * width);
+            for _ in 0..len {
+                for above in &mut integers_above {
+                    words.push(add_difference(&mut input, above)?);
+                }
+            }
+            return Ok(Rows::from_integers(width, words));
+        }
+        MIXED => {}
+        _ => return Err(malformed()),
+    }
+
+    // LZ4 cannot expand by more than this, so a damaged length cannot ask for much memory.
+    let most = content.len().saturating_mul(255);
+    let (cells_len, text_len) = (input.count(most)?, input.count(most)?);
+    let body =
+        lz4_flex::block::decompress(input.0, cells_len + text_len).map_err(|_| malformed())?;
+    let (cells, text) = body.split_at_checked(cells_len).ok_or_else(malformed)?;
+    let (mut cells, mut text) = (Input(cells), std::str::from_utf8(text).map_err(|_| malformed())?);
+
+    let mut rows = Rows::new(width);
+    rows.reserve_text(text.len());
+    let mut texts_above = vec![String::new(); width];
+    for _ in 0..len {
+        for (integer_above, text_above) in integers_above.iter_mut().zip(&mut texts_above) {
+            rows.push_cell(match cells.byte()? {
+                NULL => Value::Null,
+                INTEGER => Value::Integer(add_difference(&mut cells, integer_above)?),
+                REAL => {
+                    let bytes = cells.take(8)?.try_into().map_err(|_| malformed())?;
+                    Value::Real(f64::from_le_bytes(bytes))
+                }
+                TEXT => {
+                    let (shared, own) = (cells.count(usize::MAX)?, cells.count(usize::MAX)?);
+                    let (own, rest) = text.split_at_checked(own).ok_or_else(malformed)?;
+                    if !text_above.is_char_boundary(shared) {
+                        return Err(malformed());
+                    }
+                    text = rest;
+                    text_above.truncate(shared);
+                    text_above.push_str(own);
+                    Value::Text(text_above)
+                }
+                BLOB => {
+                    let len = cells.count(usize::MAX)?;
+                    Value::Blob(cells.take(len)?)
+                }
+                _ => return Err(malformed()),
+            });
+        }
+        rows.end_row();
+    }
+    Ok(rows)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> Rows {
+        let mut rows = Rows::new(3);
+        rows.push([Value::Integer(i64::MIN), Value::Text("né"), Value::Null]);
+        rows.push([Value::Integer(i64::MAX), Value::Text("nè\0"), Value::Real(-2.5)]);
+        rows.push([Value::Null, Value::Text(""), Value::Blob(&[0, 255])]);
+        rows
+    }
+
+    #[test]
+    fn rows_come_back() {
+        for rows in [sample(), Rows::from_integers(3, vec![i64::MAX, 0, 5, i64::MIN, -1, 5])] {
+            let decoded = decode(&encode(&rows, 0..rows.len()), 3).unwrap();
+            assert_eq!(format!("{decoded:?}"), format!("{rows:?}"));
+        }
+    }
+
+    #[test]
+    fn damage_behind_a_right_checksum_gives_an_error_or_whole_rows() {
+        let content = encode(&sample(), 0..3);
+        let mut refused = 0;
+        for bit in 0..content.len() * 8 {
+            let mut damaged = content.clone();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            match decode(&damaged, 3) {
+                Ok(rows) => (0..rows.len()).for_each(|row| assert_eq!(rows.cells(row).count(), 3)),
+                Err(_) => refused += 1,
+            }
+        }
+        assert!(refused > 0);
+        assert!((0..content.len()).all(|len| decode(&content[..len], 3).is_err()));
+    }
+}

@@ -1,0 +1,187 @@
+//! Snapshots and transactions for an engine that can only apply a batch atomically.
+//!
+//! A transaction buffers its changes. Before they are applied, the values that they replace go into
+//! an undo record, and a reader looks through all records made since it began. Records form a list
+//! from old to new that only readers hold, so each is freed with the last reader that needs it.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use super::{Engine, Entry, Reader, Writer};
+use crate::storage::{LocalMutex, Mutex};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Result};
+
+/// New values by key. `None` removes the key.
+pub type Changes = BTreeMap<Vec<u8>, Option<Arc<[u8]>>>;
+
+/// An ordered map of bytes that only this process uses, with no snapshots.
+pub trait Atomic: Send + Sync + 'static {
+    /// The value of `key`.
+    fn get(&self, key: &[u8]) -> Result<Option<Arc<[u8]>>>;
+
+    /// As [`Reader::after`].
+    fn after(&self, key: &[u8]) -> Result<Option<Entry>>;
+
+    /// Makes the changes, so that a crash leaves all of them or none. Readers may see them arrive.
+    fn apply(&self, changes: Changes) -> Result<()>;
+
+    /// Waits until all changes are on disk.
+    fn flush(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The state after some commit. `next` is set when the commit after it starts.
+#[derive(Default)]
+struct Version {
+    next: OnceLock<(Changes, Arc<Version>)>,
+}
+
+impl Drop for Version {
+    /// Frees a long list in a loop, where the derived drop would recurse.
+    fn drop(&mut self) {
+        let mut next = self.next.take();
+        while let Some(mut version) = next.and_then(|(_, version)| Arc::into_inner(version)) {
+            next = version.next.take();
+        }
+    }
+}
+
+struct Shared {
+    name: &'static str,
+    map: Box<dyn Atomic>,
+    committed: Lock<Arc<Version>>,
+    writing: AtomicBool,
+    mutex: LocalMutex,
+}
+
+/// The [`Engine`] on top of an [`Atomic`] map. Clones share it.
+#[derive(Clone)]
+pub struct Snapshotting(Arc<Shared>);
+
+impl Snapshotting {
+    /// Takes over `map`, which nothing else may change from now on.
+    pub fn new(name: &'static str, map: impl Atomic) -> Self {
+        Self(Arc::new(Shared {
+            name,
+            map: Box::new(map),
+            committed: Lock::default(),
+            writing: AtomicBool::new(false),
+            mutex: LocalMutex::default(),
+        }))
+    }
+}
+
+impl Engine for Snapshotting {
+    fn name(&self) -> &'static str {
+        self.0.name
+    }
+
+    fn read(&self) -> Result<Box<dyn Reader>> {
+        let seen = Lock::new((Changes::new(), self.0.committed.lock().clone()));
+        Ok(Box::new(Snapshot { shared: self.0.clone(), seen }))
+    }
+
+    fn try_write(&self) -> Result<Option<Box<dyn Writer>>> {
+        if self.0.writing.swap(true, Ordering::Acquire) {
+            return Ok(None);
+        }
+        let transaction = Transaction { shared: self.0.clone(), changes: Changes::new() };
+        if self.0.committed.lock().next.get().is_some() {
+            let message = "a commit failed on its way to the disk; reopen the store to write again";
+            return Err(Error::new(ErrorKind::Io, message));
+        }
+        Ok(Some(Box::new(transaction)))
+    }
+
+    fn mutex(&self) -> &dyn Mutex {
+        &self.0.mutex
+    }
+}
+
+/// The first entry after `key` in `map` as `overlay` changes it.
+fn after(map: &dyn Atomic, overlay: &Changes, key: &[u8]) -> Result<Option<Entry>> {
+    let mut below = map.after(key)?;
+    for (changed, value) in overlay.range::<[u8], _>((Bound::Excluded(key), Bound::Unbounded)) {
+        match (&below, value) {
+            (Some((found, _)), _) if found < changed => break,
+            (_, Some(value)) => return Ok(Some((changed.clone(), value.to_vec()))),
+            (Some((found, _)), None) if found == changed => below = map.after(changed)?,
+            (_, None) => {}
+        }
+    }
+    Ok(below)
+}
+
+struct Snapshot {
+    shared: Arc<Shared>,
+    /// The old values from the undo records read so far, and the version that those lead to.
+    seen: Lock<(Changes, Arc<Version>)>,
+}
+
+impl Reader for Snapshot {
+    fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
+        let (undo, version) = &mut *self.seen.lock();
+        loop {
+            while let Some((replaced, next)) = version.next.get() {
+                for (key, value) in replaced {
+                    undo.entry(key.clone()).or_insert_with(|| value.clone());
+                }
+                *version = next.clone();
+            }
+            let entry = after(&*self.shared.map, undo, key)?;
+            // A commit publishes its record first, so if there is none, we saw none of its changes.
+            if version.next.get().is_none() {
+                return Ok(entry);
+            }
+        }
+    }
+}
+
+struct Transaction {
+    shared: Arc<Shared>,
+    changes: Changes,
+}
+
+impl Reader for Transaction {
+    fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
+        after(&*self.shared.map, &self.changes, key)
+    }
+}
+
+impl Writer for Transaction {
+    fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        self.changes.insert(key.to_vec(), Some(value.into()));
+        Ok(())
+    }
+
+    fn remove(&mut self, key: &[u8]) -> Result<()> {
+        self.changes.insert(key.to_vec(), None);
+        Ok(())
+    }
+
+    fn commit(mut self: Box<Self>, durable: bool) -> Result<()> {
+        let changes = std::mem::take(&mut self.changes);
+        let map = &*self.shared.map;
+        let replaced = changes.keys().map(|key| Ok((key.clone(), map.get(key)?)));
+        let record = (replaced.collect::<Result<Changes>>()?, Arc::new(Version::default()));
+        let current = self.shared.committed.lock().clone();
+        let (_, next) = current.next.get_or_init(|| record);
+        // If either step fails, readers go on undoing this commit, and no other can follow it.
+        map.apply(changes)?;
+        if durable {
+            map.flush()?;
+        }
+        *self.shared.committed.lock() = next.clone();
+        Ok(())
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        self.shared.writing.store(false, Ordering::Release);
+    }
+}

@@ -1,0 +1,244 @@
+//! The write transaction: keeps all trees of a table in step.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::Writer;
+use super::cache::Page;
+use super::directory::{self, Stored, Tree};
+use super::read::{Pages, Txn, Unwritten};
+use super::sort::Sorter;
+use super::tree::Change;
+use crate::storage::{Index, Rows, Scan, Table, WriteTxn, for_each_row};
+use crate::{Error, ErrorKind, Result};
+
+pub(super) type Writing = Txn<dyn Writer, State>;
+
+/// How many bytes of rows are sorted at a time when an index is built.
+const INDEX_RUN: usize = 32 << 20;
+
+pub(super) struct State {
+    pub(super) page_rows: usize,
+    durable: bool,
+    /// Changed pages, kept decoded so that many small writes to one cost a single encoding.
+    held: BTreeMap<Vec<u8>, (Tree, Arc<Page>)>,
+    pub(super) held_bytes: usize,
+    changed: bool,
+    failed: bool,
+}
+
+impl State {
+    pub(super) fn new(page_rows: usize, durable: bool) -> Self {
+        Self {
+            page_rows,
+            durable,
+            held: BTreeMap::new(),
+            held_bytes: 0,
+            changed: false,
+            failed: false,
+        }
+    }
+
+    pub(super) fn hold(&mut self, tree: &Tree, page: Arc<Page>) {
+        self.release(&page.fence);
+        self.held_bytes += page.rows.bytes();
+        self.held.insert(page.fence.clone(), (tree.clone(), page));
+    }
+
+    pub(super) fn release(&mut self, fence: &[u8]) {
+        if let Some((_, page)) = self.held.remove(fence) {
+            self.held_bytes -= page.rows.bytes();
+        }
+    }
+
+    pub(super) fn take_held(&mut self) -> impl Iterator<Item = (Tree, Arc<Page>)> + use<> {
+        self.held_bytes = 0;
+        std::mem::take(&mut self.held).into_values()
+    }
+}
+
+impl Unwritten for State {
+    fn page(&self, fence: &[u8]) -> Option<Arc<Page>> {
+        self.held.get(fence).map(|(_, page)| page.clone())
+    }
+}
+
+impl Writing {
+    /// Runs a write. If it fails or panics, the transaction can no longer commit.
+    fn guarded<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let failed_before = std::mem::replace(&mut self.state.failed, true);
+        self.state.changed = true;
+        let outcome = write(self)?;
+        self.state.failed = failed_before;
+        Ok(outcome)
+    }
+
+    fn save(&mut self, stored: Stored) -> Result<()> {
+        stored.save(&mut *self.engine)?;
+        self.cache.tables.lock().insert(stored.table.name.clone(), Arc::new(stored));
+        Ok(())
+    }
+
+    /// Applies a change with whole rows to every tree.
+    fn apply_to_all(&mut self, stored: &Stored, change: Change, rows: &Rows) -> Result<()> {
+        let sorter = Sorter::new(rows);
+        for tree in stored.trees() {
+            let sorted = sorter.sorted(&tree.columns, tree.key_len);
+            self.apply(tree, change, sorted.rows()).map_err(|error| match error.kind() {
+                ErrorKind::Constraint => error.within(format_args!("table {}", stored.table.name)),
+                _ => error,
+            })?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, stored: &Stored, rows: &Rows) -> Result<()> {
+        let change = if stored.table.key.is_empty() { Change::Union } else { Change::Insert };
+        self.apply_to_all(stored, change, rows)
+    }
+
+    /// Fills a new secondary tree from the primary one.
+    fn build(&mut self, primary: &Tree, tree: &Tree) -> Result<()> {
+        let place = |column: &usize| primary.columns.iter().position(|c| c == column);
+        let places: Vec<usize> = tree.columns.iter().filter_map(place).collect();
+        let in_order: Vec<usize> = (0..places.len()).collect();
+        let mut run = Rows::new(places.len());
+        let mut next = self.page_after(primary, &primary.id.to_be_bytes())?;
+        while let Some(page) = next {
+            run.extend_columns(&page.rows, 0..page.rows.len(), &places);
+            next = self.page_after(primary, &page.fence)?;
+            if next.is_none() || run.bytes() > INDEX_RUN {
+                let sorted = Sorter::new(&run).sorted(&in_order, tree.key_len);
+                self.apply(tree, Change::Insert, sorted.rows())?;
+                run.reset(places.len());
+            }
+        }
+        Ok(())
+    }
+}
+
+impl WriteTxn for Writing {
+    fn create_table(&mut self, table: &Table) -> Result<()> {
+        self.guarded(|txn| {
+            table.check()?;
+            if txn.find_table(&table.name)?.is_some() {
+                let message = format!("there already is a table {}", table.name);
+                return Err(Error::new(ErrorKind::Engine, message));
+            }
+            let mut stored = Stored::new(table, directory::new_tree(&mut *txn.engine)?);
+            for index in &table.indexes {
+                stored.add_index(index.clone(), directory::new_tree(&mut *txn.engine)?);
+            }
+            txn.save(stored)
+        })
+    }
+
+    fn drop_table(&mut self, name: &str) -> Result<()> {
+        self.guarded(|txn| {
+            let stored = txn.table(name)?;
+            stored.trees().try_for_each(|tree| txn.remove_tree(tree))?;
+            txn.cache.tables.lock().remove(name);
+            stored.forget(&mut *txn.engine)
+        })
+    }
+
+    fn create_index(&mut self, table: &Table, index: &Index) -> Result<()> {
+        self.guarded(|txn| {
+            table.check_columns(&index.columns)?;
+            let mut stored = Stored::clone(&*txn.resolve(table)?);
+            if stored.table.indexes.iter().any(|other| other.name == index.name) {
+                let message = format!("there already is an index {}", index.name);
+                return Err(Error::new(ErrorKind::Engine, message));
+            }
+            let id = directory::new_tree(&mut *txn.engine)?;
+            stored.add_index(index.clone(), id);
+            if let Some(tree) = stored.trees().find(|tree| tree.id == id) {
+                txn.build(&stored.primary, tree)?;
+            }
+            txn.save(stored)
+        })
+    }
+
+    fn drop_index(&mut self, table: &Table, name: &str) -> Result<()> {
+        self.guarded(|txn| {
+            let mut stored = Stored::clone(&*txn.resolve(table)?);
+            let at = stored.table.indexes.iter().position(|index| index.name == name);
+            let at = at.ok_or_else(|| {
+                Error::new(ErrorKind::Engine, format!("there is no index {name}"))
+            })?;
+            stored.table.indexes.remove(at);
+            let tree = stored.secondary.remove(at);
+            if tree != stored.primary {
+                txn.remove_tree(&tree)?;
+            }
+            txn.save(stored)
+        })
+    }
+
+    fn insert(&mut self, table: &Table, rows: &Rows) -> Result<()> {
+        self.guarded(|txn| {
+            table.check_rows(&table.all_columns(), table.columns.len(), rows)?;
+            txn.add(&*txn.resolve(table)?, rows)
+        })
+    }
+
+    fn update(&mut self, table: &Table, set: &[usize], equal: &[usize], rows: &Rows) -> Result<()> {
+        self.guarded(|txn| {
+            table.check_rows(set, set.len() + equal.len(), rows)?;
+            let mut keys = Rows::new(equal.len());
+            (0..rows.len()).for_each(|row| keys.push(rows.cells(row).skip(set.len())));
+            let (mut old, mut new) =
+                (Rows::new(table.columns.len()), Rows::new(table.columns.len()));
+            for_each_row(txn, &Scan::new(table).matching(equal), &keys, |at, row| {
+                old.push(row.cells());
+                new.push(row.cells().enumerate().map(|(column, cell)| {
+                    set.iter().position(|&c| c == column).map_or(cell, |given| rows.get(at, given))
+                }));
+                Ok(())
+            })?;
+            let stored = txn.resolve(table)?;
+            txn.apply_to_all(&stored, Change::Remove, &old)?;
+            txn.add(&stored, &new)
+        })
+    }
+
+    fn delete(&mut self, table: &Table, equal: &[usize], keys: &Rows) -> Result<()> {
+        self.guarded(|txn| {
+            table.check_rows(&[], equal.len(), keys)?;
+            let stored = txn.resolve(table)?;
+            if equal.is_empty() && !keys.is_empty() {
+                return stored.trees().try_for_each(|tree| txn.remove_tree(tree));
+            }
+            let mut doomed = Rows::new(table.columns.len());
+            for_each_row(txn, &Scan::new(table).matching(equal), keys, |_, row| {
+                doomed.push(row.cells());
+                Ok(())
+            })?;
+            txn.apply_to_all(&stored, Change::Remove, &doomed)
+        })
+    }
+
+    fn reserve(&mut self, table: &Table, count: u64) -> Result<Range<i64>> {
+        let first = self.guarded(|txn| directory::reserve(&mut *txn.engine, &table.name, count))?;
+        Ok(first..first + count as i64)
+    }
+
+    fn native(&mut self) -> Option<&dyn Any> {
+        self.state.changed = true;
+        self.engine.native()
+    }
+
+    fn commit(mut self: Box<Self>) -> Result<()> {
+        if self.state.failed {
+            return Err(Error::aborted());
+        }
+        if !self.state.changed {
+            return Ok(());
+        }
+        self.write_held()?;
+        directory::set_version(&mut *self.engine, self.version.wrapping_add(1))?;
+        self.engine.commit(self.state.durable)
+    }
+}

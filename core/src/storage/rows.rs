@@ -1,0 +1,345 @@
+//! Values, and batches of rows that hold them without an allocation per cell.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::ops::Range;
+
+use crate::{Error, Result};
+
+/// One cell.
+///
+/// Within a type, numbers compare by value, and text and blobs by their bytes. Types rank in the
+/// order of the variants.
+#[derive(Clone, Copy, Debug)]
+pub enum Value<'a> {
+    /// No value.
+    Null,
+    /// A signed integer.
+    Integer(i64),
+    /// A number other than NaN. An engine may turn -0 into 0.
+    Real(f64),
+    /// Any Unicode text, NUL included.
+    Text(&'a str),
+    /// Any bytes.
+    Blob(&'a [u8]),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Tag {
+    Null,
+    Integer,
+    Real,
+    Text,
+    Blob,
+}
+
+impl Value<'_> {
+    fn tag(self) -> Tag {
+        match self {
+            Self::Null => Tag::Null,
+            Self::Integer(_) => Tag::Integer,
+            Self::Real(_) => Tag::Real,
+            Self::Text(_) => Tag::Text,
+            Self::Blob(_) => Tag::Blob,
+        }
+    }
+
+    /// Whether this is [`Value::Null`].
+    pub fn is_null(self) -> bool {
+        matches!(self, Self::Null)
+    }
+}
+
+impl Ord for Value<'_> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Integer(a), Self::Integer(b)) => a.cmp(b),
+            // Adding zero turns -0 into 0.
+            (Self::Real(a), Self::Real(b)) => (a + 0.0).total_cmp(&(b + 0.0)),
+            (Self::Text(a), Self::Text(b)) => a.cmp(b),
+            (Self::Blob(a), Self::Blob(b)) => a.cmp(b),
+            _ => self.tag().cmp(&other.tag()),
+        }
+    }
+}
+
+impl PartialOrd for Value<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Value<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Value<'_> {}
+
+impl From<i64> for Value<'_> {
+    fn from(value: i64) -> Self {
+        Self::Integer(value)
+    }
+}
+
+impl<'a> From<&'a str> for Value<'a> {
+    fn from(value: &'a str) -> Self {
+        Self::Text(value)
+    }
+}
+
+impl<'a, T: Into<Value<'a>>> From<Option<T>> for Value<'a> {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, Into::into)
+    }
+}
+
+/// Rows of equal width, stored one after another.
+///
+/// Every cell is one word: a number, or the position of a span of a shared buffer. Rows that hold
+/// only integers, as rows of ids do, are nothing but a `Vec<i64>`.
+#[derive(Clone, Default)]
+pub struct Rows {
+    width: usize,
+    len: usize,
+    words: Vec<i64>,
+    /// One for each word, or none at all while every cell is an integer.
+    tags: Vec<Tag>,
+    spans: Vec<Range<usize>>,
+    text: String,
+    blobs: Vec<u8>,
+}
+
+impl Rows {
+    /// No rows yet, of `width` cells each.
+    pub fn new(width: usize) -> Self {
+        Self { width, ..Self::default() }
+    }
+
+    /// One row of no cells: the key that matches a whole table.
+    pub fn unit() -> Self {
+        Self { len: 1, ..Self::default() }
+    }
+
+    /// One row.
+    pub fn single(cells: &[Value<'_>]) -> Self {
+        let mut rows = Self::new(cells.len());
+        rows.push(cells.iter().copied());
+        rows
+    }
+
+    /// Takes `words` as rows of `width` integers. The width is not zero.
+    pub(crate) fn from_integers(width: usize, words: Vec<i64>) -> Self {
+        Self { width, len: words.len() / width, words, ..Self::default() }
+    }
+
+    /// The number of cells in a row.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Removes all rows and sets a new width, keeping the memory.
+    pub fn reset(&mut self, width: usize) {
+        self.width = width;
+        self.len = 0;
+        self.words.clear();
+        self.tags.clear();
+        self.spans.clear();
+        self.text.clear();
+        self.blobs.clear();
+    }
+
+    /// Appends a row of [`width`](Self::width) cells.
+    #[inline]
+    pub fn push<'a>(&mut self, cells: impl IntoIterator<Item = Value<'a>>) {
+        cells.into_iter().for_each(|cell| self.push_cell(cell));
+        self.end_row();
+    }
+
+    /// Appends a cell to the row that the next [`end_row`](Self::end_row) completes.
+    #[inline]
+    pub fn push_cell(&mut self, cell: Value<'_>) {
+        match cell {
+            Value::Integer(word) if self.tags.is_empty() => self.words.push(word),
+            _ => self.push_tagged(cell),
+        }
+    }
+
+    fn push_tagged(&mut self, cell: Value<'_>) {
+        if self.tags.is_empty() {
+            self.tags.resize(self.words.len(), Tag::Integer);
+        }
+        let span = self.spans.len() as i64;
+        self.tags.push(cell.tag());
+        self.words.push(match cell {
+            Value::Null => 0,
+            Value::Integer(word) => word,
+            Value::Real(real) => real.to_bits() as i64,
+            Value::Text(text) => {
+                self.spans.push(self.text.len()..self.text.len() + text.len());
+                self.text.push_str(text);
+                span
+            }
+            Value::Blob(blob) => {
+                self.spans.push(self.blobs.len()..self.blobs.len() + blob.len());
+                self.blobs.extend_from_slice(blob);
+                span
+            }
+        });
+    }
+
+    /// Completes a row that was appended cell by cell.
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.len += 1;
+        debug_assert_eq!(self.words.len(), self.len * self.width, "a row of the wrong width");
+    }
+
+    /// The cell at a row and column, both of which exist.
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> Value<'_> {
+        let at = row * self.width + column;
+        let word = self.words[at];
+        match self.tags.get(at) {
+            None | Some(Tag::Integer) => Value::Integer(word),
+            Some(Tag::Null) => Value::Null,
+            Some(Tag::Real) => Value::Real(f64::from_bits(word as u64)),
+            Some(Tag::Text) => Value::Text(&self.text[self.spans[word as usize].clone()]),
+            Some(Tag::Blob) => Value::Blob(&self.blobs[self.spans[word as usize].clone()]),
+        }
+    }
+
+    /// The cells of a row that exists.
+    #[inline]
+    pub fn cells(&self, row: usize) -> impl Iterator<Item = Value<'_>> + Clone {
+        (0..self.width).map(move |column| self.get(row, column))
+    }
+
+    /// All cells, row after row, if every one is an integer.
+    #[inline]
+    pub fn integers(&self) -> Option<&[i64]> {
+        self.tags.is_empty().then_some(&self.words)
+    }
+
+    pub(crate) fn row(&self, row: usize) -> Row<'_> {
+        Row { rows: self, row }
+    }
+
+    /// Appends some rows of `other`, which is as wide.
+    pub(crate) fn extend(&mut self, other: &Self, rows: Range<usize>) {
+        if self.tags.is_empty() && other.tags.is_empty() {
+            self.words.extend(&other.words[rows.start * self.width..rows.end * self.width]);
+            self.len += rows.len();
+        } else {
+            rows.for_each(|row| self.push(other.cells(row)));
+        }
+    }
+
+    /// Appends some columns of some rows of `other`.
+    #[inline]
+    pub(crate) fn extend_columns(&mut self, other: &Self, rows: Range<usize>, columns: &[usize]) {
+        if self.tags.is_empty() && other.tags.is_empty() {
+            self.len += rows.len();
+            self.words.reserve(rows.len() * columns.len());
+            for row in rows {
+                let cells = &other.words[row * other.width..][..other.width];
+                self.words.extend(columns.iter().map(|&column| cells[column]));
+            }
+        } else {
+            rows.for_each(|row| self.push(columns.iter().map(|&column| other.get(row, column))));
+        }
+    }
+
+    /// Makes room for `bytes` more of text.
+    pub(crate) fn reserve_text(&mut self, bytes: usize) {
+        self.text.reserve_exact(bytes);
+    }
+
+    /// Roughly the memory in use.
+    pub(crate) fn bytes(&self) -> usize {
+        8 * self.words.len() + self.tags.len() + 16 * self.spans.len() + self.payload()
+    }
+
+    /// The bytes of text and blobs.
+    pub(crate) fn payload(&self) -> usize {
+        self.text.len() + self.blobs.len()
+    }
+}
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows = (0..self.len).map(|row| self.cells(row).collect::<Vec<_>>());
+        f.debug_list().entries(rows).finish()
+    }
+}
+
+/// A stored row, whose cells are checked as they are read.
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'a> {
+    rows: &'a Rows,
+    row: usize,
+}
+
+impl<'a> Row<'a> {
+    pub(crate) fn get(self, column: usize) -> Value<'a> {
+        self.rows.get(self.row, column)
+    }
+
+    pub(crate) fn cells(self) -> impl Iterator<Item = Value<'a>> {
+        self.rows.cells(self.row)
+    }
+
+    pub(crate) fn integer(self, column: usize) -> Result<i64> {
+        match self.get(column) {
+            Value::Integer(integer) => Ok(integer),
+            _ => Err(Error::corrupt("a column of integers holds something else")),
+        }
+    }
+
+    pub(crate) fn text(self, column: usize) -> Result<&'a str> {
+        match self.get(column) {
+            Value::Text(text) => Ok(text),
+            _ => Err(Error::corrupt("a column of text holds something else")),
+        }
+    }
+
+    /// Text that may be null, which reads as empty.
+    pub(crate) fn text_or_empty(self, column: usize) -> Result<&'a str> {
+        if self.get(column).is_null() { Ok("") } else { self.text(column) }
+    }
+}
+
+/// What a [`Cursor`](super::Cursor) found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Batch {
+    /// The rows.
+    pub rows: Rows,
+    /// For each row, the position of the key that it matched.
+    pub keys: Vec<usize>,
+}
+
+impl Batch {
+    /// Empties the batch for rows of `width` cells.
+    pub fn reset(&mut self, width: usize) {
+        self.rows.reset(width);
+        self.keys.clear();
+    }
+
+    /// Whether a cursor should stop adding rows: it has reached `limit`, or the rows are very large.
+    pub fn is_full(&self, limit: usize) -> bool {
+        self.rows.len() >= limit || self.rows.payload() >= 16 << 20
+    }
+}

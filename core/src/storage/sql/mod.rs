@@ -1,0 +1,129 @@
+//! The generic SQL driver: real tables, columns and indexes that the engine's own tools can read.
+//!
+//! The driver writes the statements. Values are always bound and names always quoted. A backend
+//! supplies a [`Dialect`] where its SQL differs, and a [`Connection`] that runs statements and
+//! keeps the prepared ones.
+
+mod statements;
+mod txn;
+
+use std::any::Any;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Batch, ColumnType, Mutex, ReadTxn, Storage, Table, Value, WriteTxn};
+use crate::Result;
+use txn::Txn;
+
+/// How an engine's SQL differs from the standard's.
+pub trait Dialect: Send + Sync {
+    /// The type of a column in `CREATE TABLE`.
+    fn column_type(&self, kind: ColumnType) -> String;
+
+    /// Appends the marker of the parameter `number`, counting from 1.
+    fn parameter(&self, sql: &mut String, number: usize);
+
+    /// The most parameters in one statement.
+    fn max_parameters(&self) -> usize;
+
+    /// What follows the list of columns in `CREATE TABLE`.
+    fn table_options(&self, _table: &Table) -> &'static str {
+        ""
+    }
+
+    /// What to put before a column so that the planner does not choose an index for its sake.
+    fn unindexed(&self) -> &'static str {
+        ""
+    }
+}
+
+/// A SQL database.
+pub trait Database: Send + Sync + 'static {
+    /// The engine's name.
+    fn name(&self) -> &'static str;
+
+    /// Its SQL.
+    fn dialect(&self) -> &'static dyn Dialect;
+
+    /// A connection inside a transaction whose snapshot is taken, as [`Storage::read`] describes.
+    fn read(&self) -> Result<Box<dyn Connection>>;
+
+    /// A connection inside the only write transaction, as [`Storage::write`] describes.
+    fn write(&self) -> Result<Box<dyn Connection>>;
+
+    /// The database's mutex.
+    fn mutex(&self) -> &dyn Mutex;
+}
+
+/// A connection inside a transaction. Dropping it rolls the transaction back.
+pub trait Connection: Send {
+    /// Prepares a query, or finds it prepared. Any number can be running at once.
+    fn prepare(&self, sql: &str) -> Result<Box<dyn Query + '_>>;
+
+    /// Runs a statement that returns no rows. A broken constraint is a `Constraint` error.
+    fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()>;
+
+    /// The names of the tables, in any order.
+    fn tables(&self) -> Result<Vec<String>>;
+
+    /// As [`ReadTxn::describe`].
+    fn describe(&self, name: &str) -> Result<Option<Table>>;
+
+    /// As [`WriteTxn::native`].
+    fn native(&self) -> Option<&dyn Any> {
+        None
+    }
+
+    /// Commits the transaction.
+    fn commit(self: Box<Self>) -> Result<()>;
+}
+
+/// A prepared query.
+pub trait Query {
+    /// Abandons the last run and starts another.
+    fn start(&mut self, parameters: &mut dyn Iterator<Item = Value<'_>>) -> Result<()>;
+
+    /// Appends rows to `batch.rows` until the batch [is full](Batch::is_full), and says whether
+    /// there may be more. Columns beyond the width of the batch are ignored.
+    fn fetch(&mut self, batch: &mut Batch, limit: usize) -> Result<bool>;
+}
+
+/// The [`Storage`] on top of a [`Database`].
+pub struct Driver {
+    database: Box<dyn Database>,
+    /// Whether the table of counters is known to exist. It is never dropped.
+    has_counters: AtomicBool,
+}
+
+impl Driver {
+    /// Takes over an open database.
+    pub fn new(database: impl Database) -> Self {
+        Self { database: Box::new(database), has_counters: AtomicBool::new(false) }
+    }
+
+    fn begin(&self, connect: impl FnOnce() -> Result<Box<dyn Connection>>) -> Result<Box<Txn>> {
+        // Read before the snapshot is taken, or the flag could tell of a later commit.
+        let known = self.has_counters.load(Ordering::Acquire);
+        let connection = connect()?;
+        let has_counters = known || connection.describe(txn::COUNTERS)?.is_some();
+        self.has_counters.fetch_or(has_counters, Ordering::Release);
+        Ok(Box::new(Txn::new(connection, self.database.dialect(), has_counters)))
+    }
+}
+
+impl Storage for Driver {
+    fn engine(&self) -> &'static str {
+        self.database.name()
+    }
+
+    fn read(&self) -> Result<Box<dyn ReadTxn>> {
+        Ok(self.begin(|| self.database.read())?)
+    }
+
+    fn write(&self) -> Result<Box<dyn WriteTxn>> {
+        Ok(self.begin(|| self.database.write())?)
+    }
+
+    fn mutex(&self) -> &dyn Mutex {
+        self.database.mutex()
+    }
+}
