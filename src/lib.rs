@@ -1,1 +1,17 @@
-//! x
+#![doc = include_str!("../README.md")]
+
+mod location;
+
+pub use location::Location;
+pub use rdfshelf_core::*;
+#[cfg(feature = "redb")]
+pub use rdfshelf_redb::{Redb, redb};
+#[cfg(feature = "sled")]
+pub use rdfshelf_sled::{Sled, sled};
+#[cfg(feature = "sqlite-linked")]
+pub use rdfshelf_sqlite::{Sqlite, rusqlite};
+
+/// Opens the store at a [`Location`], or creates it. [`Options`] has the other ways to open.
+pub fn open(location: impl AsRef<std::path::Path>) -> Result<Store> {
+    Store::open(Location::new(location))
+}

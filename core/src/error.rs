@@ -155,7 +155,11 @@ impl From<oxrdf::IriParseError> for Error {
 
 /// The start of a user's text, short enough for a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(120) {
+    excerpt_of(text, 120)
+}
+
+pub(crate) fn excerpt_of(text: &str, characters: usize) -> String {
+    match text.char_indices().nth(characters) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }

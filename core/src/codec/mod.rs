@@ -17,6 +17,6 @@ mod terms;
 pub(crate) use cache::Cache;
 pub(crate) use class::{Class, integer_bounds};
 pub(crate) use id::Id;
-pub(crate) use node::{Kind, Node, SharedNode};
+pub(crate) use node::{Kind, MAX_TERM_BYTES, Node, SharedNode};
 pub(crate) use node_set::NodeSet;
 pub(crate) use terms::{Cells, Codec, Terms};

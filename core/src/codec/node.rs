@@ -8,7 +8,10 @@ use oxrdf::{
     BlankNodeRef, GraphNameRef, LiteralRef, NamedNodeRef, NamedOrBlankNodeRef, QuadRef, TermRef,
 };
 
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
+
+/// Every engine can hold a term of this size in one row.
+pub(crate) const MAX_TERM_BYTES: usize = 256 << 20;
 
 /// What a [`Node`] is. The numbers go into the dictionary's hashes, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -121,6 +124,14 @@ impl<'a> Node<'a> {
             graph.to_resource().map(Into::into)
         })?;
         Some(QuadRef::new(subject.to_resource()?, predicate, object.to_term(), graph))
+    }
+
+    pub(crate) fn check_size(self) -> Result<()> {
+        if self.text.len() + self.tag.len() > MAX_TERM_BYTES {
+            let message = format!("a term may have {} MiB at most: {self}", MAX_TERM_BYTES >> 20);
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok(())
     }
 
     /// The language in lower case, if it is not so already.

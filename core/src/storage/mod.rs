@@ -6,6 +6,7 @@
 //! A backend rarely implements [`Storage`] itself. It plugs into one of the two drivers: [`sql`]
 //! asks for a dialect and a connection, and [`kv`] for ordered bytes and transactions.
 
+mod file;
 pub mod kv;
 mod memory;
 mod mutex;
@@ -18,8 +19,10 @@ use std::any::Any;
 use std::ops::Range;
 use std::time::Duration;
 
+pub use file::check_file;
 pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
+pub(crate) use rows::Row;
 pub use rows::{Batch, Rows, Value};
 pub use scan::Scan;
 pub use table::{Column, ColumnType, Index, Table};
@@ -191,7 +194,7 @@ pub(crate) fn for_each_row(
     txn: &dyn ReadTxn,
     scan: &Scan<'_>,
     keys: &Rows,
-    mut visit: impl FnMut(usize, rows::Row<'_>) -> Result<()>,
+    mut visit: impl FnMut(usize, Row<'_>) -> Result<()>,
 ) -> Result<()> {
     if keys.is_empty() {
         return Ok(());

@@ -1,0 +1,146 @@
+//! Running statements.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use rdfshelf_core::storage::sql::{self, Query};
+use rdfshelf_core::storage::{Batch, Table, Value};
+use rdfshelf_core::{Error, ErrorKind, Result};
+use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::{CachedStatement, Connection, Rows, Statement};
+use self_cell::MutBorrow;
+
+use crate::pool::Pool;
+use crate::{failure, schema};
+
+/// A connection that is out of the pool for one transaction.
+pub(crate) struct Transaction {
+    /// Until we are dropped.
+    connection: Option<Connection>,
+    pool: Arc<Pool>,
+}
+
+fn ended() -> Error {
+    Error::new(ErrorKind::Aborted, "the SQLite transaction has ended, by an error or by the application's own SQL")
+}
+
+impl Transaction {
+    pub(crate) fn new(connection: Connection, pool: Arc<Pool>) -> Self {
+        Self { connection: Some(connection), pool }
+    }
+
+    /// The connection, if it is still inside the transaction. Outside, each write would commit alone.
+    fn open(&self) -> Result<&Connection> {
+        self.connection.as_ref().filter(|connection| !connection.is_autocommit()).ok_or_else(ended)
+    }
+
+    /// Runs a statement that begins or ends the transaction.
+    pub(crate) fn run(&self, sql: &str) -> Result<()> {
+        let mut statement = self.connection.as_ref().ok_or_else(ended)?.prepare_cached(sql).map_err(failure)?;
+        statement.raw_query().next().map(drop).map_err(failure)
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        // If the rollback fails, closing the connection does it.
+        if (self.open().is_err() || self.run("ROLLBACK").is_ok())
+            && let Some(connection) = self.connection.take()
+        {
+            self.pool.give_back(connection);
+        }
+    }
+}
+
+fn bind<'a>(statement: &mut Statement<'_>, parameters: impl Iterator<Item = Value<'a>>) -> Result<()> {
+    for (value, number) in parameters.zip(1_usize..) {
+        let value = match value {
+            Value::Null => ValueRef::Null,
+            Value::Integer(integer) => ValueRef::Integer(integer),
+            Value::Real(real) => ValueRef::Real(real),
+            Value::Text(text) => ValueRef::Text(text.as_bytes()),
+            Value::Blob(blob) => ValueRef::Blob(blob),
+        };
+        statement.raw_bind_parameter(number, ToSqlOutput::Borrowed(value)).map_err(failure)?;
+    }
+    Ok(())
+}
+
+impl sql::Connection for Transaction {
+    fn prepare(&self, sql: &str) -> Result<Box<dyn Query + '_>> {
+        let idle = Some(self.open()?.prepare_cached(sql).map_err(failure)?);
+        Ok(Box::new(Prepared { idle, running: None }))
+    }
+
+    fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()> {
+        let mut statement = self.open()?.prepare_cached(sql).map_err(failure)?;
+        bind(&mut statement, parameters.iter().copied())?;
+        statement.raw_execute().map(drop).map_err(failure)
+    }
+
+    fn tables(&self) -> Result<Vec<String>> {
+        schema::tables(self.open()?).map_err(failure)
+    }
+
+    fn describe(&self, name: &str) -> Result<Option<Table>> {
+        schema::describe(self.open()?, name).map_err(failure)
+    }
+
+    fn native(&self) -> Option<&dyn Any> {
+        self.connection.as_ref().map(|connection| connection as _)
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.open()?;
+        self.run("COMMIT")
+    }
+}
+
+self_cell::self_cell!(
+    struct Running<'c> {
+        owner: MutBorrow<CachedStatement<'c>>,
+        #[not_covariant]
+        dependent: Rows,
+    }
+);
+
+/// A statement is in one of the two fields.
+struct Prepared<'c> {
+    idle: Option<CachedStatement<'c>>,
+    running: Option<Running<'c>>,
+}
+
+impl Query for Prepared<'_> {
+    fn start(&mut self, parameters: &mut dyn Iterator<Item = Value<'_>>) -> Result<()> {
+        if let Some(running) = self.running.take() {
+            self.idle = Some(running.into_owner().into_inner());
+        }
+        if let Some(statement) = &mut self.idle {
+            bind(statement, parameters)?;
+        }
+        let start = |statement| Running::new(MutBorrow::new(statement), |statement| statement.borrow_mut().raw_query());
+        self.running = self.idle.take().map(start);
+        Ok(())
+    }
+
+    fn fetch(&mut self, batch: &mut Batch, limit: usize) -> Result<bool> {
+        let Some(running) = &mut self.running else { return Ok(false) };
+        running.with_dependent_mut(|_, rows| {
+            while !batch.is_full(limit) {
+                let Some(row) = rows.next().map_err(failure)? else { return Ok(false) };
+                for column in 0..batch.rows.width() {
+                    batch.rows.push_cell(match row.get_ref(column).map_err(failure)? {
+                        ValueRef::Null => Value::Null,
+                        ValueRef::Integer(integer) => Value::Integer(integer),
+                        ValueRef::Real(real) => Value::Real(real),
+                        // SQLite lets a program store any bytes as text.
+                        ValueRef::Text(bytes) => std::str::from_utf8(bytes).map_or(Value::Blob(bytes), Value::Text),
+                        ValueRef::Blob(bytes) => Value::Blob(bytes),
+                    });
+                }
+                batch.rows.end_row();
+            }
+            Ok(true)
+        })
+    }
+}

@@ -1,0 +1,39 @@
+//! Where SQLite's SQL differs.
+
+use rdfshelf_core::storage::sql::Dialect;
+use rdfshelf_core::storage::{ColumnType, Table};
+
+pub(crate) struct SqliteDialect;
+
+impl Dialect for SqliteDialect {
+    fn column_type(&self, kind: ColumnType) -> String {
+        match kind {
+            ColumnType::Integer => "INTEGER".to_owned(),
+            ColumnType::Real => "REAL".to_owned(),
+            ColumnType::Text => "TEXT".to_owned(),
+            ColumnType::ShortText(length) => format!("VARCHAR({length})"),
+            _ => "BLOB".to_owned(),
+        }
+    }
+
+    fn parameter(&self, sql: &mut String, _: usize) {
+        sql.push('?');
+    }
+
+    fn max_parameters(&self) -> usize {
+        32_766
+    }
+
+    /// A single integer key is the rowid. With any other, a rowid would store each row twice.
+    fn table_options(&self, table: &Table) -> &'static str {
+        match table.key[..] {
+            [] => "",
+            [column] if table.columns[column].kind == ColumnType::Integer => "",
+            _ => " WITHOUT ROWID",
+        }
+    }
+
+    fn unindexed(&self) -> &'static str {
+        "+"
+    }
+}

@@ -1,0 +1,70 @@
+//! The critical section around formatting a store and creating or dropping graphs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::storage::{Storage, WriteTxn, retry_until};
+use crate::{Error, ErrorKind, Result};
+
+/// Holds the database's mutex from [`enter`](Self::enter) until it is dropped.
+///
+/// Jena's own lock is a table that exists while it is held. We respect it, and never take it,
+/// because it outlives a holder that dies.
+pub(crate) struct Critical {
+    storage: Arc<dyn Storage>,
+    jena_lock: String,
+    wait: Duration,
+    entered: bool,
+}
+
+impl Critical {
+    pub(crate) fn new(storage: Arc<dyn Storage>, prefix: &str, wait: Duration) -> Self {
+        Self { storage, jena_lock: format!("{prefix}mutex"), wait, entered: false }
+    }
+
+    fn jena_holds(&self) -> Result<bool> {
+        let table = self.storage.read()?.describe(&self.jena_lock)?;
+        // An application's table may have the name; only Jena's has just this column.
+        Ok(table.is_some_and(|table| matches!(&*table.columns, [only] if only.name.eq_ignore_ascii_case("dummy"))))
+    }
+
+    pub(crate) fn holder(&self) -> Result<Option<String>> {
+        if self.jena_holds()? {
+            return Ok(Some(format!("Jena (table {}; if no Jena is running, `rdfshelf unlock` clears it)", self.jena_lock)));
+        }
+        self.storage.mutex().holder()
+    }
+
+    pub(crate) fn enter(&mut self) -> Result<()> {
+        if self.entered {
+            return Ok(());
+        }
+        let thread = std::thread::current();
+        let name = format!("process {}, thread {}", std::process::id(), thread.name().unwrap_or("without a name"));
+        let attempt = || Ok((!self.jena_holds()? && self.storage.mutex().try_lock(&name)?).then_some(()));
+        self.entered = retry_until(self.wait, attempt)?.is_some();
+        if self.entered {
+            return Ok(());
+        }
+        let holder = self.holder()?.unwrap_or_else(|| "someone who has just let go".to_owned());
+        Err(Error::new(ErrorKind::Busy, format!("waited {:?} for the mutex, which is held by {holder}", self.wait)))
+    }
+
+    /// Removes Jena's lock, and says whether there was one.
+    pub(crate) fn clear_jena_lock(&self, txn: &mut dyn WriteTxn) -> Result<bool> {
+        let held = self.jena_holds()?;
+        if held {
+            txn.drop_table(&self.jena_lock)?;
+        }
+        Ok(held)
+    }
+}
+
+impl Drop for Critical {
+    fn drop(&mut self) {
+        if self.entered {
+            // Nobody is left to tell, and the mutex goes with its file or connection in any case.
+            _ = self.storage.mutex().unlock();
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! The `jena2` layout: Jena's tables, and its description of them in the system graph.
+//!
+//! Jena calls a graph a *model*. Each has a number, and a pair of tables that it may share.
+
+mod description;
+mod models;
+mod tables;
+
+pub(super) use description::{describe_store, describes_a_model};
+pub(super) use models::Models;
+pub(super) use tables::system_table;
+
+/// The name of the default graph's model.
+pub(super) const DEFAULT: &str = "DEFAULT";

@@ -1,0 +1,62 @@
+//! What a store knows about itself: its options, its graphs, and which table holds what.
+//!
+//! A [`Catalog`] is immutable and shared by all snapshots of one *generation*. A transaction that
+//! changes it works on a copy, so a rollback has nothing to undo.
+
+mod critical;
+mod graphs;
+mod jena2;
+mod normalized;
+mod open;
+mod part;
+mod settings;
+mod stamp;
+pub(crate) mod statistics;
+mod system;
+pub(crate) mod vocabulary;
+
+use std::sync::Arc;
+
+pub(crate) use critical::Critical;
+pub(crate) use graphs::{Home, Place};
+pub(crate) use part::{ClassColumn, Content, Part, PropertyTable, Scope, StatementTable};
+pub use settings::Layout;
+pub(crate) use settings::{Setting, Settings};
+pub(crate) use stamp::{FORMAT_VERSION, Stamp};
+
+use crate::codec::Codec;
+use crate::storage::Table;
+use vocabulary::Vocabulary;
+
+#[derive(Clone)]
+pub(crate) struct Catalog {
+    pub(crate) stamp: Stamp,
+    pub(crate) settings: Settings,
+    pub(crate) codec: Arc<Codec>,
+    pub(crate) vocabulary: Vocabulary,
+    /// The partitions of all graphs. Those whose scope includes a graph are its ordered list.
+    pub(crate) parts: Vec<Arc<Part>>,
+    pub(crate) statistics: Table,
+    system: StatementTable,
+    graphs: graphs::Graphs,
+}
+
+impl Catalog {
+    /// Whether a statement table may have one row several times.
+    pub(crate) fn may_repeat_rows(&self) -> bool {
+        !self.settings.flag(Setting::DoDuplicateCheck)
+    }
+
+    pub(crate) fn has_reified_table(&self) -> bool {
+        self.settings.flag(Setting::ReifiedTable)
+    }
+
+    /// Rebuilds `parts` after a table has come or gone.
+    fn arrange(&mut self) {
+        let mut parts = self.graphs.parts(self);
+        parts.push(Part { scope: Scope::Home(Home::System), content: Content::Statements(self.system.clone()) });
+        // Statement tables take whatever is left, so they come last.
+        parts.sort_by_key(|part| matches!(part.content, Content::Statements(_)));
+        self.parts = parts.into_iter().map(Arc::new).collect();
+    }
+}

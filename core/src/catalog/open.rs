@@ -1,0 +1,103 @@
+//! Finding a store in a database, formatting a new one, and reading its catalog.
+
+use std::sync::Arc;
+
+use super::graphs::Graphs;
+use super::vocabulary::Vocabulary;
+use super::{Catalog, Layout, Setting, Settings, Stamp, jena2, normalized, statistics, system};
+use crate::codec::dictionary::Dictionary;
+use crate::codec::jena2::Tables;
+use crate::codec::{Cache, Cells, Codec, Terms};
+use crate::storage::{ReadTxn, WriteTxn};
+use crate::{Error, Result};
+
+impl Catalog {
+    /// The table name prefix of the store that `wanted` means, if the database has it.
+    ///
+    /// With no prefix given that is the store under either default prefix, so asking for the wrong
+    /// layout is a conflict and does not quietly start a second store.
+    pub(crate) fn find(txn: &dyn ReadTxn, wanted: &Settings) -> Result<Option<String>> {
+        let defaults = [Layout::Normalized, Layout::Jena2].map(Layout::default_prefix);
+        let others = if wanted.given(Setting::TableNamePrefix).is_some() { &[][..] } else { &defaults };
+        for prefix in [wanted.prefix()].iter().chain(others) {
+            if Stamp::exists(txn, prefix)? {
+                return Ok(Some((*prefix).to_owned()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A catalog that has not looked at any table.
+    fn blank(stamp: Stamp, settings: Settings, cache: &Arc<Cache>) -> Self {
+        let prefix = settings.prefix();
+        let codec = Codec::new(match stamp.layout {
+            Layout::Normalized => Cells::Ids(Dictionary::new(prefix, cache.clone())),
+            Layout::Jena2 => {
+                let prefixes = settings.number(Setting::CompressCacheSize) as usize;
+                Cells::Text(Tables::new(prefix, settings.encoding(), cache.clone(), prefixes))
+            }
+        });
+        let (system, graphs) = match stamp.layout {
+            Layout::Normalized => (normalized::system_table(prefix), Graphs::Listed(normalized::GraphList::new(prefix))),
+            Layout::Jena2 => (jena2::system_table(&settings), Graphs::Models(jena2::Models::new(prefix))),
+        };
+        let statistics = statistics::table(prefix, codec.column_type());
+        Self { stamp, settings, codec, vocabulary: Vocabulary::default(), parts: Vec::new(), statistics, system, graphs }
+    }
+
+    /// Creates the tables of an empty store. The caller holds the mutex.
+    pub(crate) fn format(txn: &mut dyn WriteTxn, settings: &Settings, engine: &str) -> Result<()> {
+        let stamp = Stamp::create(txn, settings.prefix(), settings.layout())?;
+        let mut catalog = Self::blank(stamp, settings.clone(), &Arc::new(Cache::of_bytes(0)));
+        catalog.arrange();
+        let mut tables = vec![&catalog.statistics];
+        tables.extend(catalog.parts.iter().map(|part| part.table()));
+        tables.extend(catalog.graphs.tables());
+        match &catalog.codec.cells {
+            Cells::Ids(dictionary) => tables.push(&dictionary.table),
+            Cells::Text(long) => tables.extend(long.tables()),
+        }
+        tables.into_iter().try_for_each(|table| txn.create_table(table))?;
+
+        let mut terms = Terms::new(&catalog.codec, false);
+        terms.store(txn, &Vocabulary::nodes())?;
+        let description = match settings.layout() {
+            Layout::Normalized => normalized::describe_store(settings),
+            Layout::Jena2 => jena2::describe_store(settings, engine),
+        };
+        description.write(txn, &mut terms, &catalog.system)?;
+        if let Graphs::Models(_) = catalog.graphs {
+            catalog.create_model(txn, None, None)?;
+        }
+        Ok(())
+    }
+
+    /// Reads the catalog that `txn` sees.
+    pub(crate) fn load(txn: &dyn ReadTxn, prefix: &str, cache: &Arc<Cache>) -> Result<Self> {
+        let stamp = Stamp::read(txn, prefix)?;
+        let mut settings = Settings::default();
+        settings.set(Setting::Layout, stamp.layout);
+        settings.set(Setting::TableNamePrefix, prefix);
+
+        // Decoding a cell needs none of the options, so the defaults do for reading them.
+        let provisional = Self::blank(stamp.clone(), settings.clone(), cache);
+        let triples = system::read(txn, &mut Terms::new(&provisional.codec, true), &provisional.system, &[])?;
+        for [_, predicate, value] in &triples {
+            let predicate = predicate.node().text;
+            if !jena2::describes_a_model(predicate)
+                && let Some(setting) = Setting::named(predicate).filter(|&setting| setting > Setting::TableNamePrefix)
+            {
+                settings.set(setting, value.node().text);
+            }
+        }
+        let mut catalog = Self::blank(stamp, settings.checked().map_err(Error::corrupt)?, cache);
+        if let Graphs::Models(models) = &mut catalog.graphs {
+            models.load(&triples)?;
+        }
+        let mut terms = Terms::new(&catalog.codec, true);
+        catalog.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
+        catalog.codec = terms.into_codec();
+        catalog.arrange();
+        Ok(catalog)
+    }
+}

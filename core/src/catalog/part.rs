@@ -1,0 +1,84 @@
+//! Descriptions of partitions: which graphs a table serves, and what its columns mean.
+
+use super::{Home, Place};
+use crate::codec::Id;
+use crate::storage::Table;
+
+pub(crate) struct Part {
+    pub(crate) scope: Scope,
+    pub(crate) content: Content,
+}
+
+/// The graphs that have a partition in their list.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scope {
+    Home(Home),
+}
+
+pub(crate) enum Content {
+    Statements(StatementTable),
+    Properties(PropertyTable),
+}
+
+/// A row for each statement. Its first three columns are subject, predicate and object.
+#[derive(Clone)]
+pub(crate) struct StatementTable {
+    pub(crate) table: Table,
+    /// The column for the graph. A table without one serves a single graph.
+    pub(crate) graph: Option<usize>,
+}
+
+/// A row for each subject, with a column for each of some properties.
+#[derive(Clone)]
+pub(crate) struct PropertyTable {
+    pub(crate) table: Table,
+    pub(crate) subject: usize,
+    pub(crate) graph: Option<usize>,
+    /// Each column that holds values, beside its predicate.
+    pub(crate) properties: Vec<(usize, Id)>,
+    pub(crate) class: Option<ClassColumn>,
+    /// Whether this is the table of reified statements.
+    pub(crate) reified: bool,
+}
+
+/// The column that says whether a row's subject is stated to be of a class.
+#[derive(Clone, Copy)]
+pub(crate) struct ClassColumn {
+    pub(crate) column: usize,
+    pub(crate) class: Id,
+}
+
+impl Scope {
+    /// Whether it includes the graph at `place` or, if there is none, any named graph.
+    #[inline]
+    pub(crate) fn includes(self, place: Option<Place>) -> bool {
+        match (self, place) {
+            (Self::Home(home), Some(place)) => home == place.home,
+            (Self::Home(home), None) => !matches!(home, Home::Default | Home::System),
+        }
+    }
+}
+
+impl Part {
+    pub(crate) fn table(&self) -> &Table {
+        match &self.content {
+            Content::Statements(statements) => &statements.table,
+            Content::Properties(properties) => &properties.table,
+        }
+    }
+
+    pub(crate) fn graph_column(&self) -> Option<usize> {
+        match &self.content {
+            Content::Statements(statements) => statements.graph,
+            Content::Properties(properties) => properties.graph,
+        }
+    }
+
+    pub(crate) fn is_reified(&self) -> bool {
+        matches!(&self.content, Content::Properties(properties) if properties.reified)
+    }
+
+    pub(crate) fn is_statements(&self) -> bool {
+        matches!(self.content, Content::Statements(_))
+    }
+}

@@ -1,0 +1,80 @@
+//! The one row that says a store is here, and how to read the rest of it.
+
+use super::Layout;
+use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
+use crate::{Error, ErrorKind, Result};
+
+/// The version of everything that this release stores in tables.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+
+const SUFFIX: &str = "rdfshelf";
+const FORMAT: usize = 0;
+const GENERATION: usize = 2;
+
+#[derive(Clone)]
+pub(crate) struct Stamp {
+    table: Table,
+    pub(crate) layout: Layout,
+    /// Counts the changes to the catalog, so that a snapshot can tell whether a cached one is its own.
+    pub(crate) generation: i64,
+}
+
+fn table(prefix: &str) -> Table {
+    let columns = [
+        Column::required("format", ColumnType::Integer),
+        Column::required("layout", ColumnType::Text),
+        Column::required("generation", ColumnType::Integer),
+    ];
+    Table::new(format!("{prefix}{SUFFIX}"), columns).with_key([FORMAT])
+}
+
+impl Stamp {
+    pub(crate) fn exists(txn: &dyn ReadTxn, prefix: &str) -> Result<bool> {
+        Ok(txn.describe(&format!("{prefix}{SUFFIX}"))?.is_some())
+    }
+
+    /// The table name prefixes of all stores in a database.
+    pub(crate) fn prefixes(txn: &dyn ReadTxn) -> Result<Vec<String>> {
+        Ok(txn.tables()?.iter().filter_map(|name| Some(name.strip_suffix(SUFFIX)?.to_owned())).collect())
+    }
+
+    pub(super) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
+        let table = table(prefix);
+        txn.create_table(&table)?;
+        let name = layout.to_string();
+        txn.insert(&table, &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]))?;
+        Ok(Self { table, layout, generation: 0 })
+    }
+
+    pub(super) fn read(txn: &dyn ReadTxn, prefix: &str) -> Result<Self> {
+        let table = table(prefix);
+        let (layout, generation) = read_row(txn, &table)?;
+        Ok(Self { table, layout, generation })
+    }
+
+    /// Whether `txn` sees this generation.
+    pub(crate) fn is_current(&self, txn: &dyn ReadTxn) -> Result<bool> {
+        Ok(read_row(txn, &self.table)?.1 == self.generation)
+    }
+
+    pub(super) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
+        self.generation = self.generation.wrapping_add(1);
+        txn.update(&self.table, &[GENERATION], &[], &Rows::single(&[self.generation.into()]))
+    }
+}
+
+fn read_row(txn: &dyn ReadTxn, table: &Table) -> Result<(Layout, i64)> {
+    let mut found = None;
+    storage::for_each_row(txn, &Scan::new(table), &Rows::unit(), |_, row| {
+        let format = row.integer(FORMAT)?;
+        if format > FORMAT_VERSION.into() {
+            return Err(Error::new(
+                ErrorKind::NewerFormat,
+                format!("the store has format version {format}, from a newer rdfshelf; this one reads version {FORMAT_VERSION}"),
+            ));
+        }
+        found = row.text(1)?.parse().ok().zip(Some(row.integer(GENERATION)?));
+        Ok(())
+    })?;
+    found.ok_or_else(|| Error::corrupt(format!("{} does not give a layout", table.name)))
+}

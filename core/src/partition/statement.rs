@@ -1,0 +1,146 @@
+//! The statement table, which holds any statement as one row.
+
+use super::{Coverage, GRAPH, Matches, Names, Partition, Pattern, Probe, Quad, Shape, Source, Target, shape};
+use crate::catalog::{Catalog, StatementTable};
+use crate::codec::Id;
+use crate::storage::{Batch, ColumnType, Cursor, Rows, Scan};
+use crate::{Error, Result};
+
+/// Rows of text are written this many bytes at a time. Rows of ids are small enough to go at once.
+const WRITE_BYTES: usize = 48 << 20;
+/// From this many rows, a batch may dwarf the table.
+const BULK: usize = 4096;
+
+impl StatementTable {
+    /// The positions of a quad that have a column, which has the same number.
+    fn positions(&self) -> std::ops::Range<usize> {
+        0..self.table.columns.len()
+    }
+
+    fn scan(&self, catalog: &Catalog, shape: Shape) -> Scan<'_> {
+        let (given, open): (Vec<_>, Vec<_>) = self.positions().partition(|&at| shape[at]);
+        Scan::new(&self.table).matching(given).returning(open).once_each(catalog.may_repeat_rows())
+    }
+
+    fn holds_ids(&self) -> bool {
+        self.table.columns[0].kind == ColumnType::Integer
+    }
+}
+
+/// Appends a row of the cells at some positions of a quad.
+#[inline]
+fn push_row(source: Source<'_>, names: &mut Names, quad: &Quad, positions: &[usize], rows: &mut Rows) -> Result<()> {
+    for &at in positions {
+        if at == GRAPH {
+            names.push_graph(source, quad[at], rows)?;
+        } else {
+            names.terms.push_cell(quad[at], rows);
+        }
+    }
+    rows.end_row();
+    Ok(())
+}
+
+impl Partition for StatementTable {
+    fn coverage(&self, _: &Catalog, _: &Pattern) -> Coverage {
+        Coverage::Some
+    }
+
+    fn probe<'a>(&'a self, source: Source<'a>, shape: Shape) -> Result<Box<dyn Probe + 'a>> {
+        let scan = self.scan(source.catalog, shape);
+        Ok(Box::new(StatementProbe {
+            source,
+            cursor: source.txn.cursor(&scan)?,
+            given: scan.equal,
+            open: scan.columns,
+            holds_ids: self.holds_ids(),
+            batch: Batch::default(),
+        }))
+    }
+
+    fn count(&self, source: Source<'_>, names: &mut Names, pattern: &Pattern, limit: u64) -> Result<Option<u64>> {
+        // In `jena2` the default graph may share a table with named ones.
+        if pattern[GRAPH].is_none() && !self.holds_ids() {
+            return Ok(None);
+        }
+        let scan = self.scan(source.catalog, shape(pattern));
+        let mut key = Rows::new(scan.equal.len());
+        push_row(source, names, pattern, &scan.equal, &mut key)?;
+        source.txn.count(&scan, &key, limit).map(Some)
+    }
+
+    fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
+        let few = quads.len() as u64 / 4;
+        if quads.len() >= BULK && target.txn.count(&Scan::new(&self.table), &Rows::unit(), few)? < few {
+            target.txn.expect_bulk(&self.table)?;
+        }
+        let positions: Vec<usize> = self.positions().collect();
+        let mut rows = Rows::new(positions.len());
+        for quad in quads.iter() {
+            let (source, names) = target.reading();
+            push_row(source, names, quad, &positions, &mut rows)?;
+            if rows.payload() >= WRITE_BYTES {
+                target.txn.insert(&self.table, &rows)?;
+                rows.reset(positions.len());
+            }
+        }
+        target.txn.insert(&self.table, &rows)?;
+        Ok(std::mem::take(quads))
+    }
+
+    fn remove(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<()> {
+        let positions: Vec<usize> = self.positions().collect();
+        let mut keys = Rows::new(positions.len());
+        let (source, names) = target.reading();
+        quads.iter().try_for_each(|quad| push_row(source, names, quad, &positions, &mut keys))?;
+        target.txn.delete(&self.table, &positions, &keys)
+    }
+}
+
+struct StatementProbe<'a> {
+    source: Source<'a>,
+    cursor: Box<dyn Cursor + 'a>,
+    given: Vec<usize>,
+    open: Vec<usize>,
+    holds_ids: bool,
+    /// Holds the keys during a seek, and rows after it.
+    batch: Batch,
+}
+
+impl Probe for StatementProbe<'_> {
+    fn seek(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<()> {
+        let keys = &mut self.batch.rows;
+        keys.reset(self.given.len());
+        patterns.iter().try_for_each(|pattern| push_row(self.source, names, pattern, &self.given, keys))?;
+        self.cursor.seek(keys)
+    }
+
+    fn fill(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches, limit: usize) -> Result<bool> {
+        self.cursor.fill(&mut self.batch, limit)?;
+        let Batch { rows, keys } = &self.batch;
+        out.clear();
+        out.patterns.extend(keys);
+        out.quads.extend(keys.iter().map(|&key| patterns[key]));
+        if let Some(words) = rows.integers().filter(|words| self.holds_ids && !words.is_empty()) {
+            if !words.iter().all(|&word| Id::from_cell(word).is_some()) {
+                return Err(Error::corrupt("a statement holds a number that is no term's id"));
+            }
+            for (quad, row) in out.quads.iter_mut().zip(words.chunks_exact(self.open.len())) {
+                self.open.iter().zip(row).for_each(|(&at, &word)| quad[at] = Id(word));
+            }
+            return Ok(true);
+        }
+        for (row, quad) in out.quads.iter_mut().enumerate() {
+            for (&at, cell) in self.open.iter().zip(rows.cells(row)) {
+                quad[at] = match at {
+                    GRAPH => names.read_graph(self.source, cell)?,
+                    _ => names.terms.read_cell(cell)?,
+                };
+            }
+        }
+        if self.open.contains(&GRAPH) {
+            out.retain(|quad| quad[GRAPH].is_some());
+        }
+        Ok(!rows.is_empty())
+    }
+}

@@ -1,0 +1,256 @@
+//! Adding and removing statements and graphs, and keeping the statistics in step.
+
+use std::sync::Arc;
+
+use super::{Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Quad, Sight, Source, Target, partition, shape, sort_quads};
+use crate::catalog::statistics::Tally;
+use crate::catalog::{Catalog, Critical, Home, Part, Place};
+use crate::codec::{Id, Node, NodeSet};
+use crate::storage::{BATCH, Rows, WriteTxn};
+use crate::{Error, ErrorKind, Result};
+
+/// Quads as terms, before any store has given them ids.
+#[derive(Default)]
+pub(crate) struct Parcel {
+    pub(crate) nodes: NodeSet,
+    /// Numbers in `nodes`, or [`Parcel::DEFAULT_GRAPH`].
+    pub(crate) quads: Vec<[u32; 4]>,
+}
+
+impl Parcel {
+    pub(crate) const DEFAULT_GRAPH: u32 = u32::MAX;
+
+    pub(crate) fn push(&mut self, triple: [Node<'_>; 3], graph: Option<Node<'_>>) {
+        let [subject, predicate, object] = triple.map(|node| self.nodes.intern(node));
+        let graph = graph.map_or(Self::DEFAULT_GRAPH, |graph| self.nodes.intern(graph));
+        self.quads.push([subject, predicate, object, graph]);
+    }
+
+    pub(crate) fn append(&mut self, other: &Self) {
+        let numbers: Vec<u32> = (0..other.nodes.len() as u32).map(|number| self.nodes.intern_from(&other.nodes, number)).collect();
+        let renumber = |number: u32| numbers.get(number as usize).copied().unwrap_or(Self::DEFAULT_GRAPH);
+        self.quads.extend(other.quads.iter().map(|quad| quad.map(renumber)));
+    }
+
+    /// Roughly the memory that it takes to hold these quads and then to write them.
+    pub(crate) fn bytes(&self) -> usize {
+        self.nodes.bytes() + 100 * self.quads.len()
+    }
+
+    /// The sorted quads, given the id of each node.
+    fn into_quads(self, ids: &[Id]) -> Vec<Quad> {
+        drop(self.nodes);
+        let id = |number: u32| ids.get(number as usize).copied().unwrap_or(Id::DEFAULT_GRAPH);
+        sort_quads(self.quads.into_iter().map(|quad| quad.map(id)).collect())
+    }
+}
+
+/// One write within a transaction.
+pub(crate) struct Writer<'a> {
+    txn: &'a mut dyn WriteTxn,
+    catalog: &'a mut Arc<Catalog>,
+    critical: &'a mut Critical,
+    names: Names,
+}
+
+impl<'a> Writer<'a> {
+    pub(crate) fn new(txn: &'a mut dyn WriteTxn, catalog: &'a mut Arc<Catalog>, critical: &'a mut Critical) -> Self {
+        let names = Names::new(catalog, false);
+        Self { txn, catalog, critical, names }
+    }
+
+    fn target(&mut self) -> Target<'_> {
+        Target { txn: self.txn, catalog: self.catalog, names: &mut self.names }
+    }
+
+    fn reading(&mut self) -> (Source<'_>, &mut Names) {
+        (Source { txn: self.txn, catalog: self.catalog }, &mut self.names)
+    }
+
+    /// Adds the quads that `sight` does not see yet, creating their graphs, and returns how many.
+    pub(crate) fn insert(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
+        let (ids, first_new) = self.names.terms.store(self.txn, &parcel.nodes)?;
+        let mut quads = parcel.into_quads(&ids);
+        self.ensure_graphs(self.graphs_of(&quads)?, None)?;
+
+        // A quad with a term that was stored just now cannot be there, which spares a load most searches.
+        let catalog = self.catalog.clone();
+        let checked = |quad: &Quad| {
+            let new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
+            let may_repeat = catalog.may_repeat_rows() && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
+            !new_term && !may_repeat
+        };
+        if quads.len() < BATCH || !self.is_empty()? {
+            let doubtful: Vec<Quad> = quads.iter().copied().filter(checked).collect();
+            let (source, names) = self.reading();
+            let mut present = Finder::new(source, sight).which_match(names, &doubtful)?.into_iter();
+            quads.retain(|quad| !checked(quad) || present.next() == Some(false));
+        }
+
+        let (added, mut tally) = (quads.len() as u64, Tally::default());
+        for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
+            let mut offered = self.take_in_scope(part, &mut quads)?;
+            if !offered.is_empty() {
+                let taken = partition(part).insert(&mut self.target(), &mut offered)?;
+                tally.added(&self.names.terms, &taken, part.is_statements());
+                quads.append(&mut offered);
+            }
+        }
+        self.finish(tally)?;
+        Ok(added - quads.len() as u64)
+    }
+
+    /// Removes the quads that `sight` sees, and returns how many.
+    pub(crate) fn remove(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
+        let ids = self.names.terms.ids(self.txn, &parcel.nodes)?;
+        let mut quads = parcel.into_quads(&ids);
+        self.graphs_of(&quads)?;
+        quads.retain(|quad| quad[..GRAPH].iter().all(|&id| self.names.terms.has_cell(id)));
+
+        let (catalog, mut removed, mut tally) = (self.catalog.clone(), Vec::new(), Tally::default());
+        for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
+            let mut candidates = self.take_in_scope(part, &mut quads.clone())?;
+            candidates.retain(|quad| partition(part).coverage(&catalog, quad) != Coverage::Nothing);
+            let mut held = Vec::new();
+            self.search(part, &candidates, |found| held.extend(found))?;
+            if !held.is_empty() {
+                partition(part).remove(&mut self.target(), &held)?;
+                tally.removed(&held, part.is_statements());
+                removed.append(&mut held);
+            }
+        }
+        self.finish(tally)?;
+        Ok(sort_quads(removed).len() as u64)
+    }
+
+    /// Removes all statements of a graph.
+    pub(crate) fn clear(&mut self, graph: Option<Node<'_>>) -> Result<()> {
+        let graph = self.graph_id(graph)?;
+        let (source, names) = self.reading();
+        let Some(place) = names.place(source, graph)? else { return Ok(()) };
+        let (catalog, mut tally) = (self.catalog.clone(), Tally::default());
+        for part in catalog.parts.iter().filter(|part| part.scope.includes(Some(place))) {
+            let pattern = [Id::NONE, Id::NONE, Id::NONE, graph];
+            self.search(part, &[pattern], |found| tally.removed(found, part.is_statements()))?;
+            match part.graph_column() {
+                Some(column) => self.txn.delete(part.table(), &[column], &Rows::single(&[place.cell.into()]))?,
+                None => self.txn.delete(part.table(), &[], &Rows::unit())?,
+            }
+        }
+        self.finish(tally)
+    }
+
+    /// Makes sure that a graph exists, and says whether it is new. See [`Catalog::create_graphs`].
+    pub(crate) fn create_graph(&mut self, graph: Node<'_>, beside: Option<Option<Node<'_>>>) -> Result<bool> {
+        let (ids, _) = self.names.terms.store(self.txn, &NodeSet::from_iter([graph]))?;
+        self.check_writable(ids[0])?;
+        let beside = beside.map(|other| self.existing_graph(other)).transpose()?;
+        self.ensure_graphs(ids, beside)
+    }
+
+    /// Removes a graph with its statements and prefixes, and says whether it existed. The default
+    /// graph is only emptied.
+    pub(crate) fn drop_graph(&mut self, graph: Option<Node<'_>>) -> Result<bool> {
+        let id = self.graph_id(graph)?;
+        if !self.catalog.has_graphs(self.txn, &self.names.terms, &[id])?[0] {
+            return Ok(false);
+        }
+        self.clear(graph)?;
+        if graph.is_some() {
+            self.catalog.drop_graph(self.txn, self.critical, &self.names.terms, id)?;
+            self.names.refresh();
+        }
+        Ok(true)
+    }
+
+    /// Gives prefixes of a graph their namespaces, or takes them away. Creates the graph for the former.
+    pub(crate) fn set_prefixes(&mut self, graph: Option<Node<'_>>, prefixes: &[(&str, Option<&str>)]) -> Result<()> {
+        if let Some(graph) = graph.filter(|_| prefixes.iter().any(|(_, iri)| iri.is_some())) {
+            self.create_graph(graph, None)?;
+        }
+        let graph = self.graph_id(graph)?;
+        let (source, names) = self.reading();
+        let Some(place) = names.place(source, graph)? else { return Ok(()) };
+        let old = self.catalog.prefixes(self.txn, place)?;
+        let mut changed = prefixes.iter().filter(|&&(name, iri)| old.get(name).map(String::as_str) != iri);
+        changed.try_for_each(|&(name, iri)| self.catalog.set_prefix(self.txn, place, name, iri))
+    }
+
+    /// Whether no graph has any statement.
+    pub(crate) fn is_empty(&self) -> Result<bool> {
+        crate::storage::is_empty(self.txn, &self.catalog.statistics)
+    }
+
+    fn finish(&mut self, tally: Tally) -> Result<()> {
+        self.names.refresh();
+        tally.write(self.txn, self.catalog, &mut self.names.terms)
+    }
+
+    fn check_writable(&self, graph: Id) -> Result<()> {
+        if graph == self.catalog.vocabulary.system_graph {
+            return Err(Error::new(ErrorKind::ReadOnly, "the system graph cannot be changed"));
+        }
+        Ok(())
+    }
+
+    fn graph_id(&mut self, graph: Option<Node<'_>>) -> Result<Id> {
+        let id = graph.map_or(Ok(Id::DEFAULT_GRAPH), |graph| self.names.terms.id(self.txn, graph))?;
+        self.check_writable(id).map(|()| id)
+    }
+
+    fn existing_graph(&mut self, graph: Option<Node<'_>>) -> Result<Id> {
+        let id = self.graph_id(graph)?;
+        match graph {
+            Some(graph) if !self.catalog.has_graphs(self.txn, &self.names.terms, &[id])?[0] => {
+                Err(Error::new(ErrorKind::NotFound, format!("there is no graph {graph}")))
+            }
+            _ => Ok(id),
+        }
+    }
+
+    /// The named graphs of quads that are to be written.
+    fn graphs_of(&self, quads: &[Quad]) -> Result<Vec<Id>> {
+        let mut graphs: Vec<Id> = quads.iter().map(|quad| quad[GRAPH]).filter(|&graph| graph != Id::DEFAULT_GRAPH).collect();
+        graphs.sort_unstable();
+        graphs.dedup();
+        graphs.iter().try_for_each(|&graph| self.check_writable(graph))?;
+        Ok(graphs)
+    }
+
+    /// Creates those of `graphs` that are missing, and says whether any was.
+    fn ensure_graphs(&mut self, mut graphs: Vec<Id>, beside: Option<Id>) -> Result<bool> {
+        let mut exists = self.catalog.has_graphs(self.txn, &self.names.terms, &graphs)?.into_iter();
+        graphs.retain(|_| exists.next() == Some(false));
+        if !graphs.is_empty() {
+            self.catalog.create_graphs(self.txn, self.critical, &self.names.terms, &graphs, beside)?;
+            self.names.refresh();
+        }
+        Ok(!graphs.is_empty())
+    }
+
+    /// Takes out of `quads` those whose graph has `part` in its list.
+    fn take_in_scope(&mut self, part: &Part, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
+        let (source, names) = self.reading();
+        let included = |place: Place| place.home != Home::System && part.scope.includes(Some(place));
+        let inside = quads.iter().map(|quad| Ok(names.place(source, quad[GRAPH])?.is_some_and(included)));
+        let inside = inside.collect::<Result<Vec<bool>>>()?;
+        if inside.iter().all(|&inside| inside) {
+            return Ok(std::mem::take(quads));
+        }
+        let mut inside = inside.into_iter();
+        Ok(quads.extract_if(.., |_| inside.next() == Some(true)).collect())
+    }
+
+    /// Visits the matches that one partition has.
+    fn search(&mut self, part: &Part, patterns: &[Quad], mut visit: impl FnMut(&[Quad])) -> Result<()> {
+        let Some(first) = patterns.first() else { return Ok(()) };
+        let (source, names) = self.reading();
+        let mut probe = partition(part).probe(source, shape(first))?;
+        probe.seek(names, patterns)?;
+        let mut matches = Matches::default();
+        while probe.fill(names, patterns, &mut matches, BATCH)? {
+            visit(&matches.quads);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,156 @@
+//! Parsing N-Triples and N-Quads on all cores. They can be cut at any line.
+//!
+//! Validation is most of the cost of parsing, and only about one term in ten is new. So a chunk is
+//! parsed leniently and each distinct term is validated once. If anything is amiss, the chunk is
+//! parsed again strictly, and that verdict stands.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::sync::mpsc;
+
+use oxrdf::vocab::rdf;
+use oxrdfio::{RdfFormat, RdfParser};
+
+use super::decode::Bytes;
+use super::document::{Input, syntax_error};
+use super::packer::{Packer, Packet};
+use crate::codec::{Kind, MAX_TERM_BYTES, Node};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Position, Result};
+
+const CHUNK: u64 = 2 << 20;
+/// Past this the one writer cannot keep up.
+const MOST_THREADS: usize = 6;
+
+/// Cuts a stream into chunks of whole lines.
+struct Chunks<'a> {
+    bytes: Bytes<'a>,
+    /// The start of the next chunk.
+    carried: Vec<u8>,
+    count: usize,
+    lines: u64,
+    ended: bool,
+}
+
+impl Chunks<'_> {
+    /// Reads the next chunk into `text`, and gives its number and how many lines came before it.
+    fn next(&mut self, text: &mut Vec<u8>) -> Option<(usize, Result<u64>)> {
+        if self.ended {
+            return None;
+        }
+        let (number, before) = (self.count, self.lines);
+        self.count += 1;
+        let outcome = self.read(text).inspect_err(|_| self.ended = true);
+        Some((number, outcome.map(|()| before)))
+    }
+
+    fn read(&mut self, text: &mut Vec<u8>) -> Result<()> {
+        text.clear();
+        text.append(&mut self.carried);
+        loop {
+            let start = text.len();
+            if (&mut self.bytes).take(CHUNK).read_to_end(text)? < CHUNK as usize {
+                self.ended = true;
+                return Ok(());
+            }
+            // A return at the very end may be the first half of a line break.
+            let breaks = [(b'\n', text.len()), (b'\r', text.len() - 1)];
+            if let Some((byte, last)) = breaks.into_iter().find_map(|(byte, end)| Some((byte, memchr::memrchr(byte, &text[start..end])?))) {
+                self.carried.extend(text.drain(start + last + 1..));
+                self.lines += memchr::memchr_iter(byte, text).count() as u64;
+                return Ok(());
+            }
+            if text.len() > 2 * MAX_TERM_BYTES {
+                let message = format!("line {} is longer than {} MiB", self.lines + 1, MAX_TERM_BYTES >> 19);
+                return Err(Error::new(ErrorKind::Limit, message));
+            }
+        }
+    }
+}
+
+pub(super) fn parse(input: Input<'_>, format: RdfFormat, packer: &Packer, take: &mut dyn FnMut(Packet) -> Result<()>) -> Result<()> {
+    let Input { bytes, hint, .. } = input;
+    let chunks = Lock::new(Chunks { bytes, carried: Vec::new(), count: 0, lines: 0, ended: false });
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+    std::thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(threads);
+        for _ in 0..threads {
+            let (sender, chunks, mut packer) = (sender.clone(), &chunks, packer.sibling());
+            scope.spawn(move || {
+                let mut text = Vec::new();
+                loop {
+                    let Some((number, before)) = chunks.lock().next(&mut text) else { return };
+                    let packet = before.and_then(|before| match parse_leniently(&text, format, &mut packer) {
+                        Some(packet) => Ok(packet),
+                        None => parse_strictly(&text, format, &mut packer, before, hint),
+                    });
+                    if sender.send((number, packet)).is_err() {
+                        return;
+                    }
+                }
+            });
+        }
+        drop(sender);
+        // In order, so that ids are the same in every run and the first error is the one reported.
+        let (mut waiting, mut next) = (BTreeMap::new(), 0);
+        for (number, packet) in receiver {
+            waiting.insert(number, packet);
+            while let Some(packet) = waiting.remove(&next) {
+                take(packet?)?;
+                next += 1;
+            }
+        }
+        Ok(())
+    })
+}
+
+fn parse_leniently(text: &[u8], format: RdfFormat, packer: &mut Packer) -> Option<Packet> {
+    // The lenient parser joins escaped surrogates, and no term shows that afterwards.
+    if [br"\uD", br"\ud"].iter().any(|escape| memchr::memmem::find(text, *escape).is_some()) {
+        return None;
+    }
+    let mut parser = RdfParser::from_format(format).lenient().for_slice(text);
+    let parsed = parser.all(|quad| quad.is_ok_and(|quad| packer.quad(quad.as_ref()).is_ok()));
+    let packet = packer.finish();
+    let mut datatype = "";
+    let valid = parsed && packet.parcel.nodes.iter().all(|node| is_valid(node, &mut datatype));
+    valid.then_some(packet)
+}
+
+/// Whether the strict parser would surely have given this term. `datatype` is the last valid one.
+fn is_valid<'a>(node: Node<'a>, datatype: &mut &'a str) -> bool {
+    let one_line = || memchr::memchr2(b'\n', b'\r', node.text.as_bytes()).is_none();
+    match node.kind {
+        Kind::Iri => oxiri::Iri::parse(node.text).is_ok(),
+        Kind::Text => one_line() && oxilangtag::LanguageTag::parse(node.tag).is_ok(),
+        Kind::Typed if node.tag != *datatype || datatype.is_empty() => {
+            *datatype = node.tag;
+            let needs_language = node.tag == rdf::LANG_STRING.as_str() || node.tag.ends_with("#dirLangString");
+            one_line() && !needs_language && oxiri::Iri::parse(node.tag).is_ok()
+        }
+        _ => one_line(),
+    }
+}
+
+fn parse_strictly(text: &[u8], format: RdfFormat, packer: &mut Packer, before: u64, hint: &str) -> Result<Packet> {
+    let parser = RdfParser::from_format(format);
+    let Some(error) = parser.clone().for_slice(text).find_map(|quad| match quad {
+        Ok(quad) => packer.quad(quad.as_ref()).err(),
+        Err(error) => Some(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint)),
+    }) else {
+        return Ok(packer.finish());
+    };
+    packer.finish();
+    if !packer.skips_invalid {
+        return Err(error);
+    }
+    // Line by line, so that a bad one can neither swallow its neighbour nor leave a part behind.
+    let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+    for (line, before) in text.split(|&byte| byte == end).zip(before..) {
+        match parser.clone().for_slice(line).collect::<Result<Vec<_>, _>>() {
+            Ok(quads) => quads.iter().try_for_each(|quad| packer.quad(quad.as_ref()))?,
+            Err(error) => packer.invalid(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint))?,
+        }
+    }
+    Ok(packer.finish())
+}

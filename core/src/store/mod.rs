@@ -1,0 +1,225 @@
+//! The public face: a [`Store`] hands out [`Snapshot`]s to read and [`Transaction`]s to write.
+
+mod copy;
+mod dump;
+mod graph;
+mod info;
+mod load;
+mod options;
+mod pattern;
+mod quads;
+mod reification;
+mod rescue;
+mod snapshot;
+mod transaction;
+
+use std::fmt;
+use std::io::Write;
+use std::sync::Arc;
+
+pub use dump::{Dump, format_named};
+pub use graph::{Graph, Readable, SetOperation, Writable};
+pub use info::Info;
+pub use load::{Document, Load, Loaded, Progress};
+pub use options::Options;
+use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
+pub use pattern::Pattern;
+pub use quads::{Quads, Triples};
+pub use reification::ReificationStyle;
+pub use snapshot::Snapshot;
+pub use transaction::Transaction;
+
+use crate::catalog::{Catalog, Critical};
+use crate::codec::Cache;
+use crate::storage::{Access, Backend, Memory, ReadTxn, Storage};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Result};
+use snapshot::{Handle, Lease};
+
+/// An RDF dataset: a default graph and any number of named graphs.
+///
+/// A store is `Send` and `Sync`, and its clones are cheap and share it. Each method here is a
+/// snapshot or a durable transaction of its own. To read consistently or to write atomically across
+/// several calls, use [`snapshot`](Self::snapshot) or [`transaction`](Self::transaction).
+///
+/// ```
+/// use rdfshelf_core::model::{GraphNameRef, LiteralRef, NamedNodeRef, QuadRef};
+/// use rdfshelf_core::{Pattern, Store};
+///
+/// let store = Store::in_memory()?;
+/// let (book, title) = (NamedNodeRef::new("urn:book")?, NamedNodeRef::new("urn:title")?);
+/// store.insert(QuadRef::new(book, title, LiteralRef::from("Emma"), GraphNameRef::DefaultGraph))?;
+/// for quad in store.find(Pattern::any().subject(book))? {
+///     assert_eq!(quad?.object.to_string(), "\"Emma\"");
+/// }
+/// # Ok::<(), rdfshelf_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Store {
+    shared: Arc<Shared>,
+    style: ReificationStyle,
+}
+
+struct Shared {
+    storage: Arc<dyn Storage>,
+    location: String,
+    access: Access,
+    /// The newest catalog that anyone has seen.
+    catalog: Lock<Arc<Catalog>>,
+    terms: Arc<Cache>,
+}
+
+impl Store {
+    /// Opens the store that a backend holds, or creates it. [`Options`] has the other ways to open.
+    pub fn open(backend: impl Backend) -> Result<Self> {
+        Options::new().open(backend)
+    }
+
+    /// An empty store that lives in memory.
+    pub fn in_memory() -> Result<Self> {
+        Self::open(Memory::new())
+    }
+
+    /// The catalog that `txn` sees.
+    fn catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
+        let newest = self.shared.catalog.lock().clone();
+        if newest.stamp.is_current(txn)? {
+            return Ok(newest);
+        }
+        let catalog = Arc::new(Catalog::load(txn, newest.settings.prefix(), &self.shared.terms)?);
+        self.publish(&catalog);
+        Ok(catalog)
+    }
+
+    fn publish(&self, committed: &Arc<Catalog>) {
+        let mut newest = self.shared.catalog.lock();
+        if committed.stamp.generation > newest.stamp.generation {
+            *newest = committed.clone();
+        }
+    }
+
+    fn critical(&self) -> Critical {
+        let Shared { storage, access, catalog, .. } = &*self.shared;
+        Critical::new(storage.clone(), catalog.lock().settings.prefix(), access.wait)
+    }
+
+    /// A view of all that has been committed, which no later commit changes. It blocks nobody.
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let txn = self.shared.storage.read()?;
+        Ok(Snapshot { catalog: self.catalog(&*txn)?, handle: Handle::Read(txn), store: self.clone() })
+    }
+
+    /// Begins a transaction. There is one at a time, so this waits for the last to end, and fails
+    /// with [`ErrorKind::Busy`] after [`Options::wait`].
+    pub fn transaction(&self) -> Result<Transaction> {
+        if self.shared.access.read_only {
+            let message = format!("{} was opened read-only", self.shared.location);
+            return Err(Error::new(ErrorKind::ReadOnly, message));
+        }
+        let txn = self.shared.storage.write()?;
+        let view = Snapshot { catalog: self.catalog(&*txn)?, handle: Handle::Write(txn), store: self.clone() };
+        Ok(Transaction::new(view, self.critical()))
+    }
+
+    /// Runs `work` in a transaction, and commits that unless `work` fails.
+    pub fn write<T, E: From<Error>>(&self, work: impl FnOnce(&mut Transaction) -> Result<T, E>) -> Result<T, E> {
+        let mut transaction = self.transaction()?;
+        let outcome = work(&mut transaction)?;
+        transaction.commit()?;
+        Ok(outcome)
+    }
+
+    /// See [`Transaction::insert`].
+    pub fn insert<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
+        self.write(|txn| txn.insert(quad))
+    }
+
+    /// See [`Transaction::remove`].
+    pub fn remove<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
+        self.write(|txn| txn.remove(quad))
+    }
+
+    /// See [`Snapshot::contains`].
+    pub fn contains<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
+        self.snapshot()?.contains(quad)
+    }
+
+    /// See [`Snapshot::find`]. The iterator has a snapshot of its own, so the store can be changed
+    /// while it runs.
+    pub fn find(&self, pattern: Pattern<'_>) -> Result<Quads<'static>> {
+        Quads::matching(Lease::Owned(self.snapshot()?), pattern, self.style)
+    }
+
+    /// See [`Snapshot::count`].
+    pub fn count(&self, pattern: Pattern<'_>) -> Result<u64> {
+        self.snapshot()?.count(pattern)
+    }
+
+    /// The number of quads.
+    pub fn len(&self) -> Result<u64> {
+        self.snapshot()?.len()
+    }
+
+    /// Whether there are no quads.
+    pub fn is_empty(&self) -> Result<bool> {
+        self.snapshot()?.is_empty()
+    }
+
+    /// A handle on one graph. Each of its methods is a snapshot or transaction of its own.
+    pub fn graph<'a>(&self, name: impl Into<GraphNameRef<'a>>) -> Graph<Self> {
+        Graph::new(self.clone(), name.into(), self.style)
+    }
+
+    /// A handle on the default graph.
+    pub fn default_graph(&self) -> Graph<Self> {
+        self.graph(GraphNameRef::DefaultGraph)
+    }
+
+    /// See [`Snapshot::graphs`].
+    pub fn graphs(&self) -> Result<Vec<NamedOrBlankNode>> {
+        self.snapshot()?.graphs()
+    }
+
+    /// See [`Transaction::create_graph`].
+    pub fn create_graph<'a>(&self, name: impl Into<NamedOrBlankNodeRef<'a>>) -> Result<bool> {
+        self.write(|txn| txn.create_graph(name))
+    }
+
+    /// See [`Transaction::clear_graph`].
+    pub fn clear_graph<'a>(&self, name: impl Into<GraphNameRef<'a>>) -> Result<()> {
+        self.write(|txn| txn.clear_graph(name))
+    }
+
+    /// See [`Transaction::drop_graph`].
+    pub fn drop_graph<'a>(&self, name: impl Into<GraphNameRef<'a>>) -> Result<bool> {
+        self.write(|txn| txn.drop_graph(name))
+    }
+
+    /// See [`Transaction::load`].
+    pub fn load<'a>(&self, load: impl Into<Load<'a>>) -> Result<Loaded> {
+        self.write(|txn| txn.load(load))
+    }
+
+    /// See [`Snapshot::dump`].
+    pub fn dump(&self, dump: impl Into<Dump>, writer: impl Write) -> Result<()> {
+        self.snapshot()?.dump(dump, writer)
+    }
+
+    /// Who holds the mutex that guards formatting and the creating and dropping of graphs.
+    pub fn mutex_holder(&self) -> Result<Option<String>> {
+        self.critical().holder()
+    }
+
+    /// Clears the lock table that a Jena application left behind, and says whether there was one.
+    ///
+    /// Our own mutex never needs this: it dies with the process that holds it.
+    pub fn unlock(&self) -> Result<bool> {
+        self.write(Transaction::clear_jena_lock)
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Store").field(&self.shared.location).finish()
+    }
+}

@@ -1,0 +1,232 @@
+//! How a store is opened and created.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use oxrdf::{GraphNameRef, TripleRef};
+
+use super::{Document, ReificationStyle, Shared, Store};
+use crate::catalog::{Catalog, Critical, Setting, Settings, Stamp};
+use crate::codec::{Cache, Node};
+use crate::storage::{Access, Backend, Storage};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Layout, Pattern, Result};
+
+/// Options for opening a store.
+///
+/// Those marked *recorded* are fixed when the store is created. They need not be given again, and
+/// opening with another value is an error. Those marked *jena2* belong to [`Layout::Jena2`].
+///
+/// ```
+/// use rdfshelf_core::storage::Memory;
+/// use rdfshelf_core::{Layout, Options};
+///
+/// let store = Options::new().layout(Layout::Jena2).long_object_length(100).open(Memory::new())?;
+/// assert_eq!(store.snapshot()?.info()?.layout, Layout::Jena2);
+/// # Ok::<(), rdfshelf_core::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    access: Access,
+    settings: Settings,
+    style: ReificationStyle,
+}
+
+impl Options {
+    /// The defaults: create the store if there is none, in the `normalized` layout.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to create the store if there is none. In a SQL database that holds other tables, its
+    /// tables are made beside them.
+    pub fn create(mut self, create: bool) -> Self {
+        self.access.create = create;
+        self
+    }
+
+    /// Refuses every write, and never creates a store.
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.access.read_only = read_only;
+        self
+    }
+
+    /// How long to wait for the writer's turn, and for the mutex. The default is 30 seconds.
+    pub fn wait(mut self, wait: Duration) -> Self {
+        self.access.wait = wait;
+        self
+    }
+
+    /// Roughly how many bytes of pages and terms to keep in memory. The default is 128 MiB.
+    pub fn cache_size(mut self, bytes: usize) -> Self {
+        self.access.cache_size = bytes;
+        self
+    }
+
+    /// How statements that reify others are treated through this handle. It is not recorded.
+    pub fn reification_style(mut self, style: ReificationStyle) -> Self {
+        self.style = style;
+        self
+    }
+
+    fn with(mut self, setting: Setting, value: impl std::fmt::Display) -> Self {
+        self.settings.set(setting, value);
+        self
+    }
+
+    /// The layout. Recorded.
+    pub fn layout(self, layout: Layout) -> Self {
+        self.with(Setting::Layout, layout)
+    }
+
+    /// `TableNamePrefix`: what every table's name starts with, so that stores can share a database.
+    /// The default is `rdf_` or `jena_`. Any other must be given each time the store is opened.
+    pub fn table_name_prefix(self, prefix: &str) -> Self {
+        self.with(Setting::TableNamePrefix, prefix)
+    }
+
+    /// `ReifiedTable`: whether a `normalized` store keeps each reified statement in one row, as a
+    /// `jena2` store always does. Off by default. Recorded.
+    pub fn reified_table(self, enabled: bool) -> Self {
+        self.with(Setting::ReifiedTable, enabled)
+    }
+
+    /// `LongObjectLength`: a cell that would be longer than this many UTF-16 units is stored by
+    /// reference. At least 16, and 250 by default. Recorded, jena2.
+    pub fn long_object_length(self, units: u32) -> Self {
+        self.with(Setting::LongObjectLength, units)
+    }
+
+    /// `IndexKeyLength`: how much of a long value is indexed. At least 16, and 250 by default.
+    /// Recorded, jena2.
+    pub fn index_key_length(self, units: u32) -> Self {
+        self.with(Setting::IndexKeyLength, units)
+    }
+
+    /// `DoCompressURI`: whether long namespaces are stored once, in the prefix table. Off by
+    /// default. Recorded, jena2.
+    pub fn compress_uris(self, enabled: bool) -> Self {
+        self.with(Setting::DoCompressURI, enabled)
+    }
+
+    /// `CompressURILength`: a namespace is compressed if it is longer than this. The default is 100.
+    /// Recorded, jena2.
+    pub fn compress_uri_length(self, units: u32) -> Self {
+        self.with(Setting::CompressURILength, units)
+    }
+
+    /// `CompressCacheSize`: how many compressed namespaces to keep in memory. The default is 50.
+    /// Recorded, jena2.
+    pub fn prefix_cache_size(self, entries: u32) -> Self {
+        self.with(Setting::CompressCacheSize, entries)
+    }
+
+    /// `StoreWithModel`: new graphs share the tables of this one, which must exist by then.
+    /// Recorded, jena2.
+    pub fn store_with<'a>(self, graph: impl Into<GraphNameRef<'a>>) -> Self {
+        match graph.into() {
+            GraphNameRef::NamedNode(iri) => self.with(Setting::StoreWithModel, iri.as_str()),
+            other => self.with(Setting::StoreWithModel, other),
+        }
+    }
+
+    /// `DoDuplicateCheck`: whether to look for a statement before adding it. On by default. Without
+    /// it a table may hold a statement twice, and every insert reports that it added one; reads
+    /// still give each once. Recorded, jena2.
+    pub fn duplicate_check(self, enabled: bool) -> Self {
+        self.with(Setting::DoDuplicateCheck, enabled)
+    }
+
+    /// `ExtraIndexes`: whether to have the indexes on predicate and on graph, which Jena lacked. On
+    /// by default. Recorded, jena2.
+    pub fn extra_indexes(self, enabled: bool) -> Self {
+        self.with(Setting::ExtraIndexes, enabled)
+    }
+
+    /// Takes options from a configuration graph: statements with any subject, an option's name in
+    /// `http://jena.hpl.hp.com/2003/04/DB#` or `urn:rdfshelf:` as predicate, and its value as object.
+    ///
+    /// Other statements are passed over, unless their predicate is an unknown name in one of those
+    /// namespaces. A store's system graph is a configuration graph.
+    pub fn configure<'a>(mut self, graph: impl IntoIterator<Item = impl Into<TripleRef<'a>>>) -> Result<Self> {
+        let mut given = Settings::default();
+        for triple in graph {
+            let TripleRef { predicate, object, .. } = triple.into();
+            let Some(setting) = Setting::configured_by(predicate.as_str())? else { continue };
+            let value = Node::from_term(object)?.text;
+            if let Some(other) = given.given(setting).filter(|&other| other != value) {
+                return Err(Error::invalid(format!("{setting:?} is given as both {other:?} and {value:?}")));
+            }
+            given.set(setting, value);
+            self.settings.set(setting, value);
+        }
+        given.checked().map(|_| self)
+    }
+
+    /// As [`configure`](Self::configure), with the statements of a document.
+    pub fn configure_from(self, document: Document<'_>) -> Result<Self> {
+        let (name, graph) = (document.name().to_owned(), Store::in_memory()?);
+        graph.load(document)?;
+        let quads = graph.find(Pattern::any())?.collect::<Result<Vec<_>>>()?;
+        self.configure(quads.iter().map(|quad| quad.as_ref())).map_err(|error| error.within(name))
+    }
+
+    /// Opens the store that a backend holds.
+    ///
+    /// If there is none and none is to be created, or the place holds something else, or a newer
+    /// release wrote it, the error's kind says which, and nothing has been changed.
+    pub fn open(&self, backend: impl Backend) -> Result<Store> {
+        let settings = self.settings.checked()?;
+        let mut access = self.access.clone();
+        access.create &= !access.read_only;
+        // A store that could not be created must not leave an empty database behind.
+        let unfit = settings.check_suit(settings.layout()).err().filter(|_| access.create);
+        access.create &= unfit.is_none();
+        let terms = Arc::new(Cache::of_bytes(access.cache_size / 4));
+        access.cache_size -= access.cache_size / 4;
+
+        let location = backend.location();
+        let opened = backend.connect(&access).and_then(|storage| {
+            let storage: Arc<dyn Storage> = storage.into();
+            let prefix = find_or_format(&storage, &settings, &access)?;
+            let catalog = Catalog::load(&*storage.read()?, &prefix, &terms)?;
+            settings.check_against(&catalog.settings)?;
+            Ok((storage, Lock::new(Arc::new(catalog))))
+        });
+        let (storage, catalog) = opened.map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotAStore => unfit.unwrap_or(error).within(&location),
+            _ => error.within(&location),
+        })?;
+        Ok(Store { shared: Arc::new(Shared { storage, location, access, catalog, terms }), style: self.style })
+    }
+}
+
+/// The table name prefix of the store that `settings` mean.
+fn find_or_format(storage: &Arc<dyn Storage>, settings: &Settings, access: &Access) -> Result<String> {
+    let snapshot = storage.read()?;
+    if let Some(prefix) = Catalog::find(&*snapshot, settings)? {
+        return Ok(prefix);
+    }
+    if !access.create {
+        let others = Stamp::prefixes(&*snapshot)?.join(", ");
+        return Err(if others.is_empty() {
+            let message = format!("this {} database holds no rdfshelf store", storage.engine());
+            Error::new(ErrorKind::NotAStore, message)
+        } else {
+            let wanted = settings.prefix();
+            Error::new(ErrorKind::NotFound, format!("no store has the table name prefix {wanted}; the database has {others}"))
+        });
+    }
+    drop(snapshot);
+    let mut critical = Critical::new(storage.clone(), settings.prefix(), access.wait);
+    let mut txn = storage.write()?;
+    critical.enter()?;
+    // Someone else may have formatted it while we waited.
+    if let Some(prefix) = Catalog::find(&*txn, settings)? {
+        return Ok(prefix);
+    }
+    Catalog::format(&mut *txn, settings, storage.engine())?;
+    txn.commit()?;
+    Ok(settings.prefix().to_owned())
+}
