@@ -4,6 +4,8 @@
 
 use std::fmt::Write;
 
+use oxrdf::vocab::rdf;
+
 use super::ncname;
 use crate::codec::{Kind, Node};
 
@@ -102,11 +104,15 @@ fn parse_literal(text: &str) -> Option<Node<'_>> {
     let (datatype_length, text) = field(text)?;
     let (language, text) = take(text, language_length)?;
     let (datatype, text) = take(text, datatype_length)?;
-    Some(match (language, datatype) {
-        ("", "") => Node::string(text),
-        ("", _) => Node::typed(text, datatype),
-        _ => Node::tagged(text, language),
-    })
+    match (language, datatype) {
+        ("", "") => Some(Node::string(text)),
+        ("", _) => Some(Node::typed(text, datatype)),
+        _ if datatype.is_empty() || datatype == rdf::LANG_STRING.as_str() => {
+            Some(Node::tagged(text, language))
+        }
+        // Jena allowed both. RDF does not, and dropping either would give another term.
+        _ => None,
+    }
 }
 
 fn write_literal(node: Node<'_>, out: &mut String) {

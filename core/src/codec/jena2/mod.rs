@@ -5,10 +5,12 @@
 
 mod cell;
 mod long;
+mod names;
 mod ncname;
 mod tables;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use cell::{Cell, Encoding, LongTable, NAMESPACE};
+pub(crate) use names::{blank_label, graph_iri};
 pub(crate) use tables::{Resolved, Tables};
