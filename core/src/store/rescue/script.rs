@@ -1,0 +1,262 @@
+//! The first pass: the statements that define and fill tables. All others are passed over.
+//!
+//! A table may only look like Jena's, or belong to a store that is not wanted. So what is wrong
+//! with one is kept with it, and reported when it is used.
+
+use super::charset::Charset;
+use super::lexer::{Engine, Lexer, Token};
+use super::session::Session;
+use super::shape::{Order, TailType};
+use super::source::{Source, truncated};
+use super::tables::{Dump, Name};
+use super::values::Values;
+use crate::{Error, Position, Result};
+
+struct Script<'a> {
+    lexer: Lexer<'a>,
+    session: Session,
+    dump: Dump,
+    values: Values,
+}
+
+pub(super) fn read(source: Source<'_>) -> Result<Dump> {
+    let mut script = Script {
+        lexer: Lexer::new(source),
+        session: Session::default(),
+        dump: Dump::new(),
+        values: Values::default(),
+    };
+    loop {
+        script.lexer.advance()?;
+        match script.lexer.token {
+            Token::End => break,
+            Token::Delimiter => {}
+            Token::Command => script.session.command(&mut script.lexer)?,
+            Token::Comment => {
+                if let Some((schema, table)) = script.session.comment(&mut script.lexer) {
+                    script.dump.mention(script.qualify(schema, table));
+                }
+            }
+            _ => script.statement()?,
+        }
+    }
+    script.session.finish(script.lexer.start)?;
+    script.dump.flush()?;
+    Ok(script.dump)
+}
+
+impl Script<'_> {
+    fn statement(&mut self) -> Result<()> {
+        let lexer = &mut self.lexer;
+        let start = lexer.start;
+        if lexer.is("delimiter") {
+            lexer.engine = Engine::MySql;
+            lexer.command()?;
+            let mut words = lexer.text.split(u8::is_ascii_whitespace);
+            let delimiter = words.find(|word| !word.is_empty()).filter(|word| word.len() <= 16);
+            let unusable = || Error::syntax(start, "DELIMITER needs 1 to 16 characters");
+            lexer.delimiter = delimiter.ok_or_else(unusable)?.to_vec();
+            return Ok(());
+        } else if lexer.keyword("copy")? {
+            return self.copy(start);
+        } else if lexer.keyword("insert")? || lexer.keyword("replace")? {
+            self.insert()?;
+        } else if lexer.keyword("create")? {
+            self.create()?;
+        } else if lexer.keyword("set")? {
+            self.session.set(lexer)?;
+        } else if lexer.keyword("use")? {
+            self.session.database = lexer.lossy();
+        } else if lexer.keyword("unlock")? {
+            self.session.awaits_unlock = false;
+        } else if lexer.keyword("lock")? && lexer.keyword("tables")? {
+            lexer.suspect(Engine::MySql);
+            self.session.awaits_unlock = true;
+            self.table()?;
+        }
+        self.skip(start)
+    }
+
+    /// Goes to the end of the statement that began at `start`.
+    fn skip(&mut self, start: Position) -> Result<()> {
+        let lexer = &mut self.lexer;
+        // PostgreSQL's rules hold whole statements in parentheses, and its functions in blocks.
+        let (mut parentheses, mut blocks, mut after_begin) = (0_u64, 0_u64, false);
+        loop {
+            match lexer.token {
+                Token::End => return Err(truncated(start, "statement")),
+                Token::Delimiter if parentheses + blocks == 0 || lexer.engine == Engine::MySql => {
+                    return Ok(());
+                }
+                Token::Symbol(b'(') => parentheses += 1,
+                Token::Symbol(b')') => parentheses = parentheses.saturating_sub(1),
+                _ if after_begin && lexer.is("atomic") || blocks > 0 && lexer.is("case") => {
+                    blocks += 1;
+                }
+                _ if lexer.is("end") => blocks = blocks.saturating_sub(1),
+                _ => {}
+            }
+            after_begin = lexer.is("begin");
+            lexer.advance()?;
+        }
+    }
+
+    fn identifier(&mut self) -> Result<Option<String>> {
+        let name = match self.lexer.token {
+            Token::Word if self.lexer.engine != Engine::MySql => self.lexer.lossy().to_lowercase(),
+            Token::Word | Token::Quoted => self.lexer.lossy(),
+            _ => return Ok(None),
+        };
+        self.lexer.advance()?;
+        Ok(Some(name))
+    }
+
+    fn qualify(&self, qualifier: Option<String>, table: String) -> Name {
+        let Session { database, schema, .. } = &self.session;
+        let place = match (self.lexer.engine, qualifier.as_ref()) {
+            (Engine::MySql, qualifier) => qualifier.unwrap_or(database).clone(),
+            (_, qualifier) => {
+                let schema = qualifier.unwrap_or(schema);
+                let schema = if schema.is_empty() { "public" } else { schema };
+                if database.is_empty() { schema.to_owned() } else { format!("{database}.{schema}") }
+            }
+        };
+        Name { place, table }
+    }
+
+    /// Reads a table's name, and gives its number if it may be Jena's.
+    fn table(&mut self) -> Result<Option<usize>> {
+        let (mut qualifier, mut table) = (None, self.identifier()?);
+        while self.lexer.symbol(b'.')? {
+            (qualifier, table) = (table, self.identifier()?);
+        }
+        Ok(table.and_then(|table| self.dump.mention(self.qualify(qualifier, table))))
+    }
+
+    /// Reads the columns in parentheses, if there are any: each one's name and the word after it.
+    fn columns(&mut self) -> Result<Option<Vec<(String, String)>>> {
+        const CONSTRAINTS: [&str; 8] =
+            ["primary", "unique", "key", "index", "constraint", "check", "foreign", "fulltext"];
+        if !self.lexer.symbol(b'(')? {
+            return Ok(None);
+        }
+        let mut columns = Vec::new();
+        loop {
+            if !self.lexer.is_any(&CONSTRAINTS)
+                && let Some(name) = self.identifier()?
+            {
+                columns.push((name.to_lowercase(), self.lexer.lossy().to_lowercase()));
+            }
+            let mut depth = 0_u64;
+            while !self.lexer.at_statement_end() {
+                match self.lexer.token {
+                    Token::Symbol(b',' | b')') if depth == 0 => break,
+                    Token::Symbol(b'(') => depth += 1,
+                    Token::Symbol(b')') => depth -= 1,
+                    _ => {}
+                }
+                self.lexer.advance()?;
+            }
+            if !self.lexer.symbol(b',')? {
+                self.lexer.symbol(b')')?;
+                return Ok(Some(columns));
+            }
+        }
+    }
+
+    fn pass(&mut self, keywords: &[&str]) -> Result<()> {
+        while self.lexer.is_any(keywords) {
+            self.lexer.advance()?;
+        }
+        Ok(())
+    }
+
+    fn create(&mut self) -> Result<()> {
+        self.pass(&["or", "replace", "unlogged"])?;
+        if !self.lexer.keyword("table")? {
+            return Ok(());
+        }
+        self.pass(&["if", "not", "exists"])?;
+        let Some(number) = self.table()? else { return Ok(()) };
+        let start = self.lexer.start;
+        let Some(columns) = self.columns()? else { return Ok(()) };
+        let table = self.dump.table_mut(number);
+        table.declared = table.order_of(&columns, start);
+        let tail = columns.iter().find(|(name, _)| name == "tail");
+        table.tail = tail.map(|(_, type_name)| TailType::named(type_name));
+        let lexer = &mut self.lexer;
+        while !lexer.at_statement_end() {
+            if lexer.keyword("charset")? || lexer.keyword("character")? && lexer.keyword("set")? {
+                lexer.symbol(b'=')?;
+                table.charset = Charset::named(&lexer.lossy(), true);
+            } else if lexer.keyword("engine")? || lexer.keyword("type")? {
+                lexer.suspect(Engine::MySql);
+            } else if !lexer.at_statement_end() {
+                lexer.advance()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the column list of an `INSERT` or `COPY`, and gives the order of the values in a row.
+    fn order(&mut self, number: usize) -> Result<Option<Order>> {
+        let start = self.lexer.start;
+        let columns = self.columns()?;
+        let table = self.dump.table_mut(number);
+        Ok(match columns {
+            Some(columns) => table.order_of(&columns, start),
+            None => Some(table.declared.clone().unwrap_or_else(|| table.shape.usual_order())),
+        })
+    }
+
+    fn insert(&mut self) -> Result<()> {
+        self.pass(&["low_priority", "delayed", "high_priority", "ignore", "into"])?;
+        let Some(number) = self.table()? else { return Ok(()) };
+        let Some(order) = self.order(number)? else { return Ok(()) };
+        self.pass(&["overriding", "system", "value"])?;
+        self.lexer.keyword("values")?;
+        let expected = loop {
+            let start = self.lexer.start;
+            if !self.values.read_tuple(&mut self.lexer)? {
+                break "expected a row of strings, numbers and NULLs";
+            }
+            self.dump.add(number, &order, &self.values, start, &self.lexer)?;
+            if self.lexer.at_statement_end() || self.lexer.is("on") {
+                return Ok(());
+            } else if !self.lexer.symbol(b',')? {
+                break "expected `,` or `;` after a row";
+            }
+        };
+        self.dump.table_mut(number).blame(self.lexer.start, expected);
+        Ok(())
+    }
+
+    fn copy(&mut self, start: Position) -> Result<()> {
+        self.lexer.suspect(Engine::Postgres);
+        let number = self.table()?;
+        let mut order = match number {
+            Some(number) => self.order(number)?,
+            None => self.columns()?.and(None),
+        };
+        let inline = self.lexer.keyword("from")? && self.lexer.keyword("stdin")?;
+        if let Some(number) = number
+            && !(inline && self.lexer.at_statement_end())
+        {
+            let message = "expected `FROM stdin;`, as pg_dump writes it";
+            self.dump.table_mut(number).blame(self.lexer.start, message);
+            order = None;
+        }
+        self.skip(start)?;
+        if !inline {
+            return Ok(());
+        }
+        self.lexer.source.rest_of_line(&mut self.lexer.text)?;
+        let charset = self.lexer.charset.unwrap_or(Charset::UTF_8);
+        while let Some(position) = self.values.read_line(&mut self.lexer.source, charset, start)? {
+            if let (Some(number), Some(order)) = (number, &order) {
+                self.dump.add(number, order, &self.values, position, &self.lexer)?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! The system graph: which models there are, and where their statements lie.
+//!
+//! It is decoded in full and never searched by a cell's text, since even its predicates can be
+//! long references. Only what the database node leads to counts: Jena left removed things behind.
+
+use foldhash::HashMap;
+
+use super::shape::column::{OBJECT, PREDICATE, SUBJECT};
+use super::tables::{Dump, Table};
+use super::terms::Decoder;
+use super::{Item, Sink};
+use crate::codec::jena2::NAMESPACE;
+use crate::error::excerpt;
+use crate::{Error, Result};
+
+pub(super) struct Model {
+    pub(super) name: String,
+    pub(super) id: i64,
+    pub(super) tables: Vec<String>,
+    /// Names and namespaces.
+    pub(super) prefixes: Vec<(String, String)>,
+}
+
+/// Each subject's predicates, without their namespace, and objects.
+#[derive(Default)]
+struct Graph(HashMap<String, Vec<(String, String)>>);
+
+impl Graph {
+    fn all<'g>(
+        &'g self,
+        subject: &str,
+        predicate: &'g str,
+    ) -> impl Iterator<Item = &'g str> + use<'g> {
+        let pairs = self.0.get(subject).into_iter().flatten();
+        pairs.filter(move |(name, _)| name == predicate).map(|(_, object)| object.as_str())
+    }
+
+    fn one<'g>(&'g self, subject: &str, predicate: &'g str) -> Option<&'g str> {
+        self.all(subject, predicate).next()
+    }
+
+    fn model(&self, node: &str) -> Result<Model, String> {
+        let name = self.one(node, "GraphName");
+        let lacks = |what| format!("the model {:?} has no {what}", excerpt(name.unwrap_or(node)));
+        let id = self.one(node, "GraphId").and_then(|id| id.parse().ok());
+        // Jena queries the tables of the PSets, and keeps the other two names for sharing.
+        let mut tables: Vec<_> = self
+            .all(node, "GraphLSet")
+            .filter_map(|set| self.one(self.one(set, "LSetPSet")?, "PSetTable"))
+            .collect();
+        if tables.len() < 2 {
+            tables.extend(["StmtTable", "ReifTable"].iter().filter_map(|key| self.one(node, key)));
+        }
+        tables.sort_unstable();
+        tables.dedup();
+        if tables.is_empty() {
+            return Err(lacks("tables"));
+        }
+        let prefixes = self.all(node, "GraphPrefix").filter_map(|prefix| {
+            Some((self.one(prefix, "PrefixValue")?.into(), self.one(prefix, "PrefixURI")?.into()))
+        });
+        Ok(Model {
+            name: name.ok_or_else(|| lacks("GraphName"))?.to_owned(),
+            id: id.ok_or_else(|| lacks("GraphId"))?,
+            tables: tables.into_iter().map(str::to_owned).collect(),
+            prefixes: prefixes.collect(),
+        })
+    }
+}
+
+/// Finds out whether cells have an end marker: only one way does `EngineType` come out whole.
+///
+/// The dump's dialect does not tell, because a database may have been moved between engines.
+fn settle_end_marker(dump: &Dump, system: &Table, decoder: &mut Decoder<'_>) -> Result<()> {
+    let mut first_flaw = None;
+    for end_marker in [false, true] {
+        decoder.set_end_marker(end_marker);
+        let mut found = false;
+        dump.scan(system, |row| {
+            match decoder.stored(row.fields[PREDICATE]) {
+                Ok(term) => found |= term.text.strip_prefix(NAMESPACE) == Some("EngineType"),
+                Err(flaw) => _ = first_flaw.get_or_insert(flaw.at(system, row, PREDICATE)?),
+            }
+            Ok(())
+        })?;
+        if found {
+            return Ok(());
+        }
+    }
+    Err(first_flaw.unwrap_or_else(|| {
+        Error::invalid(format!(
+            "table {} does not describe a Jena2 database, for it has no EngineType: \
+             was the dump made without data?",
+            system.name.table
+        ))
+    }))
+}
+
+pub(super) fn models(
+    dump: &Dump,
+    system: &Table,
+    decoder: &mut Decoder<'_>,
+    sink: &mut Sink<'_>,
+) -> Result<Vec<Model>> {
+    settle_end_marker(dump, system, decoder)?;
+    let mut graph = Graph::default();
+    let mut nodes = Vec::new();
+    dump.scan(system, |row| {
+        let mut text = |column: usize| match decoder.stored(row.fields[column]) {
+            Ok(term) => Ok(term.text.into_owned()),
+            Err(flaw) => Err(flaw.at(system, row, column)),
+        };
+        let predicate = text(PREDICATE).map_err(|error| error.unwrap_or_else(|fatal| fatal))?;
+        let Some(predicate) = predicate.strip_prefix(NAMESPACE) else { return Ok(()) };
+        match (text(SUBJECT), text(OBJECT)) {
+            (Ok(subject), Ok(object)) => {
+                if predicate == "EngineType" {
+                    nodes.push(subject.clone());
+                }
+                graph.0.entry(subject).or_default().push((predicate.to_owned(), object));
+                Ok(())
+            }
+            // Skipping one of these would lose whole models.
+            (Err(error), _) | (_, Err(error)) if ["Graph", "EngineType"].contains(&predicate) => {
+                Err(error?)
+            }
+            (Err(error), _) | (_, Err(error)) => sink(Item::Invalid(error?)),
+        }
+    })?;
+    let damaged = |why| Error::invalid(format!("table {}: {why}", system.name.table));
+    nodes.dedup();
+    let [database] = &nodes[..] else {
+        return Err(damaged("it describes more than one database".to_owned()));
+    };
+    let mut nodes: Vec<_> = graph.all(database, "Graph").collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    let models = nodes.into_iter().map(|node| graph.model(node).map_err(damaged));
+    let mut models = models.collect::<Result<Vec<_>>>()?;
+    models.sort_by_key(|model| model.id);
+    Ok(models)
+}

@@ -1,0 +1,186 @@
+//! Cells to terms. Jena checked nothing that it stored, so everything is checked here.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+use oxilangtag::LanguageTag;
+use oxiri::Iri;
+use oxrdf::vocab::rdf;
+
+use super::long::{Flaw, GARBLED, Long};
+use super::shape::column;
+use super::spool::{Field, Row};
+use super::tables::{Dump, Table};
+use crate::codec::jena2::{Cell, Encoding, LongTable, blank_label};
+use crate::codec::{Kind, Node};
+use crate::error::excerpt;
+use crate::{Error, Result};
+
+/// A node that borrows its text from the cell where it can.
+pub(super) struct Term<'a> {
+    pub(super) kind: Kind,
+    pub(super) text: Cow<'a, str>,
+    tag: Cow<'a, str>,
+}
+
+pub(super) struct Decoder<'d> {
+    encoding: Encoding,
+    base: Option<Iri<&'d str>>,
+    /// In the order of [`LongTable`].
+    long: [Long<'d>; 3],
+    prefixes: HashMap<i64, String>,
+}
+
+impl<'a> Term<'a> {
+    pub(super) fn borrowed(node: Node<'a>) -> Self {
+        Self { kind: node.kind, text: node.text.into(), tag: node.tag.into() }
+    }
+
+    fn owned(node: Node<'_>) -> Self {
+        Self { kind: node.kind, text: node.text.to_owned().into(), tag: node.tag.to_owned().into() }
+    }
+
+    pub(super) fn node(&self) -> Node<'_> {
+        match self.kind {
+            // Resolving a datatype can make it `xsd:string`.
+            Kind::Typed => Node::typed(&self.text, &self.tag),
+            kind => Node { kind, text: &self.text, tag: &self.tag },
+        }
+    }
+}
+
+impl Flaw {
+    /// The error to offer the sink, unless reading cannot go on at all.
+    pub(super) fn at(self, table: &Table, row: &Row<'_>, column: usize) -> Result<Error> {
+        let (name, cell) = (table.shape.columns()[column], excerpt(row.fields[column].shown()));
+        match self {
+            Self::Cell(why) => Ok(table.invalid(row, format!("the {name} cell {cell:?} {why}"))),
+            Self::Fatal(error) => Err(error),
+        }
+    }
+}
+
+fn flaw<T>(why: impl Into<String>) -> Result<T, Flaw> {
+    Err(Flaw::Cell(why.into()))
+}
+
+fn malformed<T>(text: &str) -> Result<T, Flaw> {
+    if text.starts_with("Lv:") {
+        return flaw("is a malformed literal, or one with both a language and a datatype");
+    }
+    flaw("is not in Jena2's encoding")
+}
+
+impl<'d> Decoder<'d> {
+    pub(super) fn new(dump: &'d Dump, system: &Table, base: Option<Iri<&'d str>>) -> Result<Self> {
+        let long = |which| Long::new(dump, system, which);
+        let long =
+            [long(LongTable::Literal)?, long(LongTable::Resource)?, long(LongTable::Prefix)?];
+        // Reading needs only the end marker, which the system table will show.
+        let encoding = Encoding {
+            long_object_length: 0,
+            index_key_length: 0,
+            compress_over: None,
+            end_marker: false,
+        };
+        Ok(Self { encoding, base, long, prefixes: HashMap::default() })
+    }
+
+    pub(super) fn set_end_marker(&mut self, end_marker: bool) {
+        self.encoding.end_marker = end_marker;
+        self.prefixes.clear();
+    }
+
+    fn long<'a>(&self, table: LongTable, id: i64) -> Result<Term<'a>, Flaw> {
+        let text = self.long[table as usize].text(id, &self.encoding)?;
+        table.parse(&text).map_or_else(|| malformed(&text), |node| Ok(Term::owned(node)))
+    }
+
+    fn expand<'a>(&mut self, prefix: i64, rest: &str) -> Result<Term<'a>, Flaw> {
+        if !self.prefixes.contains_key(&prefix) {
+            if self.prefixes.len() >= 1 << 14 {
+                self.prefixes.clear();
+            }
+            self.prefixes.insert(prefix, self.long(LongTable::Prefix, prefix)?.text.into_owned());
+        }
+        let text = [&self.prefixes[&prefix], rest].concat().into();
+        Ok(Term { kind: Kind::Iri, text, tag: "".into() })
+    }
+
+    /// The node as Jena had it.
+    pub(super) fn stored<'a>(&mut self, field: Field<'a>) -> Result<Term<'a>, Flaw> {
+        let cell = match field {
+            Field::Text(cell) => cell,
+            Field::Null => return flaw("holds no term"),
+            Field::Garbled(_) => return flaw(GARBLED),
+        };
+        match self.encoding.parse(cell) {
+            Some(Cell::Inline(node)) => Ok(Term::borrowed(node)),
+            Some(Cell::Compressed { prefix, rest }) => self.expand(prefix, rest),
+            Some(Cell::Long { kind, prefix, id }) => {
+                let term = self.long(LongTable::of(kind), id)?;
+                if kind != Kind::String && term.kind != kind {
+                    return flaw("refers to a row that holds another kind of term");
+                }
+                match prefix {
+                    Some(prefix) => self.expand(prefix, &term.text),
+                    None => Ok(term),
+                }
+            }
+            Some(Cell::Variable(_)) => flaw("is a variable, which RDF cannot hold"),
+            Some(Cell::Any) => flaw("is the wildcard ANY, which RDF cannot hold"),
+            None => malformed(cell),
+        }
+    }
+
+    pub(super) fn absolute<'a>(&self, iri: Cow<'a, str>) -> Result<Cow<'a, str>, Flaw> {
+        let Err(cause) = Iri::parse(&*iri) else { return Ok(iri) };
+        let why = match &self.base {
+            Some(base) => match base.resolve(&iri) {
+                Ok(resolved) => return Ok(resolved.into_inner().into()),
+                Err(cause) => format!("is not an IRI: {cause}"),
+            },
+            None if oxiri::IriRef::parse(&*iri).is_ok() => "is relative: give --base".to_owned(),
+            None => format!("is not an IRI: {cause}"),
+        };
+        flaw(format!("has {:?}, which {why}", excerpt(&iri)))
+    }
+
+    /// The node as RDF has it, if it can stand at this `place` of a statement.
+    pub(super) fn term<'a>(&mut self, field: Field<'a>, place: usize) -> Result<Term<'a>, Flaw> {
+        let mut term = self.stored(field)?;
+        match term.kind {
+            Kind::Iri => term.text = self.absolute(term.text)?,
+            _ if place == column::PREDICATE => {
+                return flaw("is not an IRI, as a predicate must be");
+            }
+            Kind::Blank => {
+                if let Cow::Owned(label) = blank_label(&term.text) {
+                    term.text = label.into();
+                }
+            }
+            _ if place == column::SUBJECT => {
+                return flaw("is a literal, which cannot be a subject");
+            }
+            Kind::Text => {
+                if let Err(cause) = LanguageTag::parse(&*term.tag) {
+                    return flaw(format!(
+                        "has the bad language tag {:?}: {cause}",
+                        excerpt(&term.tag)
+                    ));
+                }
+                if term.tag.bytes().any(|byte| byte.is_ascii_uppercase()) {
+                    term.tag.to_mut().make_ascii_lowercase();
+                }
+            }
+            Kind::Typed => {
+                term.tag = self.absolute(term.tag)?;
+                if term.tag == rdf::LANG_STRING.as_str() {
+                    return flaw("is an rdf:langString with no language");
+                }
+            }
+            Kind::String | Kind::Reference => {}
+        }
+        Ok(term)
+    }
+}
