@@ -36,7 +36,11 @@ impl Engine {
         }
     }
 
-    #[allow(unreachable_patterns, unused_variables, reason = "which arms there are depends on the features")]
+    #[allow(
+        unreachable_patterns,
+        unused_variables,
+        reason = "which arms there are depends on the features"
+    )]
     fn backend(self, path: &Path) -> Option<Box<dyn Backend>> {
         match self {
             #[cfg(feature = "redb")]
@@ -54,10 +58,13 @@ impl Location {
     /// Reads a location. Nothing is opened yet.
     pub fn new(location: impl AsRef<Path>) -> Self {
         let path = location.as_ref();
-        let named = path.to_str().and_then(|text| text.split_once(':')).and_then(|(scheme, path)| {
-            let engine = Engine::ALL.into_iter().find(|engine| engine.name().eq_ignore_ascii_case(scheme))?;
-            Some(Self { engine: Some(engine), path: path.into() })
-        });
+        let named =
+            path.to_str().and_then(|text| text.split_once(':')).and_then(|(scheme, path)| {
+                let engine = Engine::ALL
+                    .into_iter()
+                    .find(|engine| engine.name().eq_ignore_ascii_case(scheme))?;
+                Some(Self { engine: Some(engine), path: path.into() })
+            });
         named.unwrap_or_else(|| Self { engine: None, path: path.to_owned() })
     }
 
@@ -78,33 +85,57 @@ impl Location {
             Ok(metadata) if metadata.len() > 0 => return vec![Engine::Sqlite, Engine::Redb],
             _ => {}
         }
-        match self.path.extension().and_then(|extension| extension.to_str()).map(str::to_ascii_lowercase).as_deref() {
+        match self
+            .path
+            .extension()
+            .and_then(|extension| extension.to_str())
+            .map(str::to_ascii_lowercase)
+            .as_deref()
+        {
             Some("sqlite" | "sqlite3" | "db") => vec![Engine::Sqlite],
             Some("sled") => vec![Engine::Sled],
             Some("redb") => vec![Engine::Redb],
-            _ => vec![Engine::ALL.into_iter().find(|engine| engine.backend(&self.path).is_some()).unwrap_or(Engine::Redb)],
+            _ => vec![
+                Engine::ALL
+                    .into_iter()
+                    .find(|engine| engine.backend(&self.path).is_some())
+                    .unwrap_or(Engine::Redb),
+            ],
         }
     }
 }
 
 impl Backend for Location {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
-        if self.path.as_os_str().is_empty() || self.path.to_str().is_some_and(|path| path.contains("://")) {
-            return Err(Error::new(ErrorKind::Invalid, "a store is a path, or redb:PATH, sqlite:PATH or sled:PATH"));
+        if self.path.as_os_str().is_empty()
+            || self.path.to_str().is_some_and(|path| path.contains("://"))
+        {
+            return Err(Error::new(
+                ErrorKind::Invalid,
+                "a store is a path, or redb:PATH, sqlite:PATH or sled:PATH",
+            ));
         }
         let candidates = self.candidates();
         let mut refusals = Vec::new();
         for backend in candidates.iter().filter_map(|engine| engine.backend(&self.path)) {
             match backend.connect(access) {
-                Err(error) if error.kind() == ErrorKind::NotAStore && candidates.len() > 1 => refusals.push(error.to_string()),
+                Err(error) if error.kind() == ErrorKind::NotAStore && candidates.len() > 1 => {
+                    refusals.push(error.to_string())
+                }
                 outcome => return outcome,
             }
         }
         if refusals.is_empty() {
-            let message = format!("this build of rdfshelf lacks the Cargo feature `{}`", candidates[0].name());
+            let message = format!(
+                "this build of rdfshelf lacks the Cargo feature `{}`",
+                candidates[0].name()
+            );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        Err(Error::new(ErrorKind::NotAStore, format!("not an rdfshelf store ({})", refusals.join("; "))))
+        Err(Error::new(
+            ErrorKind::NotAStore,
+            format!("not an rdfshelf store ({})", refusals.join("; ")),
+        ))
     }
 
     fn location(&self) -> String {

@@ -8,8 +8,8 @@ use rdfshelf_core::storage::Mutex;
 use rdfshelf_core::storage::kv::{Engine, Entry, Reader, Writer};
 use rdfshelf_core::{Error, ErrorKind, Result};
 use redb::{
-    Database, Durability, ReadOnlyDatabase, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition,
-    TableError, TransactionError, WriteTransaction,
+    Database, Durability, ReadOnlyDatabase, ReadOnlyTable, ReadableDatabase, ReadableTable,
+    TableDefinition, TableError, TransactionError, WriteTransaction,
 };
 
 type Bytes = &'static [u8];

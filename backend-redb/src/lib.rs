@@ -47,8 +47,12 @@ impl Redb {
 impl Backend for Redb {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
         let engine = match &self.0 {
-            Place::File(path) => RedbEngine::new(open(path, access)?, Arc::new(FileMutex::beside(path)?)),
-            Place::Embedded(database, mutex) => RedbEngine::new(Handle::Writable(database.clone()), mutex.clone()),
+            Place::File(path) => {
+                RedbEngine::new(open(path, access)?, Arc::new(FileMutex::beside(path)?))
+            }
+            Place::Embedded(database, mutex) => {
+                RedbEngine::new(Handle::Writable(database.clone()), mutex.clone())
+            }
         };
         Ok(Box::new(Driver::new(engine, access)?))
     }
@@ -87,7 +91,8 @@ fn open(path: &std::path::Path, access: &Access) -> Result<Handle> {
         Err(DatabaseError::DatabaseAlreadyOpen) => Ok(None),
         opened => opened.map(Some).map_err(failure),
     };
-    let in_use = || Error::new(ErrorKind::Busy, "the file is in use by a program that does not share it");
+    let in_use =
+        || Error::new(ErrorKind::Busy, "the file is in use by a program that does not share it");
     let database = retry_until(access.wait, attempt)?.ok_or_else(in_use)?;
     check_is_ours(&database)?;
     Ok(Handle::Writable(Arc::new(database)))
@@ -96,7 +101,8 @@ fn open(path: &std::path::Path, access: &Access) -> Result<Handle> {
 fn check_is_ours(database: &impl ReadableDatabase) -> Result<()> {
     let txn = database.begin_read().map_err(failure)?;
     let tables: Vec<_> = txn.list_tables().map_err(failure)?.collect();
-    let is_empty = tables.is_empty() && txn.list_multimap_tables().map_err(failure)?.next().is_none();
+    let is_empty =
+        tables.is_empty() && txn.list_multimap_tables().map_err(failure)?.next().is_none();
     if is_empty || tables.iter().any(|table| table.name() == engine::TABLE.name()) {
         return Ok(());
     }

@@ -89,24 +89,37 @@ fn claim(path: &Path, access: &Access) -> Result<()> {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
         stamp => stamp?,
     };
-    match String::from_utf8_lossy(&stamp).trim_end().strip_prefix(STAMP).and_then(|number| number.parse().ok()) {
+    match String::from_utf8_lossy(&stamp)
+        .trim_end()
+        .strip_prefix(STAMP)
+        .and_then(|number| number.parse().ok())
+    {
         Some(FORMAT) => return Ok(()),
         Some(format) => {
-            let message = format!("the store has format version {format}, from a newer rdfshelf; this one reads version {FORMAT}");
+            let message = format!(
+                "the store has format version {format}, from a newer rdfshelf; this one reads version {FORMAT}"
+            );
             return refuse(ErrorKind::NewerFormat, &message);
         }
         None => {}
     }
     // An empty stamp alone is what a crash leaves in the middle of this function.
-    let is_other = |entry: io::Result<fs::DirEntry>| !stamp.is_empty() || entry.is_ok_and(|entry| entry.file_name() != STAMP_FILE);
+    let is_other = |entry: io::Result<fs::DirEntry>| {
+        !stamp.is_empty() || entry.is_ok_and(|entry| entry.file_name() != STAMP_FILE)
+    };
     if path.exists() && fs::read_dir(path)?.any(is_other) {
-        return refuse(ErrorKind::NotAStore, "this folder holds another program's files, not a store");
+        return refuse(
+            ErrorKind::NotAStore,
+            "this folder holds another program's files, not a store",
+        );
     }
     if !access.create {
         return refuse(ErrorKind::NotFound, "there is no such store");
     }
     match fs::create_dir(path) {
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return refuse(ErrorKind::NotFound, "its folder does not exist"),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+            return refuse(ErrorKind::NotFound, "its folder does not exist");
+        }
         Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause.into()),
         _ => {}
     }
@@ -123,11 +136,15 @@ fn open(path: &Path, access: &Access) -> Result<sled::Db> {
         .flush_every_ms((!access.durable).then_some(500));
     // sled's threads hold its lock for a moment after it is closed.
     let attempt = || match config.open() {
-        Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") => Ok(None),
+        Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") => {
+            Ok(None)
+        }
         opened => opened.map(Some).map_err(failure),
     };
-    let in_use = "the store is in use: sled lets one process open it, once; share clones of that `Store`";
-    retry_until(access.wait.min(Duration::from_secs(2)), attempt)?.ok_or_else(|| Error::new(ErrorKind::Busy, in_use))
+    let in_use =
+        "the store is in use: sled lets one process open it, once; share clones of that `Store`";
+    retry_until(access.wait.min(Duration::from_secs(2)), attempt)?
+        .ok_or_else(|| Error::new(ErrorKind::Busy, in_use))
 }
 
 fn engine(database: sled::Db) -> Result<Snapshotting> {
@@ -142,7 +159,7 @@ struct Pages {
 
 impl Atomic for Pages {
     fn get(&self, key: &[u8]) -> Result<Option<Arc<[u8]>>> {
-        Ok(self.tree.get(key).map_err(failure)?.map(Into::into))
+        Ok(self.tree.get(key).map_err(failure)?.map(|value| value.as_ref().into()))
     }
 
     fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
@@ -154,7 +171,7 @@ impl Atomic for Pages {
         let mut batch = sled::Batch::default();
         for (key, value) in changes {
             match value {
-                Some(value) => batch.insert(key, value),
+                Some(value) => batch.insert(key, &*value),
                 None => batch.remove(key),
             }
         }

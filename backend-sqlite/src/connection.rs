@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rdfshelf_core::storage::sql::{self, Query};
 use rdfshelf_core::storage::{Batch, Table, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
-use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::types::{Null, ValueRef};
 use rusqlite::{CachedStatement, Connection, Rows, Statement};
 use self_cell::MutBorrow;
 
@@ -21,7 +21,10 @@ pub(crate) struct Transaction {
 }
 
 fn ended() -> Error {
-    Error::new(ErrorKind::Aborted, "the SQLite transaction has ended, by an error or by the application's own SQL")
+    Error::new(
+        ErrorKind::Aborted,
+        "the SQLite transaction has ended, by an error or by the application's own SQL",
+    )
 }
 
 impl Transaction {
@@ -36,7 +39,8 @@ impl Transaction {
 
     /// Runs a statement that begins or ends the transaction.
     pub(crate) fn run(&self, sql: &str) -> Result<()> {
-        let mut statement = self.connection.as_ref().ok_or_else(ended)?.prepare_cached(sql).map_err(failure)?;
+        let mut statement =
+            self.connection.as_ref().ok_or_else(ended)?.prepare_cached(sql).map_err(failure)?;
         statement.raw_query().next().map(drop).map_err(failure)
     }
 }
@@ -52,16 +56,19 @@ impl Drop for Transaction {
     }
 }
 
-fn bind<'a>(statement: &mut Statement<'_>, parameters: impl Iterator<Item = Value<'a>>) -> Result<()> {
+fn bind<'a>(
+    statement: &mut Statement<'_>,
+    parameters: impl Iterator<Item = Value<'a>>,
+) -> Result<()> {
     for (value, number) in parameters.zip(1_usize..) {
-        let value = match value {
-            Value::Null => ValueRef::Null,
-            Value::Integer(integer) => ValueRef::Integer(integer),
-            Value::Real(real) => ValueRef::Real(real),
-            Value::Text(text) => ValueRef::Text(text.as_bytes()),
-            Value::Blob(blob) => ValueRef::Blob(blob),
+        let bound = match value {
+            Value::Null => statement.raw_bind_parameter(number, Null),
+            Value::Integer(integer) => statement.raw_bind_parameter(number, integer),
+            Value::Real(real) => statement.raw_bind_parameter(number, real),
+            Value::Text(text) => statement.raw_bind_parameter(number, text),
+            Value::Blob(blob) => statement.raw_bind_parameter(number, blob),
         };
-        statement.raw_bind_parameter(number, ToSqlOutput::Borrowed(value)).map_err(failure)?;
+        bound.map_err(failure)?;
     }
     Ok(())
 }
@@ -118,7 +125,9 @@ impl Query for Prepared<'_> {
         if let Some(statement) = &mut self.idle {
             bind(statement, parameters)?;
         }
-        let start = |statement| Running::new(MutBorrow::new(statement), |statement| statement.borrow_mut().raw_query());
+        let start = |statement| {
+            Running::new(MutBorrow::new(statement), |statement| statement.borrow_mut().raw_query())
+        };
         self.running = self.idle.take().map(start);
         Ok(())
     }
@@ -134,7 +143,9 @@ impl Query for Prepared<'_> {
                         ValueRef::Integer(integer) => Value::Integer(integer),
                         ValueRef::Real(real) => Value::Real(real),
                         // SQLite lets a program store any bytes as text.
-                        ValueRef::Text(bytes) => std::str::from_utf8(bytes).map_or(Value::Blob(bytes), Value::Text),
+                        ValueRef::Text(bytes) => {
+                            std::str::from_utf8(bytes).map_or(Value::Blob(bytes), Value::Text)
+                        }
                         ValueRef::Blob(bytes) => Value::Blob(bytes),
                     });
                 }

@@ -49,13 +49,19 @@ impl Backend for Sqlite {
 
 fn failure(cause: rusqlite::Error) -> Error {
     let (kind, context) = match cause.sqlite_error_code() {
-        Some(ErrorCode::NotADatabase) => return Error::new(ErrorKind::NotAStore, "this file is not a SQLite database"),
-        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => (ErrorKind::Busy, "another connection kept the database busy for too long"),
+        Some(ErrorCode::NotADatabase) => {
+            return Error::new(ErrorKind::NotAStore, "this file is not a SQLite database");
+        }
+        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
+            (ErrorKind::Busy, "another connection kept the database busy for too long")
+        }
         Some(ErrorCode::DatabaseCorrupt) => (ErrorKind::Corrupt, "the store is damaged"),
         Some(ErrorCode::ConstraintViolation) => (ErrorKind::Constraint, "SQLite"),
         Some(ErrorCode::ReadOnly) => (ErrorKind::ReadOnly, "SQLite"),
         Some(ErrorCode::TooBig) => (ErrorKind::Limit, "SQLite"),
-        Some(ErrorCode::SystemIoFailure | ErrorCode::DiskFull | ErrorCode::CannotOpen) => (ErrorKind::Io, "SQLite"),
+        Some(ErrorCode::SystemIoFailure | ErrorCode::DiskFull | ErrorCode::CannotOpen) => {
+            (ErrorKind::Io, "SQLite")
+        }
         _ => (ErrorKind::Engine, "SQLite"),
     };
     Error::caused(kind, context, cause)

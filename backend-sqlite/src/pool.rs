@@ -7,6 +7,7 @@ use std::time::Duration;
 use rdfshelf_core::storage::sql::{self, Dialect};
 use rdfshelf_core::storage::{self, Access, FileMutex, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
 use crate::connection::Transaction;
@@ -27,7 +28,11 @@ impl Pool {
         let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         flags.set(OpenFlags::SQLITE_OPEN_CREATE, self.access.create);
         let connection = Connection::open_with_flags(&self.path, flags).map_err(failure)?;
-        connection.busy_timeout(self.access.wait.min(Duration::from_secs(86_400))).map_err(failure)?;
+        connection
+            .busy_timeout(self.access.wait.min(Duration::from_secs(86_400)))
+            .map_err(failure)?;
+        // Otherwise binding a new limit compiles its statement again.
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true).map_err(failure)?;
         connection.set_prepared_statement_cache_capacity(512);
         let settings = format!(
             "PRAGMA cache_size = -{}; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON;
@@ -74,7 +79,11 @@ impl Database {
             return Err(Error::new(ErrorKind::NotAStore, "this file is not a SQLite database"));
         }
         // An absolute path cannot be taken for `:memory:` or a URI, and survives a change of folder.
-        let pool = Pool { path: std::path::absolute(path)?, access: access.clone(), idle: Mutex::default() };
+        let pool = Pool {
+            path: std::path::absolute(path)?,
+            access: access.clone(),
+            idle: Mutex::default(),
+        };
         let connection = pool.connect()?;
         if is_new {
             connection.execute_batch("PRAGMA page_size = 8192").map_err(failure)?;
@@ -83,7 +92,9 @@ impl Database {
                 Err(error) if error.kind() == ErrorKind::Busy => Ok(None),
                 mode => mode.map(Some),
             };
-            retry_until(access.wait, attempt)?.ok_or_else(|| Error::new(ErrorKind::Busy, "another process is creating the store"))?;
+            retry_until(access.wait, attempt)?.ok_or_else(|| {
+                Error::new(ErrorKind::Busy, "another process is creating the store")
+            })?;
         }
         pool.give_back(connection);
         Ok(Self { pool: Arc::new(pool), mutex: FileMutex::beside(path)? })

@@ -3,7 +3,12 @@
 use rdfshelf_core::storage::{Column, ColumnType, Index, Table};
 use rusqlite::{Connection, Params, Result, Row};
 
-fn select<T>(connection: &Connection, sql: &str, parameters: impl Params, read: impl FnMut(&Row<'_>) -> Result<T>) -> Result<Vec<T>> {
+fn select<T>(
+    connection: &Connection,
+    sql: &str,
+    parameters: impl Params,
+    read: impl FnMut(&Row<'_>) -> Result<T>,
+) -> Result<Vec<T>> {
     connection.prepare_cached(sql)?.query_map(parameters, read)?.collect()
 }
 
@@ -16,7 +21,8 @@ pub(crate) fn tables(connection: &Connection) -> Result<Vec<String>> {
 fn column_type(declared: &str) -> ColumnType {
     let declared = declared.to_ascii_uppercase();
     let has = |words: &[&str]| words.iter().any(|word| declared.contains(word));
-    let length = declared.strip_prefix("VARCHAR(").and_then(|rest| rest.strip_suffix(')')?.parse().ok());
+    let length =
+        declared.strip_prefix("VARCHAR(").and_then(|rest| rest.strip_suffix(')')?.parse().ok());
     if has(&["INT"]) {
         ColumnType::Integer
     } else if has(&["CHAR", "CLOB", "TEXT"]) {
@@ -32,7 +38,10 @@ pub(crate) fn describe(connection: &Connection, name: &str) -> Result<Option<Tab
     let sql = r#"SELECT name, type, "notnull", pk FROM pragma_table_info(?) ORDER BY cid"#;
     let found = select(connection, sql, [name], |row| {
         let column = if row.get(2)? { Column::required } else { Column::optional };
-        Ok((column(row.get::<_, String>(0)?, column_type(&row.get::<_, String>(1)?)), row.get(3)?))
+        Ok((
+            column(row.get::<_, String>(0)?, column_type(&row.get::<_, String>(1)?)),
+            row.get::<_, u32>(3)?,
+        ))
     })?;
     if found.is_empty() {
         return Ok(None);
@@ -47,7 +56,9 @@ pub(crate) fn describe(connection: &Connection, name: &str) -> Result<Option<Tab
         let sql = "SELECT name FROM pragma_index_info(?) ORDER BY seqno";
         let names = select(connection, sql, [&index], |row| row.get::<_, Option<String>>(0))?;
         // An index on an expression has no name for it, and is of no use to us.
-        let position = |name: &Option<String>| table.columns.iter().position(|column| Some(&column.name) == name.as_ref());
+        let position = |name: &Option<String>| {
+            table.columns.iter().position(|column| Some(&column.name) == name.as_ref())
+        };
         if let Some(columns) = names.iter().map(position).collect::<Option<Vec<_>>>() {
             table.indexes.push(Index::new(index, columns));
         }

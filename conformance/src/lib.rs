@@ -1,1 +1,62 @@
-//! x
+//! The test suite that every rdfshelf backend must pass.
+//!
+//! One macro call in an integration test enrols a backend. Its argument makes a backend in an empty
+//! folder:
+//!
+//! ```
+//! rdfshelf_conformance::enrol!(|_folder| rdfshelf_core::storage::Memory::new());
+//! ```
+//!
+//! That gives a test for each case of the raw seam, and one for each case of the store in each
+//! layout. A case is a plain function that panics or fails if the backend breaks a promise.
+//!
+//! The cases over public test suites are ignored unless asked for, as they need files that are not
+//! part of this project: see [`suites`].
+
+#![allow(clippy::unwrap_used, clippy::expect_used, reason = "in a test, a panic is the report")]
+
+mod data;
+#[doc(hidden)]
+pub mod seam;
+mod site;
+#[doc(hidden)]
+pub mod store;
+pub mod suites;
+
+#[doc(hidden)]
+pub use rdfshelf_core::Layout;
+pub use site::{Outcome, Site};
+
+/// Makes a test of every case, for the backend that `$make` gives when called with an empty folder.
+#[macro_export]
+macro_rules! enrol {
+    ($make:expr) => {
+        fn site(layout: $crate::Layout) -> $crate::Site {
+            $crate::Site::new(layout, $make)
+        }
+
+        mod seam {
+            $crate::seam_cases!(Normalized);
+        }
+
+        mod normalized {
+            $crate::store_cases!(Normalized);
+        }
+
+        mod jena2 {
+            $crate::store_cases!(Jena2);
+        }
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! cases {
+    ($layout:ident, $group:ident: $($file:ident [$($(#[$attribute:meta])* $case:ident)*])*) => {$($(
+        #[test]
+        $(#[$attribute])*
+        fn $case() -> $crate::Outcome {
+            $crate::$group::$file::$case(&super::site($crate::Layout::$layout))
+        }
+    )*)*};
+}

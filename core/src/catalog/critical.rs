@@ -25,12 +25,17 @@ impl Critical {
     fn jena_holds(&self) -> Result<bool> {
         let table = self.storage.read()?.describe(&self.jena_lock)?;
         // An application's table may have the name; only Jena's has just this column.
-        Ok(table.is_some_and(|table| matches!(&*table.columns, [only] if only.name.eq_ignore_ascii_case("dummy"))))
+        Ok(table.is_some_and(
+            |table| matches!(&*table.columns, [only] if only.name.eq_ignore_ascii_case("dummy")),
+        ))
     }
 
     pub(crate) fn holder(&self) -> Result<Option<String>> {
         if self.jena_holds()? {
-            return Ok(Some(format!("Jena (table {}; if no Jena is running, `rdfshelf unlock` clears it)", self.jena_lock)));
+            return Ok(Some(format!(
+                "Jena (table {}; if no Jena is running, `rdfshelf unlock` clears it)",
+                self.jena_lock
+            )));
         }
         self.storage.mutex().holder()
     }
@@ -40,14 +45,22 @@ impl Critical {
             return Ok(());
         }
         let thread = std::thread::current();
-        let name = format!("process {}, thread {}", std::process::id(), thread.name().unwrap_or("without a name"));
-        let attempt = || Ok((!self.jena_holds()? && self.storage.mutex().try_lock(&name)?).then_some(()));
+        let name = format!(
+            "process {}, thread {}",
+            std::process::id(),
+            thread.name().unwrap_or("without a name")
+        );
+        let attempt =
+            || Ok((!self.jena_holds()? && self.storage.mutex().try_lock(&name)?).then_some(()));
         self.entered = retry_until(self.wait, attempt)?.is_some();
         if self.entered {
             return Ok(());
         }
         let holder = self.holder()?.unwrap_or_else(|| "someone who has just let go".to_owned());
-        Err(Error::new(ErrorKind::Busy, format!("waited {:?} for the mutex, which is held by {holder}", self.wait)))
+        Err(Error::new(
+            ErrorKind::Busy,
+            format!("waited {:?} for the mutex, which is held by {holder}", self.wait),
+        ))
     }
 
     /// Removes Jena's lock, and says whether there was one.

@@ -55,7 +55,12 @@ impl Graphs {
 
 impl Catalog {
     /// Where the rows of a graph would be. `None` if it certainly has none.
-    pub(crate) fn locate(&self, txn: &dyn ReadTxn, terms: &Terms, graph: Id) -> Result<Option<Place>> {
+    pub(crate) fn locate(
+        &self,
+        txn: &dyn ReadTxn,
+        terms: &Terms,
+        graph: Id,
+    ) -> Result<Option<Place>> {
         let is_default = graph == Id::DEFAULT_GRAPH;
         let place = |home, cell| Place { home, cell, is_default };
         Ok(match &self.graphs {
@@ -75,13 +80,20 @@ impl Catalog {
     }
 
     /// The named graph that a graph column's `cell` stands for, or [`Id::NONE`].
-    pub(crate) fn named_graph_at(&self, txn: &dyn ReadTxn, terms: &mut Terms, cell: i64) -> Result<Id> {
+    pub(crate) fn named_graph_at(
+        &self,
+        txn: &dyn ReadTxn,
+        terms: &mut Terms,
+        cell: i64,
+    ) -> Result<Id> {
         match &self.graphs {
             Graphs::Listed(_) => Ok(Id::from_cell(cell).unwrap_or_default()),
-            Graphs::Models(models) => match models.numbered(cell).and_then(|model| model.name.as_ref()) {
-                Some(name) => terms.id(txn, name.node()),
-                None => Ok(Id::NONE),
-            },
+            Graphs::Models(models) => {
+                match models.numbered(cell).and_then(|model| model.name.as_ref()) {
+                    Some(name) => terms.id(txn, name.node()),
+                    None => Ok(Id::NONE),
+                }
+            }
         }
     }
 
@@ -93,10 +105,17 @@ impl Catalog {
     }
 
     /// Whether each of `graphs` exists. The default graph and the system graph always do.
-    pub(crate) fn has_graphs(&self, txn: &dyn ReadTxn, terms: &Terms, graphs: &[Id]) -> Result<Vec<bool>> {
+    pub(crate) fn has_graphs(
+        &self,
+        txn: &dyn ReadTxn,
+        terms: &Terms,
+        graphs: &[Id],
+    ) -> Result<Vec<bool>> {
         let mut exists = match &self.graphs {
             Graphs::Listed(list) => list.contains(txn, graphs)?,
-            Graphs::Models(models) => terms.nodes(txn, graphs)?.iter().map(|name| models.named(name).is_some()).collect(),
+            Graphs::Models(models) => {
+                terms.nodes(txn, graphs)?.iter().map(|name| models.named(name).is_some()).collect()
+            }
         };
         for (exists, graph) in exists.iter_mut().zip(graphs) {
             *exists |= [Id::DEFAULT_GRAPH, self.vocabulary.system_graph].contains(graph);
@@ -145,7 +164,11 @@ impl Catalog {
     }
 
     /// The namespace prefixes of a graph.
-    pub(crate) fn prefixes(&self, txn: &dyn ReadTxn, place: Place) -> Result<BTreeMap<String, String>> {
+    pub(crate) fn prefixes(
+        &self,
+        txn: &dyn ReadTxn,
+        place: Place,
+    ) -> Result<BTreeMap<String, String>> {
         match &self.graphs {
             _ if place.home == Home::System => Ok(BTreeMap::from([
                 ("db".to_owned(), crate::codec::jena2::NAMESPACE.to_owned()),
@@ -157,7 +180,13 @@ impl Catalog {
     }
 
     /// Gives a graph's prefix a namespace, or takes it away.
-    pub(crate) fn set_prefix(&self, txn: &mut dyn WriteTxn, place: Place, name: &str, iri: Option<&str>) -> Result<()> {
+    pub(crate) fn set_prefix(
+        &self,
+        txn: &mut dyn WriteTxn,
+        place: Place,
+        name: &str,
+        iri: Option<&str>,
+    ) -> Result<()> {
         match &self.graphs {
             Graphs::Listed(list) => list.set_prefix(txn, place.cell, name, iri),
             Graphs::Models(models) => models.set_prefix(self, txn, place.cell, name, iri),

@@ -54,7 +54,10 @@ impl Catalog {
     /// Rebuilds `parts` after a table has come or gone.
     fn arrange(&mut self) {
         let mut parts = self.graphs.parts(self);
-        parts.push(Part { scope: Scope::Home(Home::System), content: Content::Statements(self.system.clone()) });
+        parts.push(Part {
+            scope: Scope::Home(Home::System),
+            content: Content::Statements(self.system.clone()),
+        });
         // Statement tables take whatever is left, so they come last.
         parts.sort_by_key(|part| matches!(part.content, Content::Statements(_)));
         self.parts = parts.into_iter().map(Arc::new).collect();

@@ -6,7 +6,9 @@ use std::collections::BTreeMap;
 
 use super::system::{self, Additions};
 use super::vocabulary::NAMESPACE;
-use super::{Catalog, ClassColumn, Content, Home, Part, PropertyTable, Scope, Settings, StatementTable};
+use super::{
+    Catalog, ClassColumn, Content, Home, Part, PropertyTable, Scope, Settings, StatementTable,
+};
 use crate::codec::{Id, Node};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
 use crate::{Error, Result};
@@ -14,11 +16,16 @@ use crate::{Error, Result};
 /// A table of `columns` that is keyed by the first of `orders` and indexed by the others. An order
 /// is spelled with the columns' initials.
 fn statements(name: &str, columns: &[&str], orders: &[&str]) -> StatementTable {
-    let positions = |order: &str| -> Vec<usize> { order.chars().filter_map(|initial| "spog".find(initial)).collect() };
-    let columns: Vec<_> = columns.iter().map(|&name| Column::required(name, ColumnType::Integer)).collect();
+    let positions = |order: &str| -> Vec<usize> {
+        order.chars().filter_map(|initial| "spog".find(initial)).collect()
+    };
+    let columns: Vec<_> =
+        columns.iter().map(|&name| Column::required(name, ColumnType::Integer)).collect();
     let graph = (columns.len() > 3).then_some(3);
     let table = Table::new(name, columns).with_key(positions(orders[0]));
-    let table = orders[1..].iter().fold(table, |table, order| table.with_index(format!("{name}_{order}"), positions(order)));
+    let table = orders[1..]
+        .iter()
+        .fold(table, |table, order| table.with_index(format!("{name}_{order}"), positions(order)));
     StatementTable { table, graph }
 }
 
@@ -34,7 +41,8 @@ fn reified(catalog: &Catalog, name: &str, with_graph: bool) -> PropertyTable {
     columns.push(Column::required("has_type", ColumnType::Integer));
     let graph = with_graph.then_some(columns.len());
     columns.extend(graph.map(|_| Column::required("graph", ColumnType::Integer)));
-    let mut table = Table::new(name, columns).with_key([0].into_iter().chain(graph).collect::<Vec<_>>());
+    let mut table =
+        Table::new(name, columns).with_key([0].into_iter().chain(graph).collect::<Vec<_>>());
     for column in (1..=3).chain(graph) {
         let index = format!("{name}_{}", table.columns[column].name);
         table = table.with_index(index, [column]);
@@ -54,8 +62,12 @@ pub(super) fn parts(catalog: &Catalog) -> Vec<Part> {
     let part = |home, content| Part { scope: Scope::Home(home), content };
     let triples = statements(&format!("{prefix}triple"), &COLUMNS[..3], &["spo", "pos", "osp"]);
     // `gpos` keeps a predicate within one graph quick both when graphs are many and when they are large.
-    let quads = statements(&format!("{prefix}quad"), &COLUMNS, &["gspo", "spog", "posg", "ospg", "gpos"]);
-    let mut parts = vec![part(Home::Default, Content::Statements(triples)), part(Home::Named, Content::Statements(quads))];
+    let quads =
+        statements(&format!("{prefix}quad"), &COLUMNS, &["gspo", "spog", "posg", "ospg", "gpos"]);
+    let mut parts = vec![
+        part(Home::Default, Content::Statements(triples)),
+        part(Home::Named, Content::Statements(quads)),
+    ];
     if catalog.has_reified_table() {
         for (home, name) in [(Home::Default, "triple"), (Home::Named, "quad")] {
             let table = reified(catalog, &format!("{prefix}reified_{name}"), home == Home::Named);
@@ -69,7 +81,9 @@ pub(super) fn describe_store(settings: &Settings) -> Additions {
     let store = format!("{NAMESPACE}store");
     let mut additions = Additions::default();
     let date = system::timestamp();
-    for (predicate, value) in settings.statements().chain([(format!("{NAMESPACE}FormatDate"), &*date)]) {
+    for (predicate, value) in
+        settings.statements().chain([(format!("{NAMESPACE}FormatDate"), &*date)])
+    {
         additions.push(Node::iri(&store), &predicate, Node::string(value));
     }
     additions
@@ -91,14 +105,21 @@ impl GraphList {
         let text = |name| Column::required(name, ColumnType::Text);
         Self {
             graphs: Table::new(format!("{prefix}graph"), [id("id")]).with_key([0]),
-            namespaces: Table::new(format!("{prefix}namespace"), [id("graph"), text("prefix"), text("iri")]).with_key([0, 1]),
+            namespaces: Table::new(
+                format!("{prefix}namespace"),
+                [id("graph"), text("prefix"), text("iri")],
+            )
+            .with_key([0, 1]),
         }
     }
 
     pub(super) fn all(&self, txn: &dyn ReadTxn) -> Result<Vec<Id>> {
         let mut ids = Vec::new();
         storage::for_each_row(txn, &Scan::new(&self.graphs), &Rows::unit(), |_, row| {
-            ids.push(Id::from_cell(row.integer(0)?).ok_or_else(|| Error::corrupt("a graph has no name"))?);
+            ids.push(
+                Id::from_cell(row.integer(0)?)
+                    .ok_or_else(|| Error::corrupt("a graph has no name"))?,
+            );
             Ok(())
         })?;
         Ok(ids)
@@ -106,10 +127,15 @@ impl GraphList {
 
     pub(super) fn contains(&self, txn: &dyn ReadTxn, graphs: &[Id]) -> Result<Vec<bool>> {
         let mut exists = vec![false; graphs.len()];
-        storage::for_each_row(txn, &Scan::new(&self.graphs).matching([0]), &id_rows(graphs), |at, _| {
-            exists[at] = true;
-            Ok(())
-        })?;
+        storage::for_each_row(
+            txn,
+            &Scan::new(&self.graphs).matching([0]),
+            &id_rows(graphs),
+            |at, _| {
+                exists[at] = true;
+                Ok(())
+            },
+        )?;
         Ok(exists)
     }
 
@@ -122,7 +148,11 @@ impl GraphList {
         txn.delete(&self.graphs, &[0], &id_rows(&[graph]))
     }
 
-    pub(super) fn prefixes(&self, txn: &dyn ReadTxn, graph: i64) -> Result<BTreeMap<String, String>> {
+    pub(super) fn prefixes(
+        &self,
+        txn: &dyn ReadTxn,
+        graph: i64,
+    ) -> Result<BTreeMap<String, String>> {
         let mut prefixes = BTreeMap::new();
         let scan = Scan::new(&self.namespaces).matching([0]);
         storage::for_each_row(txn, &scan, &Rows::single(&[graph.into()]), |_, row| {
@@ -132,8 +162,16 @@ impl GraphList {
         Ok(prefixes)
     }
 
-    pub(super) fn set_prefix(&self, txn: &mut dyn WriteTxn, graph: i64, name: &str, iri: Option<&str>) -> Result<()> {
+    pub(super) fn set_prefix(
+        &self,
+        txn: &mut dyn WriteTxn,
+        graph: i64,
+        name: &str,
+        iri: Option<&str>,
+    ) -> Result<()> {
         txn.delete(&self.namespaces, &[0, 1], &Rows::single(&[graph.into(), name.into()]))?;
-        iri.map_or(Ok(()), |iri| txn.insert(&self.namespaces, &Rows::single(&[graph.into(), name.into(), iri.into()])))
+        iri.map_or(Ok(()), |iri| {
+            txn.insert(&self.namespaces, &Rows::single(&[graph.into(), name.into(), iri.into()]))
+        })
     }
 }

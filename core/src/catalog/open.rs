@@ -18,7 +18,8 @@ impl Catalog {
     /// layout is a conflict and does not quietly start a second store.
     pub(crate) fn find(txn: &dyn ReadTxn, wanted: &Settings) -> Result<Option<String>> {
         let defaults = [Layout::Normalized, Layout::Jena2].map(Layout::default_prefix);
-        let others = if wanted.given(Setting::TableNamePrefix).is_some() { &[][..] } else { &defaults };
+        let others =
+            if wanted.given(Setting::TableNamePrefix).is_some() { &[][..] } else { &defaults };
         for prefix in [wanted.prefix()].iter().chain(others) {
             if Stamp::exists(txn, prefix)? {
                 return Ok(Some((*prefix).to_owned()));
@@ -38,11 +39,25 @@ impl Catalog {
             }
         });
         let (system, graphs) = match stamp.layout {
-            Layout::Normalized => (normalized::system_table(prefix), Graphs::Listed(normalized::GraphList::new(prefix))),
-            Layout::Jena2 => (jena2::system_table(&settings), Graphs::Models(jena2::Models::new(prefix))),
+            Layout::Normalized => (
+                normalized::system_table(prefix),
+                Graphs::Listed(normalized::GraphList::new(prefix)),
+            ),
+            Layout::Jena2 => {
+                (jena2::system_table(&settings), Graphs::Models(jena2::Models::new(prefix)))
+            }
         };
         let statistics = statistics::table(prefix, codec.column_type());
-        Self { stamp, settings, codec, vocabulary: Vocabulary::default(), parts: Vec::new(), statistics, system, graphs }
+        Self {
+            stamp,
+            settings,
+            codec,
+            vocabulary: Vocabulary::default(),
+            parts: Vec::new(),
+            statistics,
+            system,
+            graphs,
+        }
     }
 
     /// Creates the tables of an empty store. The caller holds the mutex.
@@ -81,11 +96,13 @@ impl Catalog {
 
         // Decoding a cell needs none of the options, so the defaults do for reading them.
         let provisional = Self::blank(stamp.clone(), settings.clone(), cache);
-        let triples = system::read(txn, &mut Terms::new(&provisional.codec, true), &provisional.system, &[])?;
+        let triples =
+            system::read(txn, &mut Terms::new(&provisional.codec, true), &provisional.system, &[])?;
         for [_, predicate, value] in &triples {
             let predicate = predicate.node().text;
             if !jena2::describes_a_model(predicate)
-                && let Some(setting) = Setting::named(predicate).filter(|&setting| setting > Setting::TableNamePrefix)
+                && let Some(setting) =
+                    Setting::named(predicate).filter(|&setting| setting > Setting::TableNamePrefix)
             {
                 settings.set(setting, value.node().text);
             }

@@ -91,10 +91,16 @@ impl Setting {
 
     /// As `named`, but a name in those namespaces that is no part of a system graph is a mistake.
     pub(crate) fn configured_by(iri: &str) -> Result<Option<Self>> {
-        let facts = ["EngineType", "DriverVersion", "LayoutVersion", "FormatDate", "IsTransactionDb"];
+        let facts =
+            ["EngineType", "DriverVersion", "LayoutVersion", "FormatDate", "IsTransactionDb"];
         match (Self::named(iri), Self::local_name(iri)) {
-            (None, Some(name)) if !facts.contains(&name) && !super::jena2::describes_a_model(iri) => {
-                Err(Error::invalid(format!("there is no option {name}; the options are {:?}", Self::ALL)))
+            (None, Some(name))
+                if !facts.contains(&name) && !super::jena2::describes_a_model(iri) =>
+            {
+                Err(Error::invalid(format!(
+                    "there is no option {name}; the options are {:?}",
+                    Self::ALL
+                )))
             }
             (setting, _) => Ok(setting),
         }
@@ -111,7 +117,8 @@ impl Setting {
     /// Whether Jena records it. The others are in our namespace, and in `jena2` they are written
     /// only where they differ from the default.
     fn is_jenas(self) -> bool {
-        self == Self::TableNamePrefix || (Self::LongObjectLength..=Self::CompressURILength).contains(&self)
+        self == Self::TableNamePrefix
+            || (Self::LongObjectLength..=Self::CompressURILength).contains(&self)
     }
 
     /// Defaults are part of the format, since they are not always recorded.
@@ -131,33 +138,44 @@ impl Setting {
 
     /// The one spelling of a value, if it is a legal one.
     fn canonical(self, value: &str) -> Result<String> {
-        let refuse = |wanted: &str| Error::invalid(format!("{self:?} must be {wanted}, not {value:?}"));
+        let refuse =
+            |wanted: &str| Error::invalid(format!("{self:?} must be {wanted}, not {value:?}"));
         let number = |least: u32| {
             let number = value.parse().ok().filter(|&number: &u32| number >= least);
-            number.map(|number| number.to_string()).ok_or_else(|| refuse(&format!("a whole number from {least}")))
+            number
+                .map(|number| number.to_string())
+                .ok_or_else(|| refuse(&format!("a whole number from {least}")))
         };
         match self {
             Self::Layout => Ok(value.parse::<Layout>()?.to_string()),
             Self::TableNamePrefix => {
                 let plain = value.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-                if !plain || value.len() > 32 || !value.starts_with(|c: char| c.is_ascii_alphabetic()) {
-                    return Err(refuse("a letter and up to 31 more letters, digits or underscores"));
+                if !plain
+                    || value.len() > 32
+                    || !value.starts_with(|c: char| c.is_ascii_alphabetic())
+                {
+                    return Err(refuse(
+                        "a letter and up to 31 more letters, digits or underscores",
+                    ));
                 }
                 Ok(value.to_ascii_lowercase())
             }
             Self::LongObjectLength | Self::IndexKeyLength => number(LEAST_LENGTH),
             Self::CompressURILength | Self::CompressCacheSize => number(0),
-            Self::StoreWithModel if value == super::jena2::DEFAULT || oxiri::Iri::parse(value).is_ok() => {
+            Self::StoreWithModel
+                if value == super::jena2::DEFAULT || oxiri::Iri::parse(value).is_ok() =>
+            {
                 Ok(value.to_owned())
             }
             Self::StoreWithModel => Err(refuse("a graph's IRI or DEFAULT")),
-            Self::ReifiedTable | Self::DoCompressURI | Self::DoDuplicateCheck | Self::ExtraIndexes => {
-                match value {
-                    "true" | "1" => Ok("true".to_owned()),
-                    "false" | "0" => Ok("false".to_owned()),
-                    _ => Err(refuse("true or false")),
-                }
-            }
+            Self::ReifiedTable
+            | Self::DoCompressURI
+            | Self::DoDuplicateCheck
+            | Self::ExtraIndexes => match value {
+                "true" | "1" => Ok("true".to_owned()),
+                "false" | "0" => Ok("false".to_owned()),
+                _ => Err(refuse("true or false")),
+            },
         }
     }
 }
@@ -177,7 +195,8 @@ impl Settings {
 
     /// The same settings with every value checked.
     pub(crate) fn checked(&self) -> Result<Self> {
-        let checked = self.0.iter().map(|(&setting, value)| Ok((setting, setting.canonical(value)?)));
+        let checked =
+            self.0.iter().map(|(&setting, value)| Ok((setting, setting.canonical(value)?)));
         checked.collect::<Result<_>>().map(Self)
     }
 
@@ -205,15 +224,20 @@ impl Settings {
         Encoding {
             long_object_length: self.number(Setting::LongObjectLength),
             index_key_length: self.number(Setting::IndexKeyLength),
-            compress_over: self.flag(Setting::DoCompressURI).then(|| self.number(Setting::CompressURILength)),
+            compress_over: self
+                .flag(Setting::DoCompressURI)
+                .then(|| self.number(Setting::CompressURILength)),
             end_marker: false,
         }
     }
 
     /// Every option of the layout that has a value.
     pub(crate) fn effective(&self) -> impl Iterator<Item = (Setting, &str)> {
-        let applicable = Setting::ALL.into_iter().filter(|setting| setting.applies_to(self.layout()));
-        applicable.map(|setting| (setting, self.text(setting))).filter(|(_, value)| !value.is_empty())
+        let applicable =
+            Setting::ALL.into_iter().filter(|setting| setting.applies_to(self.layout()));
+        applicable
+            .map(|setting| (setting, self.text(setting)))
+            .filter(|(_, value)| !value.is_empty())
     }
 
     /// The predicates and values that record these settings.
@@ -222,7 +246,8 @@ impl Settings {
         self.effective().filter_map(move |(setting, value)| {
             let jenas = layout == Layout::Jena2 && setting.is_jenas();
             let namespace = if jenas { jena2::NAMESPACE } else { vocabulary::NAMESPACE };
-            let recorded = jenas || layout == Layout::Normalized || value != setting.default(layout);
+            let recorded =
+                jenas || layout == Layout::Normalized || value != setting.default(layout);
             recorded.then(|| (format!("{namespace}{setting:?}"), value))
         })
     }
@@ -230,7 +255,9 @@ impl Settings {
     /// Checks that a store of `layout` can have these settings.
     pub(crate) fn check_suit(&self, layout: Layout) -> Result<()> {
         if let Some(setting) = self.0.keys().find(|setting| !setting.applies_to(layout)) {
-            return Err(Error::invalid(format!("{setting:?} is an option of the jena2 layout, not of {layout}")));
+            return Err(Error::invalid(format!(
+                "{setting:?} is an option of the jena2 layout, not of {layout}"
+            )));
         }
         if layout == Layout::Jena2 && self.given(Setting::ReifiedTable) == Some("false") {
             return Err(Error::invalid("the jena2 layout always has a reified table"));

@@ -35,14 +35,21 @@ impl Stamp {
 
     /// The table name prefixes of all stores in a database.
     pub(crate) fn prefixes(txn: &dyn ReadTxn) -> Result<Vec<String>> {
-        Ok(txn.tables()?.iter().filter_map(|name| Some(name.strip_suffix(SUFFIX)?.to_owned())).collect())
+        Ok(txn
+            .tables()?
+            .iter()
+            .filter_map(|name| Some(name.strip_suffix(SUFFIX)?.to_owned()))
+            .collect())
     }
 
     pub(super) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
         let table = table(prefix);
         txn.create_table(&table)?;
         let name = layout.to_string();
-        txn.insert(&table, &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]))?;
+        txn.insert(
+            &table,
+            &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]),
+        )?;
         Ok(Self { table, layout, generation: 0 })
     }
 
@@ -70,7 +77,9 @@ fn read_row(txn: &dyn ReadTxn, table: &Table) -> Result<(Layout, i64)> {
         if format > FORMAT_VERSION.into() {
             return Err(Error::new(
                 ErrorKind::NewerFormat,
-                format!("the store has format version {format}, from a newer rdfshelf; this one reads version {FORMAT_VERSION}"),
+                format!(
+                    "the store has format version {format}, from a newer rdfshelf; this one reads version {FORMAT_VERSION}"
+                ),
             ));
         }
         found = row.text(1)?.parse().ok().zip(Some(row.integer(GENERATION)?));

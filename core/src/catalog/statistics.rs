@@ -13,7 +13,10 @@ use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value
 
 pub(super) fn table(prefix: &str, cell: ColumnType) -> Table {
     let mut columns = vec![Column::required("predicate", cell)];
-    columns.extend(["named", "statements", "loose", "classes"].map(|name| Column::required(name, ColumnType::Integer)));
+    columns.extend(
+        ["named", "statements", "loose", "classes"]
+            .map(|name| Column::required(name, ColumnType::Integer)),
+    );
     columns.extend(["subjects", "objects"].map(|name| Column::required(name, ColumnType::Blob)));
     Table::new(format!("{prefix}statistics"), columns).with_key([0, 1])
 }
@@ -38,12 +41,16 @@ impl Sketch {
     }
 
     fn merge(&mut self, other: &[u8]) {
-        self.0.iter_mut().zip(other).for_each(|(register, &other)| *register = other.max(*register));
+        self.0
+            .iter_mut()
+            .zip(other)
+            .for_each(|(register, &other)| *register = other.max(*register));
     }
 
     fn estimate(&self) -> f64 {
         let size = REGISTERS as f64;
-        let sum: f64 = self.0.iter().map(|&register| 1.0 / (1_u64 << register.min(63)) as f64).sum();
+        let sum: f64 =
+            self.0.iter().map(|&register| 1.0 / (1_u64 << register.min(63)) as f64).sum();
         let estimate = 0.709 * size * size / sum;
         let empty = self.0.iter().filter(|&&register| register == 0).count() as f64;
         if estimate <= 2.5 * size && empty > 0.0 { size * (size / empty).ln() } else { estimate }
@@ -110,7 +117,12 @@ fn parse(row: storage::Row<'_>) -> Result<Usage> {
 
 impl Catalog {
     /// The usage of each key that has any.
-    pub(crate) fn usage(&self, txn: &dyn ReadTxn, terms: &mut Terms, keys: &[Key]) -> Result<Vec<Option<Usage>>> {
+    pub(crate) fn usage(
+        &self,
+        txn: &dyn ReadTxn,
+        terms: &mut Terms,
+        keys: &[Key],
+    ) -> Result<Vec<Option<Usage>>> {
         let mut found = vec![None; keys.len()];
         let scan = Scan::new(&self.statistics).matching([0, 1]);
         storage::for_each_row(txn, &scan, &key_rows(terms, keys.iter().copied()), |at, row| {
@@ -121,7 +133,11 @@ impl Catalog {
     }
 
     /// The usage of every predicate.
-    pub(crate) fn all_usage(&self, txn: &dyn ReadTxn, terms: &mut Terms) -> Result<Vec<(Key, Usage)>> {
+    pub(crate) fn all_usage(
+        &self,
+        txn: &dyn ReadTxn,
+        terms: &mut Terms,
+    ) -> Result<Vec<(Key, Usage)>> {
         let mut all = Vec::new();
         storage::for_each_row(txn, &Scan::new(&self.statistics), &Rows::unit(), |_, row| {
             all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
@@ -156,7 +172,12 @@ impl Tally {
         }
     }
 
-    pub(crate) fn write(self, txn: &mut dyn WriteTxn, catalog: &Catalog, terms: &mut Terms) -> Result<()> {
+    pub(crate) fn write(
+        self,
+        txn: &mut dyn WriteTxn,
+        catalog: &Catalog,
+        terms: &mut Terms,
+    ) -> Result<()> {
         if self.0.is_empty() {
             return Ok(());
         }
@@ -168,7 +189,11 @@ impl Tally {
             if usage.statements > 0 {
                 push_key(terms, key, &mut rows);
                 let counts = [usage.statements, usage.loose, usage.classes].map(Value::Integer);
-                rows.push(counts.into_iter().chain([&usage.subjects, &usage.objects].map(|sketch| Value::Blob(&sketch.0))));
+                rows.push(
+                    counts.into_iter().chain(
+                        [&usage.subjects, &usage.objects].map(|sketch| Value::Blob(&sketch.0)),
+                    ),
+                );
             }
         }
         let replaced = keys.iter().zip(&old).filter_map(|(&key, old)| old.map(|_| key));
@@ -185,7 +210,9 @@ mod tests {
     fn a_sketch_estimates_within_a_third_whatever_repeats() {
         for distinct in [1_u64, 10, 100, 1000, 100_000] {
             let mut sketch = Sketch::default();
-            (0..3 * distinct).for_each(|n| sketch.add(xxhash_rust::xxh3::xxh3_64(&(n % distinct).to_le_bytes())));
+            (0..3 * distinct).for_each(|n| {
+                sketch.add(xxhash_rust::xxh3::xxh3_64(&(n % distinct).to_le_bytes()))
+            });
             let ratio = sketch.estimate() / distinct as f64;
             assert!((0.67..1.33).contains(&ratio), "{distinct}: {ratio}");
         }

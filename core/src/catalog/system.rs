@@ -4,9 +4,9 @@
 //! read it to know what the partitions are.
 
 use super::StatementTable;
+use crate::Result;
 use crate::codec::{Id, Node, NodeSet, SharedNode, Terms};
 use crate::storage::{self, ReadTxn, Rows, Scan, Value, WriteTxn};
-use crate::Result;
 
 pub(super) type Triple = [SharedNode; 3];
 
@@ -23,7 +23,12 @@ impl Additions {
         self.triples.push(triple);
     }
 
-    pub(super) fn write(self, txn: &mut dyn WriteTxn, terms: &mut Terms, system: &StatementTable) -> Result<()> {
+    pub(super) fn write(
+        self,
+        txn: &mut dyn WriteTxn,
+        terms: &mut Terms,
+        system: &StatementTable,
+    ) -> Result<()> {
         let (ids, _) = terms.store(txn, &self.nodes)?;
         let mut rows = Rows::new(system.table.columns.len());
         for triple in self.triples {
@@ -49,7 +54,12 @@ fn key(txn: &dyn ReadTxn, terms: &mut Terms, nodes: &[Node<'_>]) -> Result<Rows>
 }
 
 /// The statements that start with `leading`: all of them, or those of a subject, and so on.
-pub(super) fn read(txn: &dyn ReadTxn, terms: &mut Terms, system: &StatementTable, leading: &[Node<'_>]) -> Result<Vec<Triple>> {
+pub(super) fn read(
+    txn: &dyn ReadTxn,
+    terms: &mut Terms,
+    system: &StatementTable,
+    leading: &[Node<'_>],
+) -> Result<Vec<Triple>> {
     let scan = Scan::new(&system.table).matching(&[0, 1, 2][..leading.len()]).returning([0, 1, 2]);
     let mut ids: Vec<Id> = Vec::new();
     storage::for_each_row(txn, &scan, &key(txn, terms, leading)?, |_, row| {
@@ -61,7 +71,12 @@ pub(super) fn read(txn: &dyn ReadTxn, terms: &mut Terms, system: &StatementTable
 }
 
 /// Removes the statements that start with `leading`.
-pub(super) fn remove(txn: &mut dyn WriteTxn, terms: &mut Terms, system: &StatementTable, leading: &[Node<'_>]) -> Result<()> {
+pub(super) fn remove(
+    txn: &mut dyn WriteTxn,
+    terms: &mut Terms,
+    system: &StatementTable,
+    leading: &[Node<'_>],
+) -> Result<()> {
     let key = key(txn, terms, leading)?;
     txn.delete(&system.table, &[0, 1, 2][..leading.len()], &key)
 }

@@ -26,13 +26,19 @@ pub(crate) struct Vocabulary {
 
 impl Vocabulary {
     pub(super) fn nodes() -> NodeSet {
-        let iris = [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT, rdf::TYPE, rdf::STATEMENT, SYSTEM_GRAPH];
+        let iris =
+            [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT, rdf::TYPE, rdf::STATEMENT, SYSTEM_GRAPH];
         iris.into_iter().map(|iri| Node::iri(iri.as_str())).collect()
     }
 
     /// From the ids of [`nodes`](Self::nodes).
     pub(super) fn new(ids: &[Id]) -> Self {
-        Self { reifying: [ids[0], ids[1], ids[2]], rdf_type: ids[3], statement: ids[4], system_graph: ids[5] }
+        Self {
+            reifying: [ids[0], ids[1], ids[2]],
+            rdf_type: ids[3],
+            statement: ids[4],
+            system_graph: ids[5],
+        }
     }
 
     /// Whether a statement is one of the four that reify another.

@@ -1,6 +1,9 @@
 //! Finding statements across the partitions of their graphs.
 
-use super::{Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Pattern, Probe, Quad, Shape, Source, partition, shape};
+use super::{
+    Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Pattern, Probe, Quad, Shape, Source,
+    partition, shape,
+};
 use crate::Result;
 use crate::catalog::{Part, Place};
 use crate::storage::BATCH;
@@ -80,7 +83,8 @@ impl<'a> Finder<'a> {
         self.routes.clear();
         for pattern in patterns {
             let place = names.place(self.source, pattern[GRAPH])?;
-            let possible = (pattern[GRAPH].is_none() || place.is_some()) && pattern[..GRAPH].iter().all(|&id| names.terms.has_cell(id));
+            let possible = (pattern[GRAPH].is_none() || place.is_some())
+                && pattern[..GRAPH].iter().all(|&id| names.terms.has_cell(id));
             self.routes.push(Route { place, possible, complete: false });
         }
         (self.part, self.running) = (0, None);
@@ -95,14 +99,19 @@ impl<'a> Finder<'a> {
             let is_last_resort = part.is_statements();
             let routes = if self.sight.includes(part) { &mut self.routes[..] } else { &mut [] };
             for (at, (route, pattern)) in routes.iter_mut().zip(&self.patterns).enumerate() {
-                if !route.possible || !part.scope.includes(route.place) || is_last_resort && route.complete {
+                if !route.possible
+                    || !part.scope.includes(route.place)
+                    || is_last_resort && route.complete
+                {
                     continue;
                 }
                 if !is_last_resort {
                     route.complete |= match partition(part).coverage(catalog, pattern) {
                         Coverage::Nothing => continue,
                         Coverage::Some => false,
-                        Coverage::UnlessSpilled => !names.has_spilled(self.source, pattern[PREDICATE])?,
+                        Coverage::UnlessSpilled => {
+                            !names.has_spilled(self.source, pattern[PREDICATE])?
+                        }
                         Coverage::All => true,
                     };
                 }
@@ -146,7 +155,8 @@ impl<'a> Finder<'a> {
     /// the Minimal style can put a fragment there that the reified table has too.
     fn sift(&mut self, names: &mut Names, out: &mut Matches) -> Result<()> {
         let catalog = self.source.catalog;
-        let is_fragment = |quad: &Quad| catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
+        let is_fragment =
+            |quad: &Quad| catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
         match self.sight {
             Sight::Asserted => out.retain(|quad| !is_fragment(quad)),
             Sight::Fragments => out.retain(is_fragment),
@@ -155,7 +165,9 @@ impl<'a> Finder<'a> {
         if matches!(self.sight, Sight::All | Sight::Fragments) && catalog.has_reified_table() {
             let fragments: Vec<Quad> = out.quads.iter().copied().filter(is_fragment).collect();
             if !fragments.is_empty() {
-                let inside = self.inside.get_or_insert_with(|| Box::new(Self::new(self.source, Sight::Inside)));
+                let inside = self
+                    .inside
+                    .get_or_insert_with(|| Box::new(Self::new(self.source, Sight::Inside)));
                 let mut repeated = inside.which_match(names, &fragments)?.into_iter();
                 out.retain(|quad| !is_fragment(quad) || repeated.next() == Some(false));
             }
@@ -164,7 +176,12 @@ impl<'a> Finder<'a> {
     }
 
     /// Replaces `out` with about `limit` further matches, and says whether there were any.
-    pub(crate) fn fill(&mut self, names: &mut Names, out: &mut Matches, limit: usize) -> Result<bool> {
+    pub(crate) fn fill(
+        &mut self,
+        names: &mut Names,
+        out: &mut Matches,
+        limit: usize,
+    ) -> Result<bool> {
         loop {
             if self.step(names, out, limit)? {
                 if !out.quads.is_empty() {
@@ -180,7 +197,11 @@ impl<'a> Finder<'a> {
     }
 
     /// Whether each pattern has a match.
-    pub(crate) fn which_match(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<Vec<bool>> {
+    pub(crate) fn which_match(
+        &mut self,
+        names: &mut Names,
+        patterns: &[Pattern],
+    ) -> Result<Vec<bool>> {
         let mut matched = vec![false; patterns.len()];
         let mut matches = Matches::default();
         for (patterns, matched) in patterns.chunks(8 * BATCH).zip(matched.chunks_mut(8 * BATCH)) {
@@ -200,13 +221,18 @@ impl<'a> Finder<'a> {
         let mut unsifted = matches!(self.sight, Sight::All | Sight::Outside);
         while count < limit {
             let Some(part) = self.advance(names)? else { break };
-            if unsifted && let Some(rows) = partition(part).count(self.source, names, &pattern, limit - count)? {
+            if unsifted
+                && let Some(rows) =
+                    partition(part).count(self.source, names, &pattern, limit - count)?
+            {
                 count += rows;
                 self.part += 1;
                 continue;
             }
             self.start(names, part)?;
-            while count < limit && self.step(names, &mut matches, BATCH.min(limit.try_into().unwrap_or(BATCH)))? {
+            while count < limit
+                && self.step(names, &mut matches, BATCH.min(limit.try_into().unwrap_or(BATCH)))?
+            {
                 count += matches.quads.len() as u64;
                 unsifted &= !part.is_reified();
                 names.release(mark);

@@ -127,7 +127,13 @@ trait Probe {
 
     /// Replaces `out` with the matches of about `limit` further rows, and says whether there were
     /// any rows. There may have been, though none of them matched.
-    fn fill(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches, limit: usize) -> Result<bool>;
+    fn fill(
+        &mut self,
+        names: &mut Names,
+        patterns: &[Pattern],
+        out: &mut Matches,
+        limit: usize,
+    ) -> Result<bool>;
 }
 
 fn partition(part: &Part) -> &dyn Partition {

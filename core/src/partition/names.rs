@@ -47,7 +47,12 @@ impl Names {
 
     /// Appends a graph's cell to a row.
     #[inline]
-    pub(crate) fn push_graph(&mut self, source: Source<'_>, graph: Id, rows: &mut Rows) -> Result<()> {
+    pub(crate) fn push_graph(
+        &mut self,
+        source: Source<'_>,
+        graph: Id,
+        rows: &mut Rows,
+    ) -> Result<()> {
         rows.push_cell(self.place(source, graph)?.map(|place| place.cell).into());
         Ok(())
     }
@@ -71,7 +76,11 @@ impl Names {
         if let Some(&spilled) = self.spilled.get(&predicate) {
             return Ok(spilled);
         }
-        let usage = source.catalog.usage(source.txn, &mut self.terms, &[(predicate, false), (predicate, true)])?;
+        let usage = source.catalog.usage(
+            source.txn,
+            &mut self.terms,
+            &[(predicate, false), (predicate, true)],
+        )?;
         let spilled = usage.iter().flatten().any(|usage| usage.loose > 0);
         self.spilled.insert(predicate, spilled);
         Ok(spilled)

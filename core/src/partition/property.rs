@@ -3,7 +3,10 @@
 //! The table of reified statements is one of these: a property-class table for `rdf:Statement`.
 //! A *slot* is a property's column or, after those, the class's.
 
-use super::{Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Partition, Pattern, Probe, Quad, SUBJECT, Shape, Source, Target};
+use super::{
+    Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Partition, Pattern, Probe, Quad, SUBJECT,
+    Shape, Source, Target,
+};
 use crate::Result;
 use crate::catalog::{Catalog, PropertyTable};
 use crate::codec::Id;
@@ -15,7 +18,9 @@ impl PropertyTable {
     }
 
     pub(super) fn column(&self, slot: usize) -> usize {
-        self.properties.get(slot).map_or_else(|| self.class.map_or(0, |class| class.column), |&(column, _)| column)
+        self.properties
+            .get(slot)
+            .map_or_else(|| self.class.map_or(0, |class| class.column), |&(column, _)| column)
     }
 
     fn predicate(&self, catalog: &Catalog, slot: usize) -> Id {
@@ -30,7 +35,8 @@ impl PropertyTable {
     /// Whether a slot can hold a statement that matches.
     fn suits(&self, catalog: &Catalog, slot: usize, pattern: &Pattern) -> bool {
         let matches = |at: usize, id| pattern[at].is_none() || pattern[at] == id;
-        matches(PREDICATE, self.predicate(catalog, slot)) && self.class_in(slot).is_none_or(|class| matches(OBJECT, class))
+        matches(PREDICATE, self.predicate(catalog, slot))
+            && self.class_in(slot).is_none_or(|class| matches(OBJECT, class))
     }
 
     /// The slot for a statement.
@@ -39,7 +45,12 @@ impl PropertyTable {
     }
 
     /// The object that a slot's cell stands for, or [`Id::NONE`].
-    pub(super) fn read_object(&self, names: &mut Names, slot: usize, cell: Value<'_>) -> Result<Id> {
+    pub(super) fn read_object(
+        &self,
+        names: &mut Names,
+        slot: usize,
+        cell: Value<'_>,
+    ) -> Result<Id> {
         match self.class_in(slot) {
             Some(class) if matches!(cell, Value::Text("T") | Value::Integer(1)) => Ok(class),
             Some(_) => Ok(Id::NONE),
@@ -65,8 +76,19 @@ impl Partition for PropertyTable {
         // slots. Otherwise each slot is searched through its own index.
         let by_row = shape[SUBJECT] || !shape[PREDICATE] && !shape[OBJECT];
         let slots = if by_row { vec![None] } else { self.slots().map(Some).collect() };
-        let passes = slots.into_iter().map(|slot| Pass { slot, cursor: None, patterns: Vec::new() }).collect();
-        Ok(Box::new(PropertyProbe { table: self, source, shape, passes, current: 0, started: false, batch: Batch::default() }))
+        let passes = slots
+            .into_iter()
+            .map(|slot| Pass { slot, cursor: None, patterns: Vec::new() })
+            .collect();
+        Ok(Box::new(PropertyProbe {
+            table: self,
+            source,
+            shape,
+            passes,
+            current: 0,
+            started: false,
+            batch: Batch::default(),
+        }))
     }
 
     fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
@@ -100,15 +122,20 @@ impl PropertyProbe<'_> {
     /// Starts the current pass, unless it suits none of the patterns.
     fn start(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<()> {
         let (table, source, pass) = (self.table, self.source, &mut self.passes[self.current]);
-        let suited = |&at: &usize| pass.slot.is_none_or(|slot| table.suits(source.catalog, slot, &patterns[at]));
+        let suited = |&at: &usize| {
+            pass.slot.is_none_or(|slot| table.suits(source.catalog, slot, &patterns[at]))
+        };
         pass.patterns = (0..patterns.len()).filter(suited).collect();
         if pass.patterns.is_empty() {
             return Ok(());
         }
-        let value = pass.slot.filter(|&slot| table.class_in(slot).is_none()).map(|slot| table.column(slot));
+        let value =
+            pass.slot.filter(|&slot| table.class_in(slot).is_none()).map(|slot| table.column(slot));
         let columns = [(SUBJECT, Some(table.subject)), (OBJECT, value), (GRAPH, table.graph)];
-        let given: Vec<(usize, usize)> =
-            columns.into_iter().filter_map(|(at, column)| Some((at, column.filter(|_| self.shape[at])?))).collect();
+        let given: Vec<(usize, usize)> = columns
+            .into_iter()
+            .filter_map(|(at, column)| Some((at, column.filter(|_| self.shape[at])?)))
+            .collect();
         let mut keys = Rows::new(given.len());
         for pattern in pass.patterns.iter().map(|&at| &patterns[at]) {
             for &(at, _) in &given {
@@ -123,10 +150,18 @@ impl PropertyProbe<'_> {
             Some(cursor) => cursor,
             None => {
                 // The subject, the slots of this pass, and last the graph.
-                let slots = pass.slot.map_or(table.slots(), |slot| slot..slot + 1).map(|slot| table.column(slot));
-                let returned: Vec<usize> = [table.subject].into_iter().chain(slots).chain(table.graph).collect();
+                let slots = pass
+                    .slot
+                    .map_or(table.slots(), |slot| slot..slot + 1)
+                    .map(|slot| table.column(slot));
+                let returned: Vec<usize> =
+                    [table.subject].into_iter().chain(slots).chain(table.graph).collect();
                 let equal: Vec<usize> = given.iter().map(|&(_, column)| column).collect();
-                pass.cursor.insert(source.txn.cursor(&Scan::new(&table.table).matching(equal).returning(returned))?)
+                pass.cursor.insert(
+                    source
+                        .txn
+                        .cursor(&Scan::new(&table.table).matching(equal).returning(returned))?,
+                )
             }
         };
         cursor.seek(&keys)
@@ -146,7 +181,9 @@ impl PropertyProbe<'_> {
                 subject = names.terms.read_cell(rows.get(row, 0))?;
             }
             let slots = pass.slot.map_or(table.slots(), |slot| slot..slot + 1).zip(1..);
-            for (slot, column) in slots.filter(|&(slot, _)| graph.is_some() && table.suits(catalog, slot, &patterns[at])) {
+            for (slot, column) in slots
+                .filter(|&(slot, _)| graph.is_some() && table.suits(catalog, slot, &patterns[at]))
+            {
                 let object = table.read_object(names, slot, rows.get(row, column))?;
                 if object.is_some() && (wanted.is_none() || wanted == object) {
                     out.push(at, [subject, table.predicate(catalog, slot), object, graph]);
@@ -163,7 +200,13 @@ impl Probe for PropertyProbe<'_> {
         Ok(())
     }
 
-    fn fill(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches, limit: usize) -> Result<bool> {
+    fn fill(
+        &mut self,
+        names: &mut Names,
+        patterns: &[Pattern],
+        out: &mut Matches,
+        limit: usize,
+    ) -> Result<bool> {
         out.clear();
         while self.current < self.passes.len() {
             if !self.started {

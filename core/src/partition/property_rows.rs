@@ -21,7 +21,10 @@ struct Touched(Vec<Row>);
 impl Touched {
     /// The row and the object that `quad` would have in `slot`.
     fn cell(&mut self, quad: &Quad, slot: usize) -> Option<(&mut Id, &mut bool)> {
-        let at = self.0.binary_search_by_key(&(quad[SUBJECT], quad[GRAPH]), |row| (row.subject, row.graph)).ok()?;
+        let at = self
+            .0
+            .binary_search_by_key(&(quad[SUBJECT], quad[GRAPH]), |row| (row.subject, row.graph))
+            .ok()?;
         let row = &mut self.0[at];
         Some((&mut row.objects[slot], &mut row.changed))
     }
@@ -29,10 +32,15 @@ impl Touched {
 
 impl PropertyTable {
     /// Takes from `quads` those whose slot is free. The others spill.
-    pub(super) fn fill_slots(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
+    pub(super) fn fill_slots(
+        &self,
+        target: &mut Target<'_>,
+        quads: &mut Vec<Quad>,
+    ) -> Result<Vec<Quad>> {
         let mut touched = self.read_rows(target, quads)?;
         let fill = |quad: &mut Quad| {
-            let cell = self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot));
+            let cell =
+                self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot));
             let free = cell.filter(|(object, _)| object.is_none());
             free.map(|(object, changed)| (*object, *changed) = (quad[OBJECT], true)).is_some()
         };
@@ -44,7 +52,9 @@ impl PropertyTable {
     pub(super) fn empty_slots(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<()> {
         let mut touched = self.read_rows(target, quads)?;
         for quad in quads {
-            if let Some((object, changed)) = self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot)) {
+            if let Some((object, changed)) =
+                self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot))
+            {
                 (*object, *changed) = (Id::NONE, true);
             }
         }
@@ -55,7 +65,12 @@ impl PropertyTable {
         [self.subject].into_iter().chain(self.graph).collect()
     }
 
-    fn keys<'a>(&self, source: Source<'_>, names: &mut Names, rows: impl Iterator<Item = &'a Row>) -> Result<Rows> {
+    fn keys<'a>(
+        &self,
+        source: Source<'_>,
+        names: &mut Names,
+        rows: impl Iterator<Item = &'a Row>,
+    ) -> Result<Rows> {
         let mut keys = Rows::new(self.key_columns().len());
         for row in rows {
             names.terms.push_cell(row.subject, &mut keys);
@@ -73,19 +88,31 @@ impl PropertyTable {
         let mut subjects: Vec<(Id, Id)> = ours.map(|quad| (quad[SUBJECT], quad[GRAPH])).collect();
         subjects.sort_unstable();
         subjects.dedup();
-        let blank = |(subject, graph)| Row { subject, graph, objects: vec![Id::NONE; self.slots().len()], stored: false, changed: false };
+        let blank = |(subject, graph)| Row {
+            subject,
+            graph,
+            objects: vec![Id::NONE; self.slots().len()],
+            stored: false,
+            changed: false,
+        };
         let mut rows: Vec<Row> = subjects.into_iter().map(blank).collect();
         if rows.len() > 64 && storage::is_empty(source.txn, &self.table)? {
             return Ok(Touched(rows));
         }
         let keys = self.keys(source, names, rows.iter())?;
-        storage::for_each_row(source.txn, &Scan::new(&self.table).matching(self.key_columns()), &keys, |at, found| {
-            rows[at].stored = true;
-            for slot in self.slots() {
-                rows[at].objects[slot] = self.read_object(names, slot, found.get(self.column(slot)))?;
-            }
-            Ok(())
-        })?;
+        storage::for_each_row(
+            source.txn,
+            &Scan::new(&self.table).matching(self.key_columns()),
+            &keys,
+            |at, found| {
+                rows[at].stored = true;
+                for slot in self.slots() {
+                    rows[at].objects[slot] =
+                        self.read_object(names, slot, found.get(self.column(slot)))?;
+                }
+                Ok(())
+            },
+        )?;
         Ok(Touched(rows))
     }
 
@@ -98,15 +125,21 @@ impl PropertyTable {
         let (source, names) = target.reading();
         let old = self.keys(source, names, touched.iter().filter(|row| row.stored))?;
         let columns = &self.table.columns;
-        let slots: Vec<_> = (0..columns.len()).map(|column| self.slots().find(|&slot| self.column(slot) == column)).collect();
+        let slots: Vec<_> = (0..columns.len())
+            .map(|column| self.slots().find(|&slot| self.column(slot) == column))
+            .collect();
         let mut new = Rows::new(columns.len());
         for row in touched.iter().filter(|row| row.objects.iter().any(|object| object.is_some())) {
             for (column, slot) in slots.iter().enumerate() {
                 match *slot {
                     None if column == self.subject => names.terms.push_cell(row.subject, &mut new),
                     None => names.push_graph(source, row.graph, &mut new)?,
-                    Some(slot) if slot < self.properties.len() => names.terms.push_cell(row.objects[slot], &mut new),
-                    Some(slot) => new.push_cell(flag(columns[column].kind, row.objects[slot].is_some())),
+                    Some(slot) if slot < self.properties.len() => {
+                        names.terms.push_cell(row.objects[slot], &mut new)
+                    }
+                    Some(slot) => {
+                        new.push_cell(flag(columns[column].kind, row.objects[slot].is_some()))
+                    }
                 }
             }
             new.end_row();

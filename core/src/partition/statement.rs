@@ -1,6 +1,8 @@
 //! The statement table, which holds any statement as one row.
 
-use super::{Coverage, GRAPH, Matches, Names, Partition, Pattern, Probe, Quad, Shape, Source, Target, shape};
+use super::{
+    Coverage, GRAPH, Matches, Names, Partition, Pattern, Probe, Quad, Shape, Source, Target, shape,
+};
 use crate::catalog::{Catalog, StatementTable};
 use crate::codec::Id;
 use crate::storage::{Batch, ColumnType, Cursor, Rows, Scan};
@@ -29,7 +31,13 @@ impl StatementTable {
 
 /// Appends a row of the cells at some positions of a quad.
 #[inline]
-fn push_row(source: Source<'_>, names: &mut Names, quad: &Quad, positions: &[usize], rows: &mut Rows) -> Result<()> {
+fn push_row(
+    source: Source<'_>,
+    names: &mut Names,
+    quad: &Quad,
+    positions: &[usize],
+    rows: &mut Rows,
+) -> Result<()> {
     for &at in positions {
         if at == GRAPH {
             names.push_graph(source, quad[at], rows)?;
@@ -58,7 +66,13 @@ impl Partition for StatementTable {
         }))
     }
 
-    fn count(&self, source: Source<'_>, names: &mut Names, pattern: &Pattern, limit: u64) -> Result<Option<u64>> {
+    fn count(
+        &self,
+        source: Source<'_>,
+        names: &mut Names,
+        pattern: &Pattern,
+        limit: u64,
+    ) -> Result<Option<u64>> {
         // In `jena2` the default graph may share a table with named ones.
         if pattern[GRAPH].is_none() && !self.holds_ids() {
             return Ok(None);
@@ -71,7 +85,9 @@ impl Partition for StatementTable {
 
     fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
         let few = quads.len() as u64 / 4;
-        if quads.len() >= BULK && target.txn.count(&Scan::new(&self.table), &Rows::unit(), few)? < few {
+        if quads.len() >= BULK
+            && target.txn.count(&Scan::new(&self.table), &Rows::unit(), few)? < few
+        {
             target.txn.expect_bulk(&self.table)?;
         }
         let positions: Vec<usize> = self.positions().collect();
@@ -111,11 +127,19 @@ impl Probe for StatementProbe<'_> {
     fn seek(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<()> {
         let keys = &mut self.batch.rows;
         keys.reset(self.given.len());
-        patterns.iter().try_for_each(|pattern| push_row(self.source, names, pattern, &self.given, keys))?;
+        patterns
+            .iter()
+            .try_for_each(|pattern| push_row(self.source, names, pattern, &self.given, keys))?;
         self.cursor.seek(keys)
     }
 
-    fn fill(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches, limit: usize) -> Result<bool> {
+    fn fill(
+        &mut self,
+        names: &mut Names,
+        patterns: &[Pattern],
+        out: &mut Matches,
+        limit: usize,
+    ) -> Result<bool> {
         self.cursor.fill(&mut self.batch, limit)?;
         let Batch { rows, keys } = &self.batch;
         out.clear();

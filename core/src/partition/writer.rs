@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Quad, Sight, Source, Target, partition, shape, sort_quads};
+use super::{
+    Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Quad, Sight, Source, Target,
+    partition, shape, sort_quads,
+};
 use crate::catalog::statistics::Tally;
 use crate::catalog::{Catalog, Critical, Home, Part, Place};
 use crate::codec::{Id, Node, NodeSet};
@@ -27,8 +30,11 @@ impl Parcel {
     }
 
     pub(crate) fn append(&mut self, other: &Self) {
-        let numbers: Vec<u32> = (0..other.nodes.len() as u32).map(|number| self.nodes.intern_from(&other.nodes, number)).collect();
-        let renumber = |number: u32| numbers.get(number as usize).copied().unwrap_or(Self::DEFAULT_GRAPH);
+        let numbers: Vec<u32> = (0..other.nodes.len() as u32)
+            .map(|number| self.nodes.intern_from(&other.nodes, number))
+            .collect();
+        let renumber =
+            |number: u32| numbers.get(number as usize).copied().unwrap_or(Self::DEFAULT_GRAPH);
         self.quads.extend(other.quads.iter().map(|quad| quad.map(renumber)));
     }
 
@@ -54,7 +60,11 @@ pub(crate) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub(crate) fn new(txn: &'a mut dyn WriteTxn, catalog: &'a mut Arc<Catalog>, critical: &'a mut Critical) -> Self {
+    pub(crate) fn new(
+        txn: &'a mut dyn WriteTxn,
+        catalog: &'a mut Arc<Catalog>,
+        critical: &'a mut Critical,
+    ) -> Self {
         let names = Names::new(catalog, false);
         Self { txn, catalog, critical, names }
     }
@@ -77,7 +87,8 @@ impl<'a> Writer<'a> {
         let catalog = self.catalog.clone();
         let checked = |quad: &Quad| {
             let new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
-            let may_repeat = catalog.may_repeat_rows() && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
+            let may_repeat = catalog.may_repeat_rows()
+                && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
             !new_term && !may_repeat
         };
         if quads.len() < BATCH || !self.is_empty()? {
@@ -107,7 +118,8 @@ impl<'a> Writer<'a> {
         self.graphs_of(&quads)?;
         quads.retain(|quad| quad[..GRAPH].iter().all(|&id| self.names.terms.has_cell(id)));
 
-        let (catalog, mut removed, mut tally) = (self.catalog.clone(), Vec::new(), Tally::default());
+        let (catalog, mut removed, mut tally) =
+            (self.catalog.clone(), Vec::new(), Tally::default());
         for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
             let mut candidates = self.take_in_scope(part, &mut quads.clone())?;
             candidates.retain(|quad| partition(part).coverage(&catalog, quad) != Coverage::Nothing);
@@ -133,7 +145,9 @@ impl<'a> Writer<'a> {
             let pattern = [Id::NONE, Id::NONE, Id::NONE, graph];
             self.search(part, &[pattern], |found| tally.removed(found, part.is_statements()))?;
             match part.graph_column() {
-                Some(column) => self.txn.delete(part.table(), &[column], &Rows::single(&[place.cell.into()]))?,
+                Some(column) => {
+                    self.txn.delete(part.table(), &[column], &Rows::single(&[place.cell.into()]))?
+                }
                 None => self.txn.delete(part.table(), &[], &Rows::unit())?,
             }
         }
@@ -141,7 +155,11 @@ impl<'a> Writer<'a> {
     }
 
     /// Makes sure that a graph exists, and says whether it is new. See [`Catalog::create_graphs`].
-    pub(crate) fn create_graph(&mut self, graph: Node<'_>, beside: Option<Option<Node<'_>>>) -> Result<bool> {
+    pub(crate) fn create_graph(
+        &mut self,
+        graph: Node<'_>,
+        beside: Option<Option<Node<'_>>>,
+    ) -> Result<bool> {
         let (ids, _) = self.names.terms.store(self.txn, &NodeSet::from_iter([graph]))?;
         self.check_writable(ids[0])?;
         let beside = beside.map(|other| self.existing_graph(other)).transpose()?;
@@ -164,7 +182,11 @@ impl<'a> Writer<'a> {
     }
 
     /// Gives prefixes of a graph their namespaces, or takes them away. Creates the graph for the former.
-    pub(crate) fn set_prefixes(&mut self, graph: Option<Node<'_>>, prefixes: &[(&str, Option<&str>)]) -> Result<()> {
+    pub(crate) fn set_prefixes(
+        &mut self,
+        graph: Option<Node<'_>>,
+        prefixes: &[(&str, Option<&str>)],
+    ) -> Result<()> {
         if let Some(graph) = graph.filter(|_| prefixes.iter().any(|(_, iri)| iri.is_some())) {
             self.create_graph(graph, None)?;
         }
@@ -172,7 +194,8 @@ impl<'a> Writer<'a> {
         let (source, names) = self.reading();
         let Some(place) = names.place(source, graph)? else { return Ok(()) };
         let old = self.catalog.prefixes(self.txn, place)?;
-        let mut changed = prefixes.iter().filter(|&&(name, iri)| old.get(name).map(String::as_str) != iri);
+        let mut changed =
+            prefixes.iter().filter(|&&(name, iri)| old.get(name).map(String::as_str) != iri);
         changed.try_for_each(|&(name, iri)| self.catalog.set_prefix(self.txn, place, name, iri))
     }
 
@@ -194,7 +217,8 @@ impl<'a> Writer<'a> {
     }
 
     fn graph_id(&mut self, graph: Option<Node<'_>>) -> Result<Id> {
-        let id = graph.map_or(Ok(Id::DEFAULT_GRAPH), |graph| self.names.terms.id(self.txn, graph))?;
+        let id =
+            graph.map_or(Ok(Id::DEFAULT_GRAPH), |graph| self.names.terms.id(self.txn, graph))?;
         self.check_writable(id).map(|()| id)
     }
 
@@ -210,7 +234,11 @@ impl<'a> Writer<'a> {
 
     /// The named graphs of quads that are to be written.
     fn graphs_of(&self, quads: &[Quad]) -> Result<Vec<Id>> {
-        let mut graphs: Vec<Id> = quads.iter().map(|quad| quad[GRAPH]).filter(|&graph| graph != Id::DEFAULT_GRAPH).collect();
+        let mut graphs: Vec<Id> = quads
+            .iter()
+            .map(|quad| quad[GRAPH])
+            .filter(|&graph| graph != Id::DEFAULT_GRAPH)
+            .collect();
         graphs.sort_unstable();
         graphs.dedup();
         graphs.iter().try_for_each(|&graph| self.check_writable(graph))?;
@@ -222,7 +250,13 @@ impl<'a> Writer<'a> {
         let mut exists = self.catalog.has_graphs(self.txn, &self.names.terms, &graphs)?.into_iter();
         graphs.retain(|_| exists.next() == Some(false));
         if !graphs.is_empty() {
-            self.catalog.create_graphs(self.txn, self.critical, &self.names.terms, &graphs, beside)?;
+            self.catalog.create_graphs(
+                self.txn,
+                self.critical,
+                &self.names.terms,
+                &graphs,
+                beside,
+            )?;
             self.names.refresh();
         }
         Ok(!graphs.is_empty())
@@ -231,8 +265,10 @@ impl<'a> Writer<'a> {
     /// Takes out of `quads` those whose graph has `part` in its list.
     fn take_in_scope(&mut self, part: &Part, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
         let (source, names) = self.reading();
-        let included = |place: Place| place.home != Home::System && part.scope.includes(Some(place));
-        let inside = quads.iter().map(|quad| Ok(names.place(source, quad[GRAPH])?.is_some_and(included)));
+        let included =
+            |place: Place| place.home != Home::System && part.scope.includes(Some(place));
+        let inside =
+            quads.iter().map(|quad| Ok(names.place(source, quad[GRAPH])?.is_some_and(included)));
         let inside = inside.collect::<Result<Vec<bool>>>()?;
         if inside.iter().all(|&inside| inside) {
             return Ok(std::mem::take(quads));
@@ -242,7 +278,12 @@ impl<'a> Writer<'a> {
     }
 
     /// Visits the matches that one partition has.
-    fn search(&mut self, part: &Part, patterns: &[Quad], mut visit: impl FnMut(&[Quad])) -> Result<()> {
+    fn search(
+        &mut self,
+        part: &Part,
+        patterns: &[Quad],
+        mut visit: impl FnMut(&[Quad]),
+    ) -> Result<()> {
         let Some(first) = patterns.first() else { return Ok(()) };
         let (source, names) = self.reading();
         let mut probe = partition(part).probe(source, shape(first))?;

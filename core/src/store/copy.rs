@@ -17,7 +17,9 @@ impl Transaction {
             let mut intake = Intake::new(txn, Intake::DEFAULT_MEMORY)?;
             let mut packer = intake.packer(None);
             let graphs = other.graphs()?;
-            for graph in graphs.iter().map(|graph| graph.as_ref().into()).chain([GraphNameRef::DefaultGraph]) {
+            for graph in
+                graphs.iter().map(|graph| graph.as_ref().into()).chain([GraphNameRef::DefaultGraph])
+            {
                 packer.graph(Node::from_graph(graph), other.graph_prefixes(graph)?);
             }
             Search::matching(other, Pattern::any(), Sight::All)?.for_each(|quad| {

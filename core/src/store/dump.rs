@@ -23,7 +23,11 @@ pub fn format_named(name: &str) -> Result<RdfFormat> {
         _ => match RdfFormat::from_media_type(name) {
             Some(RdfFormat::N3) => RdfFormat::Turtle,
             Some(format) => format,
-            None => return Err(Error::invalid(format!("the RDF formats are nt, nq, ttl, trig, rdf and jsonld, not {name:?}"))),
+            None => {
+                return Err(Error::invalid(format!(
+                    "the RDF formats are nt, nq, ttl, trig, rdf and jsonld, not {name:?}"
+                )));
+            }
         },
     })
 }
@@ -70,12 +74,20 @@ impl Snapshot {
         }
         let prefixes = match pattern.graph_name() {
             _ if matches!(format, RdfFormat::NTriples | RdfFormat::NQuads) => BTreeMap::new(),
-            Some(graph) => self.graph_prefixes(GraphNameRef::DefaultGraph)?.into_iter().chain(self.graph_prefixes(graph)?).collect(),
+            Some(graph) => self
+                .graph_prefixes(GraphNameRef::DefaultGraph)?
+                .into_iter()
+                .chain(self.graph_prefixes(graph)?)
+                .collect(),
             None => self.prefixes()?,
         };
         let mut output = Output::new(format, &prefixes, writer)?;
         Search::matching(self, pattern, self.sight())?.for_each(|quad| {
-            output.write(if graph.is_some() { QuadRef { graph_name: GraphNameRef::DefaultGraph, ..quad } } else { quad })
+            output.write(if graph.is_some() {
+                QuadRef { graph_name: GraphNameRef::DefaultGraph, ..quad }
+            } else {
+                quad
+            })
         })?;
         output.finish()
     }
@@ -90,7 +102,9 @@ impl Snapshot {
 /// Whether Turtle can declare this prefix.
 pub(super) fn is_prefix(name: &str, namespace: &str) -> bool {
     // A prefix is spelled like a blank node's label that starts with a letter.
-    let legal = name.starts_with(char::is_alphabetic) && !name.contains(':') && BlankNodeRef::new(name).is_ok();
+    let legal = name.starts_with(char::is_alphabetic)
+        && !name.contains(':')
+        && BlankNodeRef::new(name).is_ok();
     (name.is_empty() || legal) && oxiri::Iri::parse(namespace).is_ok()
 }
 
@@ -101,12 +115,21 @@ pub(super) struct Output<W: Write> {
 }
 
 impl<W: Write> Output<W> {
-    pub(super) fn new(format: RdfFormat, prefixes: &BTreeMap<String, String>, writer: W) -> Result<Self> {
+    pub(super) fn new(
+        format: RdfFormat,
+        prefixes: &BTreeMap<String, String>,
+        writer: W,
+    ) -> Result<Self> {
         let is_xml = format == RdfFormat::RdfXml;
         let mut serializer = RdfSerializer::from_format(format);
-        for (name, namespace) in prefixes.iter().filter(|(name, namespace)| is_prefix(name, namespace)) {
+        for (name, namespace) in
+            prefixes.iter().filter(|(name, namespace)| is_prefix(name, namespace))
+        {
             let usable = match format {
-                RdfFormat::RdfXml => !name.to_ascii_lowercase().starts_with("xml") && !["rdf", "its", "oxprefix"].contains(&name.as_str()),
+                RdfFormat::RdfXml => {
+                    !name.to_ascii_lowercase().starts_with("xml")
+                        && !["rdf", "its", "oxprefix"].contains(&name.as_str())
+                }
                 // Its serializer would not use them, and a reader would take `urn:x` for one named `urn`.
                 RdfFormat::JsonLd { .. } => false,
                 _ => true,
@@ -137,10 +160,20 @@ pub(super) fn is_xml_text(text: &str) -> bool {
 }
 
 fn check_xml(quad: QuadRef<'_>) -> Result<()> {
-    let refuse = |what: String| Err(Error::invalid(format!("RDF/XML cannot express {what}; choose another format")));
-    let mut ending = quad.predicate.as_str().chars().rev().take_while(|&c| c.is_alphanumeric() || "-._".contains(c));
+    let refuse = |what: String| {
+        Err(Error::invalid(format!("RDF/XML cannot express {what}; choose another format")))
+    };
+    let mut ending = quad
+        .predicate
+        .as_str()
+        .chars()
+        .rev()
+        .take_while(|&c| c.is_alphanumeric() || "-._".contains(c));
     if !ending.any(|c| c.is_alphabetic() || c == '_') {
-        return refuse(format!("the predicate {}, which does not end in an XML name", quad.predicate));
+        return refuse(format!(
+            "the predicate {}, which does not end in an XML name",
+            quad.predicate
+        ));
     }
     match quad.object {
         TermRef::Literal(literal) if !is_xml_text(literal.value()) => {

@@ -147,7 +147,10 @@ impl<S: Readable> Graph<S> {
     /// The triples that match a pattern, whose own graph is ignored.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Triples<'_>> {
         let pattern = pattern.graph(&self.name);
-        Quads::start(self.through.lease()?, |snapshot| Search::matching(snapshot, pattern, self.sight(snapshot))).map(Triples)
+        Quads::start(self.through.lease()?, |snapshot| {
+            Search::matching(snapshot, pattern, self.sight(snapshot))
+        })
+        .map(Triples)
     }
 
     /// The number of triples that match a pattern, whose own graph is ignored.
@@ -172,7 +175,10 @@ impl<S: Readable> Graph<S> {
 
     fn combined(&self, operation: SetOperation, other: GraphNameRef<'_>) -> Result<Triples<'_>> {
         let graphs = [self.name(), other];
-        Quads::start(self.through.lease()?, |snapshot| Search::combining(snapshot, operation, graphs, self.sight(snapshot))).map(Triples)
+        Quads::start(self.through.lease()?, |snapshot| {
+            Search::combining(snapshot, operation, graphs, self.sight(snapshot))
+        })
+        .map(Triples)
     }
 
     /// The triples that are in this graph or in `other`. [`Transaction::combine`] stores them.
@@ -223,7 +229,9 @@ impl<S: Writable> Graph<S> {
     /// Gives a namespace a short name, which is a legal prefix in Turtle and may be empty.
     pub fn set_prefix(&mut self, name: &str, namespace: &str) -> Result<()> {
         if !super::dump::is_prefix(name, namespace) {
-            return Err(Error::invalid(format!("{name}: <{namespace}> is not a prefix with an absolute IRI")));
+            return Err(Error::invalid(format!(
+                "{name}: <{namespace}> is not a prefix with an absolute IRI"
+            )));
         }
         self.change_prefix(name, Some(namespace))
     }
@@ -235,6 +243,8 @@ impl<S: Writable> Graph<S> {
 
     fn change_prefix(&mut self, name: &str, namespace: Option<&str>) -> Result<()> {
         let graph = Node::from_graph(self.name.as_ref());
-        self.through.within(|txn| txn.with_writer(|writer| writer.set_prefixes(graph, &[(name, namespace)])))
+        self.through.within(|txn| {
+            txn.with_writer(|writer| writer.set_prefixes(graph, &[(name, namespace)]))
+        })
     }
 }

@@ -28,13 +28,16 @@ impl Snapshot {
     /// A summary of the store.
     pub fn info(&self) -> Result<Info> {
         let (source, mut names) = self.reading();
-        let options = self.catalog.settings.effective().filter(|&(setting, _)| setting != Setting::Layout);
+        let options =
+            self.catalog.settings.effective().filter(|&(setting, _)| setting != Setting::Layout);
         Ok(Info {
             location: self.store.shared.location.clone(),
             engine: self.store.shared.storage.engine(),
             layout: self.catalog.stamp.layout,
             format_version: FORMAT_VERSION,
-            options: options.map(|(setting, value)| (format!("{setting:?}"), value.to_owned())).collect(),
+            options: options
+                .map(|(setting, value)| (format!("{setting:?}"), value.to_owned()))
+                .collect(),
             quads: self.len()?,
             named_graphs: self.catalog.named_graphs(source.txn, &mut names.terms)?.len() as u64,
         })

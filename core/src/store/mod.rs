@@ -106,7 +106,11 @@ impl Store {
     /// A view of all that has been committed, which no later commit changes. It blocks nobody.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let txn = self.shared.storage.read()?;
-        Ok(Snapshot { catalog: self.catalog(&*txn)?, handle: Handle::Read(txn), store: self.clone() })
+        Ok(Snapshot {
+            catalog: self.catalog(&*txn)?,
+            handle: Handle::Read(txn),
+            store: self.clone(),
+        })
     }
 
     /// Begins a transaction. There is one at a time, so this waits for the last to end, and fails
@@ -117,12 +121,19 @@ impl Store {
             return Err(Error::new(ErrorKind::ReadOnly, message));
         }
         let txn = self.shared.storage.write()?;
-        let view = Snapshot { catalog: self.catalog(&*txn)?, handle: Handle::Write(txn), store: self.clone() };
+        let view = Snapshot {
+            catalog: self.catalog(&*txn)?,
+            handle: Handle::Write(txn),
+            store: self.clone(),
+        };
         Ok(Transaction::new(view, self.critical()))
     }
 
     /// Runs `work` in a transaction, and commits that unless `work` fails.
-    pub fn write<T, E: From<Error>>(&self, work: impl FnOnce(&mut Transaction) -> Result<T, E>) -> Result<T, E> {
+    pub fn write<T, E: From<Error>>(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
         let mut transaction = self.transaction()?;
         let outcome = work(&mut transaction)?;
         transaction.commit()?;

@@ -149,14 +149,19 @@ impl Options {
     ///
     /// Other statements are passed over, unless their predicate is an unknown name in one of those
     /// namespaces. A store's system graph is a configuration graph.
-    pub fn configure<'a>(mut self, graph: impl IntoIterator<Item = impl Into<TripleRef<'a>>>) -> Result<Self> {
+    pub fn configure<'a>(
+        mut self,
+        graph: impl IntoIterator<Item = impl Into<TripleRef<'a>>>,
+    ) -> Result<Self> {
         let mut given = Settings::default();
         for triple in graph {
             let TripleRef { predicate, object, .. } = triple.into();
             let Some(setting) = Setting::configured_by(predicate.as_str())? else { continue };
             let value = Node::from_term(object)?.text;
             if let Some(other) = given.given(setting).filter(|&other| other != value) {
-                return Err(Error::invalid(format!("{setting:?} is given as both {other:?} and {value:?}")));
+                return Err(Error::invalid(format!(
+                    "{setting:?} is given as both {other:?} and {value:?}"
+                )));
             }
             given.set(setting, value);
             self.settings.set(setting, value);
@@ -198,12 +203,19 @@ impl Options {
             ErrorKind::NotFound | ErrorKind::NotAStore => unfit.unwrap_or(error).within(&location),
             _ => error.within(&location),
         })?;
-        Ok(Store { shared: Arc::new(Shared { storage, location, access, catalog, terms }), style: self.style })
+        Ok(Store {
+            shared: Arc::new(Shared { storage, location, access, catalog, terms }),
+            style: self.style,
+        })
     }
 }
 
 /// The table name prefix of the store that `settings` mean.
-fn find_or_format(storage: &Arc<dyn Storage>, settings: &Settings, access: &Access) -> Result<String> {
+fn find_or_format(
+    storage: &Arc<dyn Storage>,
+    settings: &Settings,
+    access: &Access,
+) -> Result<String> {
     let snapshot = storage.read()?;
     if let Some(prefix) = Catalog::find(&*snapshot, settings)? {
         return Ok(prefix);
@@ -215,7 +227,10 @@ fn find_or_format(storage: &Arc<dyn Storage>, settings: &Settings, access: &Acce
             Error::new(ErrorKind::NotAStore, message)
         } else {
             let wanted = settings.prefix();
-            Error::new(ErrorKind::NotFound, format!("no store has the table name prefix {wanted}; the database has {others}"))
+            Error::new(
+                ErrorKind::NotFound,
+                format!("no store has the table name prefix {wanted}; the database has {others}"),
+            )
         });
     }
     drop(snapshot);

@@ -49,7 +49,11 @@ impl<'a> Pattern<'a> {
     }
 
     /// The same in ids. An open graph takes two patterns: the default graph, and all named graphs.
-    pub(super) fn resolve(self, source: Source<'_>, names: &mut Names) -> Result<Vec<partition::Pattern>> {
+    pub(super) fn resolve(
+        self,
+        source: Source<'_>,
+        names: &mut Names,
+    ) -> Result<Vec<partition::Pattern>> {
         let mut nodes = NodeSet::default();
         let mut numbers = [None; 4];
         for (number, term) in numbers.iter_mut().zip(self.triple) {
@@ -69,6 +73,10 @@ impl<'a> Pattern<'a> {
 
 impl<'a> From<QuadRef<'a>> for Pattern<'a> {
     fn from(quad: QuadRef<'a>) -> Self {
-        Self::any().subject(quad.subject).predicate(quad.predicate).object(quad.object).graph(quad.graph_name)
+        Self::any()
+            .subject(quad.subject)
+            .predicate(quad.predicate)
+            .object(quad.object)
+            .graph(quad.graph_name)
     }
 }

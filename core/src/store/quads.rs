@@ -48,15 +48,28 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub(super) fn matching(snapshot: &'a Snapshot, pattern: Pattern<'_>, sight: Sight) -> Result<Self> {
+    pub(super) fn matching(
+        snapshot: &'a Snapshot,
+        pattern: Pattern<'_>,
+        sight: Sight,
+    ) -> Result<Self> {
         let (source, mut names) = snapshot.reading();
-        let passes = pattern.resolve(source, &mut names)?.into_iter().map(|pattern| Pass { pattern, other: None });
+        let passes = pattern
+            .resolve(source, &mut names)?
+            .into_iter()
+            .map(|pattern| Pass { pattern, other: None });
         Ok(Self::new(source, names, sight, passes.collect()))
     }
 
-    pub(super) fn combining(snapshot: &'a Snapshot, operation: SetOperation, graphs: [GraphNameRef<'_>; 2], sight: Sight) -> Result<Self> {
+    pub(super) fn combining(
+        snapshot: &'a Snapshot,
+        operation: SetOperation,
+        graphs: [GraphNameRef<'_>; 2],
+        sight: Sight,
+    ) -> Result<Self> {
         let (source, mut names) = snapshot.reading();
-        let mut whole = |graph| Ok::<_, Error>(Pattern::any().graph(graph).resolve(source, &mut names)?[0]);
+        let mut whole =
+            |graph| Ok::<_, Error>(Pattern::any().graph(graph).resolve(source, &mut names)?[0]);
         let (left, right) = (whole(graphs[0])?, whole(graphs[1])?);
         let pass = |pattern, other| Pass { pattern, other };
         let passes = match operation {
@@ -89,7 +102,8 @@ impl<'a> Search<'a> {
             self.nodes = self.names.terms.nodes(self.source.txn, quads.as_flattened())?;
             // Large terms come in smaller batches, which keeps the memory of a scan bounded.
             let bytes: usize = self.nodes.iter().flatten().map(SharedNode::bytes).sum();
-            self.limit = if bytes > 16 << 20 { self.limit.div_ceil(4) } else { BATCH.min(4 * self.limit) };
+            self.limit =
+                if bytes > 16 << 20 { self.limit.div_ceil(4) } else { BATCH.min(4 * self.limit) };
             return Ok(true);
         }
         Ok(false)
@@ -98,13 +112,19 @@ impl<'a> Search<'a> {
     /// A quad of the current batch.
     fn get(&self, at: usize) -> Option<Result<QuadRef<'_>>> {
         let nodes = self.nodes.as_chunks::<4>().0.get(at)?;
-        let [subject, predicate, object, graph] = nodes.each_ref().map(|node| node.as_ref().map(SharedNode::node));
+        let [subject, predicate, object, graph] =
+            nodes.each_ref().map(|node| node.as_ref().map(SharedNode::node));
         let quad = (|| Node::to_quad([subject?, predicate?, object?], graph))();
-        Some(quad.ok_or_else(|| Error::corrupt("a statement has a term where RDF allows none of its kind")))
+        Some(quad.ok_or_else(|| {
+            Error::corrupt("a statement has a term where RDF allows none of its kind")
+        }))
     }
 
     /// Visits all quads, with no allocation for each.
-    pub(super) fn for_each(mut self, mut visit: impl FnMut(QuadRef<'_>) -> Result<()>) -> Result<()> {
+    pub(super) fn for_each(
+        mut self,
+        mut visit: impl FnMut(QuadRef<'_>) -> Result<()>,
+    ) -> Result<()> {
         while self.advance()? {
             (0..).map_while(|at| self.get(at)).try_for_each(|quad| visit(quad?))?;
         }
@@ -127,12 +147,21 @@ pub struct Quads<'a> {
 }
 
 impl<'a> Quads<'a> {
-    pub(super) fn start(lease: Lease<'a>, search: impl for<'s> FnOnce(&'s Snapshot) -> Result<Search<'s>>) -> Result<Self> {
+    pub(super) fn start(
+        lease: Lease<'a>,
+        search: impl for<'s> FnOnce(&'s Snapshot) -> Result<Search<'s>>,
+    ) -> Result<Self> {
         Ok(Self { running: Some(Running::try_new(lease, |lease| search(lease))?), at: 0 })
     }
 
-    pub(super) fn matching(lease: Lease<'a>, pattern: Pattern<'_>, style: ReificationStyle) -> Result<Self> {
-        Self::start(lease, |snapshot| Search::matching(snapshot, pattern, style.reads(&snapshot.catalog)))
+    pub(super) fn matching(
+        lease: Lease<'a>,
+        pattern: Pattern<'_>,
+        style: ReificationStyle,
+    ) -> Result<Self> {
+        Self::start(lease, |snapshot| {
+            Search::matching(snapshot, pattern, style.reads(&snapshot.catalog))
+        })
     }
 }
 

@@ -3,7 +3,10 @@
 use std::str::FromStr;
 
 use oxrdf::vocab::rdf;
-use oxrdf::{GraphNameRef, NamedNodeRef, NamedOrBlankNode, NamedOrBlankNodeRef, Term, TermRef, Triple, TripleRef};
+use oxrdf::{
+    GraphNameRef, NamedNodeRef, NamedOrBlankNode, NamedOrBlankNodeRef, Term, TermRef, Triple,
+    TripleRef,
+};
 
 use super::quads::Search;
 use super::transaction::parcel_of;
@@ -58,7 +61,9 @@ impl FromStr for ReificationStyle {
             "standard" => Ok(Self::Standard),
             "convenient" => Ok(Self::Convenient),
             "minimal" => Ok(Self::Minimal),
-            _ => Err(Error::invalid(format!("the styles are standard, convenient and minimal, not {name:?}"))),
+            _ => Err(Error::invalid(format!(
+                "the styles are standard, convenient and minimal, not {name:?}"
+            ))),
         }
     }
 }
@@ -87,33 +92,50 @@ impl<'a> Reifications<'a> {
 
     fn find(&self, pattern: Pattern<'_>) -> Result<Vec<Triple>> {
         let mut found = Vec::new();
-        Search::matching(self.snapshot, pattern.graph(self.graph), self.sight)?.for_each(|quad| {
-            found.push(TripleRef::from(quad).into_owned());
-            Ok(())
-        })?;
+        Search::matching(self.snapshot, pattern.graph(self.graph), self.sight)?.for_each(
+            |quad| {
+                found.push(TripleRef::from(quad).into_owned());
+                Ok(())
+            },
+        )?;
         Ok(found)
     }
 
     fn statement(&self, reifier: NamedOrBlankNodeRef<'_>) -> Result<Option<Triple>> {
         let found = self.find(Pattern::any().subject(reifier))?;
-        let value = |predicate| found.iter().find(|triple| triple.predicate == predicate).map(|triple| triple.object.clone());
+        let value = |predicate| {
+            found
+                .iter()
+                .find(|triple| triple.predicate == predicate)
+                .map(|triple| triple.object.clone())
+        };
         // With four fragments and a value for each predicate, none has two.
         let parts = [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT, rdf::TYPE].map(value);
         Ok(match parts {
-            [Some(subject), Some(Term::NamedNode(predicate)), Some(object), Some(_)] if found.len() == 4 => {
-                NamedOrBlankNode::try_from(subject).ok().map(|subject| Triple::new(subject, predicate, object))
+            [Some(subject), Some(Term::NamedNode(predicate)), Some(object), Some(_)]
+                if found.len() == 4 =>
+            {
+                NamedOrBlankNode::try_from(subject)
+                    .ok()
+                    .map(|subject| Triple::new(subject, predicate, object))
             }
             _ => None,
         })
     }
 
     fn reifiers(&self, triple: TripleRef<'_>) -> Result<Vec<NamedOrBlankNode>> {
-        let [by_subject, _, by_object, _] = fragments(triple).map(|(predicate, object)| Pattern::any().predicate(predicate).object(object));
-        let size = |pattern: Pattern<'_>| self.snapshot.count_up_to(pattern.graph(self.graph), self.sight, 256);
+        let [by_subject, _, by_object, _] = fragments(triple)
+            .map(|(predicate, object)| Pattern::any().predicate(predicate).object(object));
+        let size = |pattern: Pattern<'_>| {
+            self.snapshot.count_up_to(pattern.graph(self.graph), self.sight, 256)
+        };
         let rarer = if size(by_subject)? <= size(by_object)? { by_subject } else { by_object };
         let mut reifiers = Vec::new();
         for candidate in self.find(rarer)? {
-            if self.statement(candidate.subject.as_ref())?.is_some_and(|statement| statement.as_ref() == triple) {
+            if self
+                .statement(candidate.subject.as_ref())?
+                .is_some_and(|statement| statement.as_ref() == triple)
+            {
                 reifiers.push(candidate.subject);
             }
         }
@@ -129,21 +151,34 @@ impl<S: Readable> Graph<S> {
     }
 
     /// The triple that a node reifies. `None` if a fragment is missing, or one has two values.
-    pub fn reified_statement<'a>(&self, reifier: impl Into<NamedOrBlankNodeRef<'a>>) -> Result<Option<Triple>> {
-        Reifications::new(&*self.through.lease()?, self.name(), self.style).statement(reifier.into())
+    pub fn reified_statement<'a>(
+        &self,
+        reifier: impl Into<NamedOrBlankNodeRef<'a>>,
+    ) -> Result<Option<Triple>> {
+        Reifications::new(&*self.through.lease()?, self.name(), self.style)
+            .statement(reifier.into())
     }
 }
 
 impl<S: Writable> Graph<S> {
     /// Makes `reifier` stand for a triple, which this does not assert. It completes a partial
     /// reification that agrees, and fails with [`ErrorKind::Constraint`] on one that does not.
-    pub fn reify<'a>(&mut self, reifier: impl Into<NamedOrBlankNodeRef<'a>>, triple: impl Into<TripleRef<'a>>) -> Result<()> {
-        let (reifier, fragments, graph, style) = (reifier.into(), fragments(triple.into()), self.name.as_ref(), self.style);
-        let parcel = parcel_of(fragments.map(|(predicate, object)| TripleRef::new(reifier, predicate, object).in_graph(graph)))?;
+    pub fn reify<'a>(
+        &mut self,
+        reifier: impl Into<NamedOrBlankNodeRef<'a>>,
+        triple: impl Into<TripleRef<'a>>,
+    ) -> Result<()> {
+        let (reifier, fragments, graph, style) =
+            (reifier.into(), fragments(triple.into()), self.name.as_ref(), self.style);
+        let parcel = parcel_of(fragments.map(|(predicate, object)| {
+            TripleRef::new(reifier, predicate, object).in_graph(graph)
+        }))?;
         self.through.within(|txn| {
             let reifications = Reifications::new(txn, graph, style);
-            let (existing, sight) = (reifications.find(Pattern::any().subject(reifier))?, reifications.sight);
-            let agrees = |old: &&Triple| fragments.contains(&(old.predicate.as_ref(), old.object.as_ref()));
+            let (existing, sight) =
+                (reifications.find(Pattern::any().subject(reifier))?, reifications.sight);
+            let agrees =
+                |old: &&Triple| fragments.contains(&(old.predicate.as_ref(), old.object.as_ref()));
             if let Some(old) = existing.iter().find(|old| !agrees(old)) {
                 let message = format!("{reifier} already reifies another statement: {old}");
                 return Err(Error::new(ErrorKind::Constraint, message));
@@ -157,7 +192,8 @@ impl<S: Writable> Graph<S> {
         let (graph, style) = (self.name.as_ref(), self.style);
         self.through.within(|txn| {
             let reifications = Reifications::new(txn, graph, style);
-            let (existing, sight) = (reifications.find(Pattern::any().subject(reifier))?, reifications.sight);
+            let (existing, sight) =
+                (reifications.find(Pattern::any().subject(reifier))?, reifications.sight);
             let parcel = parcel_of(existing.iter().map(|triple| triple.as_ref().in_graph(graph)))?;
             Ok(txn.with_writer(|writer| writer.remove(parcel, sight))? > 0)
         })

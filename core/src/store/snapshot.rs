@@ -64,7 +64,12 @@ impl Snapshot {
         Quads::matching(Lease::Borrowed(self), pattern, self.store.style)
     }
 
-    pub(super) fn count_up_to(&self, pattern: Pattern<'_>, sight: Sight, limit: u64) -> Result<u64> {
+    pub(super) fn count_up_to(
+        &self,
+        pattern: Pattern<'_>,
+        sight: Sight,
+        limit: u64,
+    ) -> Result<u64> {
         let (source, mut names) = self.reading();
         let (mut finder, mut count) = (Finder::new(source, sight), 0);
         for pattern in pattern.resolve(source, &mut names)? {
@@ -106,7 +111,10 @@ impl Snapshot {
         let mut nodes: Vec<_> = nodes.iter().flatten().map(|node| node.node()).collect();
         nodes.sort_by_key(|node| (node.kind, node.text));
         let name = |node: crate::codec::Node<'_>| node.to_resource().map(Into::into);
-        nodes.into_iter().map(|node| name(node).ok_or_else(|| Error::corrupt("a literal names a graph"))).collect()
+        nodes
+            .into_iter()
+            .map(|node| name(node).ok_or_else(|| Error::corrupt("a literal names a graph")))
+            .collect()
     }
 
     fn graph_id(&self, name: GraphNameRef<'_>) -> Result<(Source<'_>, Names, Id)> {
@@ -121,9 +129,14 @@ impl Snapshot {
         Ok(self.catalog.has_graphs(source.txn, &names.terms, &[id])?[0])
     }
 
-    pub(super) fn graph_prefixes(&self, name: GraphNameRef<'_>) -> Result<BTreeMap<String, String>> {
+    pub(super) fn graph_prefixes(
+        &self,
+        name: GraphNameRef<'_>,
+    ) -> Result<BTreeMap<String, String>> {
         let (source, mut names, id) = self.graph_id(name)?;
-        names.place(source, id)?.map_or(Ok(BTreeMap::new()), |place| self.catalog.prefixes(source.txn, place))
+        names
+            .place(source, id)?
+            .map_or(Ok(BTreeMap::new()), |place| self.catalog.prefixes(source.txn, place))
     }
 
     /// The namespace prefixes of all graphs. Where they disagree the default graph wins, and then

@@ -27,13 +27,19 @@ pub struct Transaction {
 }
 
 pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
-    let triple = [Node::from_term(quad.subject)?, Node::from_term(quad.predicate)?, Node::from_term(quad.object)?];
+    let triple = [
+        Node::from_term(quad.subject)?,
+        Node::from_term(quad.predicate)?,
+        Node::from_term(quad.object)?,
+    ];
     triple.iter().try_for_each(|node| node.check_size())?;
     parcel.push(triple, Node::from_graph(quad.graph_name));
     Ok(())
 }
 
-pub(super) fn parcel_of<'a>(quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>) -> Result<Parcel> {
+pub(super) fn parcel_of<'a>(
+    quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
+) -> Result<Parcel> {
     let mut parcel = Parcel::default();
     quads.into_iter().try_for_each(|quad| push_quad(&mut parcel, quad.into()))?;
     Ok(parcel)
@@ -52,7 +58,10 @@ impl Transaction {
     }
 
     /// Runs something that writes in several steps. If it fails or panics, we can no longer commit.
-    pub(super) fn atomically<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn atomically<T>(
+        &mut self,
+        steps: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         if self.failed {
             return Err(Error::aborted());
         }
@@ -68,7 +77,10 @@ impl Transaction {
         Ok(outcome)
     }
 
-    pub(super) fn with_writer<T>(&mut self, write: impl FnOnce(&mut Writer<'_>) -> Result<T>) -> Result<T> {
+    pub(super) fn with_writer<T>(
+        &mut self,
+        write: impl FnOnce(&mut Writer<'_>) -> Result<T>,
+    ) -> Result<T> {
         self.atomically(|Self { view, critical, .. }| {
             write(&mut Writer::new(writable(&mut view.handle)?, &mut view.catalog, critical))
         })
@@ -99,7 +111,10 @@ impl Transaction {
 
     /// Adds quads as one sorted batch, which is far faster than one at a time, and returns how many
     /// were new. Blank nodes keep their labels.
-    pub fn insert_all<'a>(&mut self, quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>) -> Result<u64> {
+    pub fn insert_all<'a>(
+        &mut self,
+        quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
+    ) -> Result<u64> {
         self.atomically(|txn| txn.insert_parcel(parcel_of(quads)?))
     }
 
@@ -109,7 +124,10 @@ impl Transaction {
     }
 
     /// Removes quads as one batch, and returns how many were there.
-    pub fn remove_all<'a>(&mut self, quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>) -> Result<u64> {
+    pub fn remove_all<'a>(
+        &mut self,
+        quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
+    ) -> Result<u64> {
         self.atomically(|txn| txn.remove_parcel(parcel_of(quads)?))
     }
 

@@ -13,7 +13,9 @@ pub(super) fn db(name: &str) -> String {
 /// Whether a predicate is one of the many that are not about the database as a whole.
 pub(in crate::catalog) fn describes_a_model(predicate: &str) -> bool {
     let starts = ["Graph", "LSet", "PSet", "Prefix", "StmtTable", "ReifTable"];
-    predicate.strip_prefix(NAMESPACE).is_some_and(|name| starts.iter().any(|start| name.starts_with(start)))
+    predicate
+        .strip_prefix(NAMESPACE)
+        .is_some_and(|name| starts.iter().any(|start| name.starts_with(start)))
 }
 
 fn push_texts(additions: &mut Additions, subject: &str, values: &[(&str, &str)]) {
@@ -39,13 +41,22 @@ pub(in crate::catalog) fn describe_store(settings: &Settings, engine: &str) -> A
     for (predicate, value) in settings.statements() {
         additions.push(Node::iri(&database), &predicate, Node::string(value));
     }
-    let template = [("GraphName", "JENA_DEFAULT_GRAPH_PROPERTIES"), ("GraphType", "generic"), ("GraphId", "0")];
+    let template = [
+        ("GraphName", "JENA_DEFAULT_GRAPH_PROPERTIES"),
+        ("GraphType", "generic"),
+        ("GraphId", "0"),
+    ];
     push_texts(&mut additions, &db("template"), &template);
     additions
 }
 
 /// The node of a new model, and the twenty statements without which Jena would not open it.
-pub(super) fn describe_model(database: Node<'_>, number: i64, name: &str, [statements, reified]: [&str; 2]) -> (String, Additions) {
+pub(super) fn describe_model(
+    database: Node<'_>,
+    number: i64,
+    name: &str,
+    [statements, reified]: [&str; 2],
+) -> (String, Additions) {
     let (mut additions, node) = (Additions::default(), db(&format!("g{number}")));
     additions.push(database, &db("Graph"), Node::iri(&node));
     let facts = [
@@ -65,8 +76,16 @@ pub(super) fn describe_model(database: Node<'_>, number: i64, name: &str, [state
         additions.push(Node::iri(&node), &db("GraphLSet"), Node::iri(&logical));
         additions.push(Node::iri(&logical), &db("LSetPSet"), Node::iri(&physical));
         let names = [format!("LSET_{name}{suffix}"), format!("g{number}_{role}")];
-        push_texts(&mut additions, &logical, &[("LSetName", &names[0]), ("LSetType", &class(logical_class))]);
-        push_texts(&mut additions, &physical, &[("PSetName", &names[1]), ("PSetType", &class(physical_class)), ("PSetTable", table)]);
+        push_texts(
+            &mut additions,
+            &logical,
+            &[("LSetName", &names[0]), ("LSetType", &class(logical_class))],
+        );
+        push_texts(
+            &mut additions,
+            &physical,
+            &[("PSetName", &names[1]), ("PSetType", &class(physical_class)), ("PSetTable", table)],
+        );
     }
     (node, additions)
 }

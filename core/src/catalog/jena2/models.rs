@@ -56,8 +56,13 @@ fn parse(name: &str) -> GraphName {
 }
 
 /// The objects that `triples` give for a predicate of Jena's.
-fn objects<'a>(triples: impl IntoIterator<Item = &'a Triple>, name: &str) -> impl Iterator<Item = Node<'a>> {
-    let named = move |[_, predicate, _]: &&Triple| predicate.node().text.strip_prefix(NAMESPACE) == Some(name);
+fn objects<'a>(
+    triples: impl IntoIterator<Item = &'a Triple>,
+    name: &str,
+) -> impl Iterator<Item = Node<'a>> {
+    let named = move |[_, predicate, _]: &&Triple| {
+        predicate.node().text.strip_prefix(NAMESPACE) == Some(name)
+    };
     triples.into_iter().filter(named).map(|[_, _, object]| object.node())
 }
 
@@ -79,20 +84,28 @@ impl Models {
         let of = |subject, name| objects(about.get(&subject).into_iter().flatten().copied(), name);
         let engine = db("EngineType");
         let database = triples.iter().find(|[_, predicate, _]| predicate.node().text == engine);
-        let [database, ..] = database.ok_or_else(|| Error::corrupt("its system graph has no EngineType"))?;
+        let [database, ..] =
+            database.ok_or_else(|| Error::corrupt("its system graph has no EngineType"))?;
         self.database = database.clone();
 
         let mut found = Vec::new();
         for node in of(database.node(), "Graph") {
             let lacks = |name| Error::corrupt(format!("the model {node} has no {name}"));
-            let text = |name| of(node, name).next().map(|value| value.text).ok_or_else(|| lacks(name));
+            let text =
+                |name| of(node, name).next().map(|value| value.text).ok_or_else(|| lacks(name));
             let number: i64 = text("GraphId")?.parse().map_err(|_| lacks("GraphId"))?;
-            found.push((number, node, text("GraphName")?, [text("StmtTable")?, text("ReifTable")?]));
+            found.push((
+                number,
+                node,
+                text("GraphName")?,
+                [text("StmtTable")?, text("ReifTable")?],
+            ));
         }
         found.sort_by_key(|&(number, ..)| number);
         let mut pairs = HashMap::default();
         for (number, node, name, tables) in found {
-            let pair = *pairs.entry(tables).or_insert_with(|| self.add_pair(tables.map(str::to_owned)));
+            let pair =
+                *pairs.entry(tables).or_insert_with(|| self.add_pair(tables.map(str::to_owned)));
             self.add(Model { name: parse(name), number, pair, node: node.into() });
         }
         Ok(())
@@ -126,29 +139,48 @@ impl Models {
     pub(in crate::catalog) fn parts(&self, catalog: &Catalog) -> Vec<Part> {
         let both = |(&pair, Pair { tables: [statements, reified], .. }): (&u32, &Pair)| {
             let reified = Content::Properties(tables::reified_table(catalog, reified));
-            let statements = Content::Statements(tables::statement_table(&catalog.settings, statements));
-            [reified, statements].map(|content| Part { scope: Scope::Home(Home::Pair(pair)), content })
+            let statements =
+                Content::Statements(tables::statement_table(&catalog.settings, statements));
+            [reified, statements]
+                .map(|content| Part { scope: Scope::Home(Home::Pair(pair)), content })
         };
         self.pairs.iter().flat_map(both).collect()
     }
 
     /// Each prefix of a model, with its namespace and its node.
-    fn prefix_nodes(&self, catalog: &Catalog, txn: &dyn ReadTxn, number: i64) -> Result<Vec<(String, String, SharedNode)>> {
+    fn prefix_nodes(
+        &self,
+        catalog: &Catalog,
+        txn: &dyn ReadTxn,
+        number: i64,
+    ) -> Result<Vec<(String, String, SharedNode)>> {
         let Some(model) = self.numbered(number) else { return Ok(Vec::new()) };
         let mut terms = Terms::new(&catalog.codec, false);
-        let mut read = |leading: &[Node<'_>]| system::read(txn, &mut terms, &catalog.system, leading);
+        let mut read =
+            |leading: &[Node<'_>]| system::read(txn, &mut terms, &catalog.system, leading);
         let mut found = Vec::new();
         for [_, _, node] in read(&[model.node.node(), Node::iri(&db("GraphPrefix"))])? {
             let about = read(&[node.node()])?;
-            if let Some((name, iri)) = objects(&about, "PrefixValue").zip(objects(&about, "PrefixURI")).next() {
+            if let Some((name, iri)) =
+                objects(&about, "PrefixValue").zip(objects(&about, "PrefixURI")).next()
+            {
                 found.push((name.text.to_owned(), iri.text.to_owned(), node));
             }
         }
         Ok(found)
     }
 
-    pub(in crate::catalog) fn prefixes(&self, catalog: &Catalog, txn: &dyn ReadTxn, number: i64) -> Result<BTreeMap<String, String>> {
-        Ok(self.prefix_nodes(catalog, txn, number)?.into_iter().map(|(name, iri, _)| (name, iri)).collect())
+    pub(in crate::catalog) fn prefixes(
+        &self,
+        catalog: &Catalog,
+        txn: &dyn ReadTxn,
+        number: i64,
+    ) -> Result<BTreeMap<String, String>> {
+        Ok(self
+            .prefix_nodes(catalog, txn, number)?
+            .into_iter()
+            .map(|(name, iri, _)| (name, iri))
+            .collect())
     }
 
     pub(in crate::catalog) fn set_prefix(
@@ -161,9 +193,16 @@ impl Models {
     ) -> Result<()> {
         let Some(model) = self.numbered(number) else { return Ok(()) };
         let (mut terms, link) = (Terms::new(&catalog.codec, false), db("GraphPrefix"));
-        for (_, _, node) in self.prefix_nodes(catalog, txn, number)?.iter().filter(|(old, ..)| old == name) {
+        for (_, _, node) in
+            self.prefix_nodes(catalog, txn, number)?.iter().filter(|(old, ..)| old == name)
+        {
             system::remove(txn, &mut terms, &catalog.system, &[node.node()])?;
-            system::remove(txn, &mut terms, &catalog.system, &[model.node.node(), Node::iri(&link), node.node()])?;
+            system::remove(
+                txn,
+                &mut terms,
+                &catalog.system,
+                &[model.node.node(), Node::iri(&link), node.node()],
+            )?;
         }
         let Some(iri) = iri else { return Ok(()) };
         let label = format!("g{number}_prefix_{name}");
@@ -178,39 +217,63 @@ impl Models {
     fn pair_to_share(&self, name: &GraphName, beside: Option<GraphName>) -> Result<Option<u32>> {
         match beside.filter(|beside| beside != name && name.is_some()) {
             Some(beside) => self.named(&beside).map(|model| Some(model.pair)).ok_or_else(|| {
-                let message = format!("{} is to share the tables of {}, which does not exist", spell(name), spell(&beside));
+                let message = format!(
+                    "{} is to share the tables of {}, which does not exist",
+                    spell(name),
+                    spell(&beside)
+                );
                 Error::new(ErrorKind::NotFound, message)
             }),
-            None => Ok(self.pairs.keys().next_back().copied().filter(|_| self.pairs.len() >= MOST_PAIRS)),
+            None => Ok(self
+                .pairs
+                .keys()
+                .next_back()
+                .copied()
+                .filter(|_| self.pairs.len() >= MOST_PAIRS)),
         }
     }
 }
 
 impl Catalog {
-    pub(in crate::catalog) fn create_model(&mut self, txn: &mut dyn WriteTxn, name: GraphName, beside: Option<&GraphName>) -> Result<()> {
+    pub(in crate::catalog) fn create_model(
+        &mut self,
+        txn: &mut dyn WriteTxn,
+        name: GraphName,
+        beside: Option<&GraphName>,
+    ) -> Result<()> {
         let Graphs::Models(models) = &mut self.graphs else { return Ok(()) };
-        let beside = beside.cloned().or_else(|| self.settings.given(Setting::StoreWithModel).map(parse));
+        let beside =
+            beside.cloned().or_else(|| self.settings.given(Setting::StoreWithModel).map(parse));
         let shared = models.pair_to_share(&name, beside)?;
         let number = txn.reserve(&models.table, 1)?.start;
         let pair = shared.unwrap_or_else(|| {
-            models.add_pair(["t1_stmt", "t0_reif"].map(|end| format!("{}g{number}{end}", self.settings.prefix())))
+            models.add_pair(
+                ["t1_stmt", "t0_reif"]
+                    .map(|end| format!("{}g{number}{end}", self.settings.prefix())),
+            )
         });
 
         let spelled = spell(&name);
         txn.insert(&models.table, &Rows::single(&[number.into(), spelled.as_str().into()]))?;
         let tables = models.pairs[&pair].tables.each_ref().map(String::as_str);
-        let (node, description) = description::describe_model(models.database.node(), number, &spelled, tables);
+        let (node, description) =
+            description::describe_model(models.database.node(), number, &spelled, tables);
         description.write(txn, &mut Terms::new(&self.codec, false), &self.system)?;
         models.add(Model { name, number, pair, node: Node::iri(&node).into() });
         if shared.is_none() {
             self.arrange();
-            let mut new = self.parts.iter().filter(|part| part.scope == Scope::Home(Home::Pair(pair)));
+            let mut new =
+                self.parts.iter().filter(|part| part.scope == Scope::Home(Home::Pair(pair)));
             new.try_for_each(|part| txn.create_table(part.table()))?;
         }
         Ok(())
     }
 
-    pub(in crate::catalog) fn drop_model(&mut self, txn: &mut dyn WriteTxn, name: &GraphName) -> Result<()> {
+    pub(in crate::catalog) fn drop_model(
+        &mut self,
+        txn: &mut dyn WriteTxn,
+        name: &GraphName,
+    ) -> Result<()> {
         let Graphs::Models(models) = &mut self.graphs else { return Ok(()) };
         let Some(model) = models.by_name.remove(name) else { return Ok(()) };
         models.by_number.remove(&model.number);
@@ -218,11 +281,18 @@ impl Catalog {
         txn.update(&models.table, &[1], &[0], &Rows::single(&[Value::Null, model.number.into()]))?;
 
         let (mut terms, link) = (Terms::new(&self.codec, false), db("Graph"));
-        system::remove(txn, &mut terms, &self.system, &[models.database.node(), Node::iri(&link), model.node.node()])?;
+        system::remove(
+            txn,
+            &mut terms,
+            &self.system,
+            &[models.database.node(), Node::iri(&link), model.node.node()],
+        )?;
         let mut doomed = vec![model.node.clone()];
         while let Some(node) = doomed.pop() {
             let about = system::read(txn, &mut terms, &self.system, &[node.node()])?;
-            let owned = ["GraphLSet", "LSetPSet", "GraphPrefix"].into_iter().flat_map(|name| objects(&about, name));
+            let owned = ["GraphLSet", "LSetPSet", "GraphPrefix"]
+                .into_iter()
+                .flat_map(|name| objects(&about, name));
             doomed.extend(owned.map(SharedNode::from));
             system::remove(txn, &mut terms, &self.system, &[node.node()])?;
         }

@@ -14,7 +14,9 @@ fn base(settings: &Settings, name: &str, index_prefix: &str, nullable: bool) -> 
     let column = if nullable { Column::optional } else { Column::required };
     let mut columns = ["subj", "prop", "obj"].map(|name| column(name, cell(settings))).to_vec();
     columns.push(Column::optional("graphid", ColumnType::Integer));
-    Table::new(name, columns).with_index(format!("{index_prefix}ixsp"), [0, 1]).with_index(format!("{index_prefix}ixo"), [2])
+    Table::new(name, columns)
+        .with_index(format!("{index_prefix}ixsp"), [0, 1])
+        .with_index(format!("{index_prefix}ixo"), [2])
 }
 
 /// The index on the predicate goes on to the object and subject. Without that, looking for one
@@ -29,17 +31,24 @@ fn with_extra_indexes(settings: &Settings, table: Table, by_predicate: &[usize])
 
 pub(in crate::catalog) fn system_table(settings: &Settings) -> StatementTable {
     let prefix = settings.prefix();
-    StatementTable { table: base(settings, &format!("{prefix}sys_stmt"), prefix, false), graph: Some(GRAPH) }
+    StatementTable {
+        table: base(settings, &format!("{prefix}sys_stmt"), prefix, false),
+        graph: Some(GRAPH),
+    }
 }
 
 pub(super) fn statement_table(settings: &Settings, name: &str) -> StatementTable {
     let table = base(settings, name, &format!("{name}_"), false);
-    StatementTable { table: with_extra_indexes(settings, table, &[1, 2, 0, GRAPH]), graph: Some(GRAPH) }
+    StatementTable {
+        table: with_extra_indexes(settings, table, &[1, 2, 0, GRAPH]),
+        graph: Some(GRAPH),
+    }
 }
 
 pub(super) fn reified_table(catalog: &Catalog, name: &str) -> PropertyTable {
     let settings = &catalog.settings;
-    let mut table = base(settings, name, &format!("{name}_"), true).with_index(format!("{name}_ixstmt"), [4, 5]);
+    let mut table = base(settings, name, &format!("{name}_"), true)
+        .with_index(format!("{name}_ixstmt"), [4, 5]);
     table.columns.push(Column::required("stmt", cell(settings)));
     table.columns.push(Column::required("hastype", ColumnType::ShortText(1)));
     PropertyTable {
@@ -53,6 +62,7 @@ pub(super) fn reified_table(catalog: &Catalog, name: &str) -> PropertyTable {
 }
 
 pub(super) fn graph_table(prefix: &str) -> Table {
-    let columns = [Column::required("id", ColumnType::Integer), Column::optional("name", ColumnType::Text)];
+    let columns =
+        [Column::required("id", ColumnType::Integer), Column::optional("name", ColumnType::Text)];
     Table::new(format!("{prefix}graph"), columns).with_key([0])
 }

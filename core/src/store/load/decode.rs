@@ -20,7 +20,11 @@ fn read_start(bytes: &mut Bytes<'_>) -> io::Result<Vec<u8>> {
 }
 
 /// The start of the decoded text, and the rest of it.
-pub(super) fn to_utf8<'a>(raw: Bytes<'a>, label: Option<&str>, progress: &'a AtomicU64) -> Result<(Vec<u8>, Bytes<'a>)> {
+pub(super) fn to_utf8<'a>(
+    raw: Bytes<'a>,
+    label: Option<&str>,
+    progress: &'a AtomicU64,
+) -> Result<(Vec<u8>, Bytes<'a>)> {
     let mut bytes: Bytes<'a> = Box::new(Counted(raw, progress));
     let mut start = read_start(&mut bytes)?;
     if start.starts_with(&[0x1f, 0x8b]) {
@@ -32,7 +36,12 @@ pub(super) fn to_utf8<'a>(raw: Bytes<'a>, label: Option<&str>, progress: &'a Ato
     if encoding != UTF_8 {
         let input = BufReader::new(Cursor::new(start).chain(bytes));
         let decoder = encoding.new_decoder_without_bom_handling();
-        bytes = Box::new(Transcoded { input, decoder: Some(decoder), decoded: Cursor::default(), offset: 0 });
+        bytes = Box::new(Transcoded {
+            input,
+            decoder: Some(decoder),
+            decoded: Cursor::default(),
+            offset: 0,
+        });
         start = read_start(&mut bytes)?;
     }
     if let Some(declared) = declared_encoding(&start) {
@@ -44,7 +53,9 @@ pub(super) fn to_utf8<'a>(raw: Bytes<'a>, label: Option<&str>, progress: &'a Ato
 /// The encoding, and the length of its byte-order mark.
 fn encoding_of(start: &[u8], label: Option<&str>) -> Result<(&'static Encoding, usize)> {
     let named = |label: &[u8]| {
-        let unknown = || Error::invalid(format!("the encoding {:?} is unknown", String::from_utf8_lossy(label)));
+        let unknown = || {
+            Error::invalid(format!("the encoding {:?} is unknown", String::from_utf8_lossy(label)))
+        };
         Encoding::for_label_no_replacement(label).ok_or_else(unknown)
     };
     if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
@@ -59,7 +70,9 @@ fn encoding_of(start: &[u8], label: Option<&str>) -> Result<(&'static Encoding, 
         (_, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE,
         (_, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE,
         // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-        _ => declared_encoding(start).map_or(Ok(UTF_8), |declared| named(&start[declared]))?.output_encoding(),
+        _ => declared_encoding(start)
+            .map_or(Ok(UTF_8), |declared| named(&start[declared]))?
+            .output_encoding(),
     };
     Ok((encoding, 0))
 }
@@ -87,7 +100,11 @@ impl<R: Read> Read for Gzip<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.0.read(out).map_err(|cause| match cause.kind() {
             io::ErrorKind::Interrupted => cause,
-            _ => io::Error::other(Error::caused(ErrorKind::Io, "the gzip data is damaged or cut short", cause)),
+            _ => io::Error::other(Error::caused(
+                ErrorKind::Io,
+                "the gzip data is damaged or cut short",
+                cause,
+            )),
         })
     }
 }
@@ -107,11 +124,13 @@ impl<R: BufRead> Read for Transcoded<R> {
             let Some(decoder) = &mut self.decoder else { break };
             let input = self.input.fill_buf()?;
             let (last, mut decoded) = (input.is_empty(), vec![0; 3 * input.len() + 16]);
-            let (outcome, read, written) = decoder.decode_to_utf8_without_replacement(input, &mut decoded, last);
+            let (outcome, read, written) =
+                decoder.decode_to_utf8_without_replacement(input, &mut decoded, last);
             self.input.consume(read);
             self.offset += read;
             if let DecoderResult::Malformed(..) = outcome {
-                let message = format!("byte {} is not valid {}", self.offset, decoder.encoding().name());
+                let message =
+                    format!("byte {} is not valid {}", self.offset, decoder.encoding().name());
                 return Err(io::Error::other(Error::new(ErrorKind::Syntax, message)));
             }
             decoded.truncate(written);

@@ -47,13 +47,23 @@ pub(super) struct Input<'a> {
 
 impl<'a> Document<'a> {
     fn new(name: String, origin: Origin<'a>, size: Option<u64>) -> Self {
-        Self { name, origin, size, format: None, encoding: None, base: None, dump_prefix: None, graph: GraphName::DefaultGraph }
+        Self {
+            name,
+            origin,
+            size,
+            format: None,
+            encoding: None,
+            base: None,
+            dump_prefix: None,
+            graph: GraphName::DefaultGraph,
+        }
     }
 
     /// A file, which must exist. Its format is found from its content and its extension.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let metadata = path.metadata().map_err(|cause| Error::caused(ErrorKind::Io, path.display(), cause))?;
+        let metadata =
+            path.metadata().map_err(|cause| Error::caused(ErrorKind::Io, path.display(), cause))?;
         if metadata.is_dir() {
             return Err(Error::invalid(format!("{} is a folder, not a file", path.display())));
         }
@@ -68,7 +78,12 @@ impl<'a> Document<'a> {
 
     /// A text.
     pub fn text(text: &'a str) -> Self {
-        Self::new("text".to_owned(), Origin::Reader(Box::new(text.as_bytes())), Some(text.len() as u64)).encoding("utf-8")
+        Self::new(
+            "text".to_owned(),
+            Origin::Reader(Box::new(text.as_bytes())),
+            Some(text.len() as u64),
+        )
+        .encoding("utf-8")
     }
 
     /// The format, where it is not to be guessed.
@@ -106,7 +121,8 @@ impl<'a> Document<'a> {
         'a: 'b,
     {
         if let Some(base) = &self.base {
-            oxiri::Iri::parse(base.as_str()).map_err(|cause| Error::from(cause).within(format_args!("the base {base}")))?;
+            oxiri::Iri::parse(base.as_str())
+                .map_err(|cause| Error::from(cause).within(format_args!("the base {base}")))?;
         }
         let raw: Bytes<'b> = match self.origin {
             Origin::File(path) => Box::new(File::open(path)?),
@@ -125,14 +141,22 @@ impl<'a> Document<'a> {
 
 /// A parser's error as ours. `fallback` is for one that has no place, and `skipped` the number of
 /// lines before those that the parser saw.
-pub(super) fn syntax_error(error: &RdfSyntaxError, fallback: Position, skipped: u64, hint: &str) -> Error {
+pub(super) fn syntax_error(
+    error: &RdfSyntaxError,
+    fallback: Position,
+    skipped: u64,
+    hint: &str,
+) -> Error {
     let position = error.location().map_or(fallback, |location| Position {
         line: skipped + location.start.line + 1,
         column: location.start.column + 1,
     });
     let message = error.to_string();
     // The parsers put their own idea of the place first.
-    let message = message.split_once(": ").filter(|(start, _)| start.starts_with("Parser error")).map_or(&*message, |(_, rest)| rest);
+    let message = message
+        .split_once(": ")
+        .filter(|(start, _)| start.starts_with("Parser error"))
+        .map_or(&*message, |(_, rest)| rest);
     let hint = if message.contains("No scheme found") && hint.is_empty() {
         " (a relative IRI needs a base: --base)"
     } else if message.to_ascii_lowercase().contains("utf-8") {

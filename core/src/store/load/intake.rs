@@ -23,7 +23,8 @@ impl<'a> Intake<'a> {
     pub(in crate::store) const DEFAULT_MEMORY: usize = 256 << 20;
 
     pub(in crate::store) fn new(txn: &'a mut Transaction, memory: usize) -> Result<Self> {
-        let untouched = txn.with_writer(|writer| writer.is_empty())? && txn.graphs()?.iter().all(|graph| graph.is_named_node());
+        let untouched = txn.with_writer(|writer| writer.is_empty())?
+            && txn.graphs()?.iter().all(|graph| graph.is_named_node());
         Ok(Self { txn, memory, gathered: Parcel::default(), untouched, loaded: Loaded::default() })
     }
 
@@ -38,7 +39,8 @@ impl<'a> Intake<'a> {
         for (graph, prefixes) in &packet.graphs {
             let graph = graph.as_ref().map(SharedNode::node);
             let usable = prefixes.iter().filter(|(name, namespace)| is_prefix(name, namespace));
-            let prefixes: Vec<_> = usable.map(|(name, namespace)| (name.as_str(), Some(namespace.as_str()))).collect();
+            let prefixes: Vec<_> =
+                usable.map(|(name, namespace)| (name.as_str(), Some(namespace.as_str()))).collect();
             self.txn.with_writer(|writer| {
                 graph.map(|graph| writer.create_graph(graph, None)).transpose()?;
                 if prefixes.is_empty() { Ok(()) } else { writer.set_prefixes(graph, &prefixes) }

@@ -55,20 +55,29 @@ impl Chunks<'_> {
             }
             // A return at the very end may be the first half of a line break.
             let breaks = [(b'\n', text.len()), (b'\r', text.len() - 1)];
-            if let Some((byte, last)) = breaks.into_iter().find_map(|(byte, end)| Some((byte, memchr::memrchr(byte, &text[start..end])?))) {
+            if let Some((byte, last)) = breaks
+                .into_iter()
+                .find_map(|(byte, end)| Some((byte, memchr::memrchr(byte, &text[start..end])?)))
+            {
                 self.carried.extend(text.drain(start + last + 1..));
                 self.lines += memchr::memchr_iter(byte, text).count() as u64;
                 return Ok(());
             }
             if text.len() > 2 * MAX_TERM_BYTES {
-                let message = format!("line {} is longer than {} MiB", self.lines + 1, MAX_TERM_BYTES >> 19);
+                let message =
+                    format!("line {} is longer than {} MiB", self.lines + 1, MAX_TERM_BYTES >> 19);
                 return Err(Error::new(ErrorKind::Limit, message));
             }
         }
     }
 }
 
-pub(super) fn parse(input: Input<'_>, format: RdfFormat, packer: &Packer, take: &mut dyn FnMut(Packet) -> Result<()>) -> Result<()> {
+pub(super) fn parse(
+    input: Input<'_>,
+    format: RdfFormat,
+    packer: &Packer,
+    take: &mut dyn FnMut(Packet) -> Result<()>,
+) -> Result<()> {
     let Input { bytes, hint, .. } = input;
     let chunks = Lock::new(Chunks { bytes, carried: Vec::new(), count: 0, lines: 0, ended: false });
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
@@ -80,9 +89,11 @@ pub(super) fn parse(input: Input<'_>, format: RdfFormat, packer: &Packer, take: 
                 let mut text = Vec::new();
                 loop {
                     let Some((number, before)) = chunks.lock().next(&mut text) else { return };
-                    let packet = before.and_then(|before| match parse_leniently(&text, format, &mut packer) {
-                        Some(packet) => Ok(packet),
-                        None => parse_strictly(&text, format, &mut packer, before, hint),
+                    let packet = before.and_then(|before| {
+                        match parse_leniently(&text, format, &mut packer) {
+                            Some(packet) => Ok(packet),
+                            None => parse_strictly(&text, format, &mut packer, before, hint),
+                        }
                     });
                     if sender.send((number, packet)).is_err() {
                         return;
@@ -125,18 +136,27 @@ fn is_valid<'a>(node: Node<'a>, datatype: &mut &'a str) -> bool {
         Kind::Text => one_line() && oxilangtag::LanguageTag::parse(node.tag).is_ok(),
         Kind::Typed if node.tag != *datatype || datatype.is_empty() => {
             *datatype = node.tag;
-            let needs_language = node.tag == rdf::LANG_STRING.as_str() || node.tag.ends_with("#dirLangString");
+            let needs_language =
+                node.tag == rdf::LANG_STRING.as_str() || node.tag.ends_with("#dirLangString");
             one_line() && !needs_language && oxiri::Iri::parse(node.tag).is_ok()
         }
         _ => one_line(),
     }
 }
 
-fn parse_strictly(text: &[u8], format: RdfFormat, packer: &mut Packer, before: u64, hint: &str) -> Result<Packet> {
+fn parse_strictly(
+    text: &[u8],
+    format: RdfFormat,
+    packer: &mut Packer,
+    before: u64,
+    hint: &str,
+) -> Result<Packet> {
     let parser = RdfParser::from_format(format);
     let Some(error) = parser.clone().for_slice(text).find_map(|quad| match quad {
         Ok(quad) => packer.quad(quad.as_ref()).err(),
-        Err(error) => Some(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint)),
+        Err(error) => {
+            Some(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint))
+        }
     }) else {
         return Ok(packer.finish());
     };
@@ -149,7 +169,12 @@ fn parse_strictly(text: &[u8], format: RdfFormat, packer: &mut Packer, before: u
     for (line, before) in text.split(|&byte| byte == end).zip(before..) {
         match parser.clone().for_slice(line).collect::<Result<Vec<_>, _>>() {
             Ok(quads) => quads.iter().try_for_each(|quad| packer.quad(quad.as_ref()))?,
-            Err(error) => packer.invalid(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint))?,
+            Err(error) => packer.invalid(syntax_error(
+                &error,
+                Position { line: before + 1, column: 1 },
+                before,
+                hint,
+            ))?,
         }
     }
     Ok(packer.finish())

@@ -71,7 +71,12 @@ impl<'a> Load<'a> {
     /// Loads these documents, in order.
     pub fn new(documents: impl IntoIterator<Item = Document<'a>>) -> Self {
         let documents = documents.into_iter().collect();
-        Self { documents, memory: Intake::DEFAULT_MEMORY, on_progress: Box::new(|_| {}), on_invalid: None }
+        Self {
+            documents,
+            memory: Intake::DEFAULT_MEMORY,
+            on_progress: Box::new(|_| {}),
+            on_invalid: None,
+        }
     }
 
     /// Roughly how many bytes of statements to gather before writing them. More is faster, up to the
@@ -127,14 +132,21 @@ impl Transaction {
                         }
                     }
                     intake.take(packet).inspect_err(|_| failed_writing = true)?;
-                    on_progress(Progress { statements: intake.loaded.read, bytes: bytes.load(Ordering::Relaxed), total_bytes });
+                    on_progress(Progress {
+                        statements: intake.loaded.read,
+                        bytes: bytes.load(Ordering::Relaxed),
+                        total_bytes,
+                    });
                     Ok(())
                 };
                 let outcome = document.open(&bytes).and_then(|input| match input.syntax {
-                    Syntax::Rdf(format @ (RdfFormat::NTriples | RdfFormat::NQuads)) => lines::parse(input, format, &packer, &mut take),
+                    Syntax::Rdf(format @ (RdfFormat::NTriples | RdfFormat::NQuads)) => {
+                        lines::parse(input, format, &packer, &mut take)
+                    }
                     _ => stream::parse(input, packer, &mut take),
                 });
-                outcome.map_err(|error| if failed_writing { error } else { error.within(&name) })?;
+                outcome
+                    .map_err(|error| if failed_writing { error } else { error.within(&name) })?;
             }
             intake.finish()
         })

@@ -37,11 +37,17 @@ impl Packer {
 
     /// Another packer for the same document.
     pub(super) fn sibling(&self) -> Self {
-        Self { skips_invalid: self.skips_invalid, ..Self::new(self.scope.clone(), self.target.clone()) }
+        Self {
+            skips_invalid: self.skips_invalid,
+            ..Self::new(self.scope.clone(), self.target.clone())
+        }
     }
 
     fn scoped(&self, node: Node<'_>) -> Option<String> {
-        self.scope.as_ref().filter(|_| node.kind == Kind::Blank).map(|scope| format!("{scope}{}", node.text))
+        self.scope
+            .as_ref()
+            .filter(|_| node.kind == Kind::Blank)
+            .map(|scope| format!("{scope}{}", node.text))
     }
 
     fn intern(&mut self, node: Node<'_>) -> u32 {
@@ -64,14 +70,26 @@ impl Packer {
     }
 
     pub(in crate::store) fn quad(&mut self, quad: QuadRef<'_>) -> Result<()> {
-        let triple = [Node::from_term(quad.subject)?, Node::from_term(quad.predicate)?, Node::from_term(quad.object)?];
+        let triple = [
+            Node::from_term(quad.subject)?,
+            Node::from_term(quad.predicate)?,
+            Node::from_term(quad.object)?,
+        ];
         self.nodes(triple, Node::from_graph(quad.graph_name))
     }
 
     /// Notes a graph of the document, and prefixes of it.
-    pub(in crate::store) fn graph(&mut self, graph: Option<Node<'_>>, prefixes: impl IntoIterator<Item = (String, String)>) {
-        let scoped = graph.map(|graph| self.scoped(graph).map_or_else(|| graph.into(), |label| Node::blank(&label).into()));
-        self.packet.graphs.push((scoped.or_else(|| self.target.clone()), prefixes.into_iter().collect()));
+    pub(in crate::store) fn graph(
+        &mut self,
+        graph: Option<Node<'_>>,
+        prefixes: impl IntoIterator<Item = (String, String)>,
+    ) {
+        let scoped = graph.map(|graph| {
+            self.scoped(graph).map_or_else(|| graph.into(), |label| Node::blank(&label).into())
+        });
+        self.packet
+            .graphs
+            .push((scoped.or_else(|| self.target.clone()), prefixes.into_iter().collect()));
     }
 
     /// Notes a bad statement, or fails with it.

@@ -15,12 +15,18 @@ use crate::{Error, ErrorKind, Position, Result};
 /// Enough for some hundreds of levels of JSON-LD, whose parser recurses.
 const STACK: usize = 64 << 20;
 
-pub(super) fn parse(input: Input<'_>, mut packer: Packer, take: &mut dyn FnMut(Packet) -> Result<()>) -> Result<()> {
+pub(super) fn parse(
+    input: Input<'_>,
+    mut packer: Packer,
+    take: &mut dyn FnMut(Packet) -> Result<()>,
+) -> Result<()> {
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(2);
         let parse = move || {
             let mut send = |packer: &mut Packer| {
-                sender.send(Ok(packer.finish())).map_err(|_| Error::new(ErrorKind::Cancelled, "the load has ended"))
+                sender
+                    .send(Ok(packer.finish()))
+                    .map_err(|_| Error::new(ErrorKind::Cancelled, "the load has ended"))
             };
             let outcome = match input.syntax {
                 Syntax::Rdf(format) => parse_rdf(input, format, &mut packer, &mut send),
@@ -41,7 +47,9 @@ fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<(
     rescue::read(&mut BufReader::with_capacity(1 << 16, input.bytes), &options, &mut |item| {
         match item {
             Item::Graph(graph) => packer.graph(graph, []),
-            Item::Prefix { graph, name, iri } => packer.graph(graph, [(name.to_owned(), iri.to_owned())]),
+            Item::Prefix { graph, name, iri } => {
+                packer.graph(graph, [(name.to_owned(), iri.to_owned())])
+            }
             Item::Quad(triple, graph) => packer.nodes(triple, graph)?,
             Item::Invalid(error) => packer.invalid(error)?,
         }
@@ -49,22 +57,37 @@ fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<(
     })
 }
 
-fn parse_rdf(input: Input<'_>, format: RdfFormat, packer: &mut Packer, send: Send<'_>) -> Result<()> {
+fn parse_rdf(
+    input: Input<'_>,
+    format: RdfFormat,
+    packer: &mut Packer,
+    send: Send<'_>,
+) -> Result<()> {
     let mut parser = RdfParser::from_format(format);
     if let Some(base) = input.base {
         parser = parser.with_base_iri(base)?;
     }
     let position = Cell::new(Position { line: 1, column: 1 });
     let is_markup = !matches!(format, RdfFormat::Turtle | RdfFormat::TriG);
-    let bytes: Box<dyn Read> = if is_markup { Box::new(Tracked { input: BufReader::new(input.bytes), position: &position }) } else { input.bytes };
+    let bytes: Box<dyn Read> = if is_markup {
+        Box::new(Tracked { input: BufReader::new(input.bytes), position: &position })
+    } else {
+        input.bytes
+    };
     let mut parser = parser.for_reader(bytes);
     for quad in &mut parser {
         match quad {
             Ok(quad) => packer.quad(quad.as_ref())?,
-            Err(RdfParseError::Syntax(error)) if is_markup => return Err(syntax_error(&error, position.get(), 0, input.hint)),
-            Err(RdfParseError::Syntax(error)) => packer.invalid(syntax_error(&error, position.get(), 0, input.hint))?,
+            Err(RdfParseError::Syntax(error)) if is_markup => {
+                return Err(syntax_error(&error, position.get(), 0, input.hint));
+            }
+            Err(RdfParseError::Syntax(error)) => {
+                packer.invalid(syntax_error(&error, position.get(), 0, input.hint))?
+            }
             Err(RdfParseError::Io(error)) if error.kind() == io::ErrorKind::OutOfMemory => {
-                let message = format!("in {format} a term may have 16 MiB at most; N-Triples and N-Quads allow more");
+                let message = format!(
+                    "in {format} a term may have 16 MiB at most; N-Triples and N-Quads allow more"
+                );
                 return Err(Error::new(ErrorKind::Limit, message));
             }
             Err(RdfParseError::Io(error)) => return Err(error.into()),
@@ -88,7 +111,9 @@ impl<R: BufRead> Read for Tracked<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let available = self.input.fill_buf()?;
         let available = &available[..available.len().min(out.len())];
-        let end = available.get(1..).and_then(|rest| memchr::memchr2(b'>', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'>')));
+        let end = available.get(1..).and_then(|rest| {
+            memchr::memchr2(b'>', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'>'))
+        });
         let piece = &available[..end.unwrap_or(available.len())];
         let Position { mut line, mut column } = self.position.get();
         for &byte in piece {

@@ -9,7 +9,7 @@ mod escape;
 mod lexer;
 mod long;
 mod script;
-mod session;
+mod settings;
 mod shape;
 mod source;
 mod spool;

@@ -5,7 +5,7 @@
 
 use super::charset::Charset;
 use super::lexer::{Engine, Lexer, Token};
-use super::session::Session;
+use super::settings::Settings;
 use super::shape::{Order, TailType};
 use super::source::{Source, truncated};
 use super::tables::{Dump, Name};
@@ -14,7 +14,7 @@ use crate::{Error, Position, Result};
 
 struct Script<'a> {
     lexer: Lexer<'a>,
-    session: Session,
+    settings: Settings,
     dump: Dump,
     values: Values,
 }
@@ -22,7 +22,7 @@ struct Script<'a> {
 pub(super) fn read(source: Source<'_>) -> Result<Dump> {
     let mut script = Script {
         lexer: Lexer::new(source),
-        session: Session::default(),
+        settings: Settings::default(),
         dump: Dump::new(),
         values: Values::default(),
     };
@@ -31,16 +31,16 @@ pub(super) fn read(source: Source<'_>) -> Result<Dump> {
         match script.lexer.token {
             Token::End => break,
             Token::Delimiter => {}
-            Token::Command => script.session.command(&mut script.lexer)?,
+            Token::Command => script.settings.command(&mut script.lexer)?,
             Token::Comment => {
-                if let Some((schema, table)) = script.session.comment(&mut script.lexer) {
+                if let Some((schema, table)) = script.settings.comment(&mut script.lexer) {
                     script.dump.mention(script.qualify(schema, table));
                 }
             }
             _ => script.statement()?,
         }
     }
-    script.session.finish(script.lexer.start)?;
+    script.settings.finish(script.lexer.start)?;
     script.dump.flush()?;
     Ok(script.dump)
 }
@@ -64,14 +64,14 @@ impl Script<'_> {
         } else if lexer.keyword("create")? {
             self.create()?;
         } else if lexer.keyword("set")? {
-            self.session.set(lexer)?;
+            self.settings.set(lexer)?;
         } else if lexer.keyword("use")? {
-            self.session.database = lexer.lossy();
+            self.settings.database = lexer.lossy();
         } else if lexer.keyword("unlock")? {
-            self.session.awaits_unlock = false;
+            self.settings.awaits_unlock = false;
         } else if lexer.keyword("lock")? && lexer.keyword("tables")? {
             lexer.suspect(Engine::MySql);
-            self.session.awaits_unlock = true;
+            self.settings.awaits_unlock = true;
             self.table()?;
         }
         self.skip(start)
@@ -112,7 +112,7 @@ impl Script<'_> {
     }
 
     fn qualify(&self, qualifier: Option<String>, table: String) -> Name {
-        let Session { database, schema, .. } = &self.session;
+        let Settings { database, schema, .. } = &self.settings;
         let place = match (self.lexer.engine, qualifier.as_ref()) {
             (Engine::MySql, qualifier) => qualifier.unwrap_or(database).clone(),
             (_, qualifier) => {

@@ -6,7 +6,7 @@ use crate::error::excerpt;
 use crate::{Error, Position, Result};
 
 #[derive(Default)]
-pub(super) struct Session {
+pub(super) struct Settings {
     pub(super) database: String,
     /// Of the tables whose names give none.
     pub(super) schema: String,
@@ -17,7 +17,7 @@ pub(super) struct Session {
     pub(super) awaits_unlock: bool,
 }
 
-impl Session {
+impl Settings {
     /// Returns the schema and name of a table whose data the comment announces. In a dump with
     /// only `INSERT`s, that is the one trace of an empty table.
     pub(super) fn comment(&mut self, lexer: &mut Lexer<'_>) -> Option<(Option<String>, String)> {
@@ -56,7 +56,7 @@ impl Session {
 
     /// Reads the start of what follows `SET`.
     pub(super) fn set(&mut self, lexer: &mut Lexer<'_>) -> Result<()> {
-        _ = lexer.keyword("session")? || lexer.keyword("local")?;
+        _ = lexer.keyword("settings")? || lexer.keyword("local")?;
         let variable = lexer.symbol(b'@')?;
         if lexer.token != Token::Word {
             return Ok(());

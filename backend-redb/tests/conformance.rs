@@ -1,0 +1,3 @@
+//! The conformance suite on redb.
+
+rdfshelf_conformance::enrol!(|folder| rdfshelf_redb::Redb::file(folder.join("store.redb")));

@@ -1,0 +1,3 @@
+//! The conformance suite on sled.
+
+rdfshelf_conformance::enrol!(|folder| rdfshelf_sled::Sled::folder(folder.join("store.sled")));

@@ -1,0 +1,37 @@
+//! The commands. Each one's arguments are beside the code that runs it.
+
+use clap::Parser;
+
+use crate::options::StoreArguments;
+use crate::{inspect, transfer};
+
+const STORES: &str = "\
+STORE is redb:PATH, sqlite:PATH or sled:PATH. A bare path is recognised by its content or, if it is
+new, by its extension (.sqlite, .sqlite3, .db, .sled); otherwise it is redb.";
+
+/// An RDF store on redb, SQLite or sled.
+#[derive(Parser)]
+#[command(name = "rdfshelf", version, after_help = STORES)]
+pub(crate) enum Command {
+    /// Add RDF files or a Jena2 SQL dump to a store, creating it if need be
+    #[command(after_help = "Example:\n  rdfshelf load books.redb library.ttl more.nq.gz")]
+    Load(transfer::Load),
+    /// Print the statements that match a pattern, as N-Quads
+    #[command(after_help = "Example:\n  rdfshelf find books.redb -p dc:title -o '\"Emma\"@en'")]
+    Find(inspect::Find),
+    /// Print a whole store or one graph
+    #[command(after_help = "Example:\n  rdfshelf dump books.redb --format trig > books.trig")]
+    Dump(transfer::Dump),
+    /// Add all that one store holds to another, of any backend and layout
+    #[command(after_help = "Example:\n  rdfshelf copy books.redb books.sqlite --layout jena2")]
+    Copy(transfer::Copy),
+    /// List the graphs with their sizes
+    #[command(after_help = "Example:\n  rdfshelf graphs books.redb")]
+    Graphs(StoreArguments),
+    /// Show a store's engine, layout, options and size
+    #[command(after_help = "Example:\n  rdfshelf info books.redb")]
+    Info(StoreArguments),
+    /// Clear the lock table that a Jena application left behind
+    #[command(after_help = "Example:\n  rdfshelf unlock books.sqlite")]
+    Unlock(StoreArguments),
+}
