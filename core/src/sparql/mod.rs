@@ -1,0 +1,2 @@
+mod rdql;
+mod value;

@@ -1,0 +1,110 @@
+//! The XSD constructor functions, such as `xsd:integer(?x)`.
+
+use super::digits::Digits;
+use super::moment::{Calendar, Moment};
+use super::number::{Number, spell_floating};
+use super::{Meaning, Value, XSD};
+use crate::codec::{Kind, Node, integer_bounds};
+
+/// The type to cast to.
+#[derive(Clone, Debug)]
+pub(super) enum Cast {
+    String,
+    Boolean,
+    Integer,
+    /// A type such as `xsd:int`, by its IRI.
+    DerivedInteger(Box<str>),
+    Decimal,
+    Float,
+    Double,
+    Moment(Calendar),
+}
+
+impl Cast {
+    pub(super) fn named(iri: &str) -> Option<Self> {
+        Some(match iri.strip_prefix(XSD)? {
+            "string" => Self::String,
+            "boolean" => Self::Boolean,
+            "integer" => Self::Integer,
+            "decimal" => Self::Decimal,
+            "float" => Self::Float,
+            "double" => Self::Double,
+            name if integer_bounds(name).is_some() => Self::DerivedInteger(iri.into()),
+            name => Self::Moment(Calendar::named(name)?),
+        })
+    }
+
+    pub(super) fn apply(&self, value: &Value) -> Option<Value> {
+        match (self, value.meaning) {
+            (Self::String, _) => to_string(value),
+            (Self::DerivedInteger(datatype), _) => {
+                let derived = Value::of(Node::typed(&Self::Integer.apply(value)?.text(), datatype));
+                derived.number().is_some().then_some(derived)
+            }
+            (_, Meaning::Term) => self.parse(value.simple()?.trim_matches([' ', '\t', '\n', '\r'])),
+            (_, Meaning::Boolean(truth)) => self.apply(&Value::integer(truth.into())),
+            (Self::Moment(target), Meaning::Moment(moment)) => moment.cast(*target).map(Into::into),
+            (Self::Moment(_), _) | (_, Meaning::Moment(_)) => None,
+            (Self::Boolean, Meaning::Number(number)) => Some(Value::boolean(number.is_true())),
+            (Self::Double, Meaning::Number(number)) => Some(Number::Double(number.to_f64()).into()),
+            (Self::Float, Meaning::Number(number)) => {
+                Some(Number::Float(number.to_f64() as f32).into())
+            }
+            // Infinity and NaN fail here and below, because they are not spelled with digits.
+            (Self::Decimal, Meaning::Number(number)) => match number {
+                Number::Float(float) => self.parse(&float.to_string()),
+                Number::Double(double) => self.parse(&double.to_string()),
+                Number::Wide(_) => self.parse(&value.text()),
+                _ => Some(Number::Decimal(number.to_decimal()?).into()),
+            },
+            (Self::Integer, Meaning::Number(number)) => match number {
+                Number::Integer(_) => Some(number.into()),
+                Number::Decimal(decimal) => match i64::try_from(decimal.whole()) {
+                    Ok(whole) => Some(Value::integer(whole)),
+                    Err(_) => self.parse(&decimal.whole().to_string()),
+                },
+                Number::Wide(_) => {
+                    self.parse(&Digits::parse(&value.text())?.truncate(0).to_string())
+                }
+                _ if number.to_f64().abs() < i64::MAX as f64 => {
+                    Some(Value::integer(number.to_f64() as i64))
+                }
+                _ => self.parse(&format!("{:.0}", number.to_f64())),
+            },
+        }
+    }
+
+    pub(super) fn parse(&self, text: &str) -> Option<Value> {
+        let name = match self {
+            Self::Boolean => "boolean",
+            Self::Integer => "integer",
+            Self::Decimal => "decimal",
+            Self::Float if is_floating(text) => "float",
+            Self::Double if is_floating(text) => "double",
+            Self::Moment(calendar) => return Moment::parse(*calendar, text).map(Into::into),
+            _ => return None,
+        };
+        Some(match Meaning::parse(name, text)? {
+            Meaning::Number(number @ Number::Wide(_)) => {
+                Value::of(Node::typed(&number.spell(text), number.datatype()))
+            }
+            meaning => Value { meaning, node: None },
+        })
+    }
+}
+
+/// Rules out the words that Rust reads as numbers and XSD does not, such as `infinity`.
+fn is_floating(text: &str) -> bool {
+    matches!(text, "INF" | "+INF" | "-INF" | "NaN") || text.bytes().any(|it| it.is_ascii_digit())
+}
+
+/// Unlike `STR`, this spells the value and not the term.
+fn to_string(value: &Value) -> Option<Value> {
+    Some(match (value.kind(), value.number()) {
+        (Kind::Blank, _) => return None,
+        (Kind::String, _) => value.clone(),
+        (_, Some(Number::Float(float))) => Value::string(&spell_floating(float, 1e-6..1e6)),
+        (_, Some(Number::Double(double))) => Value::string(&spell_floating(double, 1e-6..1e6)),
+        _ => Value::string(&value.canonical_text()),
+    })
+}

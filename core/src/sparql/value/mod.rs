@@ -1,0 +1,272 @@
+//! What expressions compute with: values, operators, functions, casts and aggregates.
+//!
+//! A [`Value`] is parsed once and keeps the term it came from, so `"07"^^xsd:int` adds as 7 and is
+//! still `"07"` to `STR` and `MIN`. A computed number or boolean has no term, and so costs no
+//! allocation, until something asks for its spelling.
+//!
+//! Throughout, `None` is SPARQL's type error.
+
+mod aggregate;
+mod cast;
+mod compare;
+mod decimal;
+mod digits;
+mod environment;
+mod function;
+mod moment;
+mod number;
+mod pattern;
+pub(super) mod rdql;
+mod strings;
+#[cfg(test)]
+pub(super) mod tests;
+
+use std::borrow::Cow;
+
+pub(crate) use aggregate::Accumulator;
+pub(crate) use environment::Environment;
+pub(crate) use function::{Function, is_deterministic};
+use moment::{Calendar, Moment};
+use number::{Number, Operator};
+use oxrdf::vocab::xsd;
+
+use crate::codec::{Kind, Node, SharedNode, integer_bounds};
+
+const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
+
+/// The longest string that an expression may build. A few nested calls could otherwise ask for
+/// more memory than there is.
+const MAX_STRING_BYTES: usize = 256 << 20;
+
+/// An RDF term together with what it means.
+#[derive(Clone, Debug)]
+pub(crate) struct Value {
+    meaning: Meaning,
+    /// Always present for [`Meaning::Term`] and [`Number::Wide`].
+    node: Option<SharedNode>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Meaning {
+    /// No more than the node says: an IRI, a blank node, a string, or an *opaque* literal, whose
+    /// datatype is unknown or does not allow its text.
+    Term,
+    Boolean(bool),
+    Number(Number),
+    Moment(Moment),
+}
+
+impl Meaning {
+    /// `datatype` is a local name in the XSD namespace.
+    fn parse(datatype: &str, text: &str) -> Option<Self> {
+        if datatype == "boolean" {
+            return match text {
+                "true" | "1" => Some(Self::Boolean(true)),
+                "false" | "0" => Some(Self::Boolean(false)),
+                _ => None,
+            };
+        }
+        match Calendar::named(datatype) {
+            Some(calendar) => Moment::parse(calendar, text).map(Self::Moment),
+            None => Number::parse(datatype, text).map(Self::Number),
+        }
+    }
+}
+
+impl Value {
+    pub(crate) fn from_node(shared: SharedNode) -> Self {
+        let node = shared.node();
+        let datatype = node.tag.strip_prefix(XSD).filter(|_| node.kind == Kind::Typed);
+        let meaning = datatype.and_then(|name| Meaning::parse(name, node.text));
+        Self { meaning: meaning.unwrap_or(Meaning::Term), node: Some(shared) }
+    }
+
+    #[inline]
+    pub(crate) fn boolean(value: bool) -> Self {
+        Self { meaning: Meaning::Boolean(value), node: None }
+    }
+
+    #[inline]
+    pub(crate) fn integer(value: i64) -> Self {
+        Number::Integer(value).into()
+    }
+
+    fn of(node: Node<'_>) -> Self {
+        Self::from_node(node.into())
+    }
+
+    fn string(text: &str) -> Self {
+        Self::of(Node::string(text))
+    }
+
+    /// The term: as it was given, or else the usual spelling of the computed value.
+    pub(crate) fn to_node(&self) -> SharedNode {
+        match &self.node {
+            Some(node) => node.clone(),
+            None => Node::typed(&self.text(), self.datatype().unwrap_or_default()).into(),
+        }
+    }
+
+    /// Roughly the memory that it takes and keeps alive.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>() + self.node.as_ref().map_or(0, SharedNode::bytes)
+    }
+
+    #[inline]
+    pub(crate) fn effective_boolean(&self) -> Option<bool> {
+        match self.meaning {
+            Meaning::Boolean(value) => Some(value),
+            Meaning::Number(number) => Some(number.is_true()),
+            Meaning::Moment(_) => None,
+            Meaning::Term => {
+                let node = self.node()?;
+                if matches!(node.kind, Kind::String | Kind::Text) {
+                    return Some(!node.text.is_empty());
+                }
+                // An ill-typed boolean or number is false, not an error.
+                let name = node.tag.strip_prefix(XSD)?;
+                let known = matches!(name, "boolean" | "decimal" | "float" | "double");
+                (known || integer_bounds(name).is_some()).then_some(false)
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn add(&self, other: &Self) -> Option<Self> {
+        self.calculate(Operator::Add, other)
+    }
+
+    #[inline]
+    pub(crate) fn subtract(&self, other: &Self) -> Option<Self> {
+        self.calculate(Operator::Subtract, other)
+    }
+
+    #[inline]
+    pub(crate) fn multiply(&self, other: &Self) -> Option<Self> {
+        self.calculate(Operator::Multiply, other)
+    }
+
+    #[inline]
+    pub(crate) fn divide(&self, other: &Self) -> Option<Self> {
+        self.calculate(Operator::Divide, other)
+    }
+
+    pub(crate) fn negate(&self) -> Option<Self> {
+        Some(match self.number()? {
+            Number::Integer(value) => Self::integer(value.checked_neg()?),
+            Number::Decimal(value) => Number::Decimal(value.negate()?).into(),
+            Number::Float(value) => Number::Float(-value).into(),
+            Number::Double(value) => Number::Double(-value).into(),
+            // A query may spell a long negative constant as a minus and a long positive one.
+            Number::Wide(wide) => {
+                let text = digits::Digits::parse(&self.text())?.negate().to_string();
+                Self::of(Node::typed(&text, wide.datatype()))
+            }
+        })
+    }
+
+    pub(crate) fn plus(&self) -> Option<Self> {
+        Some(match self.number()? {
+            Number::Wide(wide) => Self::of(Node::typed(&self.text(), wide.datatype())),
+            number => number.into(),
+        })
+    }
+
+    #[inline]
+    fn calculate(&self, operator: Operator, other: &Self) -> Option<Self> {
+        self.operand()?.calculate(operator, other.operand()?).map(Self::from)
+    }
+
+    /// The number for arithmetic, which drops the decimal places that it cannot hold.
+    #[inline]
+    fn operand(&self) -> Option<Number> {
+        match self.number()? {
+            Number::Wide(wide) => Some(wide.shorten(&self.text())),
+            number => Some(number),
+        }
+    }
+
+    #[inline]
+    fn number(&self) -> Option<Number> {
+        match self.meaning {
+            Meaning::Number(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    fn moment(&self) -> Option<Moment> {
+        match self.meaning {
+            Meaning::Moment(moment) => Some(moment),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn node(&self) -> Option<Node<'_>> {
+        self.node.as_ref().map(SharedNode::node)
+    }
+
+    #[inline]
+    fn kind(&self) -> Kind {
+        self.node().map_or(Kind::Typed, |node| node.kind)
+    }
+
+    fn is_literal(&self) -> bool {
+        !matches!(self.kind(), Kind::Iri | Kind::Blank)
+    }
+
+    /// The text of an `xsd:string`.
+    fn simple(&self) -> Option<&str> {
+        self.node().filter(|node| node.kind == Kind::String).map(|node| node.text)
+    }
+
+    /// The node of a string, with or without a language.
+    fn stringy(&self) -> Option<Node<'_>> {
+        self.node().filter(|node| matches!(node.kind, Kind::String | Kind::Text))
+    }
+
+    /// The IRI, label or lexical form.
+    fn text(&self) -> Cow<'_, str> {
+        self.node().map_or_else(|| self.canonical_text(), |node| node.text.into())
+    }
+
+    /// The text that all spellings of this value share.
+    fn canonical_text(&self) -> Cow<'_, str> {
+        let given = self.node().map_or("", |node| node.text);
+        match self.meaning {
+            Meaning::Term => given.into(),
+            Meaning::Boolean(value) => if value { "true" } else { "false" }.into(),
+            Meaning::Number(number) => number.spell(given).into(),
+            Meaning::Moment(moment) => moment.spell().map_or(given.into(), Cow::Owned),
+        }
+    }
+
+    fn datatype(&self) -> Option<&str> {
+        match (self.node(), self.meaning) {
+            (Some(node), _) => match node.kind {
+                Kind::String => Some(xsd::STRING.as_str()),
+                Kind::Text => Some(oxrdf::vocab::rdf::LANG_STRING.as_str()),
+                Kind::Typed => Some(node.tag),
+                Kind::Iri | Kind::Blank | Kind::Reference => None,
+            },
+            (None, Meaning::Boolean(_)) => Some(xsd::BOOLEAN.as_str()),
+            (None, Meaning::Number(number)) => Some(number.datatype()),
+            (None, Meaning::Moment(moment)) => Some(moment.calendar.datatype()),
+            (None, Meaning::Term) => None,
+        }
+    }
+}
+
+impl From<Number> for Value {
+    /// The number must not be `Wide`, which is nothing without its text.
+    #[inline]
+    fn from(number: Number) -> Self {
+        Self { meaning: Meaning::Number(number), node: None }
+    }
+}
+
+impl From<Moment> for Value {
+    fn from(moment: Moment) -> Self {
+        Self { meaning: Meaning::Moment(moment), node: None }
+    }
+}

@@ -1,0 +1,120 @@
+//! The functions on strings. Most give their result the language of their first argument.
+
+use sha2::Digest;
+
+use super::decimal::Rounding;
+use super::number::round;
+use super::{MAX_STRING_BYTES, Value};
+use crate::codec::{Kind, Node};
+
+/// A string with the language of `model`, if it has one.
+pub(super) fn like(model: Node<'_>, text: &str) -> Value {
+    Value::of(Node { text, ..model })
+}
+
+/// The arguments of a search, unless the second has a language that the first does not.
+pub(super) fn compatible<'a>(text: &'a Value, part: &'a Value) -> Option<(Node<'a>, &'a str)> {
+    let (text, part) = (text.stringy()?, part.stringy()?);
+    (part.kind == Kind::String || part.tag == text.tag).then_some((text, part.text))
+}
+
+pub(super) fn before(text: &Value, part: &Value) -> Option<Value> {
+    let (node, part) = compatible(text, part)?;
+    Some(node.text.split_once(part).map_or_else(|| Value::string(""), |(it, _)| like(node, it)))
+}
+
+pub(super) fn after(text: &Value, part: &Value) -> Option<Value> {
+    let (node, part) = compatible(text, part)?;
+    Some(node.text.split_once(part).map_or_else(|| Value::string(""), |(_, it)| like(node, it)))
+}
+
+pub(super) fn concat(arguments: &[Value]) -> Option<Value> {
+    let mut model = arguments.first().map_or(Some(Node::string("")), Value::stringy)?;
+    let mut bytes = 0_usize;
+    for argument in arguments {
+        let node = argument.stringy()?;
+        bytes = bytes.saturating_add(node.text.len());
+        if node.tag != model.tag {
+            model = Node::string("");
+        }
+    }
+    let mut text = (bytes <= MAX_STRING_BYTES).then(|| String::with_capacity(bytes))?;
+    text.extend(arguments.iter().filter_map(Value::node).map(|node| node.text));
+    Some(like(model, &text))
+}
+
+/// XPath's `fn:substring`: those characters, counted from 1, that fall in the range.
+pub(super) fn substring(text: &Value, start: &Value, length: Option<&Value>) -> Option<Value> {
+    let node = text.stringy()?;
+    let whole = |value: &Value| Some(round(value.number()?.to_f64(), Rounding::Nearest));
+    let start = whole(start)?;
+    let end = match length {
+        Some(length) => start + whole(length)?,
+        None => f64::INFINITY,
+    };
+    if start.is_nan() || end.is_nan() {
+        return Some(like(node, ""));
+    }
+    // The casts saturate, also at zero.
+    let offset = |text: &str, count: f64| match count as usize {
+        count if count >= text.len() => text.len(),
+        count => text.char_indices().nth(count).map_or(text.len(), |(at, _)| at),
+    };
+    let start = start.max(1.0);
+    let rest = &node.text[offset(node.text, start - 1.0)..];
+    Some(like(node, &rest[..offset(rest, end - start)]))
+}
+
+pub(super) fn upper_case(text: &Value) -> Option<Value> {
+    let node = text.stringy()?;
+    fits(node.text, |it| it.to_uppercase().map(char::len_utf8).sum())
+        .then(|| like(node, &node.text.to_uppercase()))
+}
+
+pub(super) fn lower_case(text: &Value) -> Option<Value> {
+    let node = text.stringy()?;
+    fits(node.text, |it| it.to_lowercase().map(char::len_utf8).sum())
+        .then(|| like(node, &node.text.to_lowercase()))
+}
+
+pub(super) fn encode_for_uri(text: &Value) -> Option<Value> {
+    let text = text.stringy()?.text;
+    let unreserved = |it: char| it.is_ascii_alphanumeric() || matches!(it, '-' | '_' | '.' | '~');
+    if !fits(text, |it| if unreserved(it) { 1 } else { 3 * it.len_utf8() }) {
+        return None;
+    }
+    let mut encoded = String::with_capacity(text.len());
+    for byte in text.bytes() {
+        if unreserved(byte.into()) {
+            encoded.push(byte.into());
+        } else {
+            encoded.push('%');
+            encoded.extend(hex(byte).map(|digit| digit.to_ascii_uppercase()));
+        }
+    }
+    Some(Value::string(&encoded))
+}
+
+/// Whether `text` stays within the limit when each character grows, at most threefold, to `bytes`.
+fn fits(text: &str, bytes: impl Fn(char) -> usize) -> bool {
+    text.len() <= MAX_STRING_BYTES / 3 || text.chars().map(bytes).sum::<usize>() <= MAX_STRING_BYTES
+}
+
+/// The basic filtering of RFC 4647.
+pub(super) fn language_matches(tag: &str, range: &str) -> bool {
+    if range == "*" {
+        return !tag.is_empty();
+    }
+    tag.split_at_checked(range.len()).is_some_and(|(start, rest)| {
+        start.eq_ignore_ascii_case(range) && (rest.is_empty() || rest.starts_with('-'))
+    })
+}
+
+pub(super) fn digest<D: Digest>(text: &Value) -> Option<Value> {
+    let digest = D::digest(text.simple()?);
+    Some(Value::string(&digest.iter().copied().flat_map(hex).collect::<String>()))
+}
+
+fn hex(byte: u8) -> [char; 2] {
+    [byte >> 4, byte & 0xf].map(|digit| b"0123456789abcdef"[usize::from(digit)].into())
+}
