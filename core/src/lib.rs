@@ -18,6 +18,8 @@ mod codec;
 mod error;
 mod partition;
 mod sort;
+#[cfg(feature = "sparql")]
+mod sparql;
 pub mod storage;
 mod store;
 mod sync;
