@@ -1,8 +1,10 @@
 //! Running statements.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::sync::Arc;
 
+use rdfshelf_core::storage::join::Stop;
 use rdfshelf_core::storage::sql::{self, Query};
 use rdfshelf_core::storage::{Batch, Table, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
@@ -12,6 +14,17 @@ use self_cell::MutBorrow;
 
 use crate::pool::Pool;
 use crate::{failure, schema};
+
+thread_local! {
+    /// Belongs to the query that this thread is fetching from. A connection has one progress
+    /// handler, and several queries take turns on it.
+    static STOP: RefCell<Option<Stop>> = const { RefCell::new(None) };
+}
+
+/// The progress handler of every connection.
+pub(crate) fn should_stop() -> bool {
+    STOP.with_borrow(|stop| stop.as_ref().is_some_and(|stop| stop()))
+}
 
 /// A connection that is out of the pool for one transaction.
 pub(crate) struct Transaction {
@@ -76,7 +89,7 @@ fn bind<'a>(
 impl sql::Connection for Transaction {
     fn prepare(&self, sql: &str) -> Result<Box<dyn Query + '_>> {
         let idle = Some(self.open()?.prepare_cached(sql).map_err(failure)?);
-        Ok(Box::new(Prepared { idle, running: None }))
+        Ok(Box::new(Prepared { idle, running: None, stop: None }))
     }
 
     fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()> {
@@ -111,8 +124,9 @@ self_cell::self_cell!(
     }
 );
 
-/// A statement is in one of the two fields.
 struct Prepared<'c> {
+    stop: Option<Stop>,
+    /// The statement is either here or in `running`.
     idle: Option<CachedStatement<'c>>,
     running: Option<Running<'c>>,
 }
@@ -133,6 +147,20 @@ impl Query for Prepared<'_> {
     }
 
     fn fetch(&mut self, batch: &mut Batch, limit: usize) -> Result<bool> {
+        let Some(stop) = self.stop.clone() else { return self.read(batch, limit) };
+        STOP.set(Some(stop));
+        let outcome = self.read(batch, limit);
+        STOP.set(None);
+        outcome
+    }
+
+    fn stop_when(&mut self, stop: Stop) {
+        self.stop = Some(stop);
+    }
+}
+
+impl Prepared<'_> {
+    fn read(&mut self, batch: &mut Batch, limit: usize) -> Result<bool> {
         let Some(running) = &mut self.running else { return Ok(false) };
         running.with_dependent_mut(|_, rows| {
             while !batch.is_full(limit) {

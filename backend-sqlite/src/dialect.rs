@@ -1,5 +1,6 @@
 //! Where SQLite's SQL differs.
 
+use rdfshelf_core::storage::join::Costs;
 use rdfshelf_core::storage::sql::Dialect;
 use rdfshelf_core::storage::{ColumnType, Table};
 
@@ -16,8 +17,17 @@ impl Dialect for SqliteDialect {
         }
     }
 
-    fn parameter(&self, sql: &mut String, _: usize) {
+    fn parameter(&self, sql: &mut String, number: usize) {
         sql.push('?');
+        sql.push_str(&number.to_string());
+    }
+
+    fn max_joined_tables(&self) -> usize {
+        64
+    }
+
+    fn costs(&self) -> Costs {
+        Costs::new(800.0, 90.0).with_joins(400.0)
     }
 
     fn max_parameters(&self) -> usize {

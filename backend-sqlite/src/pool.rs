@@ -10,7 +10,7 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
-use crate::connection::Transaction;
+use crate::connection::{Transaction, should_stop};
 use crate::dialect::SqliteDialect;
 use crate::failure;
 
@@ -27,7 +27,9 @@ impl Pool {
         // Even to read: only a connection that may write can recover a log, or tidy it away.
         let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         flags.set(OpenFlags::SQLITE_OPEN_CREATE, self.access.create);
-        let connection = Connection::open_with_flags(&self.path, flags).map_err(failure)?;
+        #[allow(unused_mut, reason = "some versions of rusqlite need it to set a handler")]
+        let mut connection = Connection::open_with_flags(&self.path, flags).map_err(failure)?;
+        connection.progress_handler(20_000, Some(should_stop)).map_err(failure)?;
         connection
             .busy_timeout(self.access.wait.min(Duration::from_secs(86_400)))
             .map_err(failure)?;

@@ -3,7 +3,7 @@
 use clap::Parser;
 
 use crate::options::StoreArguments;
-use crate::{inspect, transfer};
+use crate::{inspect, maintenance, schema, transfer};
 
 const STORES: &str = "\
 STORE is redb:PATH, sqlite:PATH or sled:PATH. A bare path is recognised by its content or, if it is
@@ -31,6 +31,10 @@ pub(crate) enum Command {
     /// Show a store's engine, layout, options and size
     #[command(after_help = "Example:\n  rdfshelf info books.redb")]
     Info(StoreArguments),
+    #[command(flatten)]
+    Schema(schema::Command),
+    #[command(flatten)]
+    Maintenance(maintenance::Command),
     /// Clear the lock table that a Jena application left behind
     #[command(after_help = "Example:\n  rdfshelf unlock books.sqlite")]
     Unlock(StoreArguments),

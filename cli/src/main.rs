@@ -2,7 +2,9 @@
 
 mod arguments;
 mod inspect;
+mod maintenance;
 mod options;
+mod schema;
 mod terminal;
 mod transfer;
 
@@ -22,6 +24,8 @@ fn run(command: Command) -> Result<()> {
         Command::Find(find) => find.run(),
         Command::Graphs(store) => inspect::graphs(&store),
         Command::Info(store) => inspect::info(&store),
+        Command::Schema(command) => command.run(),
+        Command::Maintenance(command) => command.run(),
         Command::Unlock(store) => inspect::unlock(&store),
     }
 }

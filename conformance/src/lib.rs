@@ -17,6 +17,10 @@
 
 mod data;
 #[doc(hidden)]
+pub mod reliability;
+#[doc(hidden)]
+pub mod schema;
+#[doc(hidden)]
 pub mod seam;
 mod site;
 #[doc(hidden)]
@@ -41,10 +45,14 @@ macro_rules! enrol {
 
         mod normalized {
             $crate::store_cases!(Normalized);
+            $crate::schema_cases!(Normalized);
+            $crate::reliability_cases!(Normalized);
         }
 
         mod jena2 {
             $crate::store_cases!(Jena2);
+            $crate::schema_cases!(Jena2);
+            $crate::reliability_cases!(Jena2);
         }
     };
 }

@@ -10,7 +10,10 @@ use super::manifest::{Folder, MF, parse_file, text};
 use super::{Verdicts, canonical, data_folder, hash};
 use crate::{Outcome, Site};
 
-const KNOWN_FAILURES: &[(&str, &str)] = &[];
+const KNOWN_FAILURES: &[(&str, &str)] = &[
+    ("xml-canon/test001.rdf", "oxrdfxml declares unused namespaces inside an XML literal"),
+    ("xml-canon/test002.rdf", "oxrdfxml declares unused namespaces inside an XML literal"),
+];
 
 fn dumped(snapshot: &Snapshot, format: RdfFormat) -> Result<Vec<Quad>, Box<dyn std::error::Error>> {
     let mut text = Vec::new();
@@ -60,7 +63,7 @@ pub fn w3c_syntax_suites_pass_through_load_and_dump(site: &Site) -> Outcome {
             verdicts.record(action, run());
         }
     }
-    verdicts.finish(0)
+    verdicts.finish(992)
 }
 
 /// The triples as hashes in which a blank node stands for all that surrounds it. Unlike a canonical

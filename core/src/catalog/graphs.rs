@@ -64,6 +64,7 @@ impl Catalog {
         let is_default = graph == Id::DEFAULT_GRAPH;
         let place = |home, cell| Place { home, cell, is_default };
         Ok(match &self.graphs {
+            _ if graph.is_none() => None,
             _ if graph == self.vocabulary.system_graph => Some(place(Home::System, 0)),
             Graphs::Listed(_) if is_default => Some(place(Home::Default, 0)),
             Graphs::Listed(_) => terms.has_cell(graph).then(|| place(Home::Named, graph.0)),

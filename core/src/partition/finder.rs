@@ -213,6 +213,23 @@ impl<'a> Finder<'a> {
         Ok(matched)
     }
 
+    /// The partition that holds all matches of a pattern, each in one place, if there is just one.
+    pub(crate) fn sole_part(
+        &mut self,
+        names: &mut Names,
+        pattern: Pattern,
+    ) -> Result<Option<&'a Part>> {
+        let catalog = self.source.catalog;
+        if catalog.may_repeat_rows() || !matches!(self.sight, Sight::All | Sight::Outside) {
+            return Ok(None);
+        }
+        self.seek(names, &[pattern])?;
+        let first = self.advance(names)?;
+        self.part += 1;
+        let second = self.advance(names)?;
+        Ok(first.filter(|_| second.is_none()))
+    }
+
     /// Counts the matches of a pattern, and stops at `limit`.
     pub(crate) fn count(&mut self, names: &mut Names, pattern: Pattern, limit: u64) -> Result<u64> {
         self.seek(names, &[pattern])?;

@@ -7,6 +7,7 @@
 //! asks for a dialect and a connection, and [`kv`] for ordered bytes and transactions.
 
 mod file;
+pub mod join;
 pub mod kv;
 mod memory;
 mod mutex;
@@ -99,6 +100,17 @@ pub trait Storage: Send + Sync {
 
     /// The database's mutex. It is independent of transactions.
     fn mutex(&self) -> &dyn Mutex;
+
+    /// Gives the space that deleted rows took back to the file system, as far as the engine can.
+    /// The caller has no transaction open.
+    fn shrink(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Checks the engine's own structures, and indexes against their tables. Returns what is wrong.
+    fn verify(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 }
 
 /// A stable view of a database.
@@ -118,6 +130,16 @@ pub trait ReadTxn: Send {
 
     /// Counts the rows that `scan` gives for the one row of `key`, and stops at `limit`.
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64>;
+
+    /// Opens a cursor on a query over several tables, or declines to.
+    fn join(&self, _join: &join::Join<'_>) -> Result<Option<join::Joined<'_>>> {
+        Ok(None)
+    }
+
+    /// What reading costs. The default is the key-value driver's.
+    fn costs(&self) -> join::Costs {
+        join::Costs::new(200.0, 8.0)
+    }
 }
 
 /// Runs one [`Scan`] again and again, with different keys.

@@ -5,11 +5,13 @@ mod dump;
 mod graph;
 mod info;
 mod load;
+mod maintenance;
 mod options;
 mod pattern;
 mod quads;
 mod reification;
 mod rescue;
+mod schema;
 mod snapshot;
 mod transaction;
 
@@ -21,11 +23,13 @@ pub use dump::{Dump, format_named};
 pub use graph::{Graph, Readable, SetOperation, Writable};
 pub use info::Info;
 pub use load::{Document, Load, Loaded, Progress};
+pub use maintenance::*;
 pub use options::Options;
 use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
 pub use pattern::Pattern;
 pub use quads::{Quads, Triples};
 pub use reification::ReificationStyle;
+pub use schema::*;
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;
 

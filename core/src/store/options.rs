@@ -64,6 +64,13 @@ impl Options {
         self
     }
 
+    /// Whether each commit waits for the disk, as it does by default. If not, a crash may lose the
+    /// latest commits, but leaves the store whole, as it was after some earlier one.
+    pub fn durable(mut self, durable: bool) -> Self {
+        self.access.durable = durable;
+        self
+    }
+
     /// How statements that reify others are treated through this handle. It is not recorded.
     pub fn reification_style(mut self, style: ReificationStyle) -> Self {
         self.style = style;
@@ -156,6 +163,11 @@ impl Options {
         let mut given = Settings::default();
         for triple in graph {
             let TripleRef { predicate, object, .. } = triple.into();
+            if predicate.as_str().strip_prefix(crate::codec::jena2::NAMESPACE)
+                == Some("LayoutVersion")
+            {
+                self.settings.set(Setting::Layout, Layout::Jena2);
+            }
             let Some(setting) = Setting::configured_by(predicate.as_str())? else { continue };
             let value = Node::from_term(object)?.text;
             if let Some(other) = given.given(setting).filter(|&other| other != value) {

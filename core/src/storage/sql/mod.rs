@@ -4,12 +4,14 @@
 //! supplies a [`Dialect`] where its SQL differs, and a [`Connection`] that runs statements and
 //! keeps the prepared ones.
 
+mod join;
 mod statements;
 mod txn;
 
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::join::{Costs, Stop};
 use super::{Batch, ColumnType, Mutex, ReadTxn, Storage, Table, Value, WriteTxn};
 use crate::Result;
 use txn::Txn;
@@ -24,6 +26,12 @@ pub trait Dialect: Send + Sync {
 
     /// The most parameters in one statement.
     fn max_parameters(&self) -> usize;
+
+    /// The most tables in one join.
+    fn max_joined_tables(&self) -> usize;
+
+    /// What reading costs.
+    fn costs(&self) -> Costs;
 
     /// What follows the list of columns in `CREATE TABLE`.
     fn table_options(&self, _table: &Table) -> &'static str {
@@ -52,6 +60,17 @@ pub trait Database: Send + Sync + 'static {
 
     /// The database's mutex.
     fn mutex(&self) -> &dyn Mutex;
+
+    /// Gives the space that deleted rows took back to the file system, as far as the engine can.
+    /// The caller has no transaction open.
+    fn shrink(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Checks the engine's own structures, and indexes against their tables. Returns what is wrong.
+    fn verify(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 }
 
 /// A connection inside a transaction. Dropping it rolls the transaction back.
@@ -85,6 +104,9 @@ pub trait Query {
     /// Appends rows to `batch.rows` until the batch [is full](Batch::is_full), and says whether
     /// there may be more. Columns beyond the width of the batch are ignored.
     fn fetch(&mut self, batch: &mut Batch, limit: usize) -> Result<bool>;
+
+    /// Makes later fetches fail soon after `stop` says so, leaving the transaction usable.
+    fn stop_when(&mut self, stop: Stop);
 }
 
 /// The [`Storage`] on top of a [`Database`].
@@ -125,5 +147,13 @@ impl Storage for Driver {
 
     fn mutex(&self) -> &dyn Mutex {
         self.database.mutex()
+    }
+
+    fn shrink(&self) -> Result<()> {
+        self.database.shrink()
+    }
+
+    fn verify(&self) -> Result<Vec<String>> {
+        self.database.verify()
     }
 }

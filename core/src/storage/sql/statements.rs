@@ -34,7 +34,11 @@ impl<'a> Sql<'a> {
 
     pub(super) fn parameter(&mut self) -> &mut Self {
         self.parameters += 1;
-        self.dialect.parameter(&mut self.text, self.parameters);
+        self.numbered(self.parameters)
+    }
+
+    pub(super) fn numbered(&mut self, number: usize) -> &mut Self {
+        self.dialect.parameter(&mut self.text, number);
         self
     }
 

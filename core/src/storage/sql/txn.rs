@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::{Connection, Dialect, Query, statements};
+use crate::storage::join::{Costs, Join, Joined};
 use crate::storage::scan::check_keys;
 use crate::storage::{
     Batch, Column, ColumnType, Cursor, Index, ReadTxn, Rows, Scan, Table, Value, WriteTxn,
@@ -156,15 +157,25 @@ impl ReadTxn for Txn {
 
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>> {
         self.ready(scan)?;
-        Ok(Box::new(QueryCursor {
-            query: self.connection.prepare(&statements::select(self.dialect, scan))?,
-            key_width: scan.equal.len(),
-            width: scan.columns.len(),
-            constants: Rows::single(&bounds(scan).collect::<Vec<_>>()),
-            keys: Rows::default(),
-            current: 0,
-            running: false,
-        }))
+        let query = self.connection.prepare(&statements::select(self.dialect, scan))?;
+        let bounds: Vec<_> = bounds(scan).collect();
+        Ok(Box::new(QueryCursor::new(query, scan.equal.len(), scan.columns.len(), &bounds)))
+    }
+
+    fn join(&self, join: &Join<'_>) -> Result<Option<Joined<'_>>> {
+        if join.steps.is_empty() || join.steps.len() > self.dialect.max_joined_tables() {
+            return Ok(None);
+        }
+        join.steps.iter().enumerate().try_for_each(|(at, step)| self.ready(&step.scan(at)))?;
+        let (text, constants) = super::join::select(self.dialect, join);
+        let mut query = self.connection.prepare(&text)?;
+        join.stop.iter().for_each(|stop| query.stop_when(stop.clone()));
+        let cursor = QueryCursor::new(query, join.key_width, join.columns.len(), &constants);
+        Ok(Some(Joined { cursor: Box::new(cursor), text }))
+    }
+
+    fn costs(&self) -> Costs {
+        self.dialect.costs()
     }
 
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64> {
@@ -295,6 +306,26 @@ struct QueryCursor<'a> {
     keys: Rows,
     current: usize,
     running: bool,
+}
+
+impl<'a> QueryCursor<'a> {
+    fn new(
+        query: Box<dyn Query + 'a>,
+        key_width: usize,
+        width: usize,
+        constants: &[Value<'_>],
+    ) -> Self {
+        let constants = Rows::single(constants);
+        Self {
+            query,
+            key_width,
+            width,
+            constants,
+            keys: Rows::default(),
+            current: 0,
+            running: false,
+        }
+    }
 }
 
 impl Cursor for QueryCursor<'_> {

@@ -1,0 +1,7 @@
+//! To come.
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! reliability_cases {
+    ($layout:ident) => {};
+}
