@@ -3,7 +3,7 @@
 use clap::Parser;
 
 use crate::options::StoreArguments;
-use crate::{inspect, maintenance, schema, transfer};
+use crate::{inspect, maintenance, query, schema, serve, transfer};
 
 const STORES: &str = "\
 STORE is redb:PATH, sqlite:PATH or sled:PATH. A bare path is recognised by its content or, if it is
@@ -19,6 +19,19 @@ pub(crate) enum Command {
     /// Print the statements that match a pattern, as N-Quads
     #[command(after_help = "Example:\n  rdfshelf find books.redb -p dc:title -o '\"Emma\"@en'")]
     Find(inspect::Find),
+    /// Run a SPARQL or RDQL query
+    #[command(
+        after_help = "Example:\n  rdfshelf query books.redb 'SELECT ?title { ?book dc:title ?title }'"
+    )]
+    Query(query::Query),
+    /// Run a SPARQL update, all of it or none, creating the store if need be
+    #[command(
+        after_help = "Example:\n  rdfshelf update books.redb 'DELETE WHERE { ?book dc:date ?date }'"
+    )]
+    Update(query::Update),
+    /// Answer SPARQL over HTTP, with a page for browsing at /
+    #[command(after_help = "Example:\n  rdfshelf serve books.redb --bind 127.0.0.1:7878")]
+    Serve(serve::Serve),
     /// Print a whole store or one graph
     #[command(after_help = "Example:\n  rdfshelf dump books.redb --format trig > books.trig")]
     Dump(transfer::Dump),

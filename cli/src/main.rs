@@ -4,7 +4,10 @@ mod arguments;
 mod inspect;
 mod maintenance;
 mod options;
+mod query;
 mod schema;
+mod serve;
+mod table;
 mod terminal;
 mod transfer;
 
@@ -22,6 +25,9 @@ fn run(command: Command) -> Result<()> {
         Command::Dump(dump) => dump.run(),
         Command::Copy(copy) => copy.run(),
         Command::Find(find) => find.run(),
+        Command::Query(query) => query.run(),
+        Command::Update(update) => update.run(),
+        Command::Serve(serve) => serve.run(),
         Command::Graphs(store) => inspect::graphs(&store),
         Command::Info(store) => inspect::info(&store),
         Command::Schema(command) => command.run(),

@@ -8,6 +8,7 @@
 //! | Layer | Job |
 //! |---|---|
 //! | `store` | The public API, loading and dumping |
+//! | `sparql` | Parsing, planning and running queries |
 //! | `partition` | The tables that make up a graph |
 //! | `catalog` | Options, graphs, layouts and statistics |
 //! | `codec` | Terms to cells and back |

@@ -9,6 +9,8 @@ mod maintenance;
 mod options;
 mod pattern;
 mod quads;
+#[cfg(feature = "sparql")]
+mod query;
 mod reification;
 mod rescue;
 mod schema;
@@ -28,6 +30,11 @@ pub use options::Options;
 use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
 pub use pattern::Pattern;
 pub use quads::{Quads, Triples};
+#[cfg(feature = "sparql")]
+pub use query::{
+    CancelToken, Query, QueryOptions, QueryParser, QueryResults, QueryTriples, Request,
+    ResultFormat, Solution, Solutions, Update,
+};
 pub use reification::ReificationStyle;
 pub use schema::*;
 pub use snapshot::Snapshot;

@@ -11,6 +11,7 @@ mod intake;
 mod lines;
 mod packer;
 mod stream;
+mod text;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -1,0 +1,83 @@
+//! Variables and sets of them.
+
+/// A variable. One that a subquery hides is another than its namesake outside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Var(pub(crate) usize);
+
+/// A set of variables. It allocates only for those past the 64th.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Vars {
+    first: u64,
+    rest: Vec<u64>,
+}
+
+impl Vars {
+    fn words(&self) -> impl Iterator<Item = u64> {
+        [self.first].into_iter().chain(self.rest.iter().copied())
+    }
+
+    fn word(&self, at: usize) -> u64 {
+        if at == 0 { self.first } else { self.rest.get(at - 1).copied().unwrap_or(0) }
+    }
+
+    fn combine(&self, other: &Self, combine: impl Fn(u64, u64) -> u64) -> Self {
+        let rest = (1..=self.rest.len().max(other.rest.len()))
+            .map(|at| combine(self.word(at), other.word(at)));
+        Self { first: combine(self.first, other.first), rest: rest.collect() }
+    }
+
+    pub(crate) fn contains(&self, Var(var): Var) -> bool {
+        self.word(var / 64) >> (var % 64) & 1 == 1
+    }
+
+    pub(crate) fn insert(&mut self, Var(var): Var) {
+        self.rest.resize(self.rest.len().max(var / 64), 0);
+        *(if var < 64 { &mut self.first } else { &mut self.rest[var / 64 - 1] }) |= 1 << (var % 64);
+    }
+
+    pub(crate) fn add(&mut self, other: &Self) {
+        *self = self.or(other);
+    }
+
+    pub(crate) fn or(&self, other: &Self) -> Self {
+        self.combine(other, |a, b| a | b)
+    }
+
+    pub(crate) fn and(&self, other: &Self) -> Self {
+        self.combine(other, |a, b| a & b)
+    }
+
+    pub(crate) fn without(&self, other: &Self) -> Self {
+        self.combine(other, |a, b| a & !b)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.words().all(|word| word == 0)
+    }
+
+    pub(crate) fn meets(&self, other: &Self) -> bool {
+        self.words().zip(other.words()).any(|(a, b)| a & b != 0)
+    }
+
+    pub(crate) fn is_within(&self, other: &Self) -> bool {
+        self.words().enumerate().all(|(at, word)| word & !other.word(at) == 0)
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Var> {
+        self.words().enumerate().flat_map(|(at, word)| {
+            let remaining =
+                std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1)));
+            remaining
+                .take_while(|&word| word != 0)
+                .map(move |word| Var(64 * at + word.trailing_zeros() as usize))
+        })
+    }
+}
+
+impl FromIterator<Var> for Vars {
+    fn from_iter<I: IntoIterator<Item = Var>>(vars: I) -> Self {
+        let mut set = Self::default();
+        vars.into_iter().for_each(|var| set.insert(var));
+        set
+    }
+}

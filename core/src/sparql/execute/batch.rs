@@ -1,0 +1,165 @@
+//! Rows of ids.
+
+use crate::codec::Id;
+
+/// Rows of equal width, one after another.
+#[derive(Clone, Default)]
+pub(crate) struct Batch {
+    width: usize,
+    len: usize,
+    ids: Vec<Id>,
+}
+
+impl Batch {
+    pub(crate) fn new(width: usize) -> Self {
+        Self { width, len: 0, ids: Vec::new() }
+    }
+
+    pub(crate) fn with_capacity(width: usize, rows: usize) -> Self {
+        Self { width, len: 0, ids: Vec::with_capacity(width * rows) }
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// How many rows of this width make a batch that stays in a processor's cache.
+    pub(crate) fn full(&self) -> usize {
+        (32_768 / self.width.max(1)).clamp(8, 1024)
+    }
+
+    pub(crate) fn ids(&self) -> &[Id] {
+        &self.ids
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.ids.capacity() * size_of::<Id>()
+    }
+
+    #[inline]
+    pub(crate) fn row(&self, row: usize) -> &[Id] {
+        &self.ids[row * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub(crate) fn row_mut(&mut self, row: usize) -> &mut [Id] {
+        &mut self.ids[row * self.width..][..self.width]
+    }
+
+    pub(crate) fn rows(&self) -> impl ExactSizeIterator<Item = &[Id]> + Clone {
+        (0..self.len).map(|row| self.row(row))
+    }
+
+    /// Appends a row, and returns it for changing.
+    #[inline]
+    pub(crate) fn push(&mut self, row: impl IntoIterator<Item = Id>) -> &mut [Id] {
+        self.ids.extend(row);
+        self.len += 1;
+        self.row_mut(self.len - 1)
+    }
+
+    #[inline]
+    pub(crate) fn push_copy(&mut self, row: &[Id]) -> &mut [Id] {
+        self.push(row.iter().copied())
+    }
+
+    /// Appends `row` with some slots bound, unless one is bound to something else. Says whether it did.
+    #[inline]
+    pub(crate) fn push_merged(
+        &mut self,
+        row: &[Id],
+        bindings: impl IntoIterator<Item = (usize, Id)>,
+    ) -> bool {
+        let merged = self.push_copy(row);
+        let agrees = bindings.into_iter().all(|(slot, id)| {
+            if merged[slot].is_none() {
+                merged[slot] = id;
+            }
+            merged[slot] == id || id.is_none()
+        });
+        if !agrees {
+            self.truncate(self.len - 1);
+        }
+        agrees
+    }
+
+    pub(crate) fn append(&mut self, other: &Self) {
+        self.ids.extend(&other.ids);
+        self.len += other.len;
+    }
+
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+        self.ids.truncate(self.len * self.width);
+    }
+
+    /// Keeps the rows that `keep` accepts, given each one's position.
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(usize, &mut [Id]) -> bool) {
+        let mut kept = 0;
+        for row in 0..self.len {
+            if keep(row, self.row_mut(row)) {
+                if kept != row {
+                    self.ids
+                        .copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
+                }
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
+    /// Some slots of every row.
+    pub(crate) fn project(&self, slots: &[usize]) -> Self {
+        let mut projected = Self::with_capacity(slots.len(), self.len);
+        self.rows().for_each(|row| _ = projected.push(slots.iter().map(|&slot| row[slot])));
+        projected
+    }
+}
+
+#[inline]
+pub(super) fn hash_ids(ids: impl IntoIterator<Item = Id>) -> u64 {
+    ids.into_iter().fold(0x243f_6a88_85a3_08d3, |hash, id| {
+        let product = u128::from(hash ^ id.0 as u64) * 0x9e37_79b9_7f4a_7c15;
+        (product >> 64) as u64 ^ product as u64
+    })
+}
+
+/// Distinct rows, numbered in the order they came.
+pub(super) struct RowSet {
+    pub(super) rows: Batch,
+    numbers: hashbrown::HashTable<usize>,
+}
+
+impl RowSet {
+    pub(super) fn new(width: usize) -> Self {
+        Self { rows: Batch::new(width), numbers: hashbrown::HashTable::new() }
+    }
+
+    /// The number of a row, and whether it is new.
+    #[inline]
+    pub(super) fn insert(&mut self, row: impl Iterator<Item = Id> + Clone) -> (usize, bool) {
+        let (hash, rows) = (hash_ids(row.clone()), &mut self.rows);
+        if let Some(&number) =
+            self.numbers.find(hash, |&number| rows.row(number).iter().copied().eq(row.clone()))
+        {
+            return (number, false);
+        }
+        rows.push(row);
+        self.numbers.insert_unique(hash, rows.len() - 1, |&number| {
+            hash_ids(rows.row(number).iter().copied())
+        });
+        (rows.len() - 1, true)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.rows.bytes() + 9 * self.numbers.capacity()
+    }
+}

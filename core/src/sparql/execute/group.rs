@@ -1,0 +1,229 @@
+//! `GROUP BY`, by hashing.
+
+use super::batch::RowSet;
+use super::limits::Charge;
+use super::{Batch, Context, Counter, Evaluator, Producer};
+use crate::Result;
+use crate::codec::Id;
+use crate::partition::{Finder, Pattern};
+use crate::sparql::value::{Accumulator, Value};
+
+/// One aggregate of all groups.
+pub(crate) struct Aggregator {
+    /// What a group starts with. `COUNT` has none.
+    initial: Option<Accumulator>,
+    /// `None` for `*`.
+    argument: Option<Evaluator>,
+    /// Under `DISTINCT`, the slots that tell inputs apart.
+    distinct: Option<Vec<usize>>,
+    /// Whether the result needs the id that the store has for it.
+    matched: bool,
+    seen: Option<RowSet>,
+    counts: Vec<i64>,
+    accumulators: Vec<Accumulator>,
+    /// What the accumulators hold besides themselves.
+    held: usize,
+}
+
+impl Aggregator {
+    pub(crate) fn new(
+        initial: Option<Accumulator>,
+        argument: Option<Evaluator>,
+        distinct: Option<Vec<usize>>,
+        matched: bool,
+    ) -> Self {
+        Self {
+            initial,
+            argument,
+            distinct,
+            matched,
+            seen: None,
+            counts: Vec::new(),
+            accumulators: Vec::new(),
+            held: 0,
+        }
+    }
+
+    fn resize(&mut self, groups: usize) {
+        match &self.initial {
+            Some(initial) => self.accumulators.resize(groups, initial.clone()),
+            None => self.counts.resize(groups, 0),
+        }
+    }
+
+    /// `groups` has the group of each row.
+    fn take(&mut self, cx: &mut Context<'_>, batch: &Batch, groups: &[usize]) -> Result<()> {
+        let mut rows: Vec<usize> = (0..batch.len()).collect();
+        if let Some(slots) = &self.distinct {
+            let seen = self.seen.get_or_insert_with(|| RowSet::new(1 + slots.len()));
+            rows.retain(|&row| {
+                seen.insert(
+                    [Id(groups[row] as i64)]
+                        .into_iter()
+                        .chain(slots.iter().map(|&slot| batch.row(row)[slot])),
+                )
+                .1
+            });
+        }
+        let (counts, accumulators, held) =
+            (&mut self.counts, &mut self.accumulators, &mut self.held);
+        match (&self.initial, &mut self.argument) {
+            (_, None) => rows.into_iter().for_each(|row| counts[groups[row]] += 1),
+            (None, Some(argument)) => match argument.slot() {
+                Some(slot) => rows.into_iter().for_each(|row| {
+                    counts[groups[row]] += i64::from(batch.row(row)[slot].is_some())
+                }),
+                None => argument.for_each(cx, batch, rows.iter().copied(), |row, value| {
+                    counts[groups[row]] += i64::from(value.is_some())
+                })?,
+            },
+            (Some(_), Some(argument)) => {
+                argument.for_each(cx, batch, rows.iter().copied(), |row, value| {
+                    let accumulator = &mut accumulators[groups[row]];
+                    let before = accumulator.bytes();
+                    accumulator.push(value);
+                    *held = (*held + accumulator.bytes()).saturating_sub(before);
+                })?
+            }
+        }
+        Ok(())
+    }
+
+    fn bytes(&self) -> usize {
+        let own =
+            8 * self.counts.capacity() + size_of::<Accumulator>() * self.accumulators.capacity();
+        own + self.held + self.seen.as_ref().map_or(0, RowSet::bytes)
+    }
+
+    fn results(&mut self, cx: &mut Context<'_>, groups: std::ops::Range<usize>) -> Result<Vec<Id>> {
+        let result = |group: usize| match &self.initial {
+            Some(initial) => {
+                std::mem::replace(&mut self.accumulators[group], initial.clone()).finish()
+            }
+            None => Some(Value::integer(self.counts[group])),
+        };
+        cx.identify(groups.map(result).collect(), self.matched)
+    }
+}
+
+/// Its columns are the keys and then the aggregates.
+pub(crate) struct Grouping<'a> {
+    input: Box<dyn Producer<'a> + 'a>,
+    keys: Vec<usize>,
+    aggregators: Vec<Aggregator>,
+    groups: RowSet,
+    /// How many groups have gone out, once all input is read.
+    given: Option<usize>,
+    charge: Charge,
+}
+
+impl<'a> Grouping<'a> {
+    pub(crate) fn new(
+        cx: &Context<'a>,
+        input: Box<dyn Producer<'a> + 'a>,
+        keys: Vec<usize>,
+        aggregators: Vec<Aggregator>,
+    ) -> Self {
+        Self {
+            input,
+            groups: RowSet::new(keys.len()),
+            keys,
+            aggregators,
+            given: None,
+            charge: cx.charge(),
+        }
+    }
+
+    fn consume(&mut self, cx: &mut Context<'a>) -> Result<()> {
+        // With no keys there is one group, even of no rows.
+        if self.keys.is_empty() {
+            self.groups.insert([].into_iter());
+            self.aggregators.iter_mut().for_each(|aggregator| aggregator.resize(1));
+        }
+        let mut groups = Vec::new();
+        while let Some(batch) = self.input.next(cx)? {
+            groups.clear();
+            if self.keys.is_empty() {
+                groups.resize(batch.len(), 0);
+            } else {
+                groups.extend(
+                    batch
+                        .rows()
+                        .map(|row| self.groups.insert(self.keys.iter().map(|&slot| row[slot])).0),
+                );
+            }
+            for aggregator in &mut self.aggregators {
+                aggregator.resize(self.groups.rows.len());
+                aggregator.take(cx, &batch, &groups)?;
+            }
+            self.charge.set(
+                self.groups.bytes() + self.aggregators.iter().map(Aggregator::bytes).sum::<usize>(),
+                "grouping",
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Producer<'a> for Grouping<'a> {
+    fn open(&mut self, cx: &mut Context<'a>, parameters: &[Id]) -> Result<()> {
+        (self.groups, self.given) = (RowSet::new(self.keys.len()), None);
+        for aggregator in &mut self.aggregators {
+            aggregator.resize(0);
+            (aggregator.seen, aggregator.held) = (None, 0);
+        }
+        self.input.open(cx, parameters)
+    }
+
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+        if self.given.is_none() {
+            self.consume(cx)?;
+        }
+        let mut out = Batch::new(self.keys.len() + self.aggregators.len());
+        let start = self.given.unwrap_or(0);
+        let end = *self.given.insert(self.groups.rows.len().min(start + out.full()));
+        let results = self
+            .aggregators
+            .iter_mut()
+            .map(|aggregator| aggregator.results(cx, start..end))
+            .collect::<Result<Vec<_>>>()?;
+        for group in start..end {
+            out.push(
+                self.groups
+                    .rows
+                    .row(group)
+                    .iter()
+                    .copied()
+                    .chain(results.iter().map(|results| results[group - start])),
+            );
+        }
+        Ok((start < end).then_some(out))
+    }
+}
+
+/// `COUNT` of all matches of one pattern, which the index can give without reading them.
+pub(crate) struct Count {
+    pub(crate) pattern: Pattern,
+    pub(crate) matched: bool,
+    pub(crate) counter: Counter,
+    pub(crate) given: bool,
+}
+
+impl<'a> Producer<'a> for Count {
+    fn open(&mut self, _: &mut Context<'a>, _: &[Id]) -> Result<()> {
+        self.given = false;
+        Ok(())
+    }
+
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+        if std::mem::replace(&mut self.given, true) {
+            return Ok(None);
+        }
+        let count =
+            Finder::new(cx.source, cx.setup.sight).count(&mut cx.names, self.pattern, u64::MAX)?;
+        self.counter.add(count as usize);
+        let mut row = Batch::new(1);
+        row.push(cx.identify(vec![Some(Value::integer(count as i64))], self.matched)?);
+        Ok(Some(row))
+    }
+}

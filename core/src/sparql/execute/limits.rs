@@ -1,0 +1,91 @@
+//! What stops a query: its deadline, its caller, or its memory budget.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::{Error, ErrorKind, Result};
+
+#[derive(Clone)]
+pub(crate) struct Limits {
+    /// When to stop, and how long that is from the start.
+    deadline: Option<(Instant, Duration)>,
+    cancelled: Vec<Arc<AtomicBool>>,
+    memory: usize,
+}
+
+impl Limits {
+    /// Starts the clock.
+    pub(crate) fn new(
+        timeout: Option<Duration>,
+        cancelled: Vec<Arc<AtomicBool>>,
+        memory: usize,
+    ) -> Self {
+        let deadline =
+            timeout.and_then(|timeout| Some((Instant::now().checked_add(timeout)?, timeout)));
+        Self { deadline, cancelled, memory }
+    }
+
+    pub(crate) fn can_stop(&self) -> bool {
+        self.deadline.is_some() || !self.cancelled.is_empty()
+    }
+
+    /// Fails if the query is to stop. Every loop that can run long calls this.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.cancelled.iter().any(|flag| flag.load(Ordering::Relaxed)) {
+            return Err(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
+        }
+        match self.deadline {
+            Some((deadline, timeout)) if Instant::now() >= deadline => Err(Error::new(
+                ErrorKind::Timeout,
+                format!("the query did not finish within its timeout of {timeout:?}"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn budget(&self) -> Charge {
+        Charge { used: Rc::default(), limit: self.memory, bytes: 0 }
+    }
+}
+
+/// The memory that one operator holds, counted against its query's budget until it is dropped.
+pub(crate) struct Charge {
+    used: Rc<Cell<usize>>,
+    limit: usize,
+    bytes: usize,
+}
+
+impl Charge {
+    /// Another charge on the same budget.
+    pub(crate) fn another(&self) -> Self {
+        Self { used: self.used.clone(), limit: self.limit, bytes: 0 }
+    }
+
+    pub(super) fn available(&self) -> usize {
+        self.limit.saturating_sub(self.used.get())
+    }
+
+    /// `purpose` says what the memory is for, in case it is too much.
+    pub(crate) fn set(&mut self, bytes: usize, purpose: &str) -> Result<()> {
+        self.used.set(self.used.get() - self.bytes + bytes);
+        self.bytes = bytes;
+        if self.used.get() > self.limit {
+            let message = format!(
+                "the query needs more than its memory budget of {} MiB, for {purpose}",
+                self.limit as f64 / 1_048_576.0
+            );
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.used.set(self.used.get() - self.bytes);
+    }
+}

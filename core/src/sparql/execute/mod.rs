@@ -1,0 +1,41 @@
+//! Running a plan, a batch of rows at a time.
+//!
+//! A row has an id for each variable of its part of the query, or [`Id::NONE`](crate::codec::Id).
+//! There are two kinds of operator. A [`Step`] joins each batch that it is given with a pattern, and
+//! a [`Pipeline`] chains steps without recursion. A [`Producer`] makes rows from nothing: it runs a
+//! pipeline, or groups, sorts or slices another producer's rows.
+
+mod batch;
+mod branch;
+mod context;
+mod evaluate;
+mod expression;
+mod forms;
+mod group;
+mod limits;
+mod matching;
+mod path;
+mod pipeline;
+mod producer;
+mod pushed;
+mod relation;
+mod scanner;
+mod sort;
+mod subquery;
+mod values;
+
+pub(crate) use batch::Batch;
+pub(super) use branch::{Exists, Optional, Union};
+pub(crate) use context::{Context, Remote, Setup};
+pub(super) use evaluate::{Evaluator, Extend, Filter};
+pub(super) use expression::Compiled;
+pub(crate) use forms::{Run, Statement};
+pub(super) use group::{Aggregator, Count, Grouping};
+pub(crate) use limits::Limits;
+pub(super) use matching::{Graphs, Match, Position};
+pub(super) use path::{Closure, Walk};
+pub(super) use pipeline::{Counter, Pipeline, Step};
+pub(super) use producer::{Distinct, Inline, Producer, Service, Slice, Solve};
+pub(super) use pushed::Pushed;
+pub(super) use sort::Sort;
+pub(super) use subquery::{JoinSubquery, Minus, Subquery};

@@ -1,0 +1,126 @@
+//! Finding triples in the query's dataset, which need not be the store's.
+
+use super::Context;
+use super::batch::RowSet;
+use super::limits::Charge;
+use crate::Result;
+use crate::codec::Id;
+use crate::partition::{Finder, GRAPH, Matches, Pattern};
+
+/// Up to this many graphs of `FROM NAMED` are searched one by one. Past it, all graphs at once.
+const FEW_GRAPHS: usize = 16;
+
+/// A [`Finder`] for which [`Id::DEFAULT_GRAPH`] is the dataset's default graph, and [`Id::NONE`] any
+/// of its named graphs.
+pub(super) struct Scanner<'a> {
+    finder: Finder<'a>,
+    patterns: Vec<Pattern>,
+    /// The graphs that the patterns have yet to be tried in.
+    passes: Vec<Id>,
+    /// Whether matches are to be tested for being in one of the dataset's named graphs.
+    sifted: bool,
+    /// The triples found so far, if several graphs are being merged.
+    seen: Option<RowSet>,
+    running: bool,
+    charge: Charge,
+}
+
+impl<'a> Scanner<'a> {
+    pub(super) fn new(cx: &Context<'a>) -> Self {
+        let finder = Finder::new(cx.source, cx.setup.sight);
+        Self {
+            finder,
+            patterns: Vec::new(),
+            passes: Vec::new(),
+            sifted: false,
+            seen: None,
+            running: false,
+            charge: cx.charge(),
+        }
+    }
+
+    /// The patterns have one shape, and either all or none are in the default graph.
+    pub(super) fn seek(&mut self, cx: &mut Context<'a>, patterns: &[Pattern]) -> Result<()> {
+        (self.sifted, self.seen, self.running) = (false, None, false);
+        self.passes.clear();
+        match (patterns.first().map(|pattern| pattern[GRAPH]), &cx.named_graphs) {
+            (None, _) => return Ok(()),
+            (Some(Id::DEFAULT_GRAPH), _) if cx.default_graphs != [Id::DEFAULT_GRAPH] => {
+                self.passes.extend(&cx.default_graphs);
+                self.seen = (self.passes.len() > 1).then(|| RowSet::new(4));
+            }
+            (Some(Id::NONE), Some(graphs)) if graphs.len() <= FEW_GRAPHS => {
+                self.passes.extend(graphs)
+            }
+            (Some(Id::NONE), Some(graphs)) => {
+                self.sifted = true;
+                self.passes.push(Id::NONE);
+                self.passes.extend(
+                    graphs
+                        .iter()
+                        .filter(|&&graph| graph == cx.source.catalog.vocabulary.system_graph),
+                );
+            }
+            _ => {
+                self.running = true;
+                return self.finder.seek(&mut cx.names, patterns);
+            }
+        }
+        patterns.clone_into(&mut self.patterns);
+        Ok(())
+    }
+
+    /// Replaces `out` with further matches, of which there may be none. False at the end.
+    pub(super) fn fill(
+        &mut self,
+        cx: &mut Context<'a>,
+        out: &mut Matches,
+        limit: usize,
+    ) -> Result<bool> {
+        while !(self.running && self.finder.fill(&mut cx.names, out, limit)?) {
+            self.running = false;
+            let Some(graph) = self.passes.pop() else { return Ok(false) };
+            cx.check()?;
+            self.patterns.iter_mut().for_each(|pattern| pattern[GRAPH] = graph);
+            self.finder.seek(&mut cx.names, &self.patterns)?;
+            self.running = true;
+        }
+        if self.sifted || self.seen.is_some() {
+            let mut kept = Matches::default();
+            for (&quad, &pattern) in out.quads.iter().zip(&out.patterns) {
+                let key = [Id(pattern as i64), quad[0], quad[1], quad[2]].into_iter();
+                if self
+                    .seen
+                    .as_mut()
+                    .map_or_else(|| cx.admits(quad[GRAPH], false), |seen| seen.insert(key).1)
+                {
+                    kept.quads.push(quad);
+                    kept.patterns.push(pattern);
+                }
+            }
+            *out = kept;
+            self.charge.set(self.seen.as_ref().map_or(0, RowSet::bytes), "merging graphs")?;
+        }
+        Ok(true)
+    }
+
+    /// Visits every match of some patterns, with the position of its pattern.
+    pub(super) fn for_each(
+        &mut self,
+        cx: &mut Context<'a>,
+        patterns: &[Pattern],
+        mut visit: impl FnMut(usize, Pattern),
+    ) -> Result<()> {
+        self.seek(cx, patterns)?;
+        let mut matches = Matches::default();
+        while self.fill(cx, &mut matches, crate::storage::BATCH)? {
+            cx.check()?;
+            matches
+                .patterns
+                .iter()
+                .zip(&matches.quads)
+                .for_each(|(&pattern, &quad)| visit(pattern, quad));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,82 @@
+//! Compiling expressions, once for a run.
+
+use super::{Draft, Planner};
+use crate::Result;
+use crate::sparql::algebra::{Expression, Pattern};
+use crate::sparql::execute::{Compiled, Evaluator, Exists, Filter};
+use crate::sparql::value::{Function, Value};
+
+impl<'a> Planner<'_, 'a> {
+    pub(super) fn filter(
+        &mut self,
+        condition: &Expression,
+        selectivity: f64,
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        let evaluator = self.evaluator(condition, draft)?;
+        let counter =
+            self.begin(draft, |planner| format!("filter {}", planner.show_expression(condition)))?;
+        draft.known.rows *= selectivity;
+        self.add(draft, Filter::new(evaluator), counter);
+        Ok(())
+    }
+
+    /// Each `EXISTS` in it becomes a step of the pipeline, which leaves its answer in a slot.
+    pub(super) fn evaluator(
+        &mut self,
+        expression: &Expression,
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<Evaluator> {
+        let compiled = self.compile(expression, draft)?;
+        // A solution is told from others by what was matched, which a `BIND` in between does not change.
+        let solution = (!expression.is_deterministic())
+            .then(|| draft.layout.slots(draft.known.certain.iter()));
+        Ok(Evaluator::new(compiled, solution))
+    }
+
+    fn compile(&mut self, expression: &Expression, draft: &mut Draft<'_, 'a>) -> Result<Compiled> {
+        let operands = expression
+            .operands()
+            .iter()
+            .map(|operand| self.compile(operand, draft))
+            .collect::<Result<Vec<_>>>()?;
+        Ok(match expression {
+            Expression::Var(var) => Compiled::Slot(draft.layout.slot(*var)),
+            Expression::Bound(var) => Compiled::Bound(draft.layout.slot(*var)),
+            Expression::Constant(constant) => Compiled::Constant(
+                self.constants[*constant as usize],
+                Value::from_node(self.query.constants.get(*constant).into()),
+            ),
+            Expression::Exists(pattern) => Compiled::Bound(self.exists(pattern, draft)?),
+            Expression::Apply(operator, _) => Compiled::Apply(operator.clone(), operands),
+            Expression::Call(function, _) => {
+                let constant = |operand: &Compiled| {
+                    if let Compiled::Constant(_, value) = operand {
+                        Some(value.clone())
+                    } else {
+                        None
+                    }
+                };
+                Compiled::Call(
+                    Function::compile(
+                        function,
+                        &operands.iter().map(constant).collect::<Vec<_>>(),
+                    )?,
+                    operands,
+                )
+            }
+        })
+    }
+
+    fn exists(&mut self, pattern: &Pattern, draft: &mut Draft<'_, 'a>) -> Result<usize> {
+        let counter = self.begin(draft, |_| "test whether there exists".to_owned())?;
+        let mentioned = pattern.facts.mentioned.and(&draft.known.possible);
+        let (pipeline, _) = self.branch(draft, |planner, branch| {
+            branch.known.ambient.add(&mentioned);
+            planner.join(pattern, branch)
+        })?;
+        let (slots, slot) = (draft.layout.slots(mentioned.iter()), draft.layout.spare());
+        self.add(draft, Exists::new(self.cx, pipeline, slots, slot), counter);
+        Ok(slot)
+    }
+}

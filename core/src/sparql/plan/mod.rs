@@ -1,0 +1,227 @@
+//! From the algebra to operators, for one store at one moment.
+//!
+//! A pattern is planned as the steps that join it with the rows so far, so what is known of those
+//! rows travels along as a [`Known`]. A pattern that their bindings would mislead is planned on its
+//! own instead, and joined by hash.
+
+mod estimate;
+mod explain;
+mod expression;
+mod order;
+mod pattern;
+mod pushdown;
+mod select;
+mod sequence;
+
+use std::rc::Rc;
+
+pub(crate) use explain::Explanation;
+use foldhash::HashMap;
+
+use super::algebra::{Pattern, Query, Term, Var, Vars};
+use super::execute::{Context, Counter, Pipeline, Position, Producer};
+use crate::Result;
+use crate::codec::{Id, NodeSet};
+use crate::storage::join::Costs;
+use estimate::{Estimate, Statistics};
+
+pub(crate) struct Plan<'a> {
+    pub(crate) root: Box<dyn Producer<'a> + 'a>,
+    /// What to open the root with.
+    pub(crate) parameters: Vec<Id>,
+    /// The id of each of the query's constants.
+    pub(crate) constants: Vec<Id>,
+    pub(crate) explanation: Explanation,
+}
+
+struct Planner<'p, 'a> {
+    cx: &'p mut Context<'a>,
+    query: &'p Query,
+    constants: Vec<Id>,
+    /// The variables whose computed values need the store's ids.
+    matched: Vars,
+    costs: Costs,
+    statistics: Statistics,
+    estimates: HashMap<*const Pattern, Rc<Estimate>>,
+    explanation: Explanation,
+}
+
+/// What is known of the rows at some point of a plan.
+#[derive(Clone)]
+struct Known {
+    certain: Vars,
+    possible: Vars,
+    /// Those that stand for constants here: parameters, and what is outside an `EXISTS`. Every
+    /// pattern is meant to see them.
+    ambient: Vars,
+    /// How many rows to expect, over the whole run.
+    rows: f64,
+    /// How many different values to expect of some variables.
+    distinct: HashMap<Var, f64>,
+    /// The variables that have one value in all rows.
+    fixed: Vec<(Var, Id)>,
+    /// Whether there is only the one row that a run starts with.
+    is_seed: bool,
+}
+
+impl Known {
+    fn seed() -> Self {
+        let none = Vars::default;
+        Self {
+            certain: none(),
+            possible: none(),
+            ambient: none(),
+            rows: 1.0,
+            distinct: HashMap::default(),
+            fixed: Vec::new(),
+            is_seed: true,
+        }
+    }
+
+    /// Notes that the rows have been joined with something.
+    fn bind(&mut self, certain: &Vars, possible: &Vars) {
+        self.certain.add(certain);
+        self.possible.add(possible);
+        self.is_seed = false;
+    }
+}
+
+/// The slots of a row.
+#[derive(Default)]
+struct Layout {
+    slots: HashMap<Var, usize>,
+    width: usize,
+}
+
+impl Layout {
+    fn slot(&mut self, var: Var) -> usize {
+        *self.slots.entry(var).or_insert_with(|| {
+            self.width += 1;
+            self.width - 1
+        })
+    }
+
+    fn slots(&mut self, vars: impl IntoIterator<Item = Var>) -> Vec<usize> {
+        vars.into_iter().map(|var| self.slot(var)).collect()
+    }
+
+    /// A slot for an operator's own use.
+    fn spare(&mut self) -> usize {
+        self.width += 1;
+        self.width - 1
+    }
+}
+
+/// A pipeline that is being planned.
+struct Draft<'l, 'a> {
+    layout: &'l mut Layout,
+    known: Known,
+    pipeline: Pipeline<'a>,
+    /// Its last patterns, while more may yet join them in one query to the engine.
+    chain: Option<pushdown::Chain<'a>>,
+}
+
+impl<'l, 'a> Draft<'l, 'a> {
+    fn new(layout: &'l mut Layout, known: Known) -> Self {
+        Self { layout, known, pipeline: Pipeline::default(), chain: None }
+    }
+
+    /// A pipeline that takes this one's rows, within one of its steps.
+    fn branch(&mut self) -> Draft<'_, 'a> {
+        Draft::new(self.layout, self.known.clone())
+    }
+}
+
+pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> {
+    let constants = cx.names.terms.ids(cx.source.txn, &query.constants)?;
+    let mut known = Known::seed();
+    for (name, value) in &cx.setup.parameters {
+        let id = cx.names.terms.ids(cx.source.txn, &NodeSet::from_iter([value.node()]))?[0];
+        known.fixed.extend(
+            (0..query.names.len())
+                .filter(|&var| query.names[var] == *name)
+                .map(|var| (Var(var), id)),
+        );
+    }
+    known.fixed.sort_unstable();
+    known.ambient = known.fixed.iter().map(|&(var, _)| var).collect();
+    (known.certain, known.possible) = (known.ambient.clone(), known.ambient.clone());
+
+    let mut planner = Planner {
+        costs: cx.source.txn.costs(),
+        statistics: Statistics::read(
+            cx,
+            query.predicates.iter().map(|&constant| constants[constant as usize]),
+        )?,
+        explanation: Explanation::default(),
+        matched: query.matched.or(&known.ambient),
+        estimates: HashMap::default(),
+        cx,
+        query,
+        constants,
+    };
+    let parameters = known.fixed.iter().map(|&(_, id)| id).collect();
+    let (root, _) = planner.select(&query.select, known)?;
+    Ok(Plan { root, parameters, constants: planner.constants, explanation: planner.explanation })
+}
+
+impl<'a> Planner<'_, 'a> {
+    fn position(&self, term: Term, layout: &mut Layout) -> Position {
+        match term {
+            Term::Var(var) => Position::Slot(layout.slot(var)),
+            Term::Constant(constant) => Position::Constant(self.constants[constant as usize]),
+        }
+    }
+
+    fn graph_position(&self, graph: Option<Term>, layout: &mut Layout) -> Position {
+        graph.map_or(Position::Constant(Id::DEFAULT_GRAPH), |graph| self.position(graph, layout))
+    }
+
+    /// Makes way for a step, and gives it a line of the explanation.
+    fn begin(
+        &mut self,
+        draft: &mut Draft<'_, 'a>,
+        describe: impl FnOnce(&Self) -> String,
+    ) -> Result<Counter> {
+        self.flush(draft)?;
+        Ok(self.line(describe))
+    }
+
+    fn line(&mut self, describe: impl FnOnce(&Self) -> String) -> Counter {
+        if !self.cx.setup.explain {
+            return Counter::default();
+        }
+        let text = describe(self);
+        self.explanation.add(text)
+    }
+
+    /// Adds a step, after `draft.known` has been brought up to date with it.
+    fn add(
+        &mut self,
+        draft: &mut Draft<'_, 'a>,
+        step: impl super::execute::Step<'a> + 'a,
+        counter: Counter,
+    ) {
+        self.explanation.expect(&counter, draft.known.rows);
+        draft.pipeline.push(step, counter);
+    }
+
+    /// Plans something that the explanation shows under the last line.
+    fn under<T>(&mut self, plan: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.explanation.depth += 1;
+        let planned = plan(self);
+        self.explanation.depth -= 1;
+        planned
+    }
+
+    /// Plans a pipeline within a step, and gives what is known of its rows.
+    fn branch(
+        &mut self,
+        draft: &mut Draft<'_, 'a>,
+        plan: impl FnOnce(&mut Self, &mut Draft<'_, 'a>) -> Result<()>,
+    ) -> Result<(Pipeline<'a>, Known)> {
+        let mut branch = draft.branch();
+        self.under(|planner| plan(planner, &mut branch).and_then(|()| planner.flush(&mut branch)))?;
+        Ok((branch.pipeline, branch.known))
+    }
+}

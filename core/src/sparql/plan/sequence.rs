@@ -1,0 +1,259 @@
+//! Planning a group of patterns.
+//!
+//! SPARQL applies its elements from left to right. Joins commute, so a run of them is ordered
+//! freely. A join also moves ahead of an `OPTIONAL` or the like if neither can tell, and a filter
+//! is applied as soon as its variables have their final values.
+
+use super::estimate::SELECTIVITY;
+use super::order::equated;
+use super::{Draft, Planner};
+use crate::Result;
+use crate::sparql::algebra::{Element, Expression, Kind, Operator, Pattern, Vars};
+use crate::sparql::execute::{Extend, Minus, Optional};
+
+/// A filter that has yet to be placed.
+pub(super) struct Condition<'q> {
+    pub(super) expression: &'q Expression,
+    pub(super) vars: Vars,
+    pub(super) movable: bool,
+    /// Its variables that more than one thing before it may bind.
+    pub(super) rebound: Vars,
+    /// The stage that it must be applied in, at the latest.
+    stage: usize,
+}
+
+impl<'q> Condition<'q> {
+    fn new(expression: &'q Expression, stage: usize) -> Self {
+        Self {
+            expression,
+            vars: expression.vars(),
+            movable: expression.is_movable(),
+            rebound: Vars::default(),
+            stage,
+        }
+    }
+
+    pub(super) fn of(element: &'q Element) -> Option<Self> {
+        if let Element::Filter(expression) = element {
+            Some(Self::new(expression, 0))
+        } else {
+            None
+        }
+    }
+
+    pub(super) fn selectivity(&self) -> f64 {
+        match self.expression {
+            Expression::Apply(Operator::Not, _) => 1.0 - SELECTIVITY / 2.0,
+            _ => SELECTIVITY,
+        }
+    }
+}
+
+/// Joins, then filters, then one other element.
+#[derive(Default)]
+struct Stage<'q> {
+    joins: Vec<&'q Pattern>,
+    filters: Vec<&'q Expression>,
+    last: Option<&'q Element>,
+    /// What the sequence binds once the joins are done.
+    certain: Vars,
+    possible: Vars,
+    /// The variables of the filters and the last element.
+    observed: Vars,
+}
+
+fn stages(elements: &[Element]) -> Vec<Stage<'_>> {
+    let (mut stages, mut current) = (Vec::<Stage<'_>>::new(), Stage::default());
+    for element in elements {
+        let facts = element.facts();
+        let is_blind =
+            |stage: &Stage<'_>| facts.possible.and(&stage.observed).is_within(&stage.certain);
+        if current.last.is_some() || matches!(element, Element::Join(_)) && !is_blind(&current) {
+            let bound = current.last.map(Element::facts).unwrap_or_default();
+            let next = Stage {
+                certain: current.certain.or(&bound.certain),
+                possible: current.possible.or(&bound.possible),
+                ..Stage::default()
+            };
+            stages.push(std::mem::replace(&mut current, next));
+        }
+        match element {
+            Element::Join(pattern) => {
+                let can_pass = |stage: &&Stage<'_>| {
+                    is_blind(stage)
+                        && facts.possible.meets(&stage.certain)
+                        && !matches!(pattern.kind, Kind::Service(_))
+                };
+                let home = stages.len() - stages.iter().rev().take_while(can_pass).count();
+                stages.get_mut(home).unwrap_or(&mut current).joins.push(pattern);
+                for stage in stages[home..].iter_mut().chain([&mut current]) {
+                    stage.certain.add(&facts.certain);
+                    stage.possible.add(&facts.possible);
+                }
+                continue;
+            }
+            Element::Filter(expression) => current.filters.push(expression),
+            _ => current.last = Some(element),
+        }
+        current.observed.add(&facts.mentioned);
+    }
+    stages.push(current);
+    stages
+}
+
+impl<'a> Planner<'_, 'a> {
+    /// Plans the elements, and after them `conditions`, which also see the rows' own bindings.
+    pub(super) fn sequence(
+        &mut self,
+        elements: &[Element],
+        conditions: &[Expression],
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        self.stages(stages(elements), conditions, draft)
+    }
+
+    /// Joins a pattern, and then applies `conditions`.
+    fn filtered(
+        &mut self,
+        pattern: &Pattern,
+        conditions: &[Expression],
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        match &pattern.kind {
+            Kind::Sequence(elements) if Self::can_see_bindings(pattern, &draft.known) => {
+                self.sequence(elements, conditions, draft)
+            }
+            _ => self.stages(
+                vec![Stage { joins: vec![pattern], ..Stage::default() }],
+                conditions,
+                draft,
+            ),
+        }
+    }
+
+    fn stages<'q>(
+        &mut self,
+        mut stages: Vec<Stage<'q>>,
+        conditions: &'q [Expression],
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        if !conditions.is_empty() {
+            stages.push(Stage { filters: conditions.iter().collect(), ..Stage::default() });
+        }
+        let (mut pending, mut bound, mut rebound) =
+            (Vec::new(), draft.known.possible.clone(), Vars::default());
+        let mut note = |possible: &Vars, rebound: &mut Vars| {
+            rebound.add(&bound.and(possible));
+            bound.add(possible);
+        };
+        for (number, stage) in stages.iter().enumerate() {
+            stage.joins.iter().for_each(|join| note(&join.facts.possible, &mut rebound));
+            pending.extend(stage.filters.iter().map(|filter| Condition {
+                rebound: rebound.clone(),
+                ..Condition::new(filter, number)
+            }));
+            stage.last.iter().for_each(|last| note(&last.facts().possible, &mut rebound));
+        }
+
+        for (number, stage) in stages.into_iter().enumerate() {
+            self.apply_ready(&mut pending, None, draft)?;
+            let joins = if stage.joins.len() > 1 {
+                self.order(stage.joins, &pending, &draft.known)?.0
+            } else {
+                stage.joins
+            };
+            for pattern in joins {
+                match equated(pattern, &pending, &draft.known).filter(|_| !draft.known.is_seed) {
+                    Some(sides) => self.join_by_value(pattern, sides, draft)?,
+                    None => self.join(pattern, draft)?,
+                }
+                self.apply_ready(&mut pending, None, draft)?;
+            }
+            self.apply_ready(&mut pending, Some(number), draft)?;
+            if let Some(element) = stage.last {
+                self.element(element, &stage.possible, draft)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies the conditions whose variables are final, and at the `end` of a stage all of its own.
+    fn apply_ready(
+        &mut self,
+        pending: &mut Vec<Condition<'_>>,
+        end: Option<usize>,
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        let known = &draft.known;
+        let is_ready = |condition: &mut Condition<'_>| {
+            let is_final = condition.vars.is_within(&known.possible)
+                && !condition.vars.without(&known.certain).meets(&condition.rebound);
+            end == Some(condition.stage)
+                || is_final
+                    && (condition.movable
+                        || end.is_some() && condition.expression.is_deterministic())
+        };
+        let mut ready: Vec<_> = pending.extract_if(.., is_ready).collect();
+        ready.sort_by_key(|condition| !condition.movable);
+        let mut in_core = Vec::new();
+        for condition in ready {
+            if self.push_condition(condition.expression, draft)? {
+                draft.known.rows *= condition.selectivity();
+            } else {
+                in_core.push(condition);
+            }
+        }
+        in_core.into_iter().try_for_each(|condition| {
+            self.filter(condition.expression, condition.selectivity(), draft)
+        })
+    }
+
+    /// `left` is what the sequence itself may have bound by now.
+    fn element(&mut self, element: &Element, left: &Vars, draft: &mut Draft<'_, 'a>) -> Result<()> {
+        let facts = element.facts();
+        match element {
+            Element::Optional(pattern, conditions) => {
+                let counter = self.begin(draft, |_| "optional".to_owned())?;
+                let tag = draft.layout.spare();
+                let (pipeline, inner) = self.branch(draft, |planner, branch| {
+                    planner.filtered(pattern, conditions, branch)
+                })?;
+                draft.known.rows = draft.known.rows.max(inner.rows);
+                inner.distinct.into_iter().for_each(|(var, distinct)| {
+                    _ = draft.known.distinct.entry(var).or_insert(distinct)
+                });
+                self.add(draft, Optional::new(pipeline, tag), counter);
+            }
+            Element::Minus(pattern) => {
+                let shared = pattern.facts.possible.and(left).without(&pattern.facts.active);
+                if !shared.is_empty() {
+                    let counter = self.begin(draft, |planner| {
+                        format!("minus, by hash on {}", planner.show_vars(shared.iter()))
+                    })?;
+                    let (subquery, _) = self.subquery(pattern, &shared, &shared, draft)?;
+                    draft.known.rows *= 0.5;
+                    self.add(draft, Minus::new(subquery), counter);
+                }
+            }
+            Element::Extend(var, expression) => {
+                let evaluator = self.evaluator(expression, draft)?;
+                let counter = self.begin(draft, |planner| {
+                    format!(
+                        "bind {} to {}",
+                        planner.show_var(*var),
+                        planner.show_expression(expression)
+                    )
+                })?;
+                let step =
+                    Extend::new(draft.layout.slot(*var), evaluator, self.matched.contains(*var));
+                if let Expression::Constant(constant) = expression {
+                    draft.known.fixed.push((*var, self.constants[*constant as usize]));
+                }
+                self.add(draft, step, counter);
+            }
+            Element::Join(_) | Element::Filter(_) => {}
+        }
+        draft.known.bind(&facts.certain, &facts.possible);
+        Ok(())
+    }
+}

@@ -1,0 +1,31 @@
+//! Reading a document that is not RDF, such as a query, as people save it.
+
+use std::io::Read;
+use std::sync::atomic::AtomicU64;
+
+use super::Document;
+use crate::{Error, Position, Result};
+
+impl Document<'_> {
+    /// The document as text: unpacked, decoded as a load would decode it, and without a byte-order mark.
+    pub fn into_text(self) -> Result<String> {
+        let (name, mut bytes) = (self.name().to_owned(), Vec::new());
+        // With a format given, none is looked for.
+        let read = |document: Self| {
+            Ok(document
+                .format(oxrdfio::RdfFormat::NTriples)
+                .open(&AtomicU64::new(0))?
+                .bytes
+                .read_to_end(&mut bytes)?)
+        };
+        let mut read = read;
+        read(self).map_err(|error: Error| error.within(&name))?;
+        String::from_utf8(bytes).map_err(|error| {
+            let good =
+                String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]);
+            let column = 1 + good.rsplit('\n').next().map_or(0, |line| line.chars().count()) as u64;
+            let place = Position { line: 1 + good.matches('\n').count() as u64, column };
+            Error::syntax(place, "this is not UTF-8; save the file as UTF-8").within(&name)
+        })
+    }
+}
