@@ -24,6 +24,8 @@ pub mod schema;
 pub mod seam;
 mod site;
 #[doc(hidden)]
+pub mod sparql;
+#[doc(hidden)]
 pub mod store;
 pub mod suites;
 
@@ -45,12 +47,14 @@ macro_rules! enrol {
 
         mod normalized {
             $crate::store_cases!(Normalized);
+            $crate::sparql_cases!(Normalized);
             $crate::schema_cases!(Normalized);
             $crate::reliability_cases!(Normalized);
         }
 
         mod jena2 {
             $crate::store_cases!(Jena2);
+            $crate::sparql_cases!(Jena2);
             $crate::schema_cases!(Jena2);
             $crate::reliability_cases!(Jena2);
         }

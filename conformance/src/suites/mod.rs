@@ -7,7 +7,12 @@
 //! RDFSHELF_SHARED=/path/to/files cargo test --workspace -- --ignored
 //! ```
 
+mod answer;
 mod manifest;
+#[doc(hidden)]
+pub mod rdql;
+#[doc(hidden)]
+pub mod sparql;
 #[doc(hidden)]
 pub mod syntax;
 

@@ -1,0 +1,149 @@
+//! Cases for queries and updates.
+
+pub mod api;
+pub mod limits;
+pub mod plans;
+pub mod random;
+pub mod semantics;
+
+use oxrdf::Term;
+use rdfshelf_core::{Query, QueryOptions, QueryResults, Result, Snapshot, Store, Update};
+
+use crate::data::PREFIXES;
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! sparql_cases {
+    ($layout:ident) => {
+        $crate::cases!($layout, sparql:
+            semantics [
+                terms_keep_their_spelling
+                updates_change_exactly_the_terms_they_name
+                graphs_are_part_of_the_dataset
+                bindings_stay_in_their_scope
+                aggregates_and_order
+                equality_joins_by_value
+                paths_repeat
+                constructs_and_describes
+            ]
+            api [
+                parameters_are_never_read_as_sparql
+                a_query_sees_its_transaction_or_snapshot
+                an_update_is_atomic
+                the_union_can_be_the_default_graph
+                selected_graphs_are_dropped
+                a_service_is_another_store
+                nothing_outside_is_read_unless_allowed
+                rdql_runs_on_the_same_engine
+                errors_name_their_place
+            ]
+            limits [
+                a_star_of_seventy_patterns
+                values_with_forty_thousand_rows
+                insert_data_with_twenty_thousand_triples
+                every_operator_can_be_stopped
+                results_stream
+                the_memory_budget_holds
+                deep_and_long_queries_never_overflow
+            ]
+            plans [
+                statistics_follow_updates
+                no_operator_is_quadratic
+                sql_gets_what_it_answers_exactly
+            ]
+            random [
+                random_queries_agree_with_spareval
+                random_queries_agree_without_pushdown
+            ]
+        );
+        $crate::cases!($layout, suites:
+            sparql [
+                #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]
+                w3c_sparql_suites_pass
+            ]
+            rdql [
+                #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]
+                jenas_rdql_suite_passes
+            ]
+        );
+    };
+}
+
+#[track_caller]
+pub(crate) fn query(text: &str) -> Query {
+    Query::parse(&format!("{PREFIXES}{text}")).unwrap_or_else(|error| panic!("{text}: {error}"))
+}
+
+#[track_caller]
+pub(crate) fn update(text: &str) -> Update {
+    Update::parse(&format!("{PREFIXES}{text}")).unwrap_or_else(|error| panic!("{text}: {error}"))
+}
+
+/// A term with our prefixes, an integer without its quotes, and a blank node without its label.
+fn show(term: Option<&Term>) -> String {
+    let Some(term) = term else { return "-".to_owned() };
+    let mut text = if term.is_blank_node() { "_".to_owned() } else { term.to_string() };
+    for (namespace, prefix) in [
+        ("<http://e/", ":"),
+        ("<http://www.w3.org/2001/XMLSchema#", "xsd:"),
+        ("<http://www.w3.org/1999/02/22-rdf-syntax-ns#", "rdf:"),
+    ] {
+        if text.contains(namespace) {
+            text = text.replace(namespace, prefix).trim_end_matches('>').to_owned();
+        }
+    }
+    text.strip_suffix("\"^^xsd:integer").map_or(text.clone(), |integer| integer[1..].to_owned())
+}
+
+/// Results in their order, each as its terms with spaces between.
+pub(crate) fn lines(results: Result<QueryResults<'_>>) -> Result<Vec<String>> {
+    match results? {
+        QueryResults::Boolean(answer) => Ok(vec![answer.to_string()]),
+        QueryResults::Solutions(solutions) => solutions
+            .map(|solution| {
+                Ok(solution?
+                    .values()
+                    .iter()
+                    .map(|term| show(term.as_ref()))
+                    .collect::<Vec<_>>()
+                    .join(" "))
+            })
+            .collect(),
+        QueryResults::Triples(triples) => triples
+            .map(|triple| {
+                triple.map(|t| {
+                    [t.subject.into(), t.predicate.into(), t.object]
+                        .map(|term| show(Some(&term)))
+                        .join(" ")
+                })
+            })
+            .collect(),
+    }
+}
+
+#[track_caller]
+pub(crate) fn sorted(snapshot: &Snapshot, query: &Query) -> Vec<String> {
+    let mut lines = lines(snapshot.query(query)).unwrap();
+    lines.sort();
+    lines
+}
+
+/// Checks a query with and without pushdown. `expected` has `|` between its rows, whose order
+/// counts if the query ends with an `ORDER BY`.
+#[track_caller]
+pub(crate) fn assert_answers(store: &Store, text: &str, expected: &str) {
+    let mut expected: Vec<&str> =
+        expected.split('|').map(str::trim).filter(|row| !row.is_empty()).collect();
+    let is_ordered =
+        text.rsplit('}').next().is_some_and(|modifiers| modifiers.contains("ORDER BY"));
+    for pushdown in [true, false] {
+        let mut found =
+            lines(store.query(query(text).with_options(QueryOptions::new().pushdown(pushdown))))
+                .unwrap();
+        if !is_ordered {
+            found.sort();
+            expected.sort_unstable();
+        }
+        assert_eq!(found, expected, "{text}");
+    }
+}

@@ -1,0 +1,104 @@
+//! What plans look like. These count rows, and never time.
+
+use rdfshelf_core::{Layout, QueryOptions, Store};
+
+use super::limits::repeated;
+use super::{assert_answers, query, update};
+use crate::data::fill;
+use crate::{Outcome, Site};
+
+/// The most rows that any step of a query gives, when none of it is hidden in SQL.
+fn most_rows(store: &Store, text: &str) -> u64 {
+    let plan = store
+        .snapshot()
+        .unwrap()
+        .explain(query(text).with_options(QueryOptions::new().pushdown(false)))
+        .unwrap();
+    plan.lines().filter_map(|line| line.get(11..21)?.trim().parse().ok()).max().unwrap()
+}
+
+pub fn statistics_follow_updates(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let either_order = ["SELECT * { ?s :a ?x . ?s :b ?y }", "SELECT * { ?s :b ?y . ?s :a ?x }"];
+    fill(&store, &repeated(600, |n| format!(":s{n} :a {n} .")))?;
+    store.update(update("INSERT DATA { :s1 :b 1 . :s2 :b 2 }"))?;
+    assert_eq!(either_order.map(|text| most_rows(&store, text)), [2, 2]);
+    store.update(update(
+        "DELETE { ?s :a ?x } INSERT { ?s :b ?x } WHERE { ?s :a ?x FILTER(?x > 2) }",
+    ))?;
+    assert_eq!(either_order.map(|text| most_rows(&store, text)), [3, 3]);
+    Ok(())
+}
+
+pub fn no_operator_is_quadratic(site: &Site) -> Outcome {
+    const SIZE: usize = 1500;
+    let store = site.open()?;
+    fill(
+        &store,
+        &repeated(SIZE, |n| {
+            format!(
+                ":a{n} :p {n} ; :link :b{n} ; :up :a{} ; a :C . :b{n} :q {n}.0 ; :link2 :b{n} .",
+                n / 2
+            )
+        }),
+    )?;
+    for (pattern, rows) in [
+        ("?a :p ?x . ?b :q ?y FILTER(?x = ?y)", SIZE),
+        ("?a :link ?x . ?b :link2 ?y FILTER(?y = ?x)", SIZE),
+        ("?a :link ?x . ?b :link2 ?y FILTER(STR(?x) = STR(?y))", SIZE),
+        ("?a :p ?x BIND(?x + 1 AS ?next) ?b :q ?y FILTER(?next = ?y)", SIZE - 1),
+        ("?a :p ?x OPTIONAL { ?b :q ?y FILTER(?x = ?y) }", SIZE),
+        ("?a :p ?x OPTIONAL { ?a :link ?b OPTIONAL { ?b :q ?x } }", SIZE),
+        ("?a :p ?x MINUS { ?a :link ?b . ?b :q 7.0 }", SIZE - 1),
+        ("?a :p ?x FILTER NOT EXISTS { ?b :q ?y FILTER(?y = ?x + 1) }", 1),
+        ("?a a ?class FILTER EXISTS { ?b a ?class FILTER(?a != ?b) }", SIZE),
+        ("?a :p ?x { SELECT ?a (COUNT(*) AS ?n) { ?child :up ?a } GROUP BY ?a }", SIZE / 2),
+        (
+            "{ SELECT ?x { ?a :p ?x } } { SELECT (MAX(?y) AS ?most) { ?b :q ?y } GROUP BY ?b } FILTER(?x = ?most)",
+            SIZE,
+        ),
+        ("?a :p ?x . ?a :up+ :a1", SIZE - 2),
+        ("?a :p ?x . ?b :q ?y . ?a :link ?b", SIZE),
+    ] {
+        let text = format!("SELECT (COUNT(*) AS ?rows) {{ {pattern} }}");
+        assert_answers(&store, &text, &rows.to_string());
+        let most = most_rows(&store, &text);
+        assert!(most <= 60 * SIZE as u64, "{pattern} makes {most} rows");
+    }
+    Ok(())
+}
+
+pub fn sql_gets_what_it_answers_exactly(site: &Site) -> Outcome {
+    let runs_joins = site.storage()?.read()?.costs().joined_seek.is_some();
+    let has_values = runs_joins && site.layout == Layout::Normalized;
+    let store = site.open()?;
+    fill(
+        &store,
+        ":a :n 10 ; :name 'é' ; :big 9007199254740993 . :b :n 9.5 ; :name 'z' ; :big 9007199254740992 . :c :n 2e0 ; :name 'Z' . :g { :a :in 1 }",
+    )?;
+    let sql = |text: &str, expected: &str| {
+        assert_answers(&store, text, expected);
+        let plan = store.snapshot().unwrap().explain(query(text)).unwrap();
+        plan.lines().find(|line| line.trim_start().starts_with("SELECT")).unwrap_or("").to_owned()
+    };
+    assert_eq!(
+        sql("SELECT ?name { ?s :name ?name GRAPH :g { ?s :in 1 } }", r#""é""#).contains("JOIN"),
+        runs_joins
+    );
+    let top =
+        "SELECT ?s { ?s :n ?n ; :name ?name FILTER(?n > 1) } ORDER BY DESC(?name) LIMIT 2 OFFSET 1";
+    let statement = sql(top, ":b | :c");
+    assert_eq!(
+        [" > ", "ORDER BY", "LIMIT"].map(|words| statement.contains(words)),
+        [has_values; 3],
+        "{statement}"
+    );
+    assert!(!sql("SELECT ?s { ?s :big ?n FILTER(?n > 9007199254740992) }", ":a").contains(" > "));
+
+    // One value that SQL would compare wrongly keeps the comparison out of it.
+    store.update(update(
+        "INSERT DATA { :d :n true ; :name 'zz'@en . :e :n '2020-01-01'^^xsd:date ; :name 'e' }",
+    ))?;
+    assert!(!sql(top, ":b | :c").contains(" > "));
+    Ok(())
+}
