@@ -10,6 +10,10 @@ use crate::partition::Parcel;
 use crate::store::Transaction;
 use crate::store::dump::is_prefix;
 
+/// Takes a batch and whether it is the last, and returns how many of its quads were new.
+pub(in crate::store) type Deliver<'a> =
+    Box<dyn FnMut(&mut Transaction, Parcel, bool) -> Result<u64> + Send + 'a>;
+
 pub(in crate::store) struct Intake<'a> {
     txn: &'a mut Transaction,
     memory: usize,
@@ -17,6 +21,8 @@ pub(in crate::store) struct Intake<'a> {
     /// Whether no blank node can be in the store yet.
     untouched: bool,
     pub(super) loaded: Loaded,
+    /// What to do with each batch, if not just to insert it.
+    pub(super) deliver: Option<Deliver<'a>>,
 }
 
 impl<'a> Intake<'a> {
@@ -25,7 +31,14 @@ impl<'a> Intake<'a> {
     pub(in crate::store) fn new(txn: &'a mut Transaction, memory: usize) -> Result<Self> {
         let untouched = txn.with_writer(|writer| writer.is_empty())?
             && txn.graphs()?.iter().all(|graph| graph.is_named_node());
-        Ok(Self { txn, memory, gathered: Parcel::default(), untouched, loaded: Loaded::default() })
+        Ok(Self {
+            txn,
+            memory,
+            gathered: Parcel::default(),
+            untouched,
+            loaded: Loaded::default(),
+            deliver: None,
+        })
     }
 
     /// A packer for the next document, whose default graph goes into `graph`.
@@ -48,17 +61,20 @@ impl<'a> Intake<'a> {
         }
         self.loaded.read += packet.parcel.quads.len() as u64;
         self.gathered.append(&packet.parcel);
-        if self.gathered.bytes() >= self.memory { self.write() } else { Ok(()) }
+        if self.gathered.bytes() >= self.memory { self.write(false) } else { Ok(()) }
     }
 
-    fn write(&mut self) -> Result<()> {
-        if !self.gathered.quads.is_empty() {
-            self.loaded.added += self.txn.insert_parcel(std::mem::take(&mut self.gathered))?;
-        }
+    fn write(&mut self, is_last: bool) -> Result<()> {
+        let parcel = std::mem::take(&mut self.gathered);
+        self.loaded.added += match &mut self.deliver {
+            Some(deliver) => deliver(self.txn, parcel, is_last)?,
+            None if parcel.quads.is_empty() => 0,
+            None => self.txn.insert_parcel(parcel)?,
+        };
         Ok(())
     }
 
     pub(in crate::store) fn finish(mut self) -> Result<Loaded> {
-        self.write().map(|()| self.loaded)
+        self.write(true).map(|()| self.loaded)
     }
 }

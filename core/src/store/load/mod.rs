@@ -41,6 +41,7 @@ pub struct Load<'a> {
     memory: usize,
     on_progress: Box<dyn FnMut(Progress) + Send + 'a>,
     on_invalid: Option<Box<dyn FnMut(Error) + Send + 'a>>,
+    pub(super) deliver: Option<intake::Deliver<'a>>,
 }
 
 /// How far a load has come.
@@ -76,6 +77,7 @@ impl<'a> Load<'a> {
             memory: Intake::DEFAULT_MEMORY,
             on_progress: Box::new(|_| {}),
             on_invalid: None,
+            deliver: None,
         }
     }
 
@@ -109,11 +111,12 @@ impl Transaction {
     /// Blank nodes of different documents stay apart. The first document that goes into an empty
     /// store keeps its labels, and any other has a random prefix put before them.
     pub fn load<'a>(&mut self, load: impl Into<Load<'a>>) -> Result<Loaded> {
-        let Load { documents, memory, mut on_progress, mut on_invalid } = load.into();
+        let Load { documents, memory, mut on_progress, mut on_invalid, deliver } = load.into();
         let total_bytes = documents.iter().map(|document| document.size).sum();
         let bytes = AtomicU64::new(0);
         self.atomically(|txn| {
             let mut intake = Intake::new(txn, memory)?;
+            intake.deliver = deliver.map(|deliver| deliver as _);
             for document in documents {
                 let name = document.name().to_owned();
                 let graph = document.graph.clone();
