@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use oxrdf::dataset::CanonicalizationAlgorithm;
 use oxrdf::{Dataset, Quad};
 
-fn data_folder() -> PathBuf {
+pub(crate) fn data_folder() -> PathBuf {
     let folder =
         std::env::var_os("RDFSHELF_SHARED").expect("RDFSHELF_SHARED names no folder of test files");
     PathBuf::from(folder).join("data")

@@ -92,7 +92,7 @@ fn fingerprint(quads: &[Quad]) -> Vec<u64> {
     hashes
 }
 
-pub(super) fn assert_is_brick(snapshot: &Snapshot) -> Outcome {
+pub(crate) fn assert_is_brick(snapshot: &Snapshot) -> Outcome {
     let expected: std::collections::HashSet<Quad> =
         parse_file(&data_folder().join("brick/Brick-1.4.ttl"), "urn:x").into_iter().collect();
     let found = dumped(snapshot, RdfFormat::Turtle)?;
