@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use super::dictionary::Dictionary;
 use super::jena2::{self, Cell, Resolved};
-use super::{Class, Id, Kind, Node, NodeSet, SharedNode};
+use super::{Class, Id, Kind, NativeType, Node, NodeSet, SharedNode};
 use crate::storage::{ColumnType, ReadTxn, Rows, Value, WriteTxn};
 use crate::{Error, Result};
 
+/// How much a [`Terms`] remembers of the native values that it has read.
+const NATIVE_BYTES: usize = 8 << 20;
+
 /// What a layout puts into a cell.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "a catalog has just one")]
 pub(crate) enum Cells {
     Ids(Dictionary),
     Text(jena2::Tables),
@@ -79,11 +83,19 @@ pub(crate) struct Terms {
     /// Whether all that we read is committed, and so may be cached for others.
     committed: bool,
     cell: String,
+    /// The literals of native cells that were read lately, and the id of each.
+    natives: (NodeSet, Vec<Id>),
 }
 
 impl Terms {
     pub(crate) fn new(codec: &Arc<Codec>, committed: bool) -> Self {
-        Self { locals: codec.seed.clone(), codec: codec.clone(), committed, cell: String::new() }
+        Self {
+            locals: codec.seed.clone(),
+            codec: codec.clone(),
+            committed,
+            cell: String::new(),
+            natives: Default::default(),
+        }
     }
 
     /// A codec under which all ids that were given out so far stay valid.
@@ -116,6 +128,7 @@ impl Terms {
         txn: &mut dyn WriteTxn,
         nodes: &NodeSet,
     ) -> Result<(Vec<Id>, Option<Id>)> {
+        self.natives = Default::default();
         match &self.codec.cells {
             Cells::Ids(dictionary) => dictionary.store(txn, nodes),
             Cells::Text(tables) => {
@@ -185,6 +198,33 @@ impl Terms {
         id.ok_or_else(|| not_a_term(cell))
     }
 
+    /// Appends the id of each cell of a native column, or [`Id::NONE`] for a null. The values that
+    /// were not met lately are looked up together.
+    pub(crate) fn read_native<'a>(
+        &mut self,
+        txn: &dyn ReadTxn,
+        native: NativeType,
+        cells: impl Iterator<Item = Value<'a>>,
+        ids: &mut Vec<Id>,
+    ) -> Result<()> {
+        let (mut nodes, mut known) = std::mem::take(&mut self.natives);
+        let mut number = |cell: Value<'_>| match native.node(cell, &mut self.cell) {
+            Some(node) => Ok(Some(nodes.intern(node) as usize)),
+            None if cell.is_null() => Ok(None),
+            None => Err(not_a_term(cell)),
+        };
+        let numbers = cells.map(&mut number).collect::<Result<Vec<_>>>()?;
+        if known.len() < nodes.len() {
+            let new = (known.len()..nodes.len()).map(|number| nodes.get(number as u32));
+            known.extend(self.ids(txn, &new.collect())?);
+        }
+        ids.extend(numbers.into_iter().map(|number| number.map_or(Id::NONE, |at| known[at])));
+        if nodes.bytes() < NATIVE_BYTES {
+            self.natives = (nodes, known);
+        }
+        Ok(())
+    }
+
     /// A hash of the term that is the same in every operation on this store.
     #[inline]
     pub(crate) fn stable_hash(&self, id: Id) -> u64 {
@@ -201,6 +241,9 @@ impl Terms {
 
     /// Forgets the local ids given out since `mark`, so that a long scan takes constant memory.
     pub(crate) fn release(&mut self, mark: usize) {
+        if mark < self.mark() {
+            self.natives = Default::default();
+        }
         self.locals.nodes.truncate(mark);
         self.locals.ids.truncate(mark);
         self.locals.is_cell.truncate(mark);
@@ -208,7 +251,7 @@ impl Terms {
 
     /// Roughly the memory in use.
     pub(crate) fn bytes(&self) -> usize {
-        self.locals.nodes.bytes() + 9 * self.locals.ids.len()
+        self.locals.nodes.bytes() + 9 * self.locals.ids.len() + self.natives.0.bytes()
     }
 }
 
