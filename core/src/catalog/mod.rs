@@ -9,6 +9,7 @@ mod jena2;
 mod normalized;
 mod open;
 mod part;
+mod schema;
 mod settings;
 mod stamp;
 pub(crate) mod statistics;
@@ -19,7 +20,11 @@ use std::sync::Arc;
 
 pub(crate) use critical::Critical;
 pub(crate) use graphs::{Home, Place};
-pub(crate) use part::{ClassColumn, Content, Part, PropertyTable, Scope, StatementTable};
+pub(crate) use part::{
+    ClassColumn, Content, Part, PropertyColumn, PropertyTable, Scope, StatementTable,
+};
+pub(crate) use schema::Comments;
+pub use schema::{ColumnSchema, Schema, TableSchema};
 pub use settings::Layout;
 pub(crate) use settings::{Setting, Settings};
 pub(crate) use stamp::{FORMAT_VERSION, Stamp};
@@ -37,6 +42,9 @@ pub(crate) struct Catalog {
     /// The partitions of all graphs. Those whose scope includes a graph are its ordered list.
     pub(crate) parts: Vec<Arc<Part>>,
     pub(crate) statistics: Table,
+    pub(crate) schema: Arc<Schema>,
+    /// The partition of each of the schema's tables.
+    declared: Vec<Arc<Part>>,
     system: StatementTable,
     graphs: graphs::Graphs,
 }
@@ -51,6 +59,11 @@ impl Catalog {
         self.settings.flag(Setting::ReifiedTable)
     }
 
+    /// The schema's tables, each with its partition.
+    pub(crate) fn declared(&self) -> impl Iterator<Item = (&TableSchema, &Part)> {
+        self.schema.tables.iter().zip(self.declared.iter().map(|part| &**part))
+    }
+
     /// Rebuilds `parts` after a table has come or gone.
     fn arrange(&mut self) {
         let mut parts = self.graphs.parts(self);
@@ -58,8 +71,8 @@ impl Catalog {
             scope: Scope::Home(Home::System),
             content: Content::Statements(self.system.clone()),
         });
+        self.parts = parts.into_iter().map(Arc::new).chain(self.declared.iter().cloned()).collect();
         // Statement tables take whatever is left, so they come last.
-        parts.sort_by_key(|part| matches!(part.content, Content::Statements(_)));
-        self.parts = parts.into_iter().map(Arc::new).collect();
+        self.parts.sort_by_key(|part| part.is_statements());
     }
 }

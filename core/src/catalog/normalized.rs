@@ -6,9 +6,7 @@ use std::collections::BTreeMap;
 
 use super::system::{self, Additions};
 use super::vocabulary::NAMESPACE;
-use super::{
-    Catalog, ClassColumn, Content, Home, Part, PropertyTable, Scope, Settings, StatementTable,
-};
+use super::{Catalog, Content, Home, Part, PropertyTable, Scope, Settings, StatementTable};
 use crate::codec::{Id, Node};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
 use crate::{Error, Result};
@@ -47,14 +45,7 @@ fn reified(catalog: &Catalog, name: &str, with_graph: bool) -> PropertyTable {
         let index = format!("{name}_{}", table.columns[column].name);
         table = table.with_index(index, [column]);
     }
-    PropertyTable {
-        table,
-        subject: 0,
-        graph,
-        properties: (1..).zip(catalog.vocabulary.reifying).collect(),
-        class: Some(ClassColumn { column: 4, class: catalog.vocabulary.statement }),
-        reified: true,
-    }
+    PropertyTable::reified(&catalog.vocabulary, table, [0, 1, 4], graph)
 }
 
 pub(super) fn parts(catalog: &Catalog) -> Vec<Part> {

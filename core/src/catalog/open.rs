@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::graphs::Graphs;
 use super::vocabulary::Vocabulary;
-use super::{Catalog, Layout, Setting, Settings, Stamp, jena2, normalized, statistics, system};
+use super::{
+    Catalog, Layout, Schema, Setting, Settings, Stamp, jena2, normalized, statistics, system,
+};
 use crate::codec::dictionary::Dictionary;
 use crate::codec::jena2::Tables;
 use crate::codec::{Cache, Cells, Codec, Terms};
@@ -55,6 +57,8 @@ impl Catalog {
             vocabulary: Vocabulary::default(),
             parts: Vec::new(),
             statistics,
+            schema: Arc::default(),
+            declared: Vec::new(),
             system,
             graphs,
         }
@@ -114,7 +118,7 @@ impl Catalog {
         let mut terms = Terms::new(&catalog.codec, true);
         catalog.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
         catalog.codec = terms.into_codec();
-        catalog.arrange();
+        catalog.adopt(txn, Schema::recorded_in(&triples)?)?;
         Ok(catalog)
     }
 }

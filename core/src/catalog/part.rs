@@ -1,7 +1,8 @@
 //! Descriptions of partitions: which graphs a table serves, and what its columns mean.
 
+use super::vocabulary::Vocabulary;
 use super::{Home, Place};
-use crate::codec::Id;
+use crate::codec::{Id, NativeType};
 use crate::storage::Table;
 
 pub(crate) struct Part {
@@ -13,6 +14,9 @@ pub(crate) struct Part {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Scope {
     Home(Home),
+    DefaultGraph,
+    /// All but the system graph.
+    AllGraphs,
 }
 
 pub(crate) enum Content {
@@ -34,11 +38,24 @@ pub(crate) struct PropertyTable {
     pub(crate) table: Table,
     pub(crate) subject: usize,
     pub(crate) graph: Option<usize>,
-    /// Each column that holds values, beside its predicate.
-    pub(crate) properties: Vec<(usize, Id)>,
+    pub(crate) properties: Vec<PropertyColumn>,
     pub(crate) class: Option<ClassColumn>,
+    /// Whether it has a row for each value instead. Its columns are then the subject, its one
+    /// property and any graph, in that order.
+    pub(crate) multi_valued: bool,
+    /// Whether it refuses what would spill.
+    pub(crate) strict: bool,
     /// Whether this is the table of reified statements.
     pub(crate) reified: bool,
+}
+
+/// The column that holds the values of a predicate.
+#[derive(Clone, Copy)]
+pub(crate) struct PropertyColumn {
+    pub(crate) column: usize,
+    pub(crate) predicate: Id,
+    /// `None` if its cells are the layout's.
+    pub(crate) native: Option<NativeType>,
 }
 
 /// The column that says whether a row's subject is stated to be of a class.
@@ -55,6 +72,31 @@ impl Scope {
         match (self, place) {
             (Self::Home(home), Some(place)) => home == place.home,
             (Self::Home(home), None) => !matches!(home, Home::Default | Home::System),
+            (Self::DefaultGraph, place) => place.is_some_and(|place| place.is_default),
+            (Self::AllGraphs, place) => place.is_none_or(|place| place.home != Home::System),
+        }
+    }
+}
+
+impl PropertyTable {
+    /// A table of reified statements. Its columns for `rdf:subject`, `rdf:predicate` and `rdf:object`
+    /// start at `first`, and the one for `rdf:Statement` is `flag`.
+    pub(super) fn reified(
+        vocabulary: &Vocabulary,
+        table: Table,
+        [subject, first, flag]: [usize; 3],
+        graph: Option<usize>,
+    ) -> Self {
+        let column = |(column, predicate)| PropertyColumn { column, predicate, native: None };
+        Self {
+            table,
+            subject,
+            graph,
+            properties: (first..).zip(vocabulary.reifying).map(column).collect(),
+            class: Some(ClassColumn { column: flag, class: vocabulary.statement }),
+            multi_valued: false,
+            strict: false,
+            reified: true,
         }
     }
 }

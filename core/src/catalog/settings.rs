@@ -95,7 +95,9 @@ impl Setting {
             ["EngineType", "DriverVersion", "LayoutVersion", "FormatDate", "IsTransactionDb"];
         match (Self::named(iri), Self::local_name(iri)) {
             (None, Some(name))
-                if !facts.contains(&name) && !super::jena2::describes_a_model(iri) =>
+                if !facts.contains(&name)
+                    && !super::schema::is_vocabulary(name)
+                    && !super::jena2::describes_a_model(iri) =>
             {
                 Err(Error::invalid(format!(
                     "there is no option {name}; the options are {:?}",

@@ -109,9 +109,11 @@ impl<'a> Finder<'a> {
                     route.complete |= match partition(part).coverage(catalog, pattern) {
                         Coverage::Nothing => continue,
                         Coverage::Some => false,
-                        Coverage::UnlessSpilled => {
-                            !names.has_spilled(self.source, pattern[PREDICATE])?
-                        }
+                        Coverage::UnlessSpilled => !names.has_spilled_in(
+                            self.source,
+                            pattern[PREDICATE],
+                            pattern[GRAPH],
+                        )?,
                         Coverage::All => true,
                     };
                 }

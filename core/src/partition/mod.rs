@@ -6,21 +6,29 @@
 //!
 //! Everything is done in batches of ids: a [`Finder`] takes many patterns, a [`Writer`] many quads.
 
+mod columns;
 mod finder;
 mod names;
+mod parcel;
 mod property;
 mod property_rows;
 mod statement;
 mod writer;
 
+#[allow(unused_imports, reason = "only the planner reads tables directly")]
+pub(crate) use columns::{ColumnCodec, Columns, TermColumn};
 pub(crate) use finder::{Finder, Sight};
 pub(crate) use names::Names;
-pub(crate) use writer::{Parcel, Writer};
+pub(crate) use parcel::Parcel;
+pub(crate) use writer::Writer;
 
 use crate::Result;
 use crate::catalog::{Catalog, Content, Part};
 use crate::codec::Id;
-use crate::storage::{ReadTxn, WriteTxn};
+use crate::storage::{ReadTxn, Rows, Scan, Table, WriteTxn};
+
+/// From this many rows, a batch may dwarf its table.
+const BULK: usize = 4096;
 
 /// Subject, predicate, object and graph.
 pub(crate) type Quad = [Id; 4];
@@ -53,6 +61,15 @@ struct Target<'a> {
 impl Target<'_> {
     fn reading(&mut self) -> (Source<'_>, &mut Names) {
         (Source { txn: self.txn, catalog: self.catalog }, self.names)
+    }
+
+    /// Tells the engine if the rows that are about to go into `table` are far more than it has.
+    fn prepare_for(&mut self, table: &Table, rows: usize) -> Result<()> {
+        let few = rows as u64 / 4;
+        if rows >= BULK && self.txn.count(&Scan::new(table), &Rows::unit(), few)? < few {
+            self.txn.expect_bulk(table)?;
+        }
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::Source;
 use crate::Result;
-use crate::catalog::{Catalog, Place};
+use crate::catalog::{Catalog, Place, statistics};
 use crate::codec::{Id, Terms};
 use crate::storage::{Rows, Value};
 
@@ -14,7 +14,7 @@ pub(crate) struct Names {
     /// The entry of `places` that was asked for last. Batches mostly stay within one graph.
     last_place: (Id, Option<Place>),
     graphs: HashMap<i64, Id>,
-    spilled: HashMap<Id, bool>,
+    spilled: HashMap<statistics::Key, bool>,
 }
 
 impl Names {
@@ -73,16 +73,24 @@ impl Names {
 
     /// Whether any statement table has a statement with this predicate.
     pub(crate) fn has_spilled(&mut self, source: Source<'_>, predicate: Id) -> Result<bool> {
-        if let Some(&spilled) = self.spilled.get(&predicate) {
+        Ok(self.has_spilled_in(source, predicate, Id::DEFAULT_GRAPH)?
+            || self.has_spilled_in(source, predicate, Id::NONE)?)
+    }
+
+    /// The same of the default graph or, if `graph` is any other, of all named graphs together.
+    pub(crate) fn has_spilled_in(
+        &mut self,
+        source: Source<'_>,
+        predicate: Id,
+        graph: Id,
+    ) -> Result<bool> {
+        let key = (predicate, graph != Id::DEFAULT_GRAPH);
+        if let Some(&spilled) = self.spilled.get(&key) {
             return Ok(spilled);
         }
-        let usage = source.catalog.usage(
-            source.txn,
-            &mut self.terms,
-            &[(predicate, false), (predicate, true)],
-        )?;
+        let usage = source.catalog.usage(source.txn, &mut self.terms, &[key])?;
         let spilled = usage.iter().flatten().any(|usage| usage.loose > 0);
-        self.spilled.insert(predicate, spilled);
+        self.spilled.insert(key, spilled);
         Ok(spilled)
     }
 

@@ -3,9 +3,12 @@
 //! The table of reified statements is one of these: a property-class table for `rdf:Statement`.
 //! A *slot* is a property's column or, after those, the class's.
 
+use std::ops::Range;
+
+use super::columns::{ColumnCodec, TermColumn, encode};
 use super::{
     Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Partition, Pattern, Probe, Quad, SUBJECT,
-    Shape, Source, Target,
+    Shape, Source, Target, shape,
 };
 use crate::Result;
 use crate::catalog::{Catalog, PropertyTable};
@@ -13,18 +16,12 @@ use crate::codec::Id;
 use crate::storage::{Batch, Cursor, Rows, Scan, Value};
 
 impl PropertyTable {
-    pub(super) fn slots(&self) -> std::ops::Range<usize> {
+    pub(super) fn slots(&self) -> Range<usize> {
         0..self.properties.len() + usize::from(self.class.is_some())
     }
 
-    pub(super) fn column(&self, slot: usize) -> usize {
-        self.properties
-            .get(slot)
-            .map_or_else(|| self.class.map_or(0, |class| class.column), |&(column, _)| column)
-    }
-
     fn predicate(&self, catalog: &Catalog, slot: usize) -> Id {
-        self.properties.get(slot).map_or(catalog.vocabulary.rdf_type, |&(_, predicate)| predicate)
+        self.properties.get(slot).map_or(catalog.vocabulary.rdf_type, |column| column.predicate)
     }
 
     /// The class that `slot` is for, if it is not a property's.
@@ -32,8 +29,14 @@ impl PropertyTable {
         self.class.filter(|_| slot == self.properties.len()).map(|class| class.class)
     }
 
-    /// Whether a slot can hold a statement that matches.
-    fn suits(&self, catalog: &Catalog, slot: usize, pattern: &Pattern) -> bool {
+    /// The pattern of all that a slot is for in a graph.
+    pub(super) fn pattern(&self, catalog: &Catalog, slot: usize, graph: Id) -> Pattern {
+        [Id::NONE, self.predicate(catalog, slot), self.class_in(slot).unwrap_or_default(), graph]
+    }
+
+    /// Whether a slot is for a statement that matches.
+    #[inline]
+    pub(super) fn suits(&self, catalog: &Catalog, slot: usize, pattern: &Pattern) -> bool {
         let matches = |at: usize, id| pattern[at].is_none() || pattern[at] == id;
         matches(PREDICATE, self.predicate(catalog, slot))
             && self.class_in(slot).is_none_or(|class| matches(OBJECT, class))
@@ -44,18 +47,42 @@ impl PropertyTable {
         self.slots().find(|&slot| self.suits(catalog, slot, quad))
     }
 
-    /// The object that a slot's cell stands for, or [`Id::NONE`].
-    pub(super) fn read_object(
-        &self,
-        names: &mut Names,
-        slot: usize,
-        cell: Value<'_>,
-    ) -> Result<Id> {
-        match self.class_in(slot) {
-            Some(class) if matches!(cell, Value::Text("T") | Value::Integer(1)) => Ok(class),
-            Some(_) => Ok(Id::NONE),
-            None => names.terms.read_cell(cell),
+    /// The search for patterns of a shape, in one slot or in whole rows.
+    fn search(&self, slot: Option<usize>, shape: Shape) -> Search<'_> {
+        let value = slot.filter(|&slot| self.class_in(slot).is_none());
+        // A subject has one row to look at, and the value's index might lead to many.
+        let value = value
+            .filter(|_| !shape[SUBJECT] || self.multi_valued)
+            .map(|slot| self.object_column(slot));
+        let all =
+            [(SUBJECT, Some(self.subject_column())), (OBJECT, value), (GRAPH, self.graph_column())];
+        let (given, key): (Vec<usize>, Vec<TermColumn>) = all
+            .into_iter()
+            .filter_map(|(at, column)| Some((at, column.filter(|_| shape[at])?)))
+            .unzip();
+        let mut scan = Scan::new(&self.table).matching(positions(&key));
+        if let Some(value) = value.filter(|_| !shape[OBJECT] && !self.multi_valued) {
+            scan = scan.between(value.position, Value::Null, Value::Null);
         }
+        Search { scan, given, key }
+    }
+}
+
+pub(super) fn positions(columns: &[TermColumn]) -> Vec<usize> {
+    columns.iter().map(|column| column.position).collect()
+}
+
+struct Search<'a> {
+    scan: Scan<'a>,
+    /// The positions of a pattern that make up a key.
+    given: Vec<usize>,
+    /// Their columns.
+    key: Vec<TermColumn>,
+}
+
+impl Search<'_> {
+    fn keys(&self, source: Source<'_>, names: &mut Names, patterns: &[&Pattern]) -> Result<Rows> {
+        encode(source, names, patterns.len(), &self.key, |row, at| patterns[row][self.given[at]])
     }
 }
 
@@ -72,23 +99,49 @@ impl Partition for PropertyTable {
     }
 
     fn probe<'a>(&'a self, source: Source<'a>, shape: Shape) -> Result<Box<dyn Probe + 'a>> {
-        // With a subject, or with nothing to narrow the search, each row is read once for all its
-        // slots. Otherwise each slot is searched through its own index.
-        let by_row = shape[SUBJECT] || !shape[PREDICATE] && !shape[OBJECT];
+        // With no predicate, each row is read once for all its slots, unless an object is all there
+        // is to go by. Otherwise each slot is searched alone, through its own index.
+        let by_row = !shape[PREDICATE] && (shape[SUBJECT] || !shape[OBJECT]) && !self.multi_valued;
         let slots = if by_row { vec![None] } else { self.slots().map(Some).collect() };
-        let passes = slots
-            .into_iter()
-            .map(|slot| Pass { slot, cursor: None, patterns: Vec::new() })
-            .collect();
+        let pass = |slot| Pass { slot, running: None, patterns: Vec::new() };
         Ok(Box::new(PropertyProbe {
             table: self,
             source,
             shape,
-            passes,
+            passes: slots.into_iter().map(pass).collect(),
             current: 0,
             started: false,
             batch: Batch::default(),
+            ids: Vec::new(),
         }))
+    }
+
+    fn count(
+        &self,
+        source: Source<'_>,
+        names: &mut Names,
+        pattern: &Pattern,
+        limit: u64,
+    ) -> Result<Option<u64>> {
+        // The finder must see fragments to tell which repeat, and no scan leaves out one graph.
+        if self.reified || pattern[SUBJECT].is_some() || pattern[GRAPH].is_none() {
+            return Ok(None);
+        }
+        let mut count = 0;
+        for slot in self.slots().filter(|&slot| self.suits(source.catalog, slot, pattern)) {
+            let mut search = self.search(Some(slot), shape(pattern));
+            if let TermColumn { position, codec: ColumnCodec::Flag { set, .. } } =
+                self.object_column(slot)
+            {
+                search.scan = search.scan.between(position, set, set);
+            }
+            let key = search.keys(source, names, &[pattern])?;
+            count += source.txn.count(&search.scan, &key, limit - count)?;
+            if count >= limit {
+                break;
+            }
+        }
+        Ok(Some(count))
     }
 
     fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
@@ -103,9 +156,16 @@ impl Partition for PropertyTable {
 /// One scan of the table: for one slot, or for whole rows.
 struct Pass<'a> {
     slot: Option<usize>,
-    cursor: Option<Box<dyn Cursor + 'a>>,
+    /// Opened when a pattern first needs it. It returns the subject, the slots, and last the graph.
+    running: Option<(Search<'a>, Box<dyn Cursor + 'a>)>,
     /// The positions of the patterns that the cursor is searching for.
     patterns: Vec<usize>,
+}
+
+impl Pass<'_> {
+    fn slots(&self, table: &PropertyTable) -> Range<usize> {
+        self.slot.map_or(table.slots(), |slot| slot..slot + 1)
+    }
 }
 
 struct PropertyProbe<'a> {
@@ -116,6 +176,8 @@ struct PropertyProbe<'a> {
     current: usize,
     started: bool,
     batch: Batch,
+    /// The terms of the batch, column after column: subjects, graphs, and each slot's objects.
+    ids: Vec<Id>,
 }
 
 impl PropertyProbe<'_> {
@@ -129,64 +191,44 @@ impl PropertyProbe<'_> {
         if pass.patterns.is_empty() {
             return Ok(());
         }
-        let value =
-            pass.slot.filter(|&slot| table.class_in(slot).is_none()).map(|slot| table.column(slot));
-        let columns = [(SUBJECT, Some(table.subject)), (OBJECT, value), (GRAPH, table.graph)];
-        let given: Vec<(usize, usize)> = columns
-            .into_iter()
-            .filter_map(|(at, column)| Some((at, column.filter(|_| self.shape[at])?)))
-            .collect();
-        let mut keys = Rows::new(given.len());
-        for pattern in pass.patterns.iter().map(|&at| &patterns[at]) {
-            for &(at, _) in &given {
-                match at {
-                    GRAPH => names.push_graph(source, pattern[at], &mut keys)?,
-                    _ => names.terms.push_cell(pattern[at], &mut keys),
-                }
-            }
-            keys.end_row();
-        }
-        let cursor = match &mut pass.cursor {
-            Some(cursor) => cursor,
+        let objects = pass.slots(table).map(|slot| table.object_column(slot).position);
+        let (search, cursor) = match &mut pass.running {
+            Some(running) => running,
             None => {
-                // The subject, the slots of this pass, and last the graph.
-                let slots = pass
-                    .slot
-                    .map_or(table.slots(), |slot| slot..slot + 1)
-                    .map(|slot| table.column(slot));
-                let returned: Vec<usize> =
-                    [table.subject].into_iter().chain(slots).chain(table.graph).collect();
-                let equal: Vec<usize> = given.iter().map(|&(_, column)| column).collect();
-                pass.cursor.insert(
-                    source
-                        .txn
-                        .cursor(&Scan::new(&table.table).matching(equal).returning(returned))?,
-                )
+                let mut search = table.search(pass.slot, self.shape);
+                search.scan.columns =
+                    [table.subject].into_iter().chain(objects).chain(table.graph).collect();
+                let cursor = source.txn.cursor(&search.scan)?;
+                pass.running.insert((search, cursor))
             }
         };
-        cursor.seek(&keys)
+        let wanted: Vec<_> = pass.patterns.iter().map(|&at| &patterns[at]).collect();
+        cursor.seek(&search.keys(source, names, &wanted)?)
     }
 
     /// Turns the rows of the batch into the statements that match.
-    fn expand(&self, names: &mut Names, patterns: &[Pattern], out: &mut Matches) -> Result<()> {
-        let (table, catalog, pass) = (self.table, self.source.catalog, &self.passes[self.current]);
-        let rows = &self.batch.rows;
-        for (row, &key) in self.batch.keys.iter().enumerate() {
-            let at = pass.patterns[key];
-            let [mut subject, _, wanted, mut graph] = patterns[at];
-            if graph.is_none() {
-                graph = names.read_graph(self.source, rows.get(row, rows.width() - 1))?;
+    fn expand(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches) -> Result<()> {
+        let (table, source, pass) = (self.table, self.source, &self.passes[self.current]);
+        let (Batch { rows, keys }, ids) = (&self.batch, &mut self.ids);
+        let matched = || keys.iter().map(|&key| pass.patterns[key]);
+        let searched = |at| pass.running.as_ref().is_some_and(|(it, _)| it.given.contains(&at));
+        let ends = [(SUBJECT, ColumnCodec::Term, 0), (GRAPH, ColumnCodec::Graph, rows.width() - 1)];
+        let objects = (pass.slots(table).zip(1..))
+            .map(|(slot, column)| (OBJECT, table.object_column(slot).codec, column));
+        ids.clear();
+        for (at, codec, column) in ends.into_iter().chain(objects) {
+            if searched(at) || at == GRAPH && table.graph.is_none() {
+                ids.extend(matched().map(|pattern| patterns[pattern][at]));
+            } else {
+                codec.read(source, names, rows, column, ids)?;
             }
-            if subject.is_none() {
-                subject = names.terms.read_cell(rows.get(row, 0))?;
-            }
-            let slots = pass.slot.map_or(table.slots(), |slot| slot..slot + 1).zip(1..);
-            for (slot, column) in slots
-                .filter(|&(slot, _)| graph.is_some() && table.suits(catalog, slot, &patterns[at]))
-            {
-                let object = table.read_object(names, slot, rows.get(row, column))?;
-                if object.is_some() && (wanted.is_none() || wanted == object) {
-                    out.push(at, [subject, table.predicate(catalog, slot), object, graph]);
+        }
+        for (row, at) in matched().enumerate() {
+            let id = |column: usize| ids[column * rows.len() + row];
+            let (subject, graph, wanted) = (id(0), id(1), patterns[at][OBJECT]);
+            for (slot, object) in pass.slots(table).zip((2..).map(id)) {
+                if graph.is_some() && object.is_some() && (wanted.is_none() || wanted == object) {
+                    out.push(at, [subject, table.predicate(source.catalog, slot), object, graph]);
                 }
             }
         }
@@ -214,7 +256,7 @@ impl Probe for PropertyProbe<'_> {
                 self.started = true;
             }
             let pass = &mut self.passes[self.current];
-            if let Some(cursor) = pass.cursor.as_mut().filter(|_| !pass.patterns.is_empty()) {
+            if let Some((_, cursor)) = pass.running.as_mut().filter(|_| !pass.patterns.is_empty()) {
                 cursor.fill(&mut self.batch, limit)?;
                 if !self.batch.rows.is_empty() {
                     self.expand(names, patterns, out)?;

@@ -1,10 +1,15 @@
 //! Writing to a property table. A batch reads each row that it touches once, and writes it once.
 
-use super::{GRAPH, Names, OBJECT, Quad, SUBJECT, Source, Target};
-use crate::Result;
+use super::columns::{ColumnCodec, TermColumn, encode};
+use super::property::positions;
+use super::{GRAPH, Names, OBJECT, PREDICATE, Quad, SUBJECT, Source, Target};
 use crate::catalog::PropertyTable;
 use crate::codec::Id;
-use crate::storage::{self, ColumnType, Rows, Scan, Value};
+use crate::storage::{self, BATCH, Batch, Rows, Scan};
+use crate::{Error, ErrorKind, Result};
+
+/// Rows are encoded and written this many at a time, which bounds the memory that their text takes.
+const WRITE_ROWS: usize = 1 << 16;
 
 /// A row, as the object in each slot.
 struct Row {
@@ -19,73 +24,113 @@ struct Row {
 struct Touched(Vec<Row>);
 
 impl Touched {
-    /// The row and the object that `quad` would have in `slot`.
-    fn cell(&mut self, quad: &Quad, slot: usize) -> Option<(&mut Id, &mut bool)> {
-        let at = self
-            .0
-            .binary_search_by_key(&(quad[SUBJECT], quad[GRAPH]), |row| (row.subject, row.graph))
-            .ok()?;
-        let row = &mut self.0[at];
-        Some((&mut row.objects[slot], &mut row.changed))
+    fn row(&mut self, quad: &Quad) -> Option<&mut Row> {
+        let key = (quad[SUBJECT], quad[GRAPH]);
+        let at = self.0.binary_search_by_key(&key, |row| (row.subject, row.graph)).ok()?;
+        Some(&mut self.0[at])
     }
 }
 
 impl PropertyTable {
-    /// Takes from `quads` those whose slot is free. The others spill.
+    /// Takes from `quads` those whose slot is free and can hold them. The others spill.
     pub(super) fn fill_slots(
         &self,
         target: &mut Target<'_>,
         quads: &mut Vec<Quad>,
     ) -> Result<Vec<Quad>> {
-        let mut touched = self.read_rows(target, quads)?;
-        let fill = |quad: &mut Quad| {
-            let cell =
-                self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot));
-            let free = cell.filter(|(object, _)| object.is_none());
-            free.map(|(object, changed)| (*object, *changed) = (quad[OBJECT], true)).is_some()
-        };
-        let taken = quads.extract_if(.., fill).collect();
-        self.write_rows(target, touched)?;
+        let catalog = target.catalog;
+        let mut taken: Vec<Quad> =
+            quads.extract_if(.., |quad| self.slot_for(catalog, quad).is_some()).collect();
+        let mut spilled = self.take_misfits(target, &mut taken)?;
+        self.check_strict(target, &spilled, "its column's type cannot hold that exactly")?;
+        if self.multi_valued {
+            target.prepare_for(&self.table, taken.len())?;
+            for quads in taken.chunks(WRITE_ROWS) {
+                let rows = self.value_rows(target, quads)?;
+                target.txn.insert(&self.table, &rows)?;
+            }
+        } else {
+            let mut touched = self.read_rows(target, &taken)?;
+            let mut fill = |quad: &Quad| {
+                let (slot, row) = (self.slot_for(catalog, quad)?, touched.row(quad)?);
+                let is_free = row.objects[slot].is_none();
+                is_free.then(|| (row.objects[slot], row.changed) = (quad[OBJECT], true))
+            };
+            spilled.extend(taken.extract_if(.., |quad| fill(quad).is_none()));
+            self.check_strict(target, &spilled, "the subject has another value already")?;
+            self.write_rows(target, touched)?;
+        }
+        quads.append(&mut spilled);
         Ok(taken)
     }
 
     pub(super) fn empty_slots(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<()> {
+        if self.multi_valued {
+            let rows = self.value_rows(target, quads)?;
+            return target.txn.delete(&self.table, &self.table.all_columns(), &rows);
+        }
         let mut touched = self.read_rows(target, quads)?;
         for quad in quads {
-            if let Some((object, changed)) =
-                self.slot_for(target.catalog, quad).and_then(|slot| touched.cell(quad, slot))
-            {
-                (*object, *changed) = (Id::NONE, true);
+            if let Some((slot, row)) = self.slot_for(target.catalog, quad).zip(touched.row(quad)) {
+                (row.objects[slot], row.changed) = (Id::NONE, true);
             }
         }
         self.write_rows(target, touched)
     }
 
-    fn key_columns(&self) -> Vec<usize> {
-        [self.subject].into_iter().chain(self.graph).collect()
+    /// Takes from `quads` those that their native column would alter.
+    fn take_misfits(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
+        let (source, names) = target.reading();
+        let mut misfits = Vec::new();
+        for property in &self.properties {
+            let Some(native) = property.native else { continue };
+            let is_ours = |quad: &Quad| quad[PREDICATE] == property.predicate;
+            let objects: Vec<Id> =
+                quads.iter().filter(|quad| is_ours(quad)).map(|quad| quad[OBJECT]).collect();
+            let mut fits = Vec::new();
+            for objects in objects.chunks(WRITE_ROWS) {
+                let cells = ColumnCodec::Native(native).cells(source, names, objects)?;
+                fits.extend((0..cells.len()).map(|row| !cells.get(row, 0).is_null()));
+            }
+            let mut fits = fits.into_iter();
+            misfits
+                .extend(quads.extract_if(.., |quad| is_ours(quad) && fits.next() == Some(false)));
+        }
+        Ok(misfits)
     }
 
-    fn keys<'a>(
-        &self,
-        source: Source<'_>,
-        names: &mut Names,
-        rows: impl Iterator<Item = &'a Row>,
-    ) -> Result<Rows> {
-        let mut keys = Rows::new(self.key_columns().len());
-        for row in rows {
-            names.terms.push_cell(row.subject, &mut keys);
-            if self.graph.is_some() {
-                names.push_graph(source, row.graph, &mut keys)?;
-            }
-            keys.end_row();
-        }
-        Ok(keys)
+    fn check_strict(&self, target: &Target<'_>, spilled: &[Quad], why: &str) -> Result<()> {
+        let Some(quad) = spilled.first().filter(|_| self.strict) else { return Ok(()) };
+        let nodes = target.names.terms.nodes(target.txn, &quad[..GRAPH])?;
+        let terms: Vec<_> = nodes.iter().flatten().map(|node| node.node().to_string()).collect();
+        let message =
+            format!("the strict table {:?} refuses {}: {why}", self.table.name, terms.join(" "));
+        Err(Error::new(ErrorKind::Constraint, message))
+    }
+
+    /// The rows of a multi-valued table for some quads.
+    fn value_rows(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<Rows> {
+        let (source, names) = target.reading();
+        let columns = [self.subject_column(), self.object_column(0)];
+        let columns: Vec<_> = columns.into_iter().chain(self.graph_column()).collect();
+        encode(source, names, quads.len(), &columns, |row, at| {
+            quads[row][[SUBJECT, OBJECT, GRAPH][at]]
+        })
+    }
+
+    fn key_columns(&self) -> Vec<TermColumn> {
+        [self.subject_column()].into_iter().chain(self.graph_column()).collect()
+    }
+
+    fn keys(&self, source: Source<'_>, names: &mut Names, rows: &[&Row]) -> Result<Rows> {
+        encode(source, names, rows.len(), &self.key_columns(), |row, at| {
+            [rows[row].subject, rows[row].graph][at]
+        })
     }
 
     fn read_rows(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<Touched> {
         let (source, names) = target.reading();
-        let ours = quads.iter().filter(|quad| self.slot_for(source.catalog, quad).is_some());
-        let mut subjects: Vec<(Id, Id)> = ours.map(|quad| (quad[SUBJECT], quad[GRAPH])).collect();
+        let mut subjects: Vec<_> = quads.iter().map(|quad| (quad[SUBJECT], quad[GRAPH])).collect();
         subjects.sort_unstable();
         subjects.dedup();
         let blank = |(subject, graph)| Row {
@@ -96,63 +141,66 @@ impl PropertyTable {
             changed: false,
         };
         let mut rows: Vec<Row> = subjects.into_iter().map(blank).collect();
-        if rows.len() > 64 && storage::is_empty(source.txn, &self.table)? {
+        if rows.is_empty() || rows.len() > 64 && storage::is_empty(source.txn, &self.table)? {
             return Ok(Touched(rows));
         }
-        let keys = self.keys(source, names, rows.iter())?;
-        storage::for_each_row(
-            source.txn,
-            &Scan::new(&self.table).matching(self.key_columns()),
-            &keys,
-            |at, found| {
-                rows[at].stored = true;
-                for slot in self.slots() {
-                    rows[at].objects[slot] =
-                        self.read_object(names, slot, found.get(self.column(slot)))?;
+        let scan = Scan::new(&self.table).matching(positions(&self.key_columns()));
+        let mut cursor = source.txn.cursor(&scan)?;
+        cursor.seek(&self.keys(source, names, &Vec::from_iter(&rows))?)?;
+        let (mut batch, mut objects) = (Batch::default(), Vec::new());
+        loop {
+            cursor.fill(&mut batch, BATCH)?;
+            if batch.rows.is_empty() {
+                return Ok(Touched(rows));
+            }
+            for slot in self.slots() {
+                let TermColumn { position, codec } = self.object_column(slot);
+                codec.read(source, names, &batch.rows, position, &mut objects)?;
+                for (&at, object) in batch.keys.iter().zip(objects.drain(..)) {
+                    (rows[at].objects[slot], rows[at].stored) = (object, true);
                 }
-                Ok(())
-            },
-        )?;
-        Ok(Touched(rows))
+            }
+        }
     }
 
     /// Replaces the rows that have changed. A row goes with its last value.
-    fn write_rows(&self, target: &mut Target<'_>, Touched(mut touched): Touched) -> Result<()> {
-        touched.retain(|row| row.changed);
-        if touched.is_empty() {
-            return Ok(());
+    fn write_rows(&self, target: &mut Target<'_>, Touched(touched): Touched) -> Result<()> {
+        let changed = || touched.iter().filter(|row| row.changed);
+        let old: Vec<_> = changed().filter(|row| row.stored).collect();
+        if !old.is_empty() {
+            let (source, names) = target.reading();
+            let keys = self.keys(source, names, &old)?;
+            target.txn.delete(&self.table, &positions(&self.key_columns()), &keys)?;
         }
-        let (source, names) = target.reading();
-        let old = self.keys(source, names, touched.iter().filter(|row| row.stored))?;
-        let columns = &self.table.columns;
-        let slots: Vec<_> = (0..columns.len())
-            .map(|column| self.slots().find(|&slot| self.column(slot) == column))
-            .collect();
-        let mut new = Rows::new(columns.len());
-        for row in touched.iter().filter(|row| row.objects.iter().any(|object| object.is_some())) {
-            for (column, slot) in slots.iter().enumerate() {
-                match *slot {
-                    None if column == self.subject => names.terms.push_cell(row.subject, &mut new),
-                    None => names.push_graph(source, row.graph, &mut new)?,
-                    Some(slot) if slot < self.properties.len() => {
-                        names.terms.push_cell(row.objects[slot], &mut new)
-                    }
-                    Some(slot) => {
-                        new.push_cell(flag(columns[column].kind, row.objects[slot].is_some()))
-                    }
-                }
-            }
-            new.end_row();
+        let new: Vec<_> =
+            changed().filter(|row| row.objects.iter().any(|id| id.is_some())).collect();
+        target.prepare_for(&self.table, new.len())?;
+        for rows in new.chunks(WRITE_ROWS) {
+            let (source, names) = target.reading();
+            let rows = self.whole_rows(source, names, rows)?;
+            target.txn.insert(&self.table, &rows)?;
         }
-        target.txn.delete(&self.table, &self.key_columns(), &old)?;
-        target.txn.insert(&self.table, &new)
+        Ok(())
     }
-}
 
-/// The cell of a class's column. Jena's is a letter.
-fn flag(kind: ColumnType, set: bool) -> Value<'static> {
-    match kind {
-        ColumnType::ShortText(_) => Value::Text(if set { "T" } else { " " }),
-        _ => Value::Integer(set.into()),
+    fn whole_rows(&self, source: Source<'_>, names: &mut Names, rows: &[&Row]) -> Result<Rows> {
+        let mut columns = vec![Rows::default(); self.table.columns.len()];
+        let mut put = |column: TermColumn, id: &dyn Fn(&Row) -> Id| {
+            let ids: Vec<Id> = rows.iter().map(|row| id(row)).collect();
+            column.codec.cells(source, names, &ids).map(|cells| columns[column.position] = cells)
+        };
+        put(self.subject_column(), &|row| row.subject)?;
+        self.graph_column().map(|column| put(column, &|row| row.graph)).transpose()?;
+        self.slots()
+            .try_for_each(|slot| put(self.object_column(slot), &|row| row.objects[slot]))?;
+        let flag = self.class.map(|class| class.column);
+        let mut whole = Rows::new(columns.len());
+        for row in 0..rows.len() {
+            whole.push(columns.iter().enumerate().map(|(at, cells)| match cells.get(row, 0) {
+                cell if flag == Some(at) => self.flag(at, !cell.is_null()),
+                cell => cell,
+            }));
+        }
+        Ok(whole)
     }
 }

@@ -10,8 +10,6 @@ use crate::{Error, Result};
 
 /// Rows of text are written this many bytes at a time. Rows of ids are small enough to go at once.
 const WRITE_BYTES: usize = 48 << 20;
-/// From this many rows, a batch may dwarf the table.
-const BULK: usize = 4096;
 
 impl StatementTable {
     /// The positions of a quad that have a column, which has the same number.
@@ -84,12 +82,7 @@ impl Partition for StatementTable {
     }
 
     fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
-        let few = quads.len() as u64 / 4;
-        if quads.len() >= BULK
-            && target.txn.count(&Scan::new(&self.table), &Rows::unit(), few)? < few
-        {
-            target.txn.expect_bulk(&self.table)?;
-        }
+        target.prepare_for(&self.table, quads.len())?;
         let positions: Vec<usize> = self.positions().collect();
         let mut rows = Rows::new(positions.len());
         for quad in quads.iter() {

@@ -1,6 +1,6 @@
 //! Statement tables and reified tables, with the columns and index names that Jena gave them.
 
-use crate::catalog::{Catalog, ClassColumn, PropertyTable, Setting, Settings, StatementTable};
+use crate::catalog::{Catalog, PropertyTable, Setting, Settings, StatementTable};
 use crate::storage::{Column, ColumnType, Table};
 
 const GRAPH: usize = 3;
@@ -51,14 +51,12 @@ pub(super) fn reified_table(catalog: &Catalog, name: &str) -> PropertyTable {
         .with_index(format!("{name}_ixstmt"), [4, 5]);
     table.columns.push(Column::required("stmt", cell(settings)));
     table.columns.push(Column::required("hastype", ColumnType::ShortText(1)));
-    PropertyTable {
-        table: with_extra_indexes(settings, table, &[1]),
-        subject: 4,
-        graph: Some(GRAPH),
-        properties: (0..).zip(catalog.vocabulary.reifying).collect(),
-        class: Some(ClassColumn { column: 5, class: catalog.vocabulary.statement }),
-        reified: true,
-    }
+    PropertyTable::reified(
+        &catalog.vocabulary,
+        with_extra_indexes(settings, table, &[1]),
+        [4, 0, 5],
+        Some(GRAPH),
+    )
 }
 
 pub(super) fn graph_table(prefix: &str) -> Table {

@@ -1,55 +1,18 @@
 //! Adding and removing statements and graphs, and keeping the statistics in step.
 
+mod moves;
+
 use std::sync::Arc;
 
 use super::{
-    Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Quad, Sight, Source, Target,
-    partition, shape, sort_quads,
+    Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Parcel, Quad, Sight, Source,
+    Target, partition, shape, sort_quads,
 };
 use crate::catalog::statistics::Tally;
-use crate::catalog::{Catalog, Critical, Home, Part, Place};
+use crate::catalog::{Catalog, Content, Critical, Home, Part, Place};
 use crate::codec::{Id, Node, NodeSet};
 use crate::storage::{BATCH, Rows, WriteTxn};
 use crate::{Error, ErrorKind, Result};
-
-/// Quads as terms, before any store has given them ids.
-#[derive(Default)]
-pub(crate) struct Parcel {
-    pub(crate) nodes: NodeSet,
-    /// Numbers in `nodes`, or [`Parcel::DEFAULT_GRAPH`].
-    pub(crate) quads: Vec<[u32; 4]>,
-}
-
-impl Parcel {
-    pub(crate) const DEFAULT_GRAPH: u32 = u32::MAX;
-
-    pub(crate) fn push(&mut self, triple: [Node<'_>; 3], graph: Option<Node<'_>>) {
-        let [subject, predicate, object] = triple.map(|node| self.nodes.intern(node));
-        let graph = graph.map_or(Self::DEFAULT_GRAPH, |graph| self.nodes.intern(graph));
-        self.quads.push([subject, predicate, object, graph]);
-    }
-
-    pub(crate) fn append(&mut self, other: &Self) {
-        let numbers: Vec<u32> = (0..other.nodes.len() as u32)
-            .map(|number| self.nodes.intern_from(&other.nodes, number))
-            .collect();
-        let renumber =
-            |number: u32| numbers.get(number as usize).copied().unwrap_or(Self::DEFAULT_GRAPH);
-        self.quads.extend(other.quads.iter().map(|quad| quad.map(renumber)));
-    }
-
-    /// Roughly the memory that it takes to hold these quads and then to write them.
-    pub(crate) fn bytes(&self) -> usize {
-        self.nodes.bytes() + 100 * self.quads.len()
-    }
-
-    /// The sorted quads, given the id of each node.
-    fn into_quads(self, ids: &[Id]) -> Vec<Quad> {
-        drop(self.nodes);
-        let id = |number: u32| ids.get(number as usize).copied().unwrap_or(Id::DEFAULT_GRAPH);
-        sort_quads(self.quads.into_iter().map(|quad| quad.map(id)).collect())
-    }
-}
 
 /// One write within a transaction.
 pub(crate) struct Writer<'a> {
@@ -88,7 +51,9 @@ impl<'a> Writer<'a> {
         let checked = |quad: &Quad| {
             let new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
             let may_repeat = catalog.may_repeat_rows()
-                && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
+                && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT])
+                // A repeat would spill, and then be found in two partitions.
+                && catalog.declared().all(|(_, part)| partition(part).coverage(&catalog, quad) == Coverage::Nothing);
             !new_term && !may_repeat
         };
         if quads.len() < BATCH || !self.is_empty()? {
@@ -99,16 +64,23 @@ impl<'a> Writer<'a> {
         }
 
         let (added, mut tally) = (quads.len() as u64, Tally::default());
+        self.distribute(&mut quads, sight, &mut tally)?;
+        self.finish(tally)?;
+        Ok(added - quads.len() as u64)
+    }
+
+    /// Moves each of `quads` into the first partition that takes it.
+    fn distribute(&mut self, quads: &mut Vec<Quad>, sight: Sight, tally: &mut Tally) -> Result<()> {
+        let catalog = self.catalog.clone();
         for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
-            let mut offered = self.take_in_scope(part, &mut quads)?;
+            let mut offered = self.take_in_scope(part, quads)?;
             if !offered.is_empty() {
                 let taken = partition(part).insert(&mut self.target(), &mut offered)?;
                 tally.added(&self.names.terms, &taken, part.is_statements());
                 quads.append(&mut offered);
             }
         }
-        self.finish(tally)?;
-        Ok(added - quads.len() as u64)
+        Ok(())
     }
 
     /// Removes the quads that `sight` sees, and returns how many.
@@ -120,6 +92,7 @@ impl<'a> Writer<'a> {
 
         let (catalog, mut removed, mut tally) =
             (self.catalog.clone(), Vec::new(), Tally::default());
+        let mut freed = Vec::new();
         for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
             let mut candidates = self.take_in_scope(part, &mut quads.clone())?;
             candidates.retain(|quad| partition(part).coverage(&catalog, quad) != Coverage::Nothing);
@@ -128,9 +101,14 @@ impl<'a> Writer<'a> {
             if !held.is_empty() {
                 partition(part).remove(&mut self.target(), &held)?;
                 tally.removed(&held, part.is_statements());
+                if matches!(&part.content, Content::Properties(it) if !it.reified && !it.multi_valued)
+                {
+                    freed.extend(&held);
+                }
                 removed.append(&mut held);
             }
         }
+        self.unspill(&freed, &mut tally)?;
         self.finish(tally)?;
         Ok(sort_quads(removed).len() as u64)
     }
