@@ -12,8 +12,12 @@ use crate::partition::Sight;
 impl Transaction {
     /// Adds all that another store holds, whatever its backend and layout: statements, empty graphs
     /// and prefixes. Its blank nodes are treated as a document's are by [`load`](Self::load).
+    ///
+    /// A store with no statements and no schema takes the other's schema too, unless a table's name
+    /// is in use here, as it is when the two share a database.
     pub fn copy_from(&mut self, other: &Snapshot) -> Result<Loaded> {
         self.atomically(|txn| {
+            txn.inherit_schema(&other.schema())?;
             let mut intake = Intake::new(txn, Intake::DEFAULT_MEMORY)?;
             let mut packer = intake.packer(None);
             let graphs = other.graphs()?;

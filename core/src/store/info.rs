@@ -1,6 +1,6 @@
 //! A summary of a store.
 
-use super::Snapshot;
+use super::{Snapshot, TableInfo};
 use crate::catalog::{FORMAT_VERSION, Setting};
 use crate::{Layout, Result};
 
@@ -22,6 +22,8 @@ pub struct Info {
     pub quads: u64,
     /// The number of named graphs.
     pub named_graphs: u64,
+    /// The tables of its [`Schema`](crate::Schema).
+    pub tables: Vec<TableInfo>,
 }
 
 impl Snapshot {
@@ -40,6 +42,7 @@ impl Snapshot {
                 .collect(),
             quads: self.len()?,
             named_graphs: self.catalog.named_graphs(source.txn, &mut names.terms)?.len() as u64,
+            tables: self.table_infos()?,
         })
     }
 }
