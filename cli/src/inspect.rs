@@ -9,7 +9,7 @@ use rdfshelf::model::{GraphName, NamedNode, NamedOrBlankNode, Term};
 use rdfshelf::{Error, ErrorKind, Pattern, Result, Snapshot};
 
 use crate::options::{StoreArguments, given};
-use crate::terminal::{self, say};
+use crate::terminal::{self, counted, say};
 
 #[derive(Args)]
 pub(crate) struct Find {
@@ -140,6 +140,14 @@ pub(crate) fn info(arguments: &StoreArguments) -> Result<()> {
             .map_or_else(|| "free".to_owned(), |holder| format!("held by {holder}")),
     )?;
     info.options.iter().try_for_each(|(name, value)| line(name, value))?;
+    for table in &info.tables {
+        let spilled: u64 = table.spills.iter().map(|(_, statements)| statements).sum();
+        let (rows, spilled) = (counted(table.rows, "row"), counted(spilled, "statement"));
+        line("property table", &format_args!("{}: {rows}, {spilled} spilled", table.name))?;
+        for (property, statements) in &table.spills {
+            line("  spilled", &format_args!("{statements} of {property}"))?;
+        }
+    }
     Ok(out.flush()?)
 }
 

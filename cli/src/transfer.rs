@@ -10,10 +10,12 @@ use rdfshelf::model::GraphName;
 use rdfshelf::{Document, Loaded, Location, Options, Progress, RdfFormat, Result, format_named};
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
+use crate::schema::Choice;
 use crate::terminal::{self, counted, say};
 
+/// How to read RDF files.
 #[derive(Args)]
-pub(crate) struct Load {
+pub(crate) struct Reading {
     /// The graph for the files' default graph
     #[arg(long, value_name = "IRI", value_parser = graph_name)]
     graph: Option<GraphName>,
@@ -26,12 +28,21 @@ pub(crate) struct Load {
     /// The character encoding, such as latin1, of files that do not mark theirs
     #[arg(long)]
     encoding: Option<String>,
-    /// Report bad statements and load the rest
-    #[arg(long)]
-    skip_invalid: bool,
     /// Which store to read from a SQL dump that has several
     #[arg(long, value_name = "PREFIX")]
     dump_prefix: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Load {
+    #[command(flatten)]
+    reading: Reading,
+    /// Report bad statements and load the rest
+    #[arg(long)]
+    skip_invalid: bool,
+    /// Give the store these property tables, or those advised for its data
+    #[arg(long, value_name = "FILE|auto")]
+    schema: Option<PathBuf>,
     /// How much to gather in memory before writing it
     #[arg(long, value_name = "MIB", default_value = "256", value_parser = mebibytes)]
     memory: usize,
@@ -44,8 +55,8 @@ pub(crate) struct Load {
     creating: Creating,
 }
 
-impl Load {
-    fn document(&self, path: &Path) -> Result<Document<'static>> {
+impl Reading {
+    pub(crate) fn document(&self, path: &Path) -> Result<Document<'static>> {
         let mut document = if path == "-" {
             Document::reader("standard input", io::stdin())
         } else {
@@ -57,7 +68,9 @@ impl Load {
         document = given(document, self.encoding.as_ref(), Document::encoding);
         Ok(given(document, self.dump_prefix.as_ref(), Document::dump_prefix))
     }
+}
 
+impl Load {
     pub(crate) fn run(mut self) -> Result<()> {
         let started = Instant::now();
         if self.files.is_empty() {
@@ -70,8 +83,12 @@ impl Load {
             self.files.push("-".into());
         }
         // Before the store is opened, so that a mistyped name creates nothing.
-        let documents =
-            self.files.iter().map(|path| self.document(path)).collect::<Result<Vec<_>>>()?;
+        let documents = self
+            .files
+            .iter()
+            .map(|path| self.reading.document(path))
+            .collect::<Result<Vec<_>>>()?;
+        let schema = self.schema.as_deref().map(Choice::read).transpose()?;
         let store = self.creating.apply(self.store.options()?).open(self.store.location())?;
         let bar = spinner("reading");
         let mut load = rdfshelf::Load::new(documents)
@@ -80,7 +97,11 @@ impl Load {
         if self.skip_invalid {
             load = load.skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
         }
-        let loaded = store.load(load);
+        let loaded = store.write(|txn| match &schema {
+            None => txn.load(load),
+            Some(Choice::Advised) => txn.load(load.with_advised_schema()),
+            Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
+        });
         bar.finish_and_clear();
         report("Loaded", loaded?, started);
         Ok(())
