@@ -1,5 +1,6 @@
 //! Cases for the store. Each runs in both layouts, and expects the same of them.
 
+pub mod feed;
 pub mod graphs;
 pub mod loading;
 pub mod options;
@@ -59,6 +60,11 @@ macro_rules! store_cases {
                 each_style_shows_its_own
                 styles_mix_without_repeating_or_losing
                 a_complete_reification_is_one_row
+            ]
+            feed [
+                subscribers_get_what_really_changed
+                a_commit_that_began_earlier_is_not_missed
+                a_slow_subscriber_lags_and_stalls_nobody
             ]
             random [
                 random_operations_match_a_set

@@ -18,7 +18,8 @@ const UT: &str = "http://www.w3.org/2009/sparql/tests/test-update#";
 const RS: &str = "http://www.w3.org/2001/sw/DataAccess/tests/result-set#";
 const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
 
-const KNOWN_FAILURES: &[(&str, &str)] = &[];
+const KNOWN_FAILURES: &[(&str, &str)] =
+    &[("#syn-bad-26", "spargebra reads `?x<?a&&?b>?y` as comparisons, not as an IRI")];
 
 /// The standard gives these results a value and a type, and no spelling. The suite's files spell
 /// them in several ways, so they are compared by value, and must differ if they are not.
@@ -32,6 +33,7 @@ const BY_VALUE: &[&str] = &[
     "#cast-float",
     "#coalesce01",
     "#plus-1-corrected",
+    "#tsv03",
 ];
 
 struct Test<'a> {
@@ -98,10 +100,10 @@ impl Test<'_> {
         let (parser, source) = self.source(file);
         let mut graphs = self.graphs(action, QT);
         // The graphs that `FROM` names are files too.
-        let parsed = spargebra::SparqlParser::new().with_base_iri(file)?.parse_query(&source)?;
+        let parsed = spargebra::SparqlParser::new().with_base_iri(file)?.parse_query(&source).ok();
         for graph in parsed
-            .dataset()
             .iter()
+            .filter_map(spargebra::Query::dataset)
             .flat_map(|dataset| dataset.default.iter().chain(dataset.named.iter().flatten()))
         {
             if graphs.iter().all(|(_, name)| *name != graph.clone().into()) {
@@ -217,7 +219,7 @@ pub(crate) fn run_all(site: &Site, prepare: &dyn Fn(&mut Transaction) -> Outcome
             );
         }
     }
-    verdicts.finish(0)
+    verdicts.finish(987)
 }
 
 pub fn w3c_sparql_suites_pass(site: &Site) -> Outcome {

@@ -8,6 +8,7 @@
 
 mod columns;
 mod finder;
+mod journal;
 mod names;
 mod parcel;
 mod property;
@@ -18,6 +19,7 @@ mod writer;
 #[allow(unused_imports, reason = "only the planner reads tables directly")]
 pub(crate) use columns::{ColumnCodec, Columns, TermColumn};
 pub(crate) use finder::{Finder, Sight};
+pub(crate) use journal::Journal;
 pub(crate) use names::Names;
 pub(crate) use parcel::Parcel;
 pub(crate) use writer::Writer;

@@ -2,6 +2,7 @@
 
 mod copy;
 mod dump;
+mod feed;
 mod graph;
 mod info;
 mod load;
@@ -22,6 +23,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 pub use dump::{Dump, format_named};
+pub use feed::{Commit, Event, Subscription};
 pub use graph::{Graph, Readable, SetOperation, Writable};
 pub use info::Info;
 pub use load::{Document, Load, Loaded, Progress};
@@ -78,6 +80,7 @@ struct Shared {
     /// The newest catalog that anyone has seen.
     catalog: Lock<Arc<Catalog>>,
     terms: Arc<Cache>,
+    feed: Lock<feed::Feed>,
 }
 
 impl Store {

@@ -216,7 +216,14 @@ impl Options {
             _ => error.within(&location),
         })?;
         Ok(Store {
-            shared: Arc::new(Shared { storage, location, access, catalog, terms }),
+            shared: Arc::new(Shared {
+                storage,
+                location,
+                access,
+                catalog,
+                terms,
+                feed: Lock::default(),
+            }),
             style: self.style,
         })
     }

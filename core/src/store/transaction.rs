@@ -10,7 +10,7 @@ use super::snapshot::Handle;
 use super::{Graph, SetOperation, Snapshot};
 use crate::catalog::Critical;
 use crate::codec::Node;
-use crate::partition::{Parcel, Sight, Writer};
+use crate::partition::{Journal, Parcel, Sight, Writer};
 use crate::storage::WriteTxn;
 use crate::{Error, ErrorKind, Result};
 
@@ -24,6 +24,8 @@ pub struct Transaction {
     /// Dropped after the view, so the mutex is held until the transaction is over.
     critical: Critical,
     failed: bool,
+    /// Kept only while someone subscribes to the change feed.
+    journal: Option<Journal>,
 }
 
 pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
@@ -54,7 +56,8 @@ fn writable(handle: &mut Handle) -> Result<&mut dyn WriteTxn> {
 
 impl Transaction {
     pub(super) fn new(view: Snapshot, critical: Critical) -> Self {
-        Self { view, critical, failed: false }
+        let journal = view.store.shared.feed.lock().has_subscribers().then(Journal::default);
+        Self { view, critical, failed: false, journal }
     }
 
     /// Runs something that writes in several steps. If it fails or panics, we can no longer commit.
@@ -81,8 +84,11 @@ impl Transaction {
         &mut self,
         write: impl FnOnce(&mut Writer<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.atomically(|Self { view, critical, .. }| {
-            write(&mut Writer::new(writable(&mut view.handle)?, &mut view.catalog, critical))
+        self.atomically(|Self { view, critical, journal, .. }| {
+            write(
+                &mut Writer::new(writable(&mut view.handle)?, &mut view.catalog, critical)
+                    .with_journal(journal.as_mut()),
+            )
         })
     }
 
@@ -196,12 +202,12 @@ impl Transaction {
 
     /// Makes the changes visible to everyone. When this returns they are on disk.
     pub fn commit(self) -> Result<()> {
-        let Self { view: Snapshot { handle, catalog, store }, critical, failed } = self;
+        let Self { view: Snapshot { handle, catalog, store }, critical, failed, journal } = self;
         let Handle::Write(txn) = handle else { return Ok(()) };
         if failed {
             return Err(Error::aborted());
         }
-        txn.commit()?;
+        store.shared.feed.lock().commit(&*store.shared.storage, txn, journal)?;
         store.publish(&catalog);
         drop(critical);
         Ok(())

@@ -5,8 +5,8 @@ mod moves;
 use std::sync::Arc;
 
 use super::{
-    Coverage, Finder, GRAPH, Matches, Names, OBJECT, PREDICATE, Parcel, Quad, Sight, Source,
-    Target, partition, shape, sort_quads,
+    Coverage, Finder, GRAPH, Journal, Matches, Names, OBJECT, PREDICATE, Parcel, Quad, Sight,
+    Source, Target, partition, shape, sort_quads,
 };
 use crate::catalog::statistics::Tally;
 use crate::catalog::{Catalog, Content, Critical, Home, Part, Place};
@@ -20,6 +20,7 @@ pub(crate) struct Writer<'a> {
     catalog: &'a mut Arc<Catalog>,
     critical: &'a mut Critical,
     names: Names,
+    journal: Option<&'a mut Journal>,
 }
 
 impl<'a> Writer<'a> {
@@ -29,7 +30,19 @@ impl<'a> Writer<'a> {
         critical: &'a mut Critical,
     ) -> Self {
         let names = Names::new(catalog, false);
-        Self { txn, catalog, critical, names }
+        Self { txn, catalog, critical, names, journal: None }
+    }
+
+    /// Records the changes in `journal`, if there is one.
+    pub(crate) fn with_journal(self, journal: Option<&'a mut Journal>) -> Self {
+        Self { journal, ..self }
+    }
+
+    fn record(&mut self, quads: &[Quad], added: bool) -> Result<()> {
+        let source = Source { txn: self.txn, catalog: self.catalog };
+        self.journal
+            .as_mut()
+            .map_or(Ok(()), |journal| journal.record(source, &self.names, quads, added))
     }
 
     fn target(&mut self) -> Target<'_> {
@@ -48,9 +61,11 @@ impl<'a> Writer<'a> {
 
         // A quad with a term that was stored just now cannot be there, which spares a load most searches.
         let catalog = self.catalog.clone();
+        // The change feed must know what is really new.
+        let unchecked = catalog.may_repeat_rows() && self.journal.is_none();
         let checked = |quad: &Quad| {
             let new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
-            let may_repeat = catalog.may_repeat_rows()
+            let may_repeat = unchecked
                 && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT])
                 // A repeat would spill, and then be found in two partitions.
                 && catalog.declared().all(|(_, part)| partition(part).coverage(&catalog, quad) == Coverage::Nothing);
@@ -63,6 +78,7 @@ impl<'a> Writer<'a> {
             quads.retain(|quad| !checked(quad) || present.next() == Some(false));
         }
 
+        self.record(&quads, true)?;
         let (added, mut tally) = (quads.len() as u64, Tally::default());
         self.distribute(&mut quads, sight, &mut tally)?;
         self.finish(tally)?;
@@ -110,7 +126,9 @@ impl<'a> Writer<'a> {
         }
         self.unspill(&freed, &mut tally)?;
         self.finish(tally)?;
-        Ok(sort_quads(removed).len() as u64)
+        let removed = sort_quads(removed);
+        self.record(&removed, false)?;
+        Ok(removed.len() as u64)
     }
 
     /// Removes all statements of a graph.
@@ -118,6 +136,13 @@ impl<'a> Writer<'a> {
         let graph = self.graph_id(graph)?;
         let (source, names) = self.reading();
         let Some(place) = names.place(source, graph)? else { return Ok(()) };
+        if let Some(journal) = &mut self.journal {
+            journal.summarise(
+                Source { txn: self.txn, catalog: self.catalog },
+                &self.names,
+                &[graph],
+            )?;
+        }
         let (catalog, mut tally) = (self.catalog.clone(), Tally::default());
         for part in catalog.parts.iter().filter(|part| part.scope.includes(Some(place))) {
             let pattern = [Id::NONE, Id::NONE, Id::NONE, graph];

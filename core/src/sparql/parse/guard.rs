@@ -1,7 +1,7 @@
-//! A look at a query's tokens before and after the parser's, which recurses, backtracks, and tells
-//! of a mistake only where it gave up.
+//! A look at a query's tokens before the parser's, which recurses and backtracks.
 
-use crate::error::excerpt_of;
+use std::borrow::Cow;
+
 use crate::{Error, ErrorKind, Position, Result};
 
 /// The deepest nesting of brackets, and of the algebra that is made from them.
@@ -11,8 +11,8 @@ const MAX_BACKTRACKING: usize = 12;
 /// The most operators and groups. The parser chains them into trees that are freed by recursion.
 const MAX_LINKS: usize = 250_000;
 
-/// Words and punctuation with their offsets. Strings, IRIs and comments are left out.
-fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
+/// Words, strings, IRIs and punctuation with their offsets.
+pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut at = 0;
     std::iter::from_fn(move || {
         loop {
@@ -21,14 +21,14 @@ fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
             let is_word = |c: char| c.is_alphanumeric() || "_:?$%\\@".contains(c);
             let (len, shown) = match first {
                 '#' => (rest.find(['\n', '\r']).unwrap_or(rest.len()), false),
-                '"' | '\'' => (string_len(rest.as_bytes()), false),
+                '"' | '\'' => (string_len(rest.as_bytes()), true),
                 '<' => match rest[1..].find(|c| c <= ' ' || "<>\"{}|^`".contains(c)) {
                     // `?a<(((1)))&&?b>2` looks like an IRI too, so brackets that do not match count.
                     Some(end)
                         if rest[1 + end..].starts_with('>')
                             && rest[..end].matches(['(', '[', '!']).count() < 8 =>
                     {
-                        (end + 2, false)
+                        (end + 2, true)
                     }
                     _ => (1, true),
                 },
@@ -63,7 +63,7 @@ fn string_len(bytes: &[u8]) -> usize {
     bytes.len().min(at + quotes.len())
 }
 
-fn position(text: &str, offset: usize) -> Position {
+pub(super) fn position(text: &str, offset: usize) -> Position {
     let line = text[..offset].rsplit('\n').next().unwrap_or("");
     Position {
         line: 1 + text[..offset].matches('\n').count() as u64,
@@ -95,7 +95,7 @@ pub(super) fn within_limits<T: Send>(
                     return refuse(format!("brackets may nest {MAX_NESTING} deep at most"));
                 } else if backtracking > MAX_BACKTRACKING {
                     return refuse(format!(
-                        "!, SUBSTR, REGEX, REPLACE and functions named by an IRI may nest {MAX_BACKTRACKING} deep at most"
+                        "!, SUBSTR, REGEX and REPLACE may nest {MAX_BACKTRACKING} deep at most"
                     ));
                 }
             }
@@ -138,59 +138,26 @@ pub(super) fn on_large_stack<T: Send>(
     })
 }
 
-/// Says what the parser's list of all that it `expected` at a place comes down to.
-pub(super) fn explain(text: &str, place: Position, expected: &str) -> Error {
-    let line_start: usize =
-        text.split_inclusive('\n').take(place.line as usize - 1).map(str::len).sum();
-    let offset = text[line_start..]
-        .char_indices()
-        .nth(place.column as usize - 1)
-        .map_or(text.len(), |(at, _)| line_start + at);
-    // The parser reads to the end of a word, or one past it, before it gives up.
-    let word = tokens(text)
-        .take_while(|&(start, _)| start < offset)
-        .last()
-        .filter(|&(start, token)| offset <= start + token.len() + 1);
-    if expected.contains("Prefix not found")
-        && let Some((start, name)) = tokens(text)
-            .take_while(|&(start, _)| start < offset)
-            .filter(|(_, token)| token.contains(':'))
-            .last()
-    {
-        let prefix = name.split(':').next().unwrap_or("");
-        return Error::syntax(
-            position(text, start),
-            format_args!("the prefix {prefix}: is not declared"),
-        );
+/// The text with `TRUE` and `FALSE` in lower case, which is the only way that the parser knows them.
+pub(super) fn with_plain_booleans(text: &str) -> Cow<'_, str> {
+    let mut plain = Cow::Borrowed(text);
+    for (start, token) in tokens(text) {
+        if let Some(word) = ["true", "false"]
+            .into_iter()
+            .find(|&word| token != word && token.eq_ignore_ascii_case(word))
+        {
+            plain.to_mut().replace_range(start..start + word.len(), word);
+        }
     }
-    if expected.contains("IRI parsing failed") {
-        return Error::syntax(
-            place,
-            "the IRI before this is malformed, or is relative and there is no BASE",
-        );
-    }
-    // Among the tokens, and their sets of characters, the parser lists its own sentences.
-    let options =
-        expected.trim_start_matches("expected ").trim_start_matches("one of ").split(", ");
-    let mut sentences = options.clone().filter(|option| {
-        option.starts_with(char::is_alphabetic) && option.matches(' ').count() > 1
-    });
-    if let Some(sentence) = sentences.find(|sentence| !sentence.contains("1.2")) {
-        return Error::syntax(place, sentence);
-    }
-    let (start, found) =
-        word.unwrap_or_else(|| (offset, text[offset..].split_whitespace().next().unwrap_or("")));
-    let found = if offset >= text.trim_end().len() && word.is_none() {
-        "end of the text".to_owned()
-    } else {
-        format!("`{}`", excerpt_of(found, 30))
-    };
-    let wanted: Vec<&str> =
-        options.filter(|option| !option.starts_with('[') && *option != "_").collect();
-    let wanted = if word.is_none() && (1..=6).contains(&wanted.len()) {
-        format!("; expected {}", wanted.join(" or "))
-    } else {
-        String::new()
-    };
-    Error::syntax(position(text, start), format_args!("unexpected {found}{wanted}"))
+    plain
+}
+
+/// If the query is a `SELECT *`: its variables in the order that they are written in.
+pub(super) fn order_of_star(text: &str) -> Option<impl Iterator<Item = &str>> {
+    let mut rest = tokens(text)
+        .map(|(_, token)| token)
+        .skip_while(|token| !token.eq_ignore_ascii_case("SELECT"))
+        .skip(1);
+    let first = rest.find(|token| !token.starts_with(char::is_alphabetic))?;
+    (first == "*").then(|| rest.filter_map(|token| token.strip_prefix(['?', '$'])))
 }

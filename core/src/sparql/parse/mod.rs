@@ -2,6 +2,7 @@
 
 mod expression;
 mod guard;
+mod mistake;
 mod path;
 mod pattern;
 mod translator;
@@ -13,9 +14,9 @@ use spargebra::algebra::GraphTarget;
 use spargebra::term::{GraphName, GroundTerm};
 use spargebra::{GraphUpdateOperation, SparqlParser, SparqlSyntaxError};
 
-use super::algebra::Query;
+use super::algebra::{Form, Query};
 use crate::codec::{Node, SharedNode};
-use crate::{Error, ErrorKind, Position, Result};
+use crate::{Error, Result};
 use translator::Translator;
 
 /// One operation of an update request.
@@ -48,6 +49,17 @@ pub(crate) struct Prologue<'a> {
 }
 
 impl Prologue<'_> {
+    fn parse<T>(
+        self,
+        text: &str,
+        parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
+    ) -> Result<T> {
+        let (parser, text) = (self.parser()?, guard::with_plain_booleans(text));
+        let complain =
+            |text: &str| parse(self.parser().ok()?, text).err().map(|error| error.to_string());
+        parse(parser, &text).map_err(|error| mistake::explain(&text, error.to_string(), complain))
+    }
+
     fn parser(self) -> Result<SparqlParser> {
         let parser =
             self.base.into_iter().try_fold(SparqlParser::new(), SparqlParser::with_base_iri)?;
@@ -60,9 +72,17 @@ impl Prologue<'_> {
 
 pub(crate) fn query(text: &str, prologue: Prologue<'_>) -> Result<Query> {
     guard::within_limits(text, |text| {
-        Translator::query(
-            &prologue.parser()?.parse_query(text).map_err(|error| syntax_error(&error, text))?,
-        )
+        let mut query = Translator::query(&prologue.parse(text, SparqlParser::parse_query)?)?;
+        // The parser puts the variables of `SELECT *` in alphabetical order.
+        if let Some(written) =
+            guard::order_of_star(text).filter(|_| matches!(query.form, Form::Select))
+        {
+            let written: Vec<&str> = written.collect();
+            query.select.columns.sort_by_cached_key(|var| {
+                written.iter().position(|name| *name == query.names[var.0])
+            });
+        }
+        Ok(query)
     })
 }
 
@@ -74,8 +94,7 @@ pub(crate) fn rdql(text: &str, base: Option<&str>) -> Result<Query> {
 
 pub(crate) fn update(text: &str, prologue: Prologue<'_>) -> Result<Vec<Operation>> {
     guard::within_limits(text, |text| {
-        let update =
-            prologue.parser()?.parse_update(text).map_err(|error| syntax_error(&error, text))?;
+        let update = prologue.parse(text, SparqlParser::parse_update)?;
         let base = update.base_iri.as_deref();
         update.operations.iter().map(|operation| translate(operation, base)).collect()
     })
@@ -152,17 +171,4 @@ fn translate(operation: &GraphUpdateOperation, base: Option<&str>) -> Result<Ope
             Operation::Clear { target: graph.clone(), drop: true, silent: *silent }
         }
     })
-}
-
-/// spargebra gives the place only as text: `error at LINE:COLUMN: expected …`.
-fn syntax_error(error: &SparqlSyntaxError, text: &str) -> Error {
-    let message = error.to_string();
-    let placed = message.strip_prefix("error at ").and_then(|rest| rest.split_once(": ")).and_then(
-        |(place, rest)| {
-            let (line, column) = place.split_once(':')?;
-            Some((Position { line: line.parse().ok()?, column: column.parse().ok()? }, rest))
-        },
-    );
-    let Some((position, expected)) = placed else { return Error::new(ErrorKind::Syntax, message) };
-    guard::explain(text, position, expected)
 }

@@ -1,0 +1,278 @@
+//! The change feed.
+//!
+//! A commit puts one shared event into each subscriber's queue, and never waits for a subscriber: a
+//! queue that is full is replaced by a note of how much was missed. Commits that other processes
+//! make are noticed by the commit counter, which a thread reads while anyone is subscribed.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, PoisonError, Weak};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use oxrdf::{GraphName, Quad};
+
+use super::{Shared, Store};
+use crate::Result;
+use crate::codec::{Node, SharedNode};
+use crate::partition::Journal;
+use crate::storage::{Storage, WriteTxn};
+use crate::sync::Lock;
+
+/// How many events, and quads in them, may wait for one subscriber.
+const MOST_EVENTS: usize = 1024;
+const MOST_QUADS: usize = 500_000;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// Something that happened to a store.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A transaction of this [`Store`] or a clone of it changed statements.
+    Commit(Arc<Commit>),
+    /// Something was committed that is not listed: by another process or another opening of the
+    /// store, or to prefixes, the schema or the list of graphs alone. Read again what you show.
+    Unlisted,
+    /// The subscriber fell behind, and this many events were dropped. Read again what you show.
+    Lagged(u64),
+}
+
+/// What one transaction changed. A quad that it added and removed again is not here.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Commit {
+    /// The quads that were not there before, in no order.
+    pub added: Vec<Quad>,
+    /// The quads that were there before and no longer are.
+    pub removed: Vec<Quad>,
+    /// The graphs whose changes are not listed, because they were cleared or dropped, or because
+    /// the transaction changed more than 100,000 quads.
+    pub summarised: Vec<GraphName>,
+}
+
+impl Commit {
+    fn of(journal: Journal) -> Self {
+        let name = |graph: &Option<SharedNode>| {
+            graph
+                .as_ref()
+                .and_then(|graph| graph.node().to_resource())
+                .map_or(GraphName::DefaultGraph, |name| name.into_owned().into())
+        };
+        let mut commit =
+            Self { summarised: journal.summarised.iter().map(name).collect(), ..Self::default() };
+        for (nodes, &added) in
+            journal.quads.iter().filter(|(nodes, _)| !journal.summarised.contains(&nodes[3]))
+        {
+            let [subject, predicate, object, graph] =
+                nodes.each_ref().map(|node| node.as_ref().map(SharedNode::node));
+            let quad = (|| Node::to_quad([subject?, predicate?, object?], graph))();
+            (if added { &mut commit.added } else { &mut commit.removed })
+                .extend(quad.map(Quad::from));
+        }
+        commit
+    }
+}
+
+impl Event {
+    fn quads(&self) -> usize {
+        if let Self::Commit(commit) = self { commit.added.len() + commit.removed.len() } else { 0 }
+    }
+}
+
+#[derive(Default)]
+struct Queue {
+    events: VecDeque<Event>,
+    quads: usize,
+    /// Whether the store is gone.
+    closed: bool,
+    waker: Option<Waker>,
+}
+
+impl Queue {
+    fn push(&mut self, event: Event) {
+        if self.events.len() >= MOST_EVENTS || self.quads > MOST_QUADS {
+            let missed = self
+                .events
+                .drain(..)
+                .map(|event| if let Event::Lagged(missed) = event { missed } else { 1 })
+                .sum();
+            self.events.push_back(Event::Lagged(missed));
+            self.quads = 0;
+        }
+        self.quads += event.quads();
+        self.events.push_back(event);
+    }
+
+    fn pop(&mut self) -> Option<Event> {
+        self.events.pop_front().inspect(|event| self.quads -= event.quads())
+    }
+}
+
+#[derive(Default)]
+struct Mailbox {
+    queue: Lock<Queue>,
+    changed: Condvar,
+}
+
+impl Mailbox {
+    fn update(&self, change: impl FnOnce(&mut Queue)) {
+        let mut queue = self.queue.lock();
+        change(&mut queue);
+        let waker = queue.waker.take();
+        drop(queue);
+        self.changed.notify_all();
+        waker.into_iter().for_each(Waker::wake);
+    }
+}
+
+/// The events of a store from some moment on, in commit order.
+///
+/// As an iterator it waits for each, and ends once the store and all its clones are dropped.
+pub struct Subscription(Arc<Mailbox>);
+
+impl Subscription {
+    /// The next event, if there is one within `wait`. With no wait at all, it suits a frame of a UI.
+    pub fn next_within(&mut self, wait: Duration) -> Option<Event> {
+        let waited = self.0.changed.wait_timeout_while(self.0.queue.lock(), wait, |queue| {
+            queue.events.is_empty() && !queue.closed
+        });
+        waited.unwrap_or_else(PoisonError::into_inner).0.pop()
+    }
+
+    /// As [`Iterator::next`], for an asynchronous task.
+    pub fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Option<Event>> {
+        let mut queue = self.0.queue.lock();
+        if queue.events.is_empty() && !queue.closed {
+            queue.waker = Some(cx.waker().clone());
+            return Poll::Pending;
+        }
+        Poll::Ready(queue.pop())
+    }
+}
+
+impl Iterator for Subscription {
+    type Item = Event;
+
+    fn next(&mut self) -> Option<Event> {
+        let waited = self
+            .0
+            .changed
+            .wait_while(self.0.queue.lock(), |queue| queue.events.is_empty() && !queue.closed);
+        waited.unwrap_or_else(PoisonError::into_inner).pop()
+    }
+}
+
+/// It is locked for the whole of a commit, which is what keeps events in order.
+#[derive(Default)]
+pub(super) struct Feed {
+    mailboxes: Vec<Weak<Mailbox>>,
+    /// The commit counter as far as subscribers have been told.
+    version: u64,
+    is_watched: bool,
+}
+
+impl Feed {
+    pub(super) fn has_subscribers(&mut self) -> bool {
+        self.mailboxes.retain(|mailbox| mailbox.strong_count() > 0);
+        !self.mailboxes.is_empty()
+    }
+
+    fn send(&self, event: &Event) {
+        self.mailboxes
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|mailbox| mailbox.update(|queue| queue.push(event.clone())));
+    }
+
+    fn catch_up(&mut self, version: u64) {
+        if version > self.version {
+            self.version = version;
+            self.send(&Event::Unlisted);
+        }
+    }
+
+    /// Commits, and tells of it. There is no journal if the transaction began before anyone subscribed.
+    pub(super) fn commit(
+        &mut self,
+        storage: &dyn Storage,
+        txn: Box<dyn WriteTxn>,
+        journal: Option<Journal>,
+    ) -> Result<()> {
+        if !self.has_subscribers() {
+            return txn.commit();
+        }
+        let before = txn.version()?;
+        txn.commit()?;
+        self.catch_up(before);
+        match journal.map(Commit::of).filter(|commit| *commit != Commit::default()) {
+            Some(commit) => {
+                self.version = before + 1;
+                self.send(&Event::Commit(Arc::new(commit)));
+            }
+            // The commit stands whether or not this can be read, and the watcher will try again.
+            None => current_version(storage).into_iter().for_each(|version| self.catch_up(version)),
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Feed {
+    fn drop(&mut self) {
+        self.mailboxes
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|mailbox| mailbox.update(|queue| queue.closed = true));
+    }
+}
+
+fn current_version(storage: &dyn Storage) -> Result<u64> {
+    storage.read()?.version()
+}
+
+fn watch(store: &Weak<Shared>) {
+    loop {
+        std::thread::sleep(POLL_INTERVAL);
+        let Some(store) = store.upgrade() else { return };
+        // Read without the lock, so that a slow engine holds up no commit. One of ours that is
+        // under way has the lock, and will have moved the feed's counter by the time we get it.
+        let version = current_version(&*store.storage);
+        let mut feed = store.feed.lock();
+        feed.is_watched = feed.has_subscribers();
+        if !feed.is_watched {
+            return;
+        }
+        version.into_iter().for_each(|version| feed.catch_up(version));
+    }
+}
+
+impl Store {
+    /// A number that every commit which changes something moves up, whichever process makes it.
+    /// Reading it takes a few microseconds on an embedded engine.
+    pub fn version(&self) -> Result<u64> {
+        current_version(&*self.shared.storage)
+    }
+
+    /// Subscribes to all commits from now on. A rollback gives no event.
+    ///
+    /// ```
+    /// use rdfshelf_core::{Document, Event, Store};
+    ///
+    /// let store = Store::in_memory()?;
+    /// let mut events = store.subscribe()?;
+    /// store.load(Document::text("<urn:s> <urn:p> 1, 2 ."))?;
+    /// assert!(matches!(events.next(), Some(Event::Commit(commit)) if commit.added.len() == 2));
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn subscribe(&self) -> Result<Subscription> {
+        let (mut feed, mailbox) = (self.shared.feed.lock(), Arc::default());
+        feed.catch_up(self.version()?);
+        if !feed.is_watched {
+            let store = Arc::downgrade(&self.shared);
+            std::thread::Builder::new()
+                .name("rdfshelf feed".to_owned())
+                .spawn(move || watch(&store))?;
+            feed.is_watched = true;
+        }
+        feed.mailboxes.push(Arc::downgrade(&mailbox));
+        Ok(Subscription(mailbox))
+    }
+}
