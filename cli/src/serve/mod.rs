@@ -1,10 +1,200 @@
-//! To come.
+//! `serve`: the SPARQL Protocol, the Graph Store Protocol and a page, over HTTP/1.1.
+//!
+//! One thread owns every socket and never touches the store. It checks a request, reads its body and
+//! hands the rest to a [`worker`]. That hand-off is the price of noticing at once when a client
+//! leaves, and a short answer needs only one more, to come back.
 
-#[derive(clap::Args)]
-pub(crate) struct Serve {}
+mod connection;
+mod failure;
+mod graph_store;
+mod media;
+mod multipart;
+mod origin;
+mod page;
+mod parameters;
+mod prefixes;
+mod request;
+mod routes;
+mod socket;
+mod sparql;
+mod worker;
+
+use std::io;
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::{Args, value_parser};
+use rdfshelf::{CancelToken, Error, ErrorKind, QueryOptions, Result, Store, Transaction};
+
+use crate::options::{Creating, StoreArguments, mebibytes, seconds};
+use crate::query::Running;
+use crate::terminal;
+use failure::{Failure, Outcome};
+use prefixes::Prefixes;
+use worker::{Reply, Response, Workers};
+
+/// What a main thread has, so that a query which `rdfshelf query` can run also runs here.
+const WORKER_STACK: usize = 8 << 20;
+
+#[derive(Args)]
+pub(crate) struct Serve {
+    /// The address to listen on; port 0 takes a free one
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:7878")]
+    bind: String,
+    /// Accept updates and uploads, and create the store if there is none
+    #[arg(long)]
+    writable: bool,
+    /// Answer to this host name, besides localhost and IP addresses
+    #[arg(long, value_name = "NAME", value_parser = origin::host_name)]
+    allow_host: Vec<String>,
+    #[command(flatten)]
+    limits: Limits,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    store: StoreArguments,
+    #[command(flatten)]
+    creating: Creating,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct Limits {
+    /// How long a query or an update may run; 0 for no limit
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    timeout: Duration,
+    /// The longest URL, at most 65534
+    #[arg(long, value_name = "BYTES", default_value = "65000", value_parser = value_parser!(u16).range(1..65535))]
+    max_url: u16,
+    /// The largest request body
+    #[arg(long, value_name = "MIB", default_value = "64", value_parser = mebibytes)]
+    max_body: usize,
+    /// How many requests may use the store at once
+    #[arg(long, value_name = "COUNT", default_value = "16", value_parser = value_parser!(u16).range(1..=512))]
+    max_queries: u16,
+    /// How long a further request waits for its turn
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    queue_timeout: Duration,
+    /// How many connections may be open; further ones wait to be accepted
+    #[arg(long, value_name = "COUNT", default_value = "256", value_parser = value_parser!(u16).range(1..))]
+    max_connections: u16,
+    /// Hang up on a client that neither sends nor reads for this long
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = idle_seconds)]
+    idle_timeout: Duration,
+}
+
+fn idle_seconds(text: &str) -> Result<Duration, String> {
+    Some(seconds(text)?)
+        .filter(|time| !time.is_zero() && time.as_secs() <= 86_400)
+        .ok_or_else(|| "not above 0 and at most 86400 seconds".to_owned())
+}
+
+/// What all requests share.
+struct Server {
+    store: Store,
+    writable: bool,
+    hosts: Vec<String>,
+    limits: Limits,
+    options: QueryOptions,
+    prefixes: Prefixes,
+    workers: Workers,
+    /// Cancelled by the signal to stop.
+    stopping: CancelToken,
+}
 
 impl Serve {
-    pub(crate) fn run(self) -> rdfshelf::Result<()> {
+    pub(crate) fn run(self) -> Result<()> {
+        // The store is opened last, so that a mistake elsewhere creates nothing.
+        let listener = TcpListener::bind(&self.bind).map_err(|cause| {
+            Error::caused(ErrorKind::Io, format_args!("cannot listen on {}", self.bind), cause)
+        })?;
+        let stopping = CancelToken::new();
+        let mut options = self.running.options()?.cancel_with(&stopping);
+        if !self.limits.timeout.is_zero() {
+            options = options.timeout(self.limits.timeout);
+        }
+        let store = if self.writable {
+            self.creating.apply(self.store.options()?).open(self.store.location())?
+        } else {
+            self.store.open_to_read()?
+        };
+        let server = Arc::new(Server {
+            store,
+            writable: self.writable,
+            hosts: self.allow_host,
+            workers: Workers::new(self.limits.max_queries.into(), self.limits.queue_timeout),
+            limits: self.limits,
+            options,
+            prefixes: Prefixes::default(),
+            stopping,
+        });
+
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .thread_stack_size(WORKER_STACK)
+            .build()?;
+        runtime.block_on(async {
+            // Whoever reads the address may send a signal straight away.
+            let stop = connection::stop_signal()?;
+            server.announce(&listener)?;
+            connection::accept_until(stop, listener, &server).await
+        })?;
+        // This waits for the workers, so that ours is the last handle and closes the store.
+        drop(runtime);
+        Ok(())
+    }
+}
+
+impl Server {
+    /// Answers from a worker, which is the only place where the store may be used.
+    async fn work(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self, &mut Reply, &CancelToken) -> Outcome<()> + Send + 'static,
+    ) -> Outcome<Response> {
+        let server = self.clone();
+        self.workers.run(move |reply, client| work(&server, reply, client)).await
+    }
+
+    fn check_writable(&self) -> Outcome<()> {
+        if self.writable {
+            return Ok(());
+        }
+        Err(Failure::forbidden("the server is read-only: start it with --writable"))
+    }
+
+    /// Fails if the client has left or the server is stopping.
+    fn check_wanted(&self, client: &CancelToken) -> Result<()> {
+        if client.is_cancelled() || self.stopping.is_cancelled() {
+            return Err(Error::new(ErrorKind::Cancelled, "the request was cancelled"));
+        }
+        Ok(())
+    }
+
+    /// Makes a change in one transaction, and commits it if it is still wanted.
+    fn write<T>(
+        &self,
+        client: &CancelToken,
+        change: impl FnOnce(&mut Transaction) -> Outcome<T>,
+    ) -> Outcome<T> {
+        let mut txn = self.store.transaction()?;
+        let outcome = change(&mut txn)?;
+        self.check_wanted(client)?;
+        txn.commit()?;
+        self.prefixes.forget();
+        Ok(outcome)
+    }
+
+    fn announce(&self, listener: &TcpListener) -> io::Result<()> {
+        let address = listener.local_addr()?;
+        let (mode, rights) =
+            if self.writable { ("writable", "read and change") } else { ("read-only", "read") };
+        terminal::say(format_args!("listening on http://{address}/ ({mode})"));
+        if !address.ip().to_canonical().is_loopback() {
+            terminal::say(format_args!(
+                "warning: there is no password and no encryption: whoever can reach {address} can {rights} the store"
+            ));
+        }
         Ok(())
     }
 }

@@ -1,0 +1,208 @@
+//! The Graph Store Protocol, at `/store`. Each request is one snapshot or one transaction.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use hyper::header::{HeaderValue, LOCATION};
+use hyper::{Method, StatusCode};
+use rdfshelf::model::{BlankNode, GraphName, GraphNameRef};
+use rdfshelf::{CancelToken, Document, Dump, Load, Snapshot, Store, Transaction};
+
+use super::Server;
+use super::failure::{Failure, Outcome};
+use super::media::MediaType;
+use super::multipart::{self, Part};
+use super::parameters::graph_iri;
+use super::request::Request;
+use super::worker::{Response, empty};
+
+/// A graph, or else the whole dataset.
+type Target = Option<GraphName>;
+
+pub(super) async fn respond(server: Arc<Server>, request: Request) -> Outcome<Response> {
+    let target = target(&request)?;
+    match *request.method() {
+        Method::GET | Method::HEAD => get(server, request, target).await,
+        Method::PUT | Method::POST => upload(server, request, target).await,
+        Method::DELETE => delete(server, target).await,
+        _ => Err(Failure::wrong_method("GET, HEAD, PUT, POST, DELETE")),
+    }
+}
+
+fn target(request: &Request) -> Outcome<Target> {
+    let parameters = request.parameters()?;
+    // Ignoring a misspelt parameter would turn the deletion of one graph into that of all.
+    if let Some(name) = parameters.names().find(|name| !["default", "graph"].contains(name)) {
+        return Err(Failure::bad_request(format!(
+            "the parameters here are default and graph, not {name:?}"
+        )));
+    }
+    let is_direct = request.path() != "/store";
+    match (is_direct, parameters.optional("default")?, parameters.optional("graph")?) {
+        (false, None, None) => Ok(None),
+        (false, Some(_), None) => Ok(Some(GraphName::DefaultGraph)),
+        (false, None, Some(iri)) => Ok(Some(graph_iri(iri)?.into())),
+        (true, None, None) if request.path() != "/store/" => {
+            Ok(Some(graph_iri(&request.url())?.into()))
+        }
+        _ => Err(Failure::bad_request(
+            "name a graph in one way: /store?default, /store?graph=IRI or /store/PATH",
+        )),
+    }
+}
+
+fn check_exists(snapshot: &Snapshot, target: &Target) -> Outcome<()> {
+    match target {
+        Some(graph) if !snapshot.contains_graph(graph)? => {
+            Err(Failure::new(StatusCode::NOT_FOUND, format!("there is no graph {graph}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+async fn get(server: Arc<Server>, request: Request, target: Target) -> Outcome<Response> {
+    let accept = request.accept();
+    let (media_type, format) = if target.is_some() { accept.graph() } else { accept.dataset() }?;
+    server
+        .work(move |server, reply, _| {
+            let snapshot = server.store.snapshot()?;
+            check_exists(&snapshot, &target)?;
+            let dump = target.iter().fold(Dump::new(format), Dump::graph);
+            Ok(snapshot.dump(dump, reply.body(media_type))?)
+        })
+        .await
+}
+
+async fn delete(server: Arc<Server>, target: Target) -> Outcome<Response> {
+    server.check_writable()?;
+    server
+        .work(move |server, _, client| {
+            server.write(client, |txn| {
+                check_exists(txn, &target)?;
+                match &target {
+                    Some(graph) => Ok(txn.drop_graph(graph).map(drop)?),
+                    None => drop_all(txn),
+                }
+            })
+        })
+        .await
+}
+
+fn drop_all(txn: &mut Transaction) -> Outcome<()> {
+    for graph in txn.graphs()? {
+        txn.drop_graph(graph.as_ref())?;
+    }
+    Ok(txn.drop_graph(GraphNameRef::DefaultGraph).map(drop)?)
+}
+
+async fn upload(
+    server: Arc<Server>,
+    mut request: Request,
+    mut target: Target,
+) -> Outcome<Response> {
+    server.check_writable()?;
+    let media_type = request
+        .media_type()
+        .ok_or_else(|| Failure::unsupported("a Content-Type must give the format of the body"))?;
+    let body = request.read_body(&server.limits).await?;
+    let (replaces, url) = (request.method() == Method::PUT, request.url());
+    server
+        .work(move |server, reply, client| {
+            let parts = parts(&media_type, &body)?;
+            // The protocol has a graph that is posted to the store itself get a name of its own.
+            let is_graph = !parts.iter().any(|part| part.format.supports_datasets());
+            let location = (target.is_none() && !replaces && is_graph)
+                .then(|| format!("{url}/{}", BlankNode::default().as_str()));
+            if let Some(location) = &location {
+                target = Some(graph_iri(location)?.into());
+            }
+            let upload = Upload { server, client, parts, target, url };
+            upload.check_graphs()?;
+            if server.write(client, |txn| upload.apply(txn, replaces))? {
+                reply.response = empty(StatusCode::CREATED);
+                let location = location.and_then(|location| HeaderValue::try_from(location).ok());
+                reply.response.headers_mut().extend(location.map(|value| (LOCATION, value)));
+            }
+            Ok(())
+        })
+        .await
+}
+
+fn parts<'a>(media_type: &MediaType, body: &'a [u8]) -> Outcome<Vec<Part<'a>>> {
+    let parts = if media_type.essence == "multipart/form-data" {
+        multipart::parts(media_type, body)?
+    } else {
+        vec![Part { name: "the body".to_owned(), format: media_type.rdf_format()?, bytes: body }]
+    };
+    // The loader would unpack it, to a size that no limit bounds.
+    match parts.iter().find(|part| part.bytes.starts_with(&[0x1f, 0x8b])) {
+        Some(part) => Err(Failure::unsupported(format!("{} is gzipped: unpack it", part.name))),
+        None => Ok(parts),
+    }
+}
+
+struct Upload<'a> {
+    server: &'a Server,
+    client: &'a CancelToken,
+    parts: Vec<Part<'a>>,
+    target: Target,
+    url: String,
+}
+
+impl Upload<'_> {
+    fn document<'a>(&'a self, part: &'a Part<'_>) -> Document<'a> {
+        let base = match &self.target {
+            Some(GraphName::NamedNode(graph)) => graph.as_str(),
+            _ => &self.url,
+        };
+        let document =
+            Document::reader(&part.name, WhileWanted { upload: self, bytes: part.bytes });
+        self.target.iter().fold(document.format(part.format).base_iri(base), Document::into_graph)
+    }
+
+    /// Refuses statements for any graph but the target. Only a trial load can tell, since the
+    /// loader lets named graphs keep their names.
+    fn check_graphs(&self) -> Outcome<()> {
+        let Some(target) = &self.target else { return Ok(()) };
+        for part in self.parts.iter().filter(|part| part.format.supports_datasets()) {
+            let trial = Store::in_memory()?;
+            trial.load(self.document(part))?;
+            let mut graphs = trial.graphs()?.into_iter().map(GraphName::from);
+            if let Some(other) = graphs.find(|graph| graph != target) {
+                return Err(Failure::bad_request(format!(
+                    "{} holds the graph {other}, but the URL names another: send a dataset to /store",
+                    part.name
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether the target is new.
+    fn apply(&self, txn: &mut Transaction, replaces: bool) -> Outcome<bool> {
+        let is_new = match &self.target {
+            Some(GraphName::NamedNode(graph)) => txn.create_graph(graph)?,
+            _ => false,
+        };
+        match &self.target {
+            Some(graph) if replaces => txn.clear_graph(graph)?,
+            None if replaces => drop_all(txn)?,
+            _ => {}
+        }
+        txn.load(Load::new(self.parts.iter().map(|part| self.document(part))))?;
+        Ok(is_new)
+    }
+}
+
+/// Bytes that stop a load when its client leaves.
+struct WhileWanted<'a> {
+    upload: &'a Upload<'a>,
+    bytes: &'a [u8],
+}
+
+impl Read for WhileWanted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.upload.server.check_wanted(self.upload.client).map_err(io::Error::other)?;
+        self.bytes.read(buffer)
+    }
+}
