@@ -3,7 +3,7 @@
 // N-Triples, which have a row a line: reading can stop after any row, and that ends the query.
 
 const MOST_ROWS = 1000;
-const FIRST_QUERY = "SELECT * WHERE {\n  ?s ?p ?o\n}\nLIMIT 100";
+const FIRST_QUERY = "SELECT ?s ?p ?o WHERE {\n  ?s ?p ?o\n}\nLIMIT 100";
 const XSD = "http://www.w3.org/2001/XMLSchema#";
 const IRI = /^<[^\0- <>"{}|^`\\]*>$/;
 
@@ -220,7 +220,7 @@ function run() {
 
 /** @param {string} label @param {string | null} pattern @param {number} size */
 function graphItem(label, pattern, size) {
-  const href = fragment({ query: `SELECT * WHERE {\n  ${pattern}\n}\nLIMIT 100` });
+  const href = fragment({ query: `SELECT ?s ?p ?o WHERE {\n  ${pattern}\n}\nLIMIT 100` });
   const name = pattern === null ? note(label) : element("a", { href }, label);
   return element("li", {}, name, note(size.toLocaleString("en")));
 }
@@ -264,4 +264,4 @@ box.addEventListener("keydown", (event) => {
 addEventListener("hashchange", show);
 box.value = FIRST_QUERY;
 // The list brings the prefixes that results are shown with.
-listGraphs(0).then(() => location.hash && show());
+listGraphs(0).then(() => (location.hash ? show() : undefined));
