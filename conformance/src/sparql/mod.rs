@@ -50,16 +50,20 @@ macro_rules! sparql_cases {
                 statistics_follow_updates
                 no_operator_is_quadratic
                 sql_gets_what_it_answers_exactly
+                one_row_answers_a_star
             ]
             random [
                 random_queries_agree_with_spareval
                 random_queries_agree_without_pushdown
+                random_queries_agree_under_any_schema
             ]
         );
         $crate::cases!($layout, suites:
             sparql [
                 #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]
                 w3c_sparql_suites_pass
+                #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]
+                w3c_sparql_suites_pass_with_an_advised_schema
             ]
             rdql [
                 #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]

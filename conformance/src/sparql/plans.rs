@@ -1,10 +1,10 @@
 //! What plans look like. These count rows, and never time.
 
-use rdfshelf_core::{Layout, QueryOptions, Store};
+use rdfshelf_core::{ColumnSchema, Layout, NativeType, QueryOptions, Schema, Store, TableSchema};
 
 use super::limits::repeated;
 use super::{assert_answers, query, update};
-use crate::data::fill;
+use crate::data::{fill, iri};
 use crate::{Outcome, Site};
 
 /// The most rows that any step of a query gives, when none of it is hidden in SQL.
@@ -100,5 +100,47 @@ pub fn sql_gets_what_it_answers_exactly(site: &Site) -> Outcome {
         "INSERT DATA { :d :n true ; :name 'zz'@en . :e :n '2020-01-01'^^xsd:date ; :name 'e' }",
     ))?;
     assert!(!sql(top, ":b | :c").contains(" > "));
+    Ok(())
+}
+
+pub fn one_row_answers_a_star(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let column = |name| ColumnSchema::new(name, iri(name));
+    let table = TableSchema::property_class("book", iri("Book"))
+        .column(column("title"))
+        .column(column("note"))
+        .column(column("by"));
+    store.set_schema(&Schema::new([table.column(column("year").native(NativeType::Integer))])?)?;
+    fill(
+        &store,
+        ":a a :Book ; :title 'A' ; :year 1815 ; :note 1 ; :by :x . :b a :Book ; :title 'B' ; :year 1900 ; :note 2 . :c :title 'C' ; :year 1850 .",
+    )?;
+    let plan = |text: &str, expected: &str| {
+        assert_answers(&store, text, expected);
+        store
+            .snapshot()
+            .unwrap()
+            .explain(query(text).with_options(QueryOptions::new().pushdown(false)))
+            .unwrap()
+    };
+    let steps =
+        |plan: &str| plan.lines().skip(1).filter(|line| !line[..21].trim().is_empty()).count();
+    let star = "SELECT ?t ?n ?w { ?s a :Book ; :title ?t ; :year ?y OPTIONAL { ?s :note ?n ; :by ?w } FILTER(?y >= 1800) }";
+    let read = plan(star, r#""A" 1 :x | "B" - -"#);
+    assert!(
+        steps(&read) == 1
+            && read.contains("one row of book")
+            && read.contains("range scan on year"),
+        "{read}"
+    );
+    assert!(
+        plan("SELECT ?s { ?s :year ?y FILTER(?y > 1815 && ?y < 1900) }", ":c")
+            .contains("range scan on year")
+    );
+
+    fill(&store, ":b :title 'Another' ; :year 01901 .")?;
+    assert!(
+        steps(&plan(star, r#""A" 1 :x | "B" - - | "B" - - | "Another" - - | "Another" - -"#)) > 1
+    );
     Ok(())
 }

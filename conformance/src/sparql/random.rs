@@ -179,3 +179,61 @@ pub fn random_queries_agree_without_pushdown(site: &Site) -> Outcome {
         },
     )
 }
+
+/// Patterns on one subject, which is what property tables answer in their own way.
+fn star() -> impl Strategy<Value = String> {
+    let property =
+        (one_of(&[":p", ":q", ":n", ":t"]), one_of(&["?b", "?c", "?d", "?g", "?a", ":a", "1"]))
+            .prop_map(|(p, o)| format!("?a {p} {o} ."));
+    let properties = vec(prop_oneof![5 => property, 1 => one_of(&["?a a :b ."])], 1..3)
+        .prop_map(|all| all.concat());
+    let more = prop_oneof![
+        3 => properties.clone().prop_map(|inner| format!("OPTIONAL {{ {inner} }}")),
+        2 => condition(true).prop_map(|condition| format!("FILTER({condition})")),
+        1 => properties.clone(),
+        1 => triple(),
+    ];
+    (one_of(&["", "", "GRAPH ?h", "GRAPH :g"]), properties, vec(more, 0..4)).prop_map(
+        |(graph, first, more)| format!("SELECT * {{ {graph} {{ {first} {} }} }}", more.concat()),
+    )
+}
+
+pub fn random_queries_agree_under_any_schema(site: &Site) -> Outcome {
+    let schemas = vec(crate::schema::random::schemas(&["p", "q", "n", "t"], &["a", "b"]), 2);
+    let inputs =
+        (schemas, data(&["1", "2", "-3"]), any::<bool>(), queries(true), vec(star(), 1..80));
+    for_all(cases(10), inputs, |(schemas, mut quads, tidy, queries, stars)| {
+        // With one value for each property, little spills, and whole rows are read.
+        let mut seen = std::collections::HashSet::new();
+        quads.retain(|quad| {
+            seen.insert((quad.subject.clone(), quad.predicate.clone(), quad.graph_name.clone()))
+                || !tidy
+        });
+        let site = site.another();
+        let stores = [site.open()?, rdfshelf_core::Store::in_memory()?];
+        stores.iter().try_for_each(|store| store.write(|txn| txn.insert_all(&quads)).map(drop))?;
+        let updates = [
+            "DELETE { ?s :n ?n } INSERT { ?s :n ?m } WHERE { ?s :n ?n ; :p ?o BIND(?n + 1 AS ?m) }",
+            "DELETE WHERE { ?s :q :a }",
+        ];
+        for (schema, change) in schemas.iter().zip(updates) {
+            stores[0].set_schema(schema)?;
+            stores.iter().try_for_each(|store| store.update(super::update(change)))?;
+            let (snapshot, plain) = (stores[0].snapshot()?, stores[1].snapshot()?);
+            for text in queries.iter().chain(&stars) {
+                let expected = sorted(&plain, &query(text));
+                for pushdown in [true, false] {
+                    assert_eq!(
+                        sorted(
+                            &snapshot,
+                            &query(text).with_options(QueryOptions::new().pushdown(pushdown))
+                        ),
+                        expected,
+                        "{text}"
+                    );
+                }
+            }
+        }
+        Ok(())
+    })
+}

@@ -225,3 +225,14 @@ pub(crate) fn run_all(site: &Site, prepare: &dyn Fn(&mut Transaction) -> Outcome
 pub fn w3c_sparql_suites_pass(site: &Site) -> Outcome {
     run_all(site, &|_| Ok(()))
 }
+
+pub fn w3c_sparql_suites_pass_with_an_advised_schema(site: &Site) -> Outcome {
+    let with_tables = std::cell::Cell::new(0);
+    run_all(site, &|txn| {
+        let advice = txn.advise()?;
+        with_tables.set(with_tables.get() + usize::from(!advice.schema().tables().is_empty()));
+        Ok(txn.set_schema(advice.schema())?)
+    })?;
+    assert!(with_tables.get() > 100, "only {} tests had property tables", with_tables.get());
+    Ok(())
+}

@@ -6,6 +6,8 @@
 //! A backend rarely implements [`Storage`] itself. It plugs into one of the two drivers: [`sql`]
 //! asks for a dialect and a connection, and [`kv`] for ordered bytes and transactions.
 
+#[cfg(feature = "sparql")]
+pub(crate) mod alone;
 mod file;
 pub mod join;
 pub mod kv;

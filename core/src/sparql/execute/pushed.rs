@@ -1,27 +1,38 @@
-//! Joining rows with several patterns that the engine runs as one query.
+//! Joining rows with several patterns at once: those that one SQL statement runs, or one row holds.
+
+use std::ops::Range;
 
 use super::pipeline::Ramp;
 use super::{Batch, Context, Step};
 use crate::Result;
 use crate::codec::Id;
+use crate::partition::ColumnCodec;
 use crate::storage::{self, Cursor, Rows};
 
 pub(crate) struct Pushed<'a> {
     cursor: Box<dyn Cursor + 'a>,
     /// The slots that make a key, and those that the columns go to.
-    keys: Vec<usize>,
-    outputs: Vec<usize>,
+    keys: Vec<(usize, ColumnCodec)>,
+    outputs: Vec<(usize, ColumnCodec)>,
+    /// The outputs of each `OPTIONAL`, which binds all of them or none.
+    optionals: Vec<Range<usize>>,
     input: Batch,
     ramp: Ramp,
     found: storage::Batch,
 }
 
 impl<'a> Pushed<'a> {
-    pub(crate) fn new(cursor: Box<dyn Cursor + 'a>, keys: Vec<usize>, outputs: Vec<usize>) -> Self {
+    pub(crate) fn new(
+        cursor: Box<dyn Cursor + 'a>,
+        keys: Vec<(usize, ColumnCodec)>,
+        outputs: Vec<(usize, ColumnCodec)>,
+        optionals: Vec<Range<usize>>,
+    ) -> Self {
         Self {
             cursor,
             keys,
             outputs,
+            optionals,
             input: Batch::default(),
             ramp: Ramp::default(),
             found: storage::Batch::default(),
@@ -31,11 +42,12 @@ impl<'a> Pushed<'a> {
 
 impl<'a> Step<'a> for Pushed<'a> {
     fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()> {
-        let mut keys = Rows::new(self.keys.len());
-        for row in input.rows() {
-            self.keys.iter().for_each(|&slot| cx.names.terms.push_cell(row[slot], &mut keys));
-            keys.end_row();
-        }
+        let column = |&(slot, codec): &(usize, ColumnCodec)| {
+            codec.cells(cx.source, &mut cx.names, input.project(&[slot]).ids())
+        };
+        let columns = self.keys.iter().map(column).collect::<Result<Vec<_>>>()?;
+        let mut keys = Rows::new(columns.len());
+        (0..input.len()).for_each(|row| keys.push(columns.iter().map(|column| column.get(row, 0))));
         (self.ramp, self.input) = (Ramp::new(&input), input);
         self.cursor.seek(&keys)
     }
@@ -45,13 +57,34 @@ impl<'a> Step<'a> for Pushed<'a> {
         self.cursor
             .fill(&mut self.found, self.ramp.next())
             .map_err(|error| cx.check().err().unwrap_or(error))?;
+        if self.found.keys.is_empty() {
+            return Ok(None);
+        }
         let mut out = Batch::with_capacity(self.input.width(), self.found.keys.len());
-        for (at, &key) in self.found.keys.iter().enumerate() {
-            let row: &mut [Id] = out.push_copy(self.input.row(key));
-            for (&slot, cell) in self.outputs.iter().zip(self.found.rows.cells(at)) {
-                row[slot] = cx.names.terms.read_cell(cell)?;
+        self.found.keys.iter().for_each(|&key| _ = out.push_copy(self.input.row(key)));
+        let mut ids = Vec::new();
+        for (column, &(slot, codec)) in self.outputs.iter().enumerate() {
+            ids.clear();
+            codec.read(cx.source, &mut cx.names, &self.found.rows, column, &mut ids)?;
+            ids.iter().enumerate().for_each(|(row, &id)| out.row_mut(row)[slot] = id);
+        }
+        for outputs in self
+            .optionals
+            .iter()
+            .filter(|outputs| outputs.len() > 1)
+            .map(|outputs| &self.outputs[outputs.clone()])
+        {
+            for row in 0..out.len() {
+                let row = out.row_mut(row);
+                if outputs.iter().any(|&(slot, _)| row[slot].is_none()) {
+                    outputs.iter().for_each(|&(slot, _)| row[slot] = Id::NONE);
+                }
             }
         }
-        Ok((!out.is_empty()).then_some(out))
+        // A row whose graph is no longer listed belongs to none.
+        for &(slot, _) in self.outputs.iter().filter(|(_, codec)| *codec == ColumnCodec::Graph) {
+            out.retain(|_, row| row[slot].is_some());
+        }
+        Ok(Some(out))
     }
 }

@@ -192,10 +192,6 @@ impl Translator {
         Var(self.names.len() - 1)
     }
 
-    pub(super) fn is_named(&self, Var(var): Var) -> bool {
-        !self.names[var].is_empty()
-    }
-
     pub(super) fn var(&mut self, variable: &Variable) -> Var {
         let name = variable.as_str();
         self.scope.get(name).copied().unwrap_or_else(|| {

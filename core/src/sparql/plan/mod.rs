@@ -44,6 +44,8 @@ struct Planner<'p, 'a> {
     statistics: Statistics,
     estimates: HashMap<*const Pattern, Rc<Estimate>>,
     explanation: Explanation,
+    has_property_tables: bool,
+    places: HashMap<crate::partition::Pattern, Option<pushdown::Placed<'a>>>,
 }
 
 /// What is known of the rows at some point of a plan.
@@ -156,6 +158,8 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
         explanation: Explanation::default(),
         matched: query.matched.or(&known.ambient),
         estimates: HashMap::default(),
+        has_property_tables: cx.source.catalog.parts.iter().any(|part| !part.is_statements()),
+        places: HashMap::default(),
         cx,
         query,
         constants,

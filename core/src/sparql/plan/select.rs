@@ -38,7 +38,7 @@ impl<'a> Planner<'_, 'a> {
         let mut sorting = None;
         let (mut producer, mut known) = self.solve(&select.pattern, known, |planner, draft| {
             let columns = draft.layout.slots(select.columns.iter().copied());
-            if planner.push_modifiers(select, draft)? {
+            if planner.push_modifiers(select, draft) {
                 sliced = true;
             } else if !select.order.is_empty() {
                 let keys = select

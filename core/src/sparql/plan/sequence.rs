@@ -155,23 +155,55 @@ impl<'a> Planner<'_, 'a> {
             stage.last.iter().for_each(|last| note(&last.facts().possible, &mut rebound));
         }
 
-        for (number, stage) in stages.into_iter().enumerate() {
+        for number in 0..stages.len() {
             self.apply_ready(&mut pending, None, draft)?;
-            let joins = if stage.joins.len() > 1 {
-                self.order(stage.joins, &pending, &draft.known)?.0
-            } else {
-                stage.joins
-            };
-            for pattern in joins {
-                match equated(pattern, &pending, &draft.known).filter(|_| !draft.known.is_seed) {
-                    Some(sides) => self.join_by_value(pattern, sides, draft)?,
-                    None => self.join(pattern, draft)?,
+            let mut joins = std::mem::take(&mut stages[number].joins);
+            if joins.len() > 1 {
+                joins = self.order(joins, &pending, &draft.known)?.0;
+            }
+            let mut runs = self.by_row(joins)?.into_iter();
+            while let Some(run) = runs.next() {
+                for pattern in run {
+                    match equated(pattern, &pending, &draft.known).filter(|_| !draft.known.is_seed)
+                    {
+                        Some(sides) => self.join_by_value(pattern, sides, draft)?,
+                        None => self.join(pattern, draft)?,
+                    }
+                }
+                if draft.chain.is_some() && self.has_property_tables {
+                    self.take_optionals(runs.as_slice().concat(), &mut stages[number..], draft)?;
                 }
                 self.apply_ready(&mut pending, None, draft)?;
             }
             self.apply_ready(&mut pending, Some(number), draft)?;
-            if let Some(element) = stage.last {
-                self.element(element, &stage.possible, draft)?;
+            if let Some(element) = stages[number].last {
+                self.element(element, &stages[number].possible, draft)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes from `stages` each `OPTIONAL` that the rows being read can answer now, unseen by what
+    /// comes before it. `joins` are what is left of the first stage.
+    fn take_optionals(
+        &mut self,
+        joins: Vec<&Pattern>,
+        stages: &mut [Stage<'_>],
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<()> {
+        let mut observed = Vars::default();
+        joins.iter().for_each(|join| observed.add(&join.facts.mentioned));
+        for stage in stages {
+            stage.joins.iter().for_each(|join| observed.add(&join.facts.mentioned));
+            stage.filters.iter().for_each(|filter| observed.add(&filter.vars()));
+            match stage.last {
+                Some(Element::Optional(pattern, conditions))
+                    if conditions.is_empty()
+                        && self.push_optional(pattern, &observed, draft)? =>
+                {
+                    stage.last = None
+                }
+                _ => observed.add(&stage.observed),
             }
         }
         Ok(())
@@ -197,7 +229,7 @@ impl<'a> Planner<'_, 'a> {
         ready.sort_by_key(|condition| !condition.movable);
         let mut in_core = Vec::new();
         for condition in ready {
-            if self.push_condition(condition.expression, draft)? {
+            if self.push_condition(condition.expression, draft) {
                 draft.known.rows *= condition.selectivity();
             } else {
                 in_core.push(condition);

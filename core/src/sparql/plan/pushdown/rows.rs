@@ -1,0 +1,100 @@
+//! Bringing together the patterns that one row of a property table answers.
+
+use super::chain::{Output, RowKey};
+use crate::Result;
+use crate::sparql::algebra::{Element, Kind, Pattern, Term, Triple, Vars};
+use crate::sparql::plan::{Draft, Planner};
+use crate::storage::join::Field;
+
+/// The triples of a pattern that is nothing else.
+fn triples(pattern: &Pattern) -> Option<Vec<&Triple>> {
+    match &pattern.kind {
+        Kind::Triple(triple) => Some(vec![triple]),
+        Kind::Sequence(elements) => elements
+            .iter()
+            .map(|element| {
+                if let Element::Join(Pattern { kind: Kind::Triple(triple), .. }) = element {
+                    Some(triple)
+                } else {
+                    None
+                }
+            })
+            .collect(),
+        _ => None,
+    }
+}
+
+impl<'a> Planner<'_, 'a> {
+    fn row_of(&mut self, pattern: &Pattern) -> Result<Option<RowKey<'a>>> {
+        match &pattern.kind {
+            Kind::Triple(triple) if self.has_property_tables => {
+                Ok(self.place(triple)?.and_then(|placed| placed.row(triple)))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Ordered patterns in runs, where each that shares a row with an earlier one has moved up to
+    /// it. There it costs nothing, and can only rule rows out.
+    pub(in crate::sparql::plan) fn by_row<'q>(
+        &mut self,
+        patterns: Vec<&'q Pattern>,
+    ) -> Result<Vec<Vec<&'q Pattern>>> {
+        let (mut runs, mut rows) = (Vec::<Vec<&Pattern>>::new(), Vec::new());
+        for pattern in patterns {
+            let row = self.row_of(pattern)?;
+            match row.and_then(|_| rows.iter().position(|&other| other == row)) {
+                Some(run) => runs[run].push(pattern),
+                None => {
+                    runs.push(vec![pattern]);
+                    rows.push(row);
+                }
+            }
+        }
+        Ok(runs)
+    }
+
+    /// Reads an `OPTIONAL` from a row that the draft's chain reads anyway, if each of its triples
+    /// only gives a new variable a column of that row. It must bind none of `observed`.
+    pub(in crate::sparql::plan) fn push_optional(
+        &mut self,
+        pattern: &Pattern,
+        observed: &Vars,
+        draft: &mut Draft<'_, 'a>,
+    ) -> Result<bool> {
+        let (Some(chain), Some(triples)) =
+            (draft.chain.as_mut().filter(|chain| chain.reads_rows()), triples(pattern))
+        else {
+            return Ok(false);
+        };
+        let (mut outputs, mut taken) = (Vec::new(), observed.or(&draft.known.possible));
+        for triple in &triples {
+            let Some(placed) = self.place(triple)? else { return Ok(false) };
+            let (Some(step), Term::Var(var)) =
+                (placed.row(triple).and_then(|row| chain.step_of(row)), triple.terms[2])
+            else {
+                return Ok(false);
+            };
+            if taken.contains(var) {
+                return Ok(false);
+            }
+            taken.insert(var);
+            let (field, codec) = (
+                Field { step, column: placed.columns.object.position },
+                placed.columns.object.codec,
+            );
+            outputs.push(Output { var, field, codec, class: None, optional: true, term: None });
+        }
+        chain.optionals.push(chain.outputs.len()..chain.outputs.len() + outputs.len());
+        outputs.into_iter().for_each(|output| chain.add_output(output));
+        chain.is_trivial = false;
+        chain.described.extend(
+            triples
+                .iter()
+                .filter(|_| self.cx.setup.explain)
+                .map(|triple| format!("optional {}", self.show_triple(triple))),
+        );
+        draft.known.bind(&Vars::default(), &pattern.facts.possible);
+        Ok(true)
+    }
+}
