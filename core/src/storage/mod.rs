@@ -131,6 +131,11 @@ pub trait ReadTxn: Send {
     /// Counts the rows that `scan` gives for the one row of `key`, and stops at `limit`.
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64>;
 
+    /// The last id that [`WriteTxn::reserve`] has handed out for `table`, or 0.
+    fn last_id(&self, table: &Table) -> Result<i64> {
+        Err(crate::Error::invalid(format!("this backend hides the ids of {}", table.name)))
+    }
+
     /// Opens a cursor on a query over several tables, or declines to.
     fn join(&self, _join: &join::Join<'_>) -> Result<Option<join::Joined<'_>>> {
         Ok(None)

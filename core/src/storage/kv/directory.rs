@@ -72,6 +72,11 @@ pub(super) fn reserve(engine: &mut dyn Writer, table: &str, count: u64) -> Resul
     Ok(advance(engine, SEQUENCE, table, count, i64::MAX as u64)? as i64)
 }
 
+pub(super) fn last_id(engine: &(impl Reader + ?Sized), table: &str) -> Result<i64> {
+    let next = get(engine, SEQUENCE, table)?.map_or(Ok(1), |content| Input(&content).varint())?;
+    i64::try_from(next.wrapping_sub(1)).map_err(|_| malformed())
+}
+
 pub(super) fn new_tree(engine: &mut dyn Writer) -> Result<TreeId> {
     Ok(advance(engine, TREES, "", 1, TreeId::MAX.into())? as TreeId)
 }

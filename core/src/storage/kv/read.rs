@@ -117,6 +117,10 @@ impl<E: Reader + ?Sized, S: Unwritten> ReadTxn for Txn<E, S> {
         Ok(Box::new(self.open(scan)?))
     }
 
+    fn last_id(&self, table: &Table) -> Result<i64> {
+        directory::last_id(&*self.engine, &table.name)
+    }
+
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64> {
         let mut cursor = self.open(&scan.clone().returning([]))?;
         cursor.seek(key)?;

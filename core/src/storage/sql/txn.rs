@@ -174,6 +174,10 @@ impl ReadTxn for Txn {
         Ok(Some(Joined { cursor: Box::new(cursor), text }))
     }
 
+    fn last_id(&self, table: &Table) -> Result<i64> {
+        Ok(self.counter(&table.name)?.unwrap_or(0))
+    }
+
     fn costs(&self) -> Costs {
         self.dialect.costs()
     }
