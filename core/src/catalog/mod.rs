@@ -51,6 +51,23 @@ impl Catalog {
         self.settings.flag(Setting::ReifiedTable)
     }
 
+    /// Every table that belongs to the store.
+    pub(crate) fn tables(&self) -> Vec<&Table> {
+        let mut tables = vec![&self.stamp.table, &self.statistics];
+        tables.extend(self.graphs.tables());
+        tables.extend(self.value_tables());
+        tables.extend(self.parts.iter().map(|part| part.table()));
+        tables
+    }
+
+    /// The tables whose rows cells refer to. Each is keyed by an id in its first column.
+    pub(crate) fn value_tables(&self) -> Vec<&Table> {
+        match &self.codec.cells {
+            crate::codec::Cells::Ids(dictionary) => vec![&dictionary.table],
+            crate::codec::Cells::Text(long) => long.tables().collect(),
+        }
+    }
+
     /// Rebuilds `parts` after a table has come or gone.
     fn arrange(&mut self) {
         let mut parts = self.graphs.parts(self);

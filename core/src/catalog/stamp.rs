@@ -13,7 +13,7 @@ const GENERATION: usize = 2;
 
 #[derive(Clone)]
 pub(crate) struct Stamp {
-    table: Table,
+    pub(super) table: Table,
     pub(crate) layout: Layout,
     /// Counts the changes to the catalog, so that a snapshot can tell whether a cached one is its own.
     pub(crate) generation: i64,

@@ -143,6 +143,27 @@ fn partition(part: &Part) -> &dyn Partition {
     }
 }
 
+/// Visits the statements of one partition in batches. Those of the system graph are left out.
+pub(crate) fn scan(
+    source: Source<'_>,
+    names: &mut Names,
+    part: &Part,
+    mut visit: impl FnMut(&mut Names, &[Quad]),
+) -> Result<()> {
+    for graph in [Id::DEFAULT_GRAPH, Id::NONE] {
+        if part.scope.includes(names.place(source, graph)?) {
+            let (patterns, mut found) =
+                ([[Id::NONE, Id::NONE, Id::NONE, graph]], Matches::default());
+            let mut probe = partition(part).probe(source, shape(&patterns[0]))?;
+            probe.seek(names, &patterns)?;
+            while probe.fill(names, &patterns, &mut found, crate::storage::BATCH)? {
+                visit(names, &found.quads);
+            }
+        }
+    }
+    Ok(())
+}
+
 pub(crate) fn shape(pattern: &Pattern) -> Shape {
     pattern.map(Id::is_some)
 }
