@@ -16,6 +16,9 @@
 mod catalog;
 mod codec;
 mod error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod partition;
 mod sort;
 #[cfg(feature = "sparql")]

@@ -1,2 +1,2 @@
-mod rdql;
+pub(crate) mod rdql;
 mod value;

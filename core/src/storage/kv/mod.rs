@@ -12,7 +12,7 @@ mod cache;
 mod cursor;
 mod directory;
 mod key;
-mod page;
+pub(crate) mod page;
 mod read;
 mod snapshotting;
 mod sort;

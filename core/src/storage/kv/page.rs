@@ -51,7 +51,7 @@ fn shared_prefix(a: &str, b: &str) -> usize {
     len
 }
 
-pub(super) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
+pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     let width = rows.width();
     let mut out = Vec::with_capacity(2 * width * range.len() + 16);
     put_varint(&mut out, range.len() as u64);
@@ -104,7 +104,7 @@ pub(super) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     out
 }
 
-pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
+pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     let mut input = Input(content);
     let len = input.count(MAX_ROWS)?;
     let mut integers_above = vec![0; width];
