@@ -45,6 +45,11 @@ impl Id {
         (self.0 & LOCAL != 0).then_some((self.0 >> CLASS_BITS) as u32)
     }
 
+    /// The number that the dictionary's sequence gave a stored term.
+    pub(crate) fn serial(self) -> i64 {
+        self.0 >> CLASS_BITS
+    }
+
     #[inline]
     pub(crate) fn class(self) -> Class {
         Class::from_number(self.0 & ((1 << CLASS_BITS) - 1))
