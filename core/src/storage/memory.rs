@@ -12,7 +12,7 @@ use crate::sync::Lock;
 /// A database in memory. Clones share it, and it lives as long as any of them or their stores.
 #[derive(Clone)]
 pub struct Memory {
-    engine: Snapshotting,
+    pub(super) engine: Snapshotting,
     page_rows: Option<usize>,
 }
 

@@ -103,8 +103,9 @@ fn acquired(attempt: Result<(), TryLockError>) -> io::Result<bool> {
 impl Mutex for FileMutex {
     fn try_lock(&self, holder: &str) -> Result<bool> {
         let mut held = self.held.lock();
+        let file = OpenOptions::new().write(true).create(true).truncate(false).open(&self.path);
         let mut file =
-            OpenOptions::new().write(true).create(true).truncate(false).open(&self.path)?;
+            file.map_err(|cause| crate::Error::from(cause).within(self.path.display()))?;
         if held.is_some() || !acquired(file.try_lock())? || !self.is_current(&file)? {
             return Ok(false);
         }

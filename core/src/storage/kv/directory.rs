@@ -23,7 +23,9 @@ fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<V
     let key = key(kind, name);
     match engine.after(&key[..key.len() - 1])? {
         Some((found, value)) if found == key => Ok(Some(unseal(&key, &value)?.to_vec())),
-        _ => Ok(None),
+        // It may be the entry that we want, under a damaged key.
+        Some((found, value)) => unseal(&found, &value).map(|_| None),
+        None => Ok(None),
     }
 }
 

@@ -17,6 +17,7 @@ mod read;
 mod snapshotting;
 mod sort;
 mod tree;
+mod verify;
 mod write;
 
 use std::any::Any;
@@ -47,6 +48,18 @@ pub trait Engine: Send + Sync + 'static {
 
     /// The database's mutex.
     fn mutex(&self) -> &dyn Mutex;
+
+    /// Gives free space back to the file system, or says at once that a transaction is in the way.
+    /// The default suits an engine that keeps none.
+    fn try_shrink(&self) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// Fails with `Corrupt` if the engine's own structures are damaged. The driver checks every
+    /// entry, so the default suits an engine that has nothing else.
+    fn verify(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// A stable view of an [`Engine`].
@@ -142,5 +155,19 @@ impl Storage for Driver {
 
     fn mutex(&self) -> &dyn Mutex {
         self.engine.mutex()
+    }
+
+    fn shrink(&self) -> Result<()> {
+        retry_until(self.wait, || Ok(self.engine.try_shrink()?.then_some(())))?.ok_or_else(|| {
+            let message = format!("a snapshot or writer stayed open for more than {:?}", self.wait);
+            Error::new(ErrorKind::Busy, message)
+        })
+    }
+
+    fn verify(&self) -> Result<Vec<String>> {
+        match self.engine.verify().and_then(|()| verify::problems(&*self.engine.read()?)) {
+            Err(error) if error.kind() == ErrorKind::Corrupt => Ok(vec![error.to_string()]),
+            outcome => outcome,
+        }
     }
 }

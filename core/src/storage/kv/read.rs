@@ -48,7 +48,8 @@ impl<E: Reader + ?Sized, S: Unwritten> Pages for Txn<E, S> {
             return Err(Error::corrupt("its pages are out of order"));
         }
         if !key::belongs_to(&fence, tree.id) {
-            return Ok(None);
+            // It may be our own page under a damaged key, and the tree would seem to end early.
+            return bytes::unseal(&fence, &value).map(|_| None);
         }
         if let Some(page) = self.cache.lower_floor(tree.id, &fence, key) {
             return Ok(Some(page));

@@ -32,6 +32,11 @@ pub trait Atomic: Send + Sync + 'static {
     fn flush(&self) -> Result<()> {
         Ok(())
     }
+
+    /// Gives free space back to the file system. Reads go on meanwhile, and changes do not.
+    fn shrink(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The state after some commit. `next` is set when the commit after it starts.
@@ -99,6 +104,11 @@ impl Engine for Snapshotting {
 
     fn mutex(&self) -> &dyn Mutex {
         &self.0.mutex
+    }
+
+    fn try_shrink(&self) -> Result<bool> {
+        let Some(_turn) = self.try_write()? else { return Ok(false) };
+        self.0.map.shrink().map(|()| true)
     }
 }
 

@@ -1,0 +1,145 @@
+//! Checking every page, and every index against its table.
+//!
+//! Trees are compared by the sum of their rows' hashes, which does not depend on order. So each is
+//! read once, from start to end, in constant memory.
+
+use foldhash::HashSet;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::directory::{self, Stored, Tree};
+use super::key::{self, TreeId};
+use super::{Reader, bytes, page};
+use crate::storage::Rows;
+use crate::{Error, ErrorKind, Result};
+
+pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
+    let (mut problems, mut owned) = (Vec::new(), HashSet::default());
+    for name in directory::table_names(engine)? {
+        let stored = Stored::load(engine, &name)?.ok_or_else(bytes::malformed)?;
+        owned.extend(stored.trees().map(|tree| tree.id));
+        match table(engine, &stored) {
+            Err(error) if error.kind() == ErrorKind::Corrupt => {
+                problems.push(error.within(name).to_string());
+            }
+            outcome => outcome?,
+        }
+    }
+    let mut last = key::last_fence(0);
+    while let Some((fence, _)) = engine.after(&last)? {
+        let tree = fence.first_chunk().map(|&number| TreeId::from_be_bytes(number));
+        match tree.filter(|tree| owned.remove(tree)) {
+            Some(tree) => last = key::last_fence(tree),
+            None => {
+                problems.push("there are pages that belong to no table".to_owned());
+                break;
+            }
+        }
+    }
+    Ok(problems)
+}
+
+fn table(engine: &dyn Reader, stored: &Stored) -> Result<()> {
+    let Stored { table, primary, secondary } = stored;
+    let indexes: Vec<_> =
+        table.indexes.iter().zip(secondary).filter(|(_, tree)| tree.id != primary.id).collect();
+    let place = |column: &usize| primary.columns.iter().position(|other| other == column);
+    let places: Vec<Vec<usize>> =
+        indexes.iter().map(|(_, tree)| tree.columns.iter().filter_map(place).collect()).collect();
+    let mut expected = vec![0; indexes.len()];
+    walk(engine, primary, |rows| {
+        expected.iter_mut().zip(&places).for_each(|(sum, places)| add(sum, rows, places));
+    })?;
+    for ((index, tree), expected) in indexes.into_iter().zip(expected) {
+        let (mut sum, all) = (0, Vec::from_iter(0..tree.columns.len()));
+        walk(engine, tree, |rows| add(&mut sum, rows, &all))?;
+        if sum != expected {
+            return Err(Error::corrupt(format!("the index {} has other rows", index.name)));
+        }
+    }
+    Ok(())
+}
+
+fn add(sum: &mut u128, rows: &Rows, columns: &[usize]) {
+    let mut bytes = Vec::new();
+    for row in 0..rows.len() {
+        key::encode(&mut bytes, 0, columns.iter().map(|&column| rows.get(row, column)));
+        *sum = sum.wrapping_add(xxh3_128(&bytes));
+    }
+}
+
+/// Visits a tree's pages, past any cache, and checks that a search would find each row.
+fn walk(engine: &dyn Reader, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Result<()> {
+    let disorder = || Error::corrupt("its rows are out of order");
+    let mut floor = tree.id.to_be_bytes().to_vec();
+    let (mut previous, mut current) = (Vec::new(), Vec::new());
+    while let Some((fence, value)) = engine.after(&floor)? {
+        if fence <= floor {
+            return Err(disorder());
+        }
+        if !key::belongs_to(&fence, tree.id) {
+            break;
+        }
+        let rows = page::decode(bytes::unseal(&fence, &value)?, tree.columns.len())?;
+        for row in 0..rows.len() {
+            key::encode(&mut current, tree.id, rows.cells(row).take(tree.key_len));
+            if current <= previous || current < floor || current >= fence {
+                return Err(disorder());
+            }
+            std::mem::swap(&mut previous, &mut current);
+        }
+        visit(&rows);
+        floor = fence;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Engine;
+    use super::*;
+    use crate::storage::{Access, Backend, Column, ColumnType, Memory, Table};
+
+    /// The problems of a table with an index, after `spoil` has had the index's first page.
+    fn problems_after(spoil: impl Fn(&mut Vec<u8>, &mut Option<Vec<u8>>)) -> Vec<String> {
+        let memory = Memory::new().with_page_rows(4);
+        let storage = memory.connect(&Access::default()).unwrap();
+        let columns = ["a", "b"].map(|name| Column::required(name, ColumnType::Integer));
+        let table = Table::new("t", columns).with_key([0]).with_index("by_b", [1]);
+        let mut txn = storage.write().unwrap();
+        txn.create_table(&table).unwrap();
+        txn.insert(&table, &Rows::from_integers(2, (0..40).collect())).unwrap();
+        txn.commit().unwrap();
+
+        let mut writer = memory.engine.try_write().unwrap().unwrap();
+        let (mut fence, value) = writer.after(&key::last_fence(1)).unwrap().unwrap();
+        let mut value = Some(value);
+        writer.remove(&fence).unwrap();
+        spoil(&mut fence, &mut value);
+        value.iter().for_each(|value| writer.put(&fence, value).unwrap());
+        writer.commit(true).unwrap();
+        storage.verify().unwrap()
+    }
+
+    #[test]
+    fn each_sort_of_damage_is_named() {
+        let damaged = |what| format!("t: the store is damaged: {what}");
+        assert_eq!(problems_after(|_, _| {}), [""; 0]);
+        assert_eq!(
+            problems_after(|_, page| *page = None),
+            [damaged("the index by_b has other rows")]
+        );
+        assert_eq!(
+            problems_after(|_, page| page.as_mut().unwrap()[3] ^= 1),
+            [damaged("a page does not match its checksum")]
+        );
+        let reversed = page::encode(&Rows::from_integers(2, vec![3, 2, 1, 0]), 0..2);
+        assert_eq!(
+            problems_after(|fence, page| *page = Some(bytes::seal(fence, reversed.clone()))),
+            [damaged("its rows are out of order")]
+        );
+        assert_eq!(
+            problems_after(|fence, _| fence[0] = 9)[1],
+            "there are pages that belong to no table"
+        );
+    }
+}
