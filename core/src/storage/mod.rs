@@ -103,14 +103,10 @@ pub trait Storage: Send + Sync {
 
     /// Gives the space that deleted rows took back to the file system, as far as the engine can.
     /// The caller has no transaction open.
-    fn shrink(&self) -> Result<()> {
-        Ok(())
-    }
+    fn shrink(&self) -> Result<()>;
 
     /// Checks the engine's own structures, and indexes against their tables. Returns what is wrong.
-    fn verify(&self) -> Result<Vec<String>> {
-        Ok(Vec::new())
-    }
+    fn verify(&self) -> Result<Vec<String>>;
 }
 
 /// A stable view of a database.
