@@ -30,6 +30,9 @@ pub(crate) struct Opening {
     /// Memory for cached pages and terms
     #[arg(long, value_name = "MIB", default_value = "128", value_parser = mebibytes)]
     cache: usize,
+    /// Do not wait for the disk at each commit: a crash may lose the latest, but corrupts nothing
+    #[arg(long)]
+    relaxed_durability: bool,
     /// An RDF file of options; flags override it
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -109,6 +112,7 @@ impl Opening {
         let mut options = Options::new()
             .reification_style(self.reification)
             .wait(self.wait)
+            .durable(!self.relaxed_durability)
             .cache_size(self.cache);
         if let Some(path) = &self.config {
             options =
