@@ -47,7 +47,27 @@ pub(super) fn to_utf8<'a>(
     if let Some(declared) = declared_encoding(&start) {
         start.splice(declared, *b"UTF-8");
     }
+    double_entity_quotes(&mut start);
     Ok((start, bytes))
+}
+
+/// Jena puts the values of XML entities in single quotes, and the parser takes only double ones.
+fn double_entity_quotes(start: &mut [u8]) -> Option<()> {
+    use memchr::memmem::find;
+    let text = start.trim_ascii_start();
+    let is_xml = text.starts_with(b"<?xml") || text.starts_with(b"<!");
+    let doctype = is_xml.then(|| find(start, b"<!DOCTYPE"))??;
+    let end = doctype + find(&start[doctype..], b"]")?;
+    let mut rest = &mut start[doctype..end];
+    loop {
+        let entity = find(rest, b"<!ENTITY")?;
+        let open = entity + memchr::memchr2(b'"', b'\'', &rest[entity..])?;
+        let close = open + 1 + memchr::memchr(rest[open], &rest[open + 1..])?;
+        if !rest[open..close].contains(&b'"') {
+            (rest[open], rest[close]) = (b'"', b'"');
+        }
+        rest = &mut rest[close + 1..];
+    }
 }
 
 /// The encoding, and the length of its byte-order mark.

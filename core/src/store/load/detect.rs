@@ -37,13 +37,18 @@ pub(super) fn syntax(name: &str, start: &[u8]) -> Result<(Syntax, &'static str)>
         }
     }
     let format = match named {
+        // In the other formats an empty file is an empty graph.
+        Some(format @ (RdfFormat::RdfXml | RdfFormat::JsonLd { .. })) if start.is_empty() => {
+            return Err(Error::invalid(format!("the file is empty, and so is not {format}")));
+        }
         _ if is_xml(text) => RdfFormat::RdfXml,
         _ if is_json(text) => format_named("jsonld")?,
         _ if extension == "sql" || crate::store::rescue::looks_like_dump(start) => {
             return Ok((Syntax::SqlDump, ""));
         }
+        // A comment or a Markdown fence is wrong in any format, and best refused as JSON.
         Some(format @ RdfFormat::JsonLd { .. })
-            if text.starts_with(b"[") || text.starts_with(b"{") =>
+            if text.first().is_some_and(|first| b"[{/`".contains(first)) =>
         {
             format
         }

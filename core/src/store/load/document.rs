@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use oxrdf::{GraphName, GraphNameRef};
@@ -15,7 +16,8 @@ use crate::{Error, ErrorKind, Position, Result};
 /// A file, stream or text in N-Triples, N-Quads, Turtle, TriG, RDF/XML or JSON-LD, or a SQL dump of
 /// a Jena2 database. It may be gzipped, and in UTF-8 or UTF-16.
 ///
-/// Nothing that it refers to, such as a JSON-LD context, is ever fetched.
+/// Nothing that it refers to is fetched, unless it is given a
+/// [`context_loader`](Self::context_loader).
 #[must_use]
 pub struct Document<'a> {
     name: String,
@@ -25,8 +27,11 @@ pub struct Document<'a> {
     encoding: Option<String>,
     base: Option<String>,
     dump_prefix: Option<String>,
+    contexts: Option<ContextLoader>,
     pub(super) graph: GraphName,
 }
+
+pub(super) type ContextLoader = Arc<dyn Fn(&str) -> io::Result<Vec<u8>> + Send + Sync>;
 
 enum Origin<'a> {
     /// Opened when its turn comes, since a load may have more files than a process can hold open.
@@ -41,6 +46,7 @@ pub(super) struct Input<'a> {
     pub(super) syntax: Syntax,
     pub(super) base: Option<String>,
     pub(super) dump_prefix: Option<String>,
+    pub(super) contexts: Option<ContextLoader>,
     /// What to add to a syntax error, if the format may be the wrong one.
     pub(super) hint: &'static str,
 }
@@ -55,6 +61,7 @@ impl<'a> Document<'a> {
             encoding: None,
             base: None,
             dump_prefix: None,
+            contexts: None,
             graph: GraphName::DefaultGraph,
         }
     }
@@ -111,6 +118,17 @@ impl<'a> Document<'a> {
         Self { dump_prefix: Some(prefix.into()), ..self }
     }
 
+    /// Gives the content of each JSON-LD context that the document names by IRI. Without a loader
+    /// such a context is an error.
+    ///
+    /// The document chooses the IRIs, so a loader should serve only those that it expects.
+    pub fn context_loader(
+        self,
+        load: impl Fn(&str) -> io::Result<Vec<u8>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { contexts: Some(Arc::new(load)), ..self }
+    }
+
     pub(in crate::store) fn name(&self) -> &str {
         &self.name
     }
@@ -135,7 +153,8 @@ impl<'a> Document<'a> {
             None => detect::syntax(&self.name, &start)?,
         };
         let bytes = Box::new(io::Cursor::new(start).chain(bytes));
-        Ok(Input { bytes, syntax, base: self.base, dump_prefix: self.dump_prefix, hint })
+        let Self { base, dump_prefix, contexts, .. } = self;
+        Ok(Input { bytes, syntax, base, dump_prefix, contexts, hint })
     }
 }
 
@@ -151,6 +170,10 @@ pub(super) fn syntax_error(
         line: skipped + location.start.line + 1,
         column: location.start.column + 1,
     });
+    syntax_error_at(error, position, hint)
+}
+
+pub(super) fn syntax_error_at(error: &RdfSyntaxError, position: Position, hint: &str) -> Error {
     let message = error.to_string();
     // The parsers put their own idea of the place first.
     let message = message
@@ -162,7 +185,7 @@ pub(super) fn syntax_error(
     } else if message.to_ascii_lowercase().contains("utf-8") {
         " (if the file is in another encoding, name it: --encoding)"
     } else if message.contains("LoadDocumentCallback") {
-        " (remote contexts are never fetched: put the context into the document)"
+        " (remote contexts are not fetched: put the context into the document, or give a context loader)"
     } else {
         hint
     };

@@ -8,9 +8,12 @@ mod decode;
 mod detect;
 mod document;
 mod intake;
+mod limits;
 mod lines;
 mod packer;
+mod salvage;
 mod stream;
+mod turtle;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -91,7 +94,11 @@ impl<'a> Load<'a> {
     }
 
     /// Passes each bad statement's error to `report` and loads the rest, where the first would
-    /// otherwise fail the load. Malformed XML or JSON still does, since nothing after it can be read.
+    /// otherwise fail the load.
+    ///
+    /// What is skipped is a line of N-Triples or N-Quads, a statement of Turtle or TriG up to its
+    /// full stop, or a statement of RDF/XML or JSON-LD with a bad IRI or language tag. Other faults
+    /// in those two still fail the load, since nothing after them can be trusted.
     pub fn skip_invalid(self, report: impl FnMut(Error) + Send + 'a) -> Self {
         Self { on_invalid: Some(Box::new(report)), ..self }
     }

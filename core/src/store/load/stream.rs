@@ -2,17 +2,20 @@
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read};
+use std::panic::AssertUnwindSafe;
 use std::sync::mpsc;
 
-use oxrdfio::{RdfFormat, RdfParseError, RdfParser};
+use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser};
 
 use super::detect::Syntax;
 use super::document::{Input, syntax_error};
+use super::limits::Limited;
 use super::packer::{Packer, Packet};
+use super::salvage;
 use crate::store::rescue::{self, Item};
 use crate::{Error, ErrorKind, Position, Result};
 
-/// Enough for some hundreds of levels of JSON-LD, whose parser recurses.
+/// Enough for the deepest JSON-LD that is let through, whose parser recurses.
 const STACK: usize = 64 << 20;
 
 pub(super) fn parse(
@@ -40,7 +43,7 @@ pub(super) fn parse(
     })
 }
 
-type Send<'a> = &'a mut dyn FnMut(&mut Packer) -> Result<()>;
+pub(super) type Send<'a> = &'a mut dyn FnMut(&mut Packer) -> Result<()>;
 
 fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<()> {
     let options = rescue::Options { table_prefix: input.dump_prefix, base: input.base };
@@ -69,20 +72,45 @@ fn parse_rdf(
     }
     let position = Cell::new(Position { line: 1, column: 1 });
     let is_markup = !matches!(format, RdfFormat::Turtle | RdfFormat::TriG);
+    let bytes = Limited::new(input.bytes, format);
+    if packer.skips_invalid && !is_markup {
+        return salvage::statements(BufReader::new(bytes), parser, input.hint, packer, send);
+    }
+    // The XML parser cannot go on after a bad term, and the JSON-LD parser drops its statement
+    // without a word. So both are told to let such terms through to us.
+    let is_json = matches!(format, RdfFormat::JsonLd { .. });
+    let checks_terms = is_json || packer.skips_invalid;
+    if checks_terms {
+        parser = parser.lenient();
+    }
     let bytes: Box<dyn Read> = if is_markup {
-        Box::new(Tracked { input: BufReader::new(input.bytes), position: &position })
+        Box::new(Tracked { input: BufReader::new(bytes), position: &position })
     } else {
-        input.bytes
+        Box::new(bytes)
     };
     let mut parser = parser.for_reader(bytes);
+    if let Some(load) = input.contexts {
+        let load = AssertUnwindSafe(load);
+        parser = parser.with_document_loader(move |iri| {
+            let mut content = Vec::new();
+            Limited::new(&*(*load)(iri)?, format).read_to_end(&mut content)?;
+            if content.starts_with(b"\xef\xbb\xbf") {
+                content.drain(..3);
+            }
+            Ok(LoadedDocument { url: iri.to_owned(), content, format })
+        });
+    }
     for quad in &mut parser {
         match quad {
+            // A key that no context defines is how JSON-LD says "not RDF".
+            Ok(quad) if is_json && !quad.predicate.as_str().contains(':') => {}
+            Ok(quad) if checks_terms => match salvage::bad_term(&quad) {
+                Some(fault) => packer.invalid(Error::syntax(position.get(), fault))?,
+                None => packer.quad(quad.as_ref())?,
+            },
             Ok(quad) => packer.quad(quad.as_ref())?,
-            Err(RdfParseError::Syntax(error)) if is_markup => {
-                return Err(syntax_error(&error, position.get(), 0, input.hint));
-            }
             Err(RdfParseError::Syntax(error)) => {
-                packer.invalid(syntax_error(&error, position.get(), 0, input.hint))?
+                return Err(syntax_error(&error, position.get(), 0, input.hint));
             }
             Err(RdfParseError::Io(error)) if error.kind() == io::ErrorKind::OutOfMemory => {
                 let message = format!(
@@ -115,18 +143,23 @@ impl<R: BufRead> Read for Tracked<'_, R> {
             memchr::memchr2(b'>', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'>'))
         });
         let piece = &available[..end.unwrap_or(available.len())];
-        let Position { mut line, mut column } = self.position.get();
+        let mut position = self.position.get();
         for &byte in piece {
-            if byte == b'\n' {
-                (line, column) = (line + 1, 1);
-            } else if byte & 0xc0 != 0x80 {
-                column += 1;
-            }
+            advance(&mut position, byte);
         }
-        self.position.set(Position { line, column });
+        self.position.set(position);
         let len = piece.len();
         out[..len].copy_from_slice(piece);
         self.input.consume(len);
         Ok(len)
+    }
+}
+
+/// Moves a position past one byte of UTF-8.
+pub(super) fn advance(position: &mut Position, byte: u8) {
+    if byte == b'\n' {
+        *position = Position { line: position.line + 1, column: 1 };
+    } else if byte & 0xc0 != 0x80 {
+        position.column += 1;
     }
 }

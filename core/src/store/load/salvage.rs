@@ -1,0 +1,190 @@
+//! Loading the good statements of a document that has bad ones.
+//!
+//! After an error the Turtle parser forgets which graph it was in, and has already given out the
+//! first half of the statement. So the text is cut into statements here, and each is parsed alone.
+
+use std::io::BufRead;
+
+use oxrdf::{BlankNode, GraphName, Quad, TermRef};
+use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
+
+use super::document::syntax_error_at;
+use super::packer::Packer;
+use super::stream::{Send, advance};
+use super::turtle::Lexer;
+use crate::error::excerpt;
+use crate::{Error, Position, Result};
+
+/// The graph that statements are going into.
+enum Block {
+    Outside,
+    Graph(GraphName),
+    /// One whose name is bad. Its statements belong in no other graph.
+    Unnamed,
+}
+
+struct Salvage<'a> {
+    /// It has the base, and no prefixes.
+    parser: RdfParser,
+    prefixes: Vec<(String, String)>,
+    block: Block,
+    /// Where the text that is being parsed starts.
+    start: Position,
+    hint: &'a str,
+    packer: &'a mut Packer,
+}
+
+pub(super) fn statements(
+    mut input: impl BufRead,
+    parser: RdfParser,
+    hint: &str,
+    packer: &mut Packer,
+    send: Send<'_>,
+) -> Result<()> {
+    let mut position = Position { line: 1, column: 1 };
+    let has_graphs = parser.format() == RdfFormat::TriG;
+    let mut salvage = Salvage {
+        parser,
+        prefixes: Vec::new(),
+        block: Block::Outside,
+        start: position,
+        hint,
+        packer,
+    };
+    let (mut lexer, mut text, mut after_stop) = (Lexer::default(), Vec::new(), false);
+    loop {
+        let available = input.fill_buf()?;
+        for &byte in available {
+            let is_unclosed = matches!(byte, b'\n' | b'\r')
+                && matches!(lexer, Lexer::Iri | Lexer::Short { .. })
+                && text.trim_ascii_end().ends_with(b".");
+            let is_bare = lexer.is_bare(byte);
+            // A full stop with more right after it may be part of a name or a number.
+            let ends =
+                is_unclosed || after_stop && (byte.is_ascii_whitespace() || b"#<".contains(&byte));
+            let is_brace = has_graphs && is_bare && matches!(byte, b'{' | b'}');
+            if is_brace && byte == b'{' {
+                salvage.open(&text)?;
+            } else if is_brace || ends {
+                salvage.statement(&text, is_brace)?;
+            }
+            if is_brace || ends {
+                text.clear();
+                salvage.start = position;
+            }
+            advance(&mut position, byte);
+            if is_brace {
+                salvage.start = position;
+            } else {
+                text.push(byte);
+            }
+            after_stop = is_bare && byte == b'.';
+        }
+        let len = available.len();
+        input.consume(len);
+        if len == 0 {
+            break;
+        }
+        if salvage.packer.is_full() {
+            send(salvage.packer)?;
+        }
+    }
+    salvage.statement(&text, false)?;
+    if !matches!(salvage.block, Block::Outside) {
+        salvage.packer.invalid(Error::syntax(position, "a graph lacks its closing brace"))?;
+    }
+    salvage.packer.graph(None, salvage.prefixes);
+    Ok(())
+}
+
+impl Salvage<'_> {
+    /// The quads of `text` between two additions, or `None` once its error is noted.
+    fn parse(&mut self, before: &str, text: &[u8], after: &str) -> Result<Option<Vec<Quad>>> {
+        // Declaring every prefix for every statement would take most of the time.
+        let is_used = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
+        let used = self.prefixes.iter().filter(|(name, _)| is_used(name));
+        let before =
+            used.map(|(name, iri)| format!("PREFIX {name}: <{iri}> ")).collect::<String>() + before;
+        let whole = [before.as_bytes(), text, after.as_bytes()].concat();
+        let mut parser = self.parser.clone().for_slice(&whole);
+        let quads: Result<Vec<Quad>, RdfSyntaxError> = parser.by_ref().collect();
+        for (name, iri) in parser.prefixes() {
+            match self.prefixes.iter_mut().find(|(known, _)| known == name) {
+                Some((_, known)) => iri.clone_into(known),
+                None => self.prefixes.push((name.to_owned(), iri.to_owned())),
+            }
+        }
+        if let Some(base) = parser.base_iri() {
+            self.parser = self.parser.clone().with_base_iri(base)?;
+        }
+        let error = match quads {
+            Ok(quads) => return Ok(Some(quads)),
+            Err(error) => error,
+        };
+        let Position { line, column } = self.start;
+        let position = error.location().map_or(self.start, |at| match at.start.line {
+            0 => Position {
+                line,
+                column: column + at.start.column.saturating_sub(before.chars().count() as u64),
+            },
+            lines => Position { line: line + lines, column: at.start.column + 1 },
+        });
+        self.packer.invalid(syntax_error_at(&error, position, self.hint)).map(|()| None)
+    }
+
+    /// Takes what comes before an opening brace.
+    fn open(&mut self, text: &[u8]) -> Result<()> {
+        // The parser tells a graph's name only with a statement.
+        let mut quads = self.parse("", text, "{<urn:s> <urn:p> <urn:o>}")?.unwrap_or_default();
+        self.block = quads.pop().map_or(Block::Unnamed, |quad| Block::Graph(quad.graph_name));
+        quads.iter().try_for_each(|quad| self.packer.quad(quad.as_ref()))
+    }
+
+    fn statement(&mut self, text: &[u8], closes_block: bool) -> Result<()> {
+        let quads = match (&self.block, closes_block) {
+            (Block::Outside, false) => self.parse("", text, "")?,
+            (Block::Outside, true) => self.parse("", text, "}")?,
+            _ => self.parse("{", text, "\n}")?,
+        };
+        for mut quad in quads.into_iter().flatten() {
+            match &self.block {
+                Block::Outside => {}
+                Block::Graph(name) => quad.graph_name = name.clone(),
+                Block::Unnamed => {
+                    self.packer.invalid(Error::syntax(self.start, "its graph has a bad name"))?;
+                    break;
+                }
+            }
+            self.packer.quad(quad.as_ref())?;
+        }
+        if closes_block {
+            self.block = Block::Outside;
+        }
+        Ok(())
+    }
+}
+
+/// What is wrong with the terms of a quad from a lenient parser, if anything.
+pub(super) fn bad_term(quad: &Quad) -> Option<String> {
+    let iri = |iri: &str| {
+        let cause = oxiri::Iri::parse(iri).err()?;
+        Some(match oxiri::IriRef::parse(iri) {
+            Ok(_) => format!("<{}> is a relative IRI, which needs a base: --base", excerpt(iri)),
+            Err(_) => format!("<{}> is no IRI: {cause}", excerpt(iri)),
+        })
+    };
+    let terms =
+        [quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()];
+    terms.into_iter().find_map(|term| {
+        if let TermRef::NamedNode(node) = term {
+            return iri(node.as_str());
+        }
+        if let TermRef::BlankNode(node) = term {
+            return BlankNode::new(node.as_str()).err().map(|cause| cause.to_string());
+        }
+        let TermRef::Literal(literal) = term else { return None };
+        let Some(tag) = literal.language() else { return iri(literal.datatype().as_str()) };
+        let cause = oxilangtag::LanguageTag::parse(tag).err()?;
+        Some(format!("{:?} is no language tag: {cause}", excerpt(tag)))
+    })
+}
