@@ -1,0 +1,35 @@
+//! redb's errors, and its panics, as ours.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use rdfshelf_core::{Error, ErrorKind, Result};
+
+/// Calls redb, which trusts its file and may panic on a damaged page.
+pub(crate) fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Result<T> {
+    let damaged =
+        |_| Error::new(ErrorKind::Corrupt, "the store is damaged: redb cannot read a page");
+    catch_unwind(AssertUnwindSafe(call)).map_err(damaged)?.map_err(failure)
+}
+
+fn failure(cause: redb::Error) -> Error {
+    use io::ErrorKind::{
+        InvalidData, PermissionDenied, ReadOnlyFilesystem, TimedOut, UnexpectedEof,
+    };
+    let damaged = (ErrorKind::Corrupt, "the store is damaged");
+    let (kind, context) = match &cause {
+        redb::Error::Corrupted(_) => damaged,
+        redb::Error::Io(cause) => match cause.kind() {
+            InvalidData | UnexpectedEof => damaged,
+            PermissionDenied | ReadOnlyFilesystem => {
+                (ErrorKind::ReadOnly, "redb cannot open the file")
+            }
+            TimedOut => (ErrorKind::Busy, "redb"),
+            _ => (ErrorKind::Io, "redb"),
+        },
+        redb::Error::PreviousIo => (ErrorKind::Io, "redb"),
+        redb::Error::DatabaseAlreadyOpen => (ErrorKind::Busy, "redb"),
+        _ => (ErrorKind::Engine, "redb"),
+    };
+    Error::caused(kind, context, cause)
+}
