@@ -7,6 +7,7 @@ mod connection;
 mod dialect;
 mod pool;
 mod schema;
+mod upkeep;
 
 use std::path::PathBuf;
 

@@ -1,0 +1,28 @@
+//! SQLite's own ways to check and to shrink a database. Both cover an application's tables too.
+
+use rdfshelf_core::{Error, ErrorKind, Result};
+use rusqlite::Connection;
+
+use crate::failure;
+
+pub(crate) fn problems(connection: &Connection) -> Result<Vec<String>> {
+    let mut statement = connection.prepare("PRAGMA integrity_check").map_err(failure)?;
+    let (mut rows, mut problems) = (statement.raw_query(), Vec::new());
+    while let Some(row) = rows.next().map_err(failure)? {
+        let report = row.get_ref(0).map_err(failure)?.as_bytes().unwrap_or_default();
+        let report = String::from_utf8_lossy(report);
+        let findings = report.lines().filter(|line| *line != "ok" && !line.starts_with("***"));
+        problems.extend(findings.map(|line| format!("SQLite: {line}")));
+    }
+    Ok(problems)
+}
+
+pub(crate) fn shrink(connection: &Connection) -> Result<()> {
+    connection.execute_batch("VACUUM").map_err(failure)?;
+    // In WAL mode the new content is in the log so far, and the file is as large as before.
+    let checkpoint = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+    if checkpoint.map_err(failure)? {
+        return Err(Error::new(ErrorKind::Busy, "a snapshot or writer stayed open for too long"));
+    }
+    Ok(())
+}

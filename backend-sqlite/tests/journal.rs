@@ -1,0 +1,40 @@
+//! A store beside an application's tables, in a file that is not in WAL mode.
+
+use std::time::Duration;
+
+use rdfshelf_conformance::Outcome;
+use rdfshelf_core::{Document, ErrorKind, Options};
+use rdfshelf_sqlite::Sqlite;
+use rdfshelf_sqlite::rusqlite::Connection;
+
+#[test]
+fn a_rollback_journal_stays_and_a_reader_makes_the_writer_busy() -> Outcome {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("app.db");
+    let application = Connection::open(&path)?;
+    application.execute_batch("CREATE TABLE notes (text); INSERT INTO notes VALUES ('mine')")?;
+    let options = Options::new().wait(Duration::from_millis(20)).cache_size(1 << 14).durable(false);
+    let store = options.open(Sqlite::file(&path))?;
+
+    // It outgrows the cache, and then takes a snapshot of its own to make a graph.
+    let large: String = (0..5000).map(|n| format!("<urn:s{n}> <urn:p> {n} .\n")).collect();
+    store.write(|txn| {
+        txn.load(Document::text(&large))?;
+        txn.load(Document::text("<urn:g> { <urn:s> <urn:p> 1 }"))
+    })?;
+
+    let (snapshot, more) = (store.snapshot()?, || Document::text("<urn:more> <urn:p> 1 ."));
+    assert_eq!(store.load(more()).map_err(|error| error.kind()), Err(ErrorKind::Busy));
+    assert_eq!(snapshot.len()?, 5001);
+    drop(snapshot);
+    assert_eq!(store.load(more())?.added, 1);
+
+    store.compact()?;
+    assert!(store.check()?.is_sound());
+    let text = |sql| application.query_row(sql, [], |row| row.get::<_, String>(0));
+    assert_eq!(
+        (text("SELECT * FROM notes")?, text("PRAGMA journal_mode")?),
+        ("mine".into(), "delete".into())
+    );
+    Ok(())
+}
