@@ -1,6 +1,6 @@
 //! The place where a case runs.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,7 +18,9 @@ pub struct Site {
     pub(crate) backend: Box<dyn Backend>,
     pub(crate) layout: Layout,
     make: Make,
-    _folder: TempDir,
+    pub(crate) folder: PathBuf,
+    /// Unless the folder is another process's.
+    _removal: Option<TempDir>,
 }
 
 impl Site {
@@ -29,7 +31,14 @@ impl Site {
 
     fn with(layout: Layout, make: Make) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { backend: make(folder.path()), layout, make, _folder: folder }
+        let (path, _removal) = (folder.path().to_owned(), Some(folder));
+        Self { backend: make(&path), layout, make, folder: path, _removal }
+    }
+
+    /// The database of the same backend that is in `folder`.
+    pub(crate) fn at(&self, folder: &Path) -> Self {
+        let (layout, make) = (self.layout, self.make.clone());
+        Self { backend: make(folder), layout, make, folder: folder.to_owned(), _removal: None }
     }
 
     /// Another empty database of the same backend.

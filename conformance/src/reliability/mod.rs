@@ -1,7 +1,91 @@
-//! To come.
+//! Cases for faults, maintenance and odd input.
+//!
+//! Those that suit any backend are part of `enrol!`. The others are asked for by name, so that a
+//! backend never passes a case which could not have failed on it.
+
+mod child;
+pub mod crashes;
+pub mod files;
+mod history;
+pub mod injection;
+pub mod input;
+pub mod maintenance;
+pub mod races;
+mod saboteur;
 
 #[doc(hidden)]
 #[macro_export]
 macro_rules! reliability_cases {
-    ($layout:ident) => {};
+    ($layout:ident) => {
+        $crate::cases!($layout, reliability:
+            maintenance [
+                compacting_drops_only_what_is_unused
+                compacting_never_frees_an_id
+                a_backup_is_exact
+                a_backup_replaces_nothing
+                checking_names_each_sort_of_fault
+            ]
+            injection [
+                a_failed_storage_call_changes_nothing
+                a_failed_backup_leaves_no_store
+            ]
+            races [
+                readers_and_backups_see_whole_commits
+                a_writer_waits_a_bounded_time
+                relaxed_commits_outlast_a_clean_close
+            ]
+            input [
+                nesting_has_a_limit
+                entities_have_a_limit
+                skipping_loses_only_bad_statements
+                nothing_is_dropped_without_a_word
+                contexts_come_only_from_a_loader
+                files_load_however_they_were_saved
+            ]
+        );
+    };
+}
+
+/// After [`enrol!`], adds the cases for a backend whose data outlives the process: they kill one.
+///
+/// Given the same folder in another process, the backend must reach the same database. The
+/// variable `RDFSHELF_KILLS` sets the number of kills in each layout.
+#[macro_export]
+macro_rules! enrol_persistent {
+    () => {
+        $crate::cases_with_children!(persistent, crashes[a_killed_writer_loses_no_commit]);
+    };
+}
+
+/// After [`enrol!`], adds the cases for a backend that keeps all its files in the folder it is
+/// given: they measure those files, damage them, and keep them from growing.
+#[macro_export]
+macro_rules! enrol_files {
+    () => {
+        $crate::cases_with_children!(files, files [
+            compacting_gives_space_back
+            damage_is_never_silent
+            #[cfg(unix)]
+            a_full_disk_loses_no_commit
+        ]);
+    };
+}
+
+/// As `cases!`, for both layouts. A case finds its test's name in the name of its thread.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! cases_with_children {
+    ($module:ident, $($cases:tt)*) => {
+        mod $module {
+            use super::site;
+
+            mod normalized {
+                $crate::cases!(Normalized, reliability: $($cases)*);
+            }
+
+            mod jena2 {
+                $crate::cases!(Jena2, reliability: $($cases)*);
+            }
+        }
+    };
 }
