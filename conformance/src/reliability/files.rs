@@ -105,9 +105,9 @@ pub fn damage_is_never_silent(site: &Site) -> Outcome {
 fn spoil(bytes: &mut Vec<u8>, trial: u64, dice: &mut Dice) -> String {
     let used: Vec<usize> = (0..bytes.len()).filter(|&at| ![0, 0xff].contains(&bytes[at])).collect();
     // Headers are small, and matter most.
-    let reach = if trial % 3 == 0 { used.len().min(64) } else { used.len() };
+    let reach = if trial.is_multiple_of(3) { used.len().min(64) } else { used.len() };
     let at = used.get(dice.below(reach.max(1) as u64) as usize).copied().unwrap_or(0);
-    if trial % 4 == 0 {
+    if trial.is_multiple_of(4) {
         bytes.truncate(at.max(1));
         return format!("cut at {at}");
     }

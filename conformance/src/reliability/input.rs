@@ -29,6 +29,16 @@ pub fn nesting_has_a_limit(site: &Site) -> Outcome {
         "a.jsonld: line 1, column 3585: objects and arrays may nest 256",
     );
 
+    let chain = |key: &str, len: usize| {
+        let terms: String = (1..len).map(|n| format!(r#""t{n}": "t{}", "#, n + 1)).collect();
+        format!(r#"{{"{key}": {{{terms}"t{len}": "http://e/p"}}, "t1": 1}}"#)
+    };
+    assert_eq!(try_load(&store, "a.jsonld", &chain("@context", 20_000))?.added, 1);
+    for key in ["@context", r"@c\u006fntext"] {
+        assert_fails(try_load(&store, "a.jsonld", &chain(key, 20_001)), ErrorKind::Limit, "keys");
+    }
+    assert_eq!(try_load(&store, "a.jsonld", &chain("http://e/data", 20_001))?.added, 1);
+
     let xml = |depth: usize| {
         let inner = nest(r#"<p rdf:parseType="Resource">"#, "<!-- <a><a> -->", "</p>", depth - 2);
         format!("{RDF}<rdf:Description/><rdf:Description>{inner}</rdf:Description></rdf:RDF>")

@@ -13,6 +13,8 @@ use super::turtle::Lexer;
 use crate::{Error, ErrorKind, Position};
 
 const JSON_DEPTH: usize = 256;
+/// Terms can be defined by one another, and the parser recurses along such a chain.
+const CONTEXT_KEYS: usize = 20_000;
 const XML_DEPTH: usize = 4096;
 /// A long list that is written out with `rdf:rest` nests once for each member.
 const TURTLE_DEPTH: usize = 100_000;
@@ -76,20 +78,48 @@ struct Json {
     depth: usize,
     in_string: bool,
     escaped: bool,
+    /// The start of the last string: enough to tell `@context`, however it is escaped.
+    string: Vec<u8>,
+    /// Inside a context: the depth of its key, and how many keys it has had.
+    context: Option<(usize, usize)>,
 }
 
 impl Json {
     #[inline]
     fn take(&mut self, byte: u8) -> Verdict {
-        match byte {
-            _ if self.escaped => self.escaped = false,
-            b'"' => self.in_string = !self.in_string,
-            _ if self.in_string => self.escaped = byte == b'\\',
-            b'{' | b'[' => descend(&mut self.depth, JSON_DEPTH, "objects and arrays")?,
-            b'}' | b']' => self.depth = self.depth.saturating_sub(1),
+        if self.in_string {
+            self.in_string = self.escaped || byte != b'"';
+            self.escaped = !self.escaped && byte == b'\\';
+            if self.string.len() < 9 {
+                self.string.push(byte);
+            }
+            return Ok(());
+        }
+        match (byte, &mut self.context) {
+            (b'"', _) => {
+                self.in_string = true;
+                self.string.clear();
+            }
+            (b'{' | b'[', _) => descend(&mut self.depth, JSON_DEPTH, "objects and arrays")?,
+            (b'}' | b']', _) => self.depth = self.depth.saturating_sub(1),
+            (b':', Some((depth, keys))) if self.depth > *depth => {
+                *keys += 1;
+                if *keys > CONTEXT_KEYS {
+                    return Err(format!("a context may have {CONTEXT_KEYS} keys at most"));
+                }
+            }
+            (b':', _) => self.context = self.may_be_context().then_some((self.depth, 0)),
             _ => {}
         }
+        if self.context.is_some_and(|(depth, _)| self.depth < depth) {
+            self.context = None;
+        }
         Ok(())
+    }
+
+    fn may_be_context(&self) -> bool {
+        let plain = self.string.split(|&byte| byte == b'\\').next().unwrap_or_default();
+        b"@context\"".starts_with(plain)
     }
 }
 

@@ -16,7 +16,7 @@ use crate::store::rescue::{self, Item};
 use crate::{Error, ErrorKind, Position, Result};
 
 /// Enough for the deepest JSON-LD that is let through, whose parser recurses.
-const STACK: usize = 64 << 20;
+const STACK: usize = 256 << 20;
 
 pub(super) fn parse(
     input: Input<'_>,
