@@ -9,5 +9,5 @@ pub(crate) mod algebra;
 pub(crate) mod execute;
 pub(crate) mod parse;
 pub(crate) mod plan;
-mod rdql;
+pub(crate) mod rdql;
 mod value;

@@ -105,14 +105,10 @@ pub trait Storage: Send + Sync {
 
     /// Gives the space that deleted rows took back to the file system, as far as the engine can.
     /// The caller has no transaction open.
-    fn shrink(&self) -> Result<()> {
-        Ok(())
-    }
+    fn shrink(&self) -> Result<()>;
 
     /// Checks the engine's own structures, and indexes against their tables. Returns what is wrong.
-    fn verify(&self) -> Result<Vec<String>> {
-        Ok(Vec::new())
-    }
+    fn verify(&self) -> Result<Vec<String>>;
 }
 
 /// A stable view of a database.
@@ -132,6 +128,11 @@ pub trait ReadTxn: Send {
 
     /// Counts the rows that `scan` gives for the one row of `key`, and stops at `limit`.
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64>;
+
+    /// The last id that [`WriteTxn::reserve`] has handed out for `table`, or 0.
+    fn last_id(&self, table: &Table) -> Result<i64> {
+        Err(crate::Error::invalid(format!("this backend hides the ids of {}", table.name)))
+    }
 
     /// Opens a cursor on a query over several tables, or declines to.
     fn join(&self, _join: &join::Join<'_>) -> Result<Option<join::Joined<'_>>> {

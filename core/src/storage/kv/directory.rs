@@ -23,7 +23,9 @@ fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<V
     let key = key(kind, name);
     match engine.after(&key[..key.len() - 1])? {
         Some((found, value)) if found == key => Ok(Some(unseal(&key, &value)?.to_vec())),
-        _ => Ok(None),
+        // It may be the entry that we want, under a damaged key.
+        Some((found, value)) => unseal(&found, &value).map(|_| None),
+        None => Ok(None),
     }
 }
 
@@ -70,6 +72,11 @@ fn advance(engine: &mut dyn Writer, kind: u8, name: &str, count: u64, most: u64)
 
 pub(super) fn reserve(engine: &mut dyn Writer, table: &str, count: u64) -> Result<i64> {
     Ok(advance(engine, SEQUENCE, table, count, i64::MAX as u64)? as i64)
+}
+
+pub(super) fn last_id(engine: &(impl Reader + ?Sized), table: &str) -> Result<i64> {
+    let next = get(engine, SEQUENCE, table)?.map_or(Ok(1), |content| Input(&content).varint())?;
+    i64::try_from(next.wrapping_sub(1)).map_err(|_| malformed())
 }
 
 pub(super) fn new_tree(engine: &mut dyn Writer) -> Result<TreeId> {

@@ -48,7 +48,8 @@ impl<E: Reader + ?Sized, S: Unwritten> Pages for Txn<E, S> {
             return Err(Error::corrupt("its pages are out of order"));
         }
         if !key::belongs_to(&fence, tree.id) {
-            return Ok(None);
+            // It may be our own page under a damaged key, and the tree would seem to end early.
+            return bytes::unseal(&fence, &value).map(|_| None);
         }
         if let Some(page) = self.cache.lower_floor(tree.id, &fence, key) {
             return Ok(Some(page));
@@ -115,6 +116,10 @@ impl<E: Reader + ?Sized, S: Unwritten> ReadTxn for Txn<E, S> {
 
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>> {
         Ok(Box::new(self.open(scan)?))
+    }
+
+    fn last_id(&self, table: &Table) -> Result<i64> {
+        directory::last_id(&*self.engine, &table.name)
     }
 
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64> {
