@@ -41,6 +41,9 @@ pub enum ErrorKind {
     Constraint,
     /// An earlier write in this transaction failed, so it can only be rolled back.
     Aborted,
+    /// The connection was lost during a commit, which may or may not have taken effect. Read the
+    /// store to find out before writing the same again.
+    CommitUnknown,
     /// A stated limit on size, nesting or memory was reached.
     Limit,
     /// The query ran out of time.
@@ -49,7 +52,7 @@ pub enum ErrorKind {
     Cancelled,
     /// Stored bytes are damaged.
     Corrupt,
-    /// Reading or writing a file or stream failed.
+    /// Reading or writing a file, stream or connection failed.
     Io,
     /// The storage engine failed in some other way.
     Engine,
