@@ -265,6 +265,18 @@ impl Settings {
         Ok(())
     }
 
+    /// Checks that cells and heads are no longer than the `most` that an engine can index.
+    pub(crate) fn check_lengths(&self, engine: &str, most: u32) -> Result<()> {
+        let lengths = [Setting::LongObjectLength, Setting::IndexKeyLength];
+        match lengths.into_iter().find(|&setting| self.number(setting) > most) {
+            Some(setting) => Err(Error::invalid(format!(
+                "{setting:?} can be at most {most} on {engine}, not {}",
+                self.number(setting)
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Checks that these settings ask for nothing other than what a store has recorded.
     pub(crate) fn check_against(&self, recorded: &Self) -> Result<()> {
         for (&setting, wanted) in &self.0 {

@@ -101,6 +101,11 @@ pub trait Storage: Send + Sync {
     /// The database's mutex. It is independent of transactions.
     fn mutex(&self) -> &dyn Mutex;
 
+    /// The longest [`ColumnType::ShortText`] of which three always fit in one entry of an index.
+    fn max_short_text(&self) -> u32 {
+        u32::MAX
+    }
+
     /// Gives the space that deleted rows took back to the file system, as far as the engine can.
     /// The caller has no transaction open.
     fn shrink(&self) -> Result<()> {

@@ -246,6 +246,7 @@ fn find_or_format(
         });
     }
     drop(snapshot);
+    settings.check_lengths(storage.engine(), storage.max_short_text())?;
     let mut critical = Critical::new(storage.clone(), settings.prefix(), access.wait);
     let mut txn = storage.write()?;
     critical.enter()?;
