@@ -1,68 +1,134 @@
 //! The text of a join.
+//!
+//! The engine is held to our order. Our planner knows the predicates; an engine's sees one table
+//! joined with itself.
 
-use super::Dialect;
-use super::statements::Sql;
-use crate::storage::Value;
+use super::text::{self, EQUAL, NOT_NULL, Sql, Style};
+use super::{Conversions, Dialect};
 use crate::storage::join::{Comparison, Condition, Field, Join, Operand};
+use crate::storage::{ColumnType, Value};
+use crate::{Error, Result};
 
-/// The statement, and the parameters that follow those of the key.
-///
-/// `CROSS JOIN` holds SQLite to our order. Our planner knows the predicates; an engine's sees one
-/// table joined with itself.
-pub(super) fn select<'a>(dialect: &dyn Dialect, join: &Join<'a>) -> (String, Vec<Value<'a>>) {
-    let (mut sql, mut constants) = (Sql::new(dialect), Vec::new());
-    let mut constant = |sql: &mut Sql<'_>, value: Value<'a>| {
-        constants.push(value);
-        sql.numbered(join.key_width + constants.len());
+/// Checks that a join refers only to what it has, and gives the types of its key's cells.
+pub(super) fn check(join: &Join<'_>) -> Result<Vec<ColumnType>> {
+    let exists = |Field { step, column }, steps: usize| match join.steps[..steps].get(step) {
+        Some(step) => step.table.check_columns(&[column]),
+        None => Err(Error::invalid(format!("a join refers to step {step} before it has one"))),
     };
-    sql.words(if join.columns.is_empty() { "SELECT 1" } else { "SELECT" });
-    sql.list((" ", ", "), &join.columns, |sql, &column| field(sql, join, column));
-    sql.list((" FROM ", " CROSS JOIN "), join.steps.iter().enumerate(), |sql, (at, step)| {
-        sql.name(&step.table.name).words(&format!(" t{at}"))
-    });
-    let mut connective = " WHERE ";
+    let mut kinds = vec![ColumnType::Integer; join.key_width];
     for (at, step) in join.steps.iter().enumerate() {
-        let scan = step.scan(at);
-        let order = scan.order();
-        let sought = &order[..scan.prefix(order) + usize::from(scan.range_follows(order))];
         for &(column, condition) in &step.conditions {
-            sql.words(std::mem::replace(&mut connective, " AND "));
-            sql.words(if sought.contains(&column) { "" } else { dialect.unindexed() });
-            field(&mut sql, join, Field { step: at, column });
-            let Condition::Is(comparison, operand) = condition else {
-                sql.words(" IS NOT NULL");
-                continue;
-            };
-            sql.words(match comparison {
-                Comparison::Equal => " = ",
-                Comparison::NotEqual => " <> ",
-                Comparison::Less => " < ",
-                Comparison::LessOrEqual => " <= ",
-                Comparison::Greater => " > ",
-                Comparison::GreaterOrEqual => " >= ",
-            });
-            match operand {
-                Operand::Value(value) => constant(&mut sql, value),
-                Operand::Key(cell) => _ = sql.numbered(cell + 1),
-                Operand::Field(other) => _ = field(&mut sql, join, other),
+            step.table.check_columns(&[column])?;
+            match condition {
+                Condition::Is(_, Operand::Field(other)) => exists(other, at + 1)?,
+                Condition::Is(_, Operand::Key(cell)) => {
+                    let missing = || Error::invalid(format!("a join's key has no cell {cell}"));
+                    *kinds.get_mut(cell).ok_or_else(missing)? = step.table.columns[column].kind;
+                }
+                _ => {}
             }
         }
     }
-    sql.list((" ORDER BY ", ", "), &join.order, |sql, &(column, descending)| {
-        field(sql, join, column).words(if descending { " DESC" } else { "" })
-    });
-    if let Some((offset, limit)) = join.slice {
-        for (words, count) in [(" LIMIT ", limit), (" OFFSET ", offset)] {
-            constant(sql.words(words), Value::Integer(count.try_into().unwrap_or(i64::MAX)));
-        }
-    }
-    (sql.text, constants)
+    let mut used = join.columns.iter().chain(join.order.iter().map(|(field, _)| field));
+    used.try_for_each(|&field| exists(field, join.steps.len()))?;
+    Ok(kinds)
 }
 
-fn field<'s, 'd>(
-    sql: &'s mut Sql<'d>,
-    join: &Join<'_>,
-    Field { step, column }: Field,
-) -> &'s mut Sql<'d> {
-    sql.words(&format!("t{step}.")).name(&join.steps[step].table.columns[column].name)
+/// The statement, and the parameters that follow those of the key. There are `conversions` for
+/// each step, and the key comes as `arrays` arrays or else cell by cell.
+pub(super) fn select<'a>(
+    dialect: &dyn Dialect,
+    join: &Join<'a>,
+    conversions: &[Conversions],
+    arrays: usize,
+) -> (String, Vec<Value<'a>>) {
+    let style = Style::plain(dialect).with_arrays(arrays);
+    let mut writer = Writer { join, conversions, style, constants: Vec::new() };
+    let text = Sql::new(style).for_each_key(|sql| writer.query(sql)).finish();
+    (text, writer.constants)
+}
+
+struct Writer<'w, 'a> {
+    join: &'w Join<'a>,
+    conversions: &'w [Conversions],
+    style: Style<'w>,
+    constants: Vec<Value<'a>>,
+}
+
+impl<'w, 'a> Writer<'w, 'a> {
+    fn query<'s>(&mut self, sql: &'s mut Sql<'w>) -> &'s mut Sql<'w> {
+        let (join, lateral) = (self.join, self.style.dialect.joins_laterally());
+        sql.words(if join.columns.is_empty() { "SELECT 1" } else { "SELECT" });
+        sql.list((" ", ", "), &join.columns, |sql, &field| sql.words(&self.field(field).read()));
+        sql.list((" FROM ", " CROSS JOIN "), join.steps.iter().enumerate(), |sql, (at, step)| {
+            let alias = format!(" t{at}");
+            if !lateral {
+                return sql.name(&step.table.name).words(&alias);
+            }
+            sql.words("LATERAL (SELECT * FROM ").name(&step.table.name).words(&alias);
+            self.conditions(sql, at..at + 1);
+            sql.words(" OFFSET 0)").words(&alias)
+        });
+        if !lateral {
+            self.conditions(sql, 0..join.steps.len());
+        }
+        sql.list((" ORDER BY ", ", "), &join.order, |sql, &(field, descending)| {
+            sql.words(&self.field(field).read()).words(if descending { " DESC" } else { "" })
+        });
+        if let Some((offset, limit)) = join.slice {
+            for (words, count) in [(" LIMIT ", limit), (" OFFSET ", offset)] {
+                let count = Value::Integer(count.try_into().unwrap_or(i64::MAX));
+                sql.words(words).words(&self.constant(count));
+            }
+        }
+        sql
+    }
+
+    fn conditions(&mut self, sql: &mut Sql<'w>, steps: std::ops::Range<usize>) {
+        let mut connective = " WHERE ";
+        for at in steps {
+            let step = &self.join.steps[at];
+            let scan = step.scan(at);
+            let order = scan.order();
+            let sought = &order[..scan.prefix(order) + usize::from(scan.range_follows(order))];
+            for &(column, condition) in &step.conditions {
+                let (relation, value) = match condition {
+                    Condition::NotNull => (NOT_NULL, String::new()),
+                    Condition::Is(comparison, other) => (relation(comparison), self.operand(other)),
+                };
+                let field = self.field(Field { step: at, column });
+                sql.words(std::mem::replace(&mut connective, " AND "));
+                sql.test(&field, (relation, &value), sought.contains(&column));
+            }
+        }
+    }
+
+    fn operand(&mut self, operand: Operand<'a>) -> String {
+        match operand {
+            Operand::Value(value) => self.constant(value),
+            Operand::Key(cell) => self.style.value(cell + 1),
+            Operand::Field(field) => self.field(field).read(),
+        }
+    }
+
+    fn constant(&mut self, value: Value<'a>) -> String {
+        self.constants.push(value);
+        self.style.value(self.join.key_width + self.constants.len())
+    }
+
+    fn field(&self, Field { step, column }: Field) -> text::Operand<'w> {
+        let style = Style { conversions: &self.conversions[step], ..self.style };
+        style.column(&format!("t{step}."), self.join.steps[step].table, column)
+    }
+}
+
+fn relation(comparison: Comparison) -> &'static str {
+    match comparison {
+        Comparison::Equal => EQUAL,
+        Comparison::NotEqual => " <> ",
+        Comparison::Less => " < ",
+        Comparison::LessOrEqual => " <= ",
+        Comparison::Greater => " > ",
+        Comparison::GreaterOrEqual => " >= ",
+    }
 }

@@ -2,11 +2,16 @@
 //!
 //! The driver writes the statements. Values are always bound and names always quoted. A backend
 //! supplies a [`Dialect`] where its SQL differs, and a [`Connection`] that runs statements and
-//! keeps the prepared ones.
+//! keeps the prepared ones. A connection over a network is also a [`Server`], which takes many
+//! keys or rows in one statement.
 
+mod cursor;
 mod join;
+mod server;
 mod statements;
+mod text;
 mod txn;
+mod write;
 
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,6 +19,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::join::{Costs, Stop};
 use super::{Batch, ColumnType, Mutex, ReadTxn, Storage, Table, Value, WriteTxn};
 use crate::Result;
+pub use server::{Conversion, Conversions, Search, Server};
+pub use text::quote;
 use txn::Txn;
 
 /// How an engine's SQL differs from the standard's.
@@ -41,6 +48,32 @@ pub trait Dialect: Send + Sync {
     /// What to put before a column so that the planner does not choose an index for its sake.
     fn unindexed(&self) -> &'static str {
         ""
+    }
+
+    /// What to put after a test that began with [`unindexed`](Self::unindexed).
+    fn unindexed_end(&self) -> &'static str {
+        ""
+    }
+
+    /// What to put after a column to sort its nulls before its values.
+    fn nulls_first(&self) -> &'static str {
+        ""
+    }
+
+    /// Whether it takes a `LATERAL` subquery for each table to fix the order of a join.
+    /// Otherwise `CROSS JOIN` does.
+    fn joins_laterally(&self) -> bool {
+        false
+    }
+
+    /// The most bytes in the name of a table, column or index.
+    fn max_name_bytes(&self) -> usize {
+        usize::MAX
+    }
+
+    /// As [`Storage::max_short_text`].
+    fn max_short_text(&self) -> u32 {
+        u32::MAX
     }
 }
 
@@ -89,6 +122,11 @@ pub trait Connection: Send {
 
     /// As [`WriteTxn::native`].
     fn native(&self) -> Option<&dyn Any> {
+        None
+    }
+
+    /// This connection, if its engine is a server.
+    fn server(&self) -> Option<&dyn Server> {
         None
     }
 
@@ -147,6 +185,10 @@ impl Storage for Driver {
 
     fn mutex(&self) -> &dyn Mutex {
         self.database.mutex()
+    }
+
+    fn max_short_text(&self) -> u32 {
+        self.database.dialect().max_short_text()
     }
 
     fn shrink(&self) -> Result<()> {
