@@ -32,9 +32,22 @@ pub use rdfshelf_core::Layout;
 pub use site::{Outcome, Site};
 
 /// Makes a test of every case, for the backend that `$make` gives when called with an empty folder.
+///
+/// An attribute before it, such as `#[ignore = "needs a server"]`, goes on every test.
 #[macro_export]
 macro_rules! enrol {
-    ($make:expr) => {
+    (#[$attribute:meta] $make:expr) => {
+        $crate::enrol!(@marked [#[$attribute]] $make);
+    };
+    (@marked [$($attributes:tt)*] $make:expr) => {
+        macro_rules! enrolled {
+            ($test:item) => {
+                #[allow(unused_attributes, reason = "a case may be ignored for two reasons")]
+                $($attributes)*
+                $test
+            };
+        }
+
         fn site(layout: $crate::Layout) -> $crate::Site {
             $crate::Site::new(layout, $make)
         }
@@ -55,16 +68,21 @@ macro_rules! enrol {
             $crate::reliability_cases!(Jena2);
         }
     };
+    ($make:expr) => {
+        $crate::enrol!(@marked [] $make);
+    };
 }
 
 #[doc(hidden)]
 #[macro_export]
 macro_rules! cases {
     ($layout:ident, $group:ident: $($file:ident [$($(#[$attribute:meta])* $case:ident)*])*) => {$($(
-        #[test]
-        $(#[$attribute])*
-        fn $case() -> $crate::Outcome {
-            $crate::$group::$file::$case(&super::site($crate::Layout::$layout))
+        enrolled! {
+            #[test]
+            $(#[$attribute])*
+            fn $case() -> $crate::Outcome {
+                $crate::$group::$file::$case(&super::site($crate::Layout::$layout))
+            }
         }
     )*)*};
 }
