@@ -1,5 +1,6 @@
 //! Cases for the contract on the traits of `rdfshelf_core::storage`.
 
+pub mod joins;
 pub mod random;
 pub mod tables;
 pub mod transactions;
@@ -36,6 +37,10 @@ macro_rules! seam_cases {
                 committed_ids_are_never_handed_out_again
                 the_commit_counter_moves
                 the_mutex_excludes_and_names_its_holder
+            ]
+            joins [
+                a_join_answers_each_key_in_order_and_sliced
+                a_stopped_join_leaves_its_transaction_usable
             ]
             random [random_changes_match_a_model]
         );
