@@ -4,6 +4,8 @@ mod location;
 
 pub use location::Location;
 pub use rdfshelf_core::*;
+#[cfg(feature = "postgres")]
+pub use rdfshelf_postgres::{Postgres, PostgresConnection};
 #[cfg(feature = "redb")]
 pub use rdfshelf_redb::{Redb, redb};
 #[cfg(feature = "sled")]

@@ -1,4 +1,4 @@
-//! Choosing a backend from a path.
+//! Choosing a backend from a path or URL.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use rdfshelf_core::storage::{Access, Backend, Storage};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
-/// Where a store is: `redb:PATH`, `sqlite:PATH`, `sled:PATH`, or a bare path.
+/// Where a store is: `redb:PATH`, `sqlite:PATH`, `sled:PATH`, `postgres://…`, or a bare path.
 ///
 /// A bare path that exists is recognised by its content. A new one is recognised by its extension:
 /// `.sqlite`, `.sqlite3` and `.db` are SQLite, `.sled` is sled, and any other is redb or, in a build
 /// without redb, whichever backend it has.
-#[derive(Clone, Debug)]
+///
+/// Neither `Display` nor `Debug` shows the password in a URL.
+#[derive(Clone)]
 pub struct Location {
     engine: Option<Engine>,
     path: PathBuf,
@@ -68,9 +70,27 @@ impl Location {
         named.unwrap_or_else(|| Self { engine: None, path: path.to_owned() })
     }
 
-    /// The file or folder, without the engine's name.
+    /// The file or folder, without the engine's name. A URL has none.
     pub fn path(&self) -> Option<&Path> {
-        Some(&self.path)
+        self.scheme().is_none().then_some(&self.path)
+    }
+
+    /// The scheme in lower case, if this is a URL or a mistyped one for PostgreSQL.
+    fn scheme(&self) -> Option<String> {
+        let text = self.path.to_string_lossy();
+        let scheme = text.split_once(':')?.0.to_ascii_lowercase();
+        (text.contains("://") || POSTGRES.contains(&&*scheme)).then_some(scheme)
+    }
+
+    /// The backend for a URL that starts with `scheme`.
+    fn server(&self, scheme: &str) -> Result<Box<dyn Backend>> {
+        if self.engine.is_some() || !POSTGRES.contains(&scheme) {
+            return Err(unrecognised());
+        }
+        #[cfg(feature = "postgres")]
+        return Ok(Box::new(crate::Postgres::url(self.path.to_string_lossy())));
+        #[cfg(not(feature = "postgres"))]
+        Err(lacking("postgres"))
     }
 
     /// The engines to try, in order. Each refuses what is not its own without changing it.
@@ -105,15 +125,25 @@ impl Location {
     }
 }
 
+const POSTGRES: [&str; 2] = ["postgres", "postgresql"];
+
+fn unrecognised() -> Error {
+    let message = "a store is a path, or redb:PATH, sqlite:PATH, sled:PATH or postgres://…";
+    Error::new(ErrorKind::Invalid, message)
+}
+
+fn lacking(feature: &str) -> Error {
+    let message = format!("this build of rdfshelf lacks the Cargo feature `{feature}`");
+    Error::new(ErrorKind::Invalid, message)
+}
+
 impl Backend for Location {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
-        if self.path.as_os_str().is_empty()
-            || self.path.to_str().is_some_and(|path| path.contains("://"))
-        {
-            return Err(Error::new(
-                ErrorKind::Invalid,
-                "a store is a path, or redb:PATH, sqlite:PATH or sled:PATH",
-            ));
+        if let Some(scheme) = self.scheme() {
+            return self.server(&scheme)?.connect(access);
+        }
+        if self.path.as_os_str().is_empty() {
+            return Err(unrecognised());
         }
         let candidates = self.candidates();
         let mut refusals = Vec::new();
@@ -126,11 +156,7 @@ impl Backend for Location {
             }
         }
         if refusals.is_empty() {
-            let message = format!(
-                "this build of rdfshelf lacks the Cargo feature `{}`",
-                candidates[0].name()
-            );
-            return Err(Error::new(ErrorKind::Invalid, message));
+            return Err(lacking(candidates[0].name()));
         }
         Err(Error::new(
             ErrorKind::NotAStore,
@@ -148,6 +174,32 @@ impl fmt::Display for Location {
         if let Some(engine) = self.engine {
             write!(f, "{}:", engine.name())?;
         }
-        self.path.display().fmt(f)
+        match self.scheme().map(|scheme| (self.server(&scheme), scheme)) {
+            None => self.path.display().fmt(f),
+            Some((Ok(server), _)) => f.write_str(&server.location()),
+            Some((Err(_), scheme)) => write!(f, "{scheme}://…"),
+        }
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Location").field(&self.to_string()).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_has_no_path_and_never_shows_its_password() {
+        for start in ["postgres://", "PostgreSQL://", "postgres:", "pg://", "sqlite:postgres://"] {
+            // The port is malformed, so nothing is contacted.
+            let location = Location::new(format!("{start}ann:sesame@localhost:port/library"));
+            let error = crate::Store::open(&location).unwrap_err();
+            assert_eq!((error.kind(), location.path()), (ErrorKind::Invalid, None));
+            assert!(!format!("{location} {location:?} {error:?}").contains("sesame"));
+        }
     }
 }

@@ -1,0 +1,198 @@
+//! A session inside a transaction, as the SQL driver and an application use it.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
+use std::sync::Arc;
+
+use rdfshelf_core::storage::sql::{self, Conversions, Query, Search, Server};
+use rdfshelf_core::storage::{ColumnType, Cursor, Rows, Table, Value};
+use rdfshelf_core::{Error, ErrorKind, Result};
+
+use crate::cursor::{KeyedCursor, Statement};
+use crate::dialect::quoted;
+use crate::pool::{Lease, lock};
+use crate::schema::{self, Shape};
+use crate::session::{Session, State};
+use crate::values::{self, Parameters, Spelling};
+use crate::{retire, sequence};
+
+/// The connection of a write transaction, for an application's own SQL. It is what
+/// [`WriteTxn::native`](rdfshelf_core::storage::WriteTxn::native) gives.
+pub struct PostgresConnection {
+    pub(crate) lease: RefCell<Lease>,
+    /// Whether we have the writer's turn.
+    has_turn: bool,
+    /// Whether any table or index is waiting to be dropped.
+    has_retired: Cell<bool>,
+}
+
+impl PostgresConnection {
+    /// Runs one statement inside the transaction, and returns any rows that it gives.
+    ///
+    /// Parameters are `$1`, `$2` and so on, of type `bigint`, `double precision`, `text` or `bytea`:
+    /// cast them to any other. Results may also be smaller numbers, or booleans, which come as 0
+    /// or 1: cast any other to `text`. A statement that the server refuses dooms the transaction.
+    pub fn run(&self, sql: &str, parameters: &[Value<'_>]) -> Result<Rows> {
+        self.with(|session| session.query(sql, parameters))
+    }
+
+    pub(crate) fn reading(lease: Lease) -> Self {
+        Self { lease: lease.into(), has_turn: false, has_retired: false.into() }
+    }
+
+    pub(crate) fn writing(lease: Lease, has_retired: bool) -> Self {
+        Self { lease: lease.into(), has_turn: true, has_retired: has_retired.into() }
+    }
+
+    /// Uses the session, if it is still inside the transaction. Outside, each write would commit alone.
+    pub(crate) fn with<T>(&self, work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
+        let mut lease = self.lease.borrow_mut();
+        let why = match lease.state {
+            State::Idle => "the application's own SQL has ended the PostgreSQL transaction",
+            State::Failed => "an earlier statement failed, which ends a PostgreSQL transaction",
+            State::InTransaction | State::Lost => {
+                // The cause may be that someone has altered a table.
+                return work(&mut lease).inspect_err(|_| lock(&lease.pool.shapes).clear());
+            }
+        };
+        Err(Error::new(ErrorKind::Aborted, why))
+    }
+
+    fn look_up(&self, name: &str) -> Result<Option<Arc<Shape>>> {
+        let shape = self.with(|session| schema::describe(session, name))?.map(Arc::new);
+        let lease = self.lease.borrow();
+        let mut shapes = lock(&lease.pool.shapes);
+        match shape.clone().filter(|shape| !shape.retired) {
+            Some(shape) => shapes.insert(name.to_owned(), shape),
+            None => shapes.remove(name),
+        };
+        Ok(shape)
+    }
+
+    fn existing(&self, name: &str) -> Result<Arc<Shape>> {
+        let missing = || Error::new(ErrorKind::NotFound, format!("there is no table {name:?}"));
+        self.look_up(name)?.filter(|shape| !shape.retired).ok_or_else(missing)
+    }
+
+    /// What `table` really is, and where each of its columns is in that.
+    fn shape(&self, table: &Table) -> Result<(Arc<Shape>, Vec<usize>)> {
+        let known = lock(&self.lease.borrow().pool.shapes).get(&table.name).cloned();
+        if let Some(shape) = known
+            && let Ok(positions) = shape.positions(table)
+        {
+            return Ok((shape, positions));
+        }
+        let shape = self.existing(&table.name)?;
+        shape.positions(table).map(|positions| (shape, positions))
+    }
+
+    fn execute_with(&self, sql: &str, parameters: &Parameters) -> Result<()> {
+        self.with(|session| {
+            session.bind("", sql, parameters)?;
+            session.pull("", 0)?;
+            session.exchange(None).map(drop)
+        })
+    }
+}
+
+impl Drop for PostgresConnection {
+    fn drop(&mut self) {
+        // Wait, or a writer that comes next with little patience would still find us here.
+        if self.has_turn {
+            _ = self.lease.get_mut().release().and_then(|session| session.exchange(None));
+        }
+    }
+}
+
+impl sql::Connection for PostgresConnection {
+    fn prepare(&self, sql: &str) -> Result<Box<dyn Query + '_>> {
+        Ok(Box::new(Statement::new(self, sql)))
+    }
+
+    fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()> {
+        self.execute_with(sql, &Parameters::of(parameters.iter().copied(), Spelling::Escaped))
+    }
+
+    fn tables(&self) -> Result<Vec<String>> {
+        self.with(schema::tables)
+    }
+
+    fn describe(&self, name: &str) -> Result<Option<Table>> {
+        Ok(self.look_up(name)?.filter(|shape| !shape.retired).map(|shape| shape.table.clone()))
+    }
+
+    fn native(&self) -> Option<&dyn Any> {
+        Some(self)
+    }
+
+    fn server(&self) -> Option<&dyn Server> {
+        Some(self)
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.with(|session| {
+            let was_connected = session.state != State::Lost;
+            match session.query("COMMIT", &[]) {
+                Err(cause) if was_connected && session.state == State::Lost => {
+                    let context = "the commit may or may not have taken effect";
+                    return Err(Error::caused(ErrorKind::CommitUnknown, context, cause));
+                }
+                outcome => outcome?,
+            };
+            // The commit stands whatever happens here, and the next one will try again.
+            if self.has_retired.get() {
+                _ = retire::sweep(session);
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Server for PostgresConnection {
+    fn conversions(&self, table: &Table) -> Result<Conversions> {
+        let (shape, positions) = self.shape(table)?;
+        Ok(positions.into_iter().map(|at| shape.conversions[at].clone()).collect())
+    }
+
+    fn search(&self, search: Search) -> Box<dyn Cursor + '_> {
+        Box::new(KeyedCursor::new(self, search))
+    }
+
+    fn execute_arrays(&self, sql: &str, kinds: &[ColumnType], rows: &Rows) -> Result<()> {
+        values::parts(rows)
+            .try_for_each(|part| self.execute_with(sql, &Parameters::arrays(kinds, rows, part)))
+    }
+
+    fn load(&self, table: &Table, rows: &Rows) -> Result<()> {
+        let columns: Vec<_> = table.columns.iter().map(|column| quoted(&column.name)).collect();
+        let (name, columns) = (quoted(&table.name), columns.join(", "));
+        let sql = format!("COPY {name} ({columns}) FROM STDIN (FORMAT binary)");
+        self.with(|session| session.copy(&sql, values::copy_data(rows)))
+    }
+
+    fn reserve(&self, table: &Table, count: u64) -> Result<Option<Range<i64>>> {
+        let (shape, _) = self.shape(table)?;
+        let reserve = |name| self.with(|session| sequence::reserve(session, name, count));
+        shape.sequence.as_deref().map(reserve).transpose()
+    }
+
+    fn retire_table(&self, name: &str) -> Result<()> {
+        let shape = self.existing(name)?;
+        self.has_retired.set(true);
+        lock(&self.lease.borrow().pool.shapes).remove(name);
+        self.with(|session| retire::table(session, &shape.table))
+    }
+
+    fn retire_index(&self, name: &str) -> Result<()> {
+        self.has_retired.set(true);
+        self.with(|session| retire::index(session, name))
+    }
+
+    fn reclaim(&self, table: &Table) -> Result<bool> {
+        match self.look_up(&table.name)? {
+            Some(old) if old.retired => self.with(|session| retire::reclaim(session, &old, table)),
+            _ => Ok(false),
+        }
+    }
+}

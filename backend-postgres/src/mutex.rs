@@ -1,0 +1,60 @@
+//! The seam's mutex: an advisory lock, in a session whose `application_name` names the holder.
+
+use std::sync::{Arc, Mutex};
+
+use rdfshelf_core::{Result, storage};
+
+use crate::pool::{Lease, Lock, Pool, SCHEMA, lock};
+use crate::values::{integer, text};
+
+pub(crate) struct AdvisoryMutex {
+    pool: Arc<Pool>,
+    held: Mutex<Option<Lease>>,
+}
+
+impl AdvisoryMutex {
+    pub(crate) fn new(pool: Arc<Pool>) -> Self {
+        Self { pool, held: Mutex::default() }
+    }
+}
+
+const RESET_NAME: &str = "RESET application_name";
+
+impl storage::Mutex for AdvisoryMutex {
+    fn try_lock(&self, holder: &str) -> Result<bool> {
+        let mut held = lock(&self.held);
+        if held.is_some() {
+            return Ok(false);
+        }
+        // The name goes first, so that nobody sees the lock without it.
+        let name = holder.replace('\0', "?");
+        let (mut lease, taken) = self.pool.lease(|session| {
+            session
+                .queue("SELECT set_config('application_name', $1, false)", &[(&*name).into()])?
+                .query(&Lock::Mutex.call("pg_try_advisory_lock"), &[])
+        })?;
+        if integer(&taken, 0, 0) == 0 {
+            lease.queue(RESET_NAME, &[])?;
+            return Ok(false);
+        }
+        *held = Some(lease);
+        Ok(true)
+    }
+
+    fn unlock(&self) -> Result<()> {
+        let Some(mut lease) = lock(&self.held).take() else { return Ok(()) };
+        lease.release()?.query(RESET_NAME, &[]).map(drop)
+    }
+
+    fn holder(&self) -> Result<Option<String>> {
+        let sql = format!(
+            "SELECT application_name FROM pg_locks l JOIN pg_stat_activity a USING (pid)
+             WHERE locktype = 'advisory' AND granted AND l.database = a.datid
+                AND datname = current_database() AND classid = {} AND objid = {SCHEMA}
+                AND objsubid = 2",
+            Lock::Mutex as i32
+        );
+        let (_, found) = self.pool.lease(|session| session.query(&sql, &[]))?;
+        Ok((!found.is_empty()).then(|| text(&found, 0, 0).to_owned()))
+    }
+}

@@ -1,0 +1,145 @@
+//! Idle sessions with their prepared statements, and what all sessions of a store share.
+
+use std::collections::HashMap;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rdfshelf_core::storage::Access;
+use rdfshelf_core::{Error, ErrorKind, Result};
+
+use crate::schema::Shape;
+use crate::session::{Session, State};
+use crate::socket::Endpoint;
+use crate::values::text;
+
+const MOST_IDLE: usize = 8;
+
+/// An advisory lock. Its key is this number and the schema's OID, and it dies with its session.
+#[derive(Clone, Copy)]
+pub(crate) enum Lock {
+    /// Held by the one writer. The number spells `rdf`, to stay clear of an application's own.
+    Writer = 0x7264_6601,
+    /// The seam's mutex.
+    Mutex,
+    /// Shared by all snapshots.
+    Readers,
+}
+
+impl Lock {
+    /// SQL that calls one of the server's advisory lock functions on this lock.
+    pub(crate) fn call(self, function: &str) -> String {
+        format!("SELECT {function}({}, {SCHEMA}::int4)", self as i32)
+    }
+}
+
+/// SQL for the OID of the schema that the store is in.
+pub(crate) const SCHEMA: &str = "(SELECT oid FROM pg_namespace WHERE nspname = current_schema())";
+
+/// What we keep under a mutex is valid between any two statements, so a panic does not spoil it.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) struct Pool {
+    endpoint: Arc<Endpoint>,
+    pub(crate) access: Access,
+    idle: Mutex<Vec<Session>>,
+    /// The tables as they were last described, which spares each search a look at the catalog.
+    pub(crate) shapes: Mutex<HashMap<String, Arc<Shape>>>,
+}
+
+impl Pool {
+    pub(crate) fn new(endpoint: Endpoint, access: Access) -> Arc<Self> {
+        let (idle, shapes) = Default::default();
+        Arc::new(Self { endpoint: endpoint.into(), access, idle, shapes })
+    }
+
+    fn connect(&self) -> Result<Session> {
+        let mut session = Session::open(self.endpoint.clone())?;
+        // A timeout of 0 would be none at all. A stricter `synchronous_commit` than `on` is kept.
+        let wait = self.access.wait.as_millis().clamp(1, i32::MAX as u128).to_string();
+        let sql = "SELECT current_setting('server_encoding'), current_schema(),
+            set_config('lock_timeout', $1, false),
+            set_config('synchronous_commit', CASE WHEN $2 = 0 THEN 'off' ELSE
+                replace(current_setting('synchronous_commit'), 'off', 'on') END, false)";
+        let found =
+            session.query(sql, &[(&*wait).into(), i64::from(self.access.durable).into()])?;
+        match (text(&found, 0, 0), text(&found, 0, 1)) {
+            (_, "") => Err(Error::new(ErrorKind::NotFound, "no schema of the search path exists")),
+            ("UTF8", _) => Ok(session),
+            (encoding, _) => {
+                let message = format!("the database's encoding is {encoding}, and must be UTF8");
+                Err(Error::new(ErrorKind::Invalid, message))
+            }
+        }
+    }
+
+    /// Takes a session and runs `start` in it. One that died while idle shows it only now, so
+    /// `start` may be run again in another.
+    pub(crate) fn lease<T>(
+        self: &Arc<Self>,
+        mut start: impl FnMut(&mut Session) -> Result<T>,
+    ) -> Result<(Lease, T)> {
+        loop {
+            let idle = lock(&self.idle).pop();
+            let is_new = idle.is_none();
+            let session = idle.map_or_else(|| self.connect(), Ok)?;
+            let mut lease = Lease { session: Some(session), pool: self.clone() };
+            match start(&mut lease) {
+                Err(_) if lease.state == State::Lost && !is_new => {}
+                Err(error) => {
+                    _ = lease.release().and_then(|session| session.exchange(None));
+                    return Err(error);
+                }
+                Ok(outcome) => return Ok((lease, outcome)),
+            }
+        }
+    }
+}
+
+/// A session that is out of the pool. Dropping it ends its transaction and frees its locks.
+pub(crate) struct Lease {
+    /// Until we are dropped.
+    session: Option<Session>,
+    pub(crate) pool: Arc<Pool>,
+}
+
+impl Lease {
+    /// Queues the end of the session's transaction and of its locks.
+    pub(crate) fn release(&mut self) -> Result<&mut Session> {
+        if self.state != State::Idle {
+            self.queue("ROLLBACK", &[])?.end_group();
+        }
+        self.queue("SELECT pg_advisory_unlock_all()", &[])
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        // Nobody waits for the reply. If this fails, closing the connection does the same.
+        if self.release().and_then(Session::send).is_ok()
+            && let Some(mut session) = self.session.take()
+        {
+            session.state = State::Idle;
+            session.trim();
+            let mut idle = lock(&self.pool.idle);
+            if idle.len() < MOST_IDLE {
+                idle.push(session);
+            }
+        }
+    }
+}
+
+impl Deref for Lease {
+    type Target = Session;
+
+    fn deref(&self) -> &Session {
+        self.session.as_ref().unwrap_or_else(|| unreachable!("only `drop` takes the session"))
+    }
+}
+
+impl DerefMut for Lease {
+    fn deref_mut(&mut self) -> &mut Session {
+        self.session.as_mut().unwrap_or_else(|| unreachable!("only `drop` takes the session"))
+    }
+}

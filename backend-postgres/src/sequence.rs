@@ -1,0 +1,33 @@
+//! Consecutive ids from a sequence that other programs draw from at the same time.
+
+use std::ops::Range;
+
+use rdfshelf_core::{Error, ErrorKind, Result};
+
+use crate::session::Session;
+use crate::values::integer;
+
+/// `sequence` is quoted already.
+///
+/// Jumping ahead with `setval` could hand out an id that another session has just drawn. So we draw
+/// every id, and see whether anyone came between.
+pub(crate) fn reserve(session: &mut Session, sequence: &str, count: u64) -> Result<Range<i64>> {
+    let refuse = |kind, why| Error::new(kind, format!("the sequence {sequence} {why}"));
+    // No sequence has more to give than this, and drawing them would never end.
+    let count = i32::try_from(count).map_err(|_| refuse(ErrorKind::Limit, "has too few ids"))?;
+    let sql = "SELECT min(id), max(id)
+               FROM (SELECT nextval($1::regclass) AS id FROM generate_series(1, $2)) AS drawn";
+    for keep_others_out in [false, false, true] {
+        if keep_others_out {
+            // Altering a sequence is the only way to lock it, which lasts until we commit.
+            session.queue(&format!("ALTER SEQUENCE {sequence} NO CYCLE"), &[])?;
+        }
+        let drawn = session.query(sql, &[sequence.into(), i64::from(count).into()])?;
+        let (first, last) = (integer(&drawn, 0, 0), integer(&drawn, 0, 1));
+        match first.checked_add(count.into()) {
+            Some(end) if count == 0 || end - 1 == last => return Ok(first..end),
+            _ => {}
+        }
+    }
+    Err(refuse(ErrorKind::Invalid, "does not count in steps of 1"))
+}

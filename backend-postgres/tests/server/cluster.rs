@@ -1,0 +1,92 @@
+//! A server of a test's own, to crash, copy or give certificates.
+
+use std::fs;
+use std::io::Write;
+use std::net::TcpListener;
+use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use tempfile::TempDir;
+
+pub(crate) struct Cluster {
+    folder: TempDir,
+    port: u16,
+}
+
+impl Cluster {
+    fn empty() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        // PostgreSQL refuses to run as root, so its folder and programs go to its own user.
+        if folder.path().metadata().unwrap().uid() == 0 {
+            let id = |which| {
+                let output = Command::new("id").args([which, "postgres"]).output().unwrap();
+                Some(String::from_utf8(output.stdout).unwrap().trim().parse().unwrap())
+            };
+            chown(folder.path(), id("-u"), id("-g")).unwrap();
+        }
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        Self { folder, port }
+    }
+
+    pub(crate) fn new() -> Self {
+        let cluster = Self::empty();
+        cluster.run("initdb -D data -U rdfshelf -A trust -E UTF8 --locale C --no-sync");
+        cluster.configure("listen_addresses = '127.0.0.1'\nunix_socket_directories = ''");
+        cluster.start();
+        cluster
+    }
+
+    pub(crate) fn replica(&self) -> Self {
+        let replica = Self::empty();
+        replica.run(&format!("pg_basebackup -D data -R -N -c fast -d {}", self.url()));
+        replica.start();
+        replica
+    }
+
+    pub(crate) fn url(&self) -> String {
+        format!("postgres://rdfshelf@127.0.0.1:{}/postgres", self.port)
+    }
+
+    pub(crate) fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub(crate) fn configure(&self, settings: &str) {
+        let file = fs::File::options().append(true).open(self.file("data/postgresql.conf"));
+        writeln!(file.unwrap(), "{settings}").unwrap();
+    }
+
+    pub(crate) fn start(&self) {
+        self.run(&format!("pg_ctl start -D data -l log -o --port={}", self.port));
+    }
+
+    /// Ends all of the server's processes at once, with nothing saved.
+    pub(crate) fn crash(&self) {
+        self.run(CRASH);
+    }
+
+    /// Runs a command line in the server's folder, as its owner.
+    pub(crate) fn run(&self, line: &str) {
+        let output = self.command(line).output().unwrap();
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let (mut words, owner) = (line.split(' '), self.folder.path().metadata().unwrap());
+        let mut command = Command::new(words.next().unwrap());
+        let path = ["RDFSHELF_POSTGRES_BIN", "PATH"].map(crate::variable).join(":");
+        command.args(words).env("PATH", path).current_dir(self.folder.path());
+        command.uid(owner.uid()).gid(owner.gid());
+        command
+    }
+}
+
+const CRASH: &str = "pg_ctl stop -D data -m immediate";
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        _ = self.command(CRASH).output();
+    }
+}
