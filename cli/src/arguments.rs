@@ -6,10 +6,11 @@ use crate::options::StoreArguments;
 use crate::{inspect, maintenance, schema, transfer};
 
 const STORES: &str = "\
-STORE is redb:PATH, sqlite:PATH or sled:PATH. A bare path is recognised by its content or, if it is
-new, by its extension (.sqlite, .sqlite3, .db, .sled); otherwise it is redb.";
+STORE is redb:PATH, sqlite:PATH, sled:PATH or postgres://USER@HOST/DATABASE. A bare path is
+recognised by its content or, if it is new, by its extension (.sqlite, .sqlite3, .db, .sled);
+otherwise it is redb.";
 
-/// An RDF store on redb, SQLite or sled.
+/// An RDF store on redb, SQLite, sled or PostgreSQL.
 #[derive(Parser)]
 #[command(name = "rdfshelf", version, after_help = STORES)]
 pub(crate) enum Command {

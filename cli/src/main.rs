@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use arguments::Command;
 use clap::Parser;
-use rdfshelf::{Error, Result};
+use rdfshelf::{Error, Location, Result};
 
 fn run(command: Command) -> Result<()> {
     match command {
@@ -36,10 +36,30 @@ fn is_closed_pipe(error: &Error) -> bool {
     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
+/// A URL in the wrong place is quoted as a file name or as an unexpected argument.
+fn without_passwords(mut message: String) -> String {
+    for argument in std::env::args_os() {
+        let argument = argument.to_string_lossy();
+        if let Some(start) = argument.find("postgres://").or(argument.find("postgresql://")) {
+            let url = &argument[start..];
+            message = message.replace(url, &Location::new(url).to_string());
+        }
+    }
+    message
+}
+
 fn main() -> ExitCode {
-    match run(Command::parse()) {
+    let command = Command::try_parse().unwrap_or_else(|error| {
+        let safe = without_passwords(error.to_string());
+        if safe == error.to_string() {
+            error.exit();
+        }
+        terminal::say(format_args!("{}", safe.trim_end()));
+        std::process::exit(error.exit_code())
+    });
+    match run(command) {
         Err(error) if !is_closed_pipe(&error) => {
-            terminal::say(format_args!("error: {error}"));
+            terminal::say(format_args!("error: {}", without_passwords(error.to_string())));
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,

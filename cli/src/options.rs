@@ -9,7 +9,7 @@ use rdfshelf::{Document, Layout, Location, Options, ReificationStyle, Result, St
 
 #[derive(Args)]
 pub(crate) struct StoreArguments {
-    /// The store: redb:PATH, sqlite:PATH, sled:PATH, or a bare path
+    /// The store: redb:PATH, sqlite:PATH, sled:PATH, postgres://…, or a bare path
     pub(crate) store: PathBuf,
     #[command(flatten)]
     opening: Opening,

@@ -171,8 +171,7 @@ impl Copy {
         let target = self.creating.apply(self.opening.options()?).open(&to)?;
         let snapshot = source.snapshot()?;
         let file = |location: &Location| location.path().and_then(|path| path.canonicalize().ok());
-        if file(&from).is_some()
-            && file(&from) == file(&to)
+        if (self.from == self.to || file(&from).is_some() && file(&from) == file(&to))
             && snapshot.info()?.options == target.snapshot()?.info()?.options
         {
             return Err(rdfshelf::Error::new(
