@@ -4,7 +4,10 @@
 //! another way of writing through every fault test, add it to that list.
 
 use oxrdf::{GraphName, Literal, Quad, Term};
-use rdfshelf_core::{ColumnSchema, NativeType, Schema, TableSchema, Document, Load, Pattern, Result, Snapshot, Store, Transaction};
+use rdfshelf_core::{
+    ColumnSchema, Document, Load, NativeType, Pattern, Result, Schema, Snapshot, Store,
+    TableSchema, Transaction,
+};
 
 use crate::data::{content, iri, quads, set};
 
@@ -12,8 +15,13 @@ use crate::data::{content, iri, quads, set};
 /// content of one or the other.
 pub(super) type Step = fn(&Store, u64) -> Result<()>;
 
-pub(super) const STEPS: &[(&str, Step)] =
-    &[("an edit", edit), ("a load", load), ("an update", update), ("a schema change", reshape), ("a compaction", compact)];
+pub(super) const STEPS: &[(&str, Step)] = &[
+    ("an edit", edit),
+    ("a load", load),
+    ("an update", update),
+    ("a schema change", reshape),
+    ("a compaction", compact),
+];
 
 /// The step that `round` takes when they all take turns.
 pub(super) fn advance(store: &Store, round: u64) -> Result<()> {
@@ -63,7 +71,8 @@ fn update(store: &Store, round: u64) -> Result<()> {
         graph => format!("GRAPH {graph} {{ {} }}", oxrdf::TripleRef::from(quad.as_ref())),
     });
     let inserted: String = inserted.collect();
-    store.update(&format!("DELETE WHERE {{ ?s ?p ?o }} ; DROP NAMED ; INSERT DATA {{ {inserted} }}"))
+    store
+        .update(&format!("DELETE WHERE {{ ?s ?p ?o }} ; DROP NAMED ; INSERT DATA {{ {inserted} }}"))
 }
 
 /// Each time, the statements move to tables of other names.

@@ -71,13 +71,8 @@ impl Names {
         Ok(graph)
     }
 
-    /// Whether any statement table has a statement with this predicate.
-    pub(crate) fn has_spilled(&mut self, source: Source<'_>, predicate: Id) -> Result<bool> {
-        Ok(self.has_spilled_in(source, predicate, Id::DEFAULT_GRAPH)?
-            || self.has_spilled_in(source, predicate, Id::NONE)?)
-    }
-
-    /// The same of the default graph or, if `graph` is any other, of all named graphs together.
+    /// Whether a statement table has a statement with this predicate: in the default graph or, if
+    /// `graph` is any other, in some named graph.
     pub(crate) fn has_spilled_in(
         &mut self,
         source: Source<'_>,

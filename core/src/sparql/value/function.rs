@@ -59,14 +59,7 @@ impl Function {
         }))
     }
 
-    /// See the free function [`is_deterministic`].
-    pub(crate) fn is_deterministic(&self) -> bool {
-        match &self.0 {
-            Body::BuiltIn(name) => is_deterministic(name),
-            _ => true,
-        }
-    }
-
+    /// `None` is an error.
     pub(crate) fn call(&self, arguments: &[Value], environment: &mut Environment) -> Option<Value> {
         match (&self.0, arguments) {
             (Body::BuiltIn(name), _) => built_in(name, arguments, environment),

@@ -24,7 +24,12 @@ fn roots(catalog: &Catalog) -> (Vec<(&Table, Vec<(usize, ColumnCodec)>)>, Vec<Id
                 ids.extend(table.properties.iter().map(|property| property.predicate));
                 ids.extend(table.class.map(|class| class.class));
                 // A native value is a stored term too, or a find by object could not name it.
-                let values = table.properties.iter().map(|property| (property.column, property.native.map_or(ColumnCodec::Term, ColumnCodec::Native)));
+                let values = table.properties.iter().map(|property| {
+                    (
+                        property.column,
+                        property.native.map_or(ColumnCodec::Term, ColumnCodec::Native),
+                    )
+                });
                 values.chain([cells(table.subject)]).collect()
             }
         };
@@ -38,11 +43,17 @@ fn roots(catalog: &Catalog) -> (Vec<(&Table, Vec<(usize, ColumnCodec)>)>, Vec<Id
 pub(super) fn in_use(source: Source<'_>) -> Result<Vec<HashSet<i64>>> {
     let Source { txn, catalog } = source;
     let mut used = vec![HashSet::default(); catalog.value_tables().len()];
-    let mut note_column = |rows: &Rows, column| (0..rows.len()).try_for_each(|row| note(&catalog.codec.cells, rows.get(row, column), &mut used));
+    let mut note_column = |rows: &Rows, column| {
+        (0..rows.len())
+            .try_for_each(|row| note(&catalog.codec.cells, rows.get(row, column), &mut used))
+    };
     let (tables, mut ids) = roots(catalog);
     for (table, columns) in tables {
         let mut read = || {
-            let mut cursor = txn.cursor(&Scan::new(table).returning(Vec::from_iter(columns.iter().map(|&(column, _)| column))))?;
+            let mut cursor = txn.cursor(
+                &Scan::new(table)
+                    .returning(Vec::from_iter(columns.iter().map(|&(column, _)| column))),
+            )?;
             let mut batch = Batch::default();
             cursor.seek(&Rows::unit())?;
             loop {

@@ -74,7 +74,7 @@ pub(in crate::sparql) fn evaluate(
                 Function::compile(name, &known).unwrap()
             });
             let result = constant.call(&values, environment);
-            if constant.is_deterministic() {
+            if super::is_deterministic(name) {
                 assert_eq!(show(varying.call(&values, environment)), show(result.clone()));
             }
             result
