@@ -57,8 +57,9 @@ impl Estimate {
     /// variable, the smaller is taken to lie within the larger.
     pub(super) fn fanout(&self, known: &Known) -> f64 {
         let shared = self.spreads.iter().filter(|spread| known.possible.contains(spread.var));
-        shared.fold(self.rows, |rows, spread| {
-            rows / spread.domain.max(known.distinct.get(&spread.var).copied().unwrap_or(1.0))
+        shared.fold(self.rows, |rows, spread| match known.distinct.get(&spread.var) {
+            Some(&theirs) if theirs >= spread.distinct => rows / theirs,
+            _ => rows / spread.domain,
         })
     }
 }
@@ -188,7 +189,8 @@ impl Planner<'_, '_> {
             / if given[SUBJECT] { subjects } else { 1.0 }
             / if given[OBJECT] { objects } else { 1.0 };
         let in_one_graph = given[GRAPH] && triple.graph.is_some();
-        if precise && (in_one_graph || given[OBJECT] && !given[SUBJECT] || all == 0.0) {
+        let is_counted = self.statistics.counts.contains_key(&pattern);
+        if is_counted || precise && (in_one_graph || given[OBJECT] && !given[SUBJECT] || all == 0.0) {
             rows = self.count(pattern)?.unwrap_or_else(|| {
                 rows.max(2.0 * self.statistics.counts[&pattern]).max((all * rows).sqrt())
             });
@@ -198,7 +200,7 @@ impl Planner<'_, '_> {
             let distinct = values.min(rows).max(1.0);
             // The values that go with a constant are a sample of the predicate's, but what they are
             // joined with is seldom a sample of the same: the members of a class, say.
-            Spread { var, distinct, domain: (distinct * values).sqrt() }
+            Spread { var, distinct, domain: (distinct * values).sqrt().min(8.0 * distinct) }
         };
         Ok(Estimate {
             rows,
