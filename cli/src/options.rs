@@ -27,9 +27,9 @@ pub(crate) struct Opening {
     /// How long to wait for another writer, or for the mutex
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
     wait: Duration,
-    /// Memory for cached pages and terms
-    #[arg(long, value_name = "MIB", default_value = "128", value_parser = mebibytes)]
-    cache: usize,
+    /// Memory for cached pages and terms [default: 128, and 512 for serve]
+    #[arg(long, value_name = "MIB", value_parser = mebibytes)]
+    cache: Option<usize>,
     /// Do not wait for the disk at each commit: a crash may lose the latest, but corrupts nothing
     #[arg(long)]
     relaxed_durability: bool,
@@ -112,8 +112,8 @@ impl Opening {
         let mut options = Options::new()
             .reification_style(self.reification)
             .wait(self.wait)
-            .durable(!self.relaxed_durability)
-            .cache_size(self.cache);
+            .durable(!self.relaxed_durability);
+        options = given(options, self.cache, Options::cache_size);
         if let Some(path) = &self.config {
             options =
                 options.configure_from(Document::file(path)?.base_iri("file:///configuration"))?;
@@ -145,6 +145,11 @@ impl StoreArguments {
 
     pub(crate) fn options(&self) -> Result<Options> {
         self.opening.options()
+    }
+
+    /// Sets the size of the cache, unless a flag has.
+    pub(crate) fn default_cache(&mut self, bytes: usize) {
+        self.opening.cache.get_or_insert(bytes);
     }
 
     pub(crate) fn open_to_read(&self) -> Result<Store> {

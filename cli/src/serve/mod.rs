@@ -104,7 +104,8 @@ struct Server {
 }
 
 impl Serve {
-    pub(crate) fn run(self) -> Result<()> {
+    pub(crate) fn run(mut self) -> Result<()> {
+        self.store.default_cache(512 << 20);
         // The store is opened last, so that a mistake elsewhere creates nothing.
         let listener = TcpListener::bind(&self.bind).map_err(|cause| {
             Error::caused(ErrorKind::Io, format_args!("cannot listen on {}", self.bind), cause)

@@ -5,6 +5,9 @@ use foldhash::HashMap;
 use super::SharedNode;
 use crate::sync::Lock;
 
+/// A long text is seldom wanted twice, and its page is cached anyway.
+const HEAVIEST: usize = 512;
+
 /// Nodes by the id of their row.
 ///
 /// A committed id never names another value, so entries hold for every snapshot. A rolled-back id
@@ -36,7 +39,7 @@ impl Cache {
 
     fn put(&self, generations: &mut Generations, key: i64, node: SharedNode) {
         let (weight, half) = ((self.weigh)(&node), self.capacity.div_ceil(2));
-        if weight > half {
+        if weight > half.min(HEAVIEST) {
             return;
         }
         if generations.young_weight + weight > half {

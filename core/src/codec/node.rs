@@ -1,5 +1,6 @@
 //! A term as flat text, which is how the store holds and compares it.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -184,7 +185,16 @@ impl From<Node<'_>> for SharedNode {
         let data = match node.lowered_language() {
             Some(language) => [node.text, &language].concat().into(),
             None if node.tag.is_empty() => node.text.into(),
-            None => [node.text, node.tag].concat().into(),
+            None => {
+                thread_local!(static JOINED: RefCell<String> = const { RefCell::new(String::new()) });
+                JOINED.with_borrow_mut(|joined| {
+                    joined.extend([node.text, node.tag]);
+                    let data = joined.as_str().into();
+                    joined.clear();
+                    joined.shrink_to(1 << 16);
+                    data
+                })
+            }
         };
         Self { kind: node.kind, tag_len: node.tag.len() as u32, data }
     }

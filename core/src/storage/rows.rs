@@ -208,7 +208,7 @@ impl Rows {
     }
 
     /// The cell at a row and column, both of which exist.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize, column: usize) -> Value<'_> {
         let at = row * self.width + column;
         let word = self.words[at];
@@ -252,10 +252,14 @@ impl Rows {
     pub(crate) fn extend_columns(&mut self, other: &Self, rows: Range<usize>, columns: &[usize]) {
         if self.tags.is_empty() && other.tags.is_empty() {
             self.len += rows.len();
-            self.words.reserve(rows.len() * columns.len());
-            for row in rows {
-                let cells = &other.words[row * other.width..][..other.width];
-                self.words.extend(columns.iter().map(|&column| cells[column]));
+            let from = other.words[rows.start * other.width..rows.end * other.width]
+                .chunks_exact(other.width.max(1));
+            match *columns {
+                [a] => self.words.extend(from.map(|row| row[a])),
+                [a, b] => self.words.extend(from.flat_map(|row| [row[a], row[b]])),
+                [a, b, c] => self.words.extend(from.flat_map(|row| [row[a], row[b], row[c]])),
+                _ => from
+                    .for_each(|row| self.words.extend(columns.iter().map(|&column| row[column]))),
             }
         } else {
             rows.for_each(|row| self.push(columns.iter().map(|&column| other.get(row, column))));

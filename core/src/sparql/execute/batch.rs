@@ -68,7 +68,10 @@ impl Batch {
 
     #[inline]
     pub(crate) fn push_copy(&mut self, row: &[Id]) -> &mut [Id] {
-        self.push(row.iter().copied())
+        let start = self.ids.len();
+        self.ids.extend_from_slice(row);
+        self.len += 1;
+        &mut self.ids[start..]
     }
 
     /// Appends `row` with some slots bound, unless one is bound to something else. Says whether it did.

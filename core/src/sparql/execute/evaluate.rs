@@ -14,13 +14,50 @@ use crate::sparql::value::Value;
 /// The most bytes of results to remember.
 const MEMO_BYTES: usize = 8 << 20;
 
+/// The values of an expression that depends on one slot alone, by the id in that slot.
+#[derive(Default)]
+struct Memo {
+    slot: usize,
+    positions: HashMap<Id, usize>,
+    values: Vec<Option<Value>>,
+    bytes: usize,
+}
+
+impl Memo {
+    /// Where each row's value is or will be, and the rows whose values are to be added, in order.
+    fn find(
+        &mut self,
+        batch: &Batch,
+        rows: impl Iterator<Item = usize>,
+    ) -> (Vec<usize>, Vec<usize>) {
+        if self.bytes > MEMO_BYTES {
+            *self = Self { slot: self.slot, ..Self::default() };
+        }
+        // A scan in the order of objects gives long runs of one id.
+        let (mut fresh, mut last) = (Vec::new(), None);
+        let position = |row| {
+            let id = batch.row(row)[self.slot];
+            let position = last
+                .filter(|&(before, _)| before == id)
+                .map(|(_, position)| position)
+                .unwrap_or_else(|| {
+                    *self.positions.entry(id).or_insert_with(|| {
+                        fresh.push(row);
+                        self.values.len() + fresh.len() - 1
+                    })
+                });
+            last = Some((id, position));
+            position
+        };
+        (rows.map(position).collect(), fresh)
+    }
+}
+
 pub(crate) struct Evaluator {
     expression: Compiled,
     /// The slots whose terms it needs.
     decoded: Vec<usize>,
-    /// If its value depends on one slot alone: that slot, and its values by the id there.
-    memo: Option<(usize, HashMap<Id, Option<Value>>)>,
-    memo_bytes: usize,
+    memo: Option<Memo>,
     /// For `BNODE`, the slots that tell one solution from another.
     solution: Option<Vec<usize>>,
 }
@@ -32,45 +69,26 @@ impl Evaluator {
         expression.slots(&mut slots);
         let memo = match slots[..] {
             [slot] if solution.is_none() && !matches!(expression, Compiled::Slot(_)) => {
-                Some((slot, HashMap::default()))
+                Some(Memo { slot, ..Memo::default() })
             }
             _ => None,
         };
         slots.retain(|&slot| expression.decodes(slot));
-        Self { expression, decoded: slots, memo, memo_bytes: 0, solution }
+        Self { expression, decoded: slots, memo, solution }
     }
 
-    /// Calls `visit` with each of `rows` and its value.
-    pub(super) fn for_each(
-        &mut self,
+    fn compute(
+        &self,
         cx: &mut Context<'_>,
         batch: &Batch,
         rows: impl Iterator<Item = usize> + Clone,
-        mut visit: impl FnMut(usize, Option<&Value>),
+        mut visit: impl FnMut(usize, Option<Cow<'_, Value>>),
     ) -> Result<()> {
-        let mut fresh: Vec<usize> = Vec::new();
-        if let Some((slot, memo)) = &mut self.memo {
-            if self.memo_bytes > MEMO_BYTES {
-                memo.clear();
-                self.memo_bytes = 0;
-            }
-            let is_new = |&row: &usize| {
-                !memo.contains_key(&batch.row(row)[*slot])
-                    && memo.insert(batch.row(row)[*slot], None).is_none()
-            };
-            let mut is_new = is_new;
-            fresh.extend(rows.clone().filter(|row| is_new(row)));
-        } else {
-            fresh.extend(rows.clone());
-        }
         cx.fetch(
-            fresh
-                .iter()
-                .flat_map(|&row| self.decoded.iter().map(move |&slot| batch.row(row)[slot])),
+            self.decoded.iter().flat_map(|&slot| rows.clone().map(move |row| batch.row(row)[slot])),
         )?;
-        let mut made = 0;
-        let mut charge = cx.charge();
-        for (count, &at) in fresh.iter().enumerate() {
+        let (mut made, mut charge) = (0, cx.charge());
+        for (count, at) in rows.enumerate() {
             let row = batch.row(at);
             if count % 64 == 63 {
                 cx.setup.limits.check()?;
@@ -87,19 +105,29 @@ impl Evaluator {
                 charge.set(made, "the terms that it computes")?;
                 cx.setup.limits.check()?;
             }
-            match &mut self.memo {
-                Some((slot, memo)) => {
-                    self.memo_bytes += 80 + value.as_ref().map_or(0, |value| value.bytes());
-                    memo.insert(row[*slot], value.map(Cow::into_owned));
-                }
-                None => visit(at, value.as_deref()),
-            }
+            visit(at, value);
         }
-        if let Some((slot, memo)) = &self.memo {
-            rows.for_each(|row| {
-                visit(row, memo.get(&batch.row(row)[*slot]).and_then(Option::as_ref))
-            });
-        }
+        Ok(())
+    }
+
+    /// Calls `visit` with each of `rows` and its value.
+    pub(super) fn for_each(
+        &mut self,
+        cx: &mut Context<'_>,
+        batch: &Batch,
+        rows: impl Iterator<Item = usize> + Clone,
+        mut visit: impl FnMut(usize, Option<&Value>),
+    ) -> Result<()> {
+        let Some(mut memo) = self.memo.take() else {
+            return self.compute(cx, batch, rows, |row, value| visit(row, value.as_deref()));
+        };
+        let (positions, fresh) = memo.find(batch, rows.clone());
+        self.compute(cx, batch, fresh.iter().copied(), |_, value| {
+            memo.bytes += 80 + value.as_ref().map_or(0, |value| value.bytes());
+            memo.values.push(value.map(Cow::into_owned));
+        })?;
+        rows.zip(positions).for_each(|(row, position)| visit(row, memo.values[position].as_ref()));
+        self.memo = Some(memo);
         Ok(())
     }
 
@@ -132,11 +160,15 @@ impl Filter {
 
 impl<'a> Step<'a> for Filter {
     fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
-        let (mut keep, mut unsettled) = (Vec::with_capacity(input.len()), Vec::new());
-        for (at, row) in input.rows().enumerate() {
-            let settled = self.condition.expression.settle(row);
-            keep.push(settled == Some(Some(true)));
-            unsettled.extend(settled.is_none().then_some(at));
+        let (mut keep, mut unsettled) = (vec![false; input.len()], Vec::from_iter(0..input.len()));
+        if self.condition.expression.may_settle() {
+            unsettled.retain(|&row| {
+                self.condition
+                    .expression
+                    .settle(input.row(row))
+                    .map(|truth| keep[row] = truth == Some(true))
+                    .is_none()
+            });
         }
         let visit = |row, value: Option<&Value>| {
             keep[row] = value.and_then(Value::effective_boolean) == Some(true)

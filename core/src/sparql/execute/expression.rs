@@ -84,6 +84,19 @@ impl Compiled {
         }
     }
 
+    /// Whether [`settle`](Self::settle) can ever succeed.
+    pub(super) fn may_settle(&self) -> bool {
+        match self {
+            Self::Bound(_)
+            | Self::IsUnique(_)
+            | Self::Apply(Operator::Equal | Operator::In | Operator::SameTerm, _) => true,
+            Self::Apply(Operator::Not | Operator::And | Operator::Or, operands) => {
+                operands.first().is_some_and(Self::may_settle)
+            }
+            _ => false,
+        }
+    }
+
     /// Its truth, if the row's ids settle that without a term being decoded.
     #[inline]
     pub(super) fn settle(&self, row: &[Id]) -> Option<Option<bool>> {

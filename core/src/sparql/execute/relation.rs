@@ -145,13 +145,39 @@ impl Relation {
 /// How far the join of a batch with a [`Relation`] has come.
 #[derive(Default)]
 pub(super) struct Probing {
-    row: usize,
     group: usize,
-    /// The rest of the chain that was being followed.
-    rest: Option<(Rc<Chains>, u32)>,
+    /// The first row of the input that has not been looked up in that group.
+    row: usize,
+    /// The index for the rows being joined, and for each that may match: the rest of its chain.
+    chains: Option<Rc<Chains>>,
+    candidates: Vec<(usize, u32)>,
+    done: usize,
 }
 
 impl Probing {
+    /// Finds the chain of each next row that binds the same variables as the first. Doing that in a
+    /// loop of its own lets the processor wait for many buckets at once.
+    fn look_up(&mut self, relation: &mut Relation, input: &Batch, slots: &[usize]) {
+        let key = |row: usize| {
+            let row = input.row(row);
+            slots.iter().map(move |&slot| row[slot])
+        };
+        let bound = mask(key(self.row));
+        let (shared, chains, _) = relation.chain(self.group, key(self.row));
+        let rows = (self.row..input.len()).take_while(|&row| mask(key(row)) == bound);
+        self.candidates.clear();
+        if shared.count_ones() == 1 {
+            let slot = slots[shared.trailing_zeros() as usize];
+            self.candidates
+                .extend(rows.map(|row| (row, chains.first(hash_ids([input.row(row)[slot]])))));
+        } else {
+            self.candidates.extend(rows.map(|row| (row, chains.first(masked(shared, key(row))))));
+        }
+        (self.row, self.done) = (self.row + self.candidates.len(), 0);
+        self.candidates.retain(|&(_, link)| link != 0);
+        self.chains = Some(chains.clone());
+    }
+
     /// Up to `limit` more rows. `slots` says where in a row of the input each column goes.
     pub(super) fn next(
         &mut self,
@@ -160,30 +186,29 @@ impl Probing {
         slots: &[usize],
         limit: usize,
     ) -> Option<Batch> {
-        if self.row >= input.len() || relation.groups.is_empty() {
-            return None;
-        }
         let mut out = Batch::with_capacity(input.width(), limit.min(2 * input.len()));
-        while self.row < input.len() {
-            let row = input.row(self.row);
-            let (chains, mut link) = self.rest.take().unwrap_or_else(|| {
-                let (_, chains, link) =
-                    relation.chain(self.group, slots.iter().map(|&slot| row[slot]));
-                (chains.clone(), link)
-            });
-            let rows = &relation.groups[self.group].rows;
-            while let Some(member) = chains.follow(&mut link) {
-                out.push_merged(row, slots.iter().copied().zip(rows.row(member).iter().copied()));
-                if out.len() >= limit {
-                    self.rest = Some((chains, link));
-                    return Some(out);
+        while self.group < relation.groups.len() {
+            if let Some(chains) = &self.chains {
+                let rows = &relation.groups[self.group].rows;
+                while let Some((row, link)) = self.candidates.get_mut(self.done) {
+                    while let Some(member) = chains.follow(link) {
+                        out.push_merged(
+                            input.row(*row),
+                            slots.iter().copied().zip(rows.row(member).iter().copied()),
+                        );
+                        if out.len() >= limit {
+                            return Some(out);
+                        }
+                    }
+                    self.done += 1;
                 }
             }
-            self.group += 1;
-            if self.group == relation.groups.len() {
-                (self.row, self.group) = (self.row + 1, 0);
+            if self.row < input.len() {
+                self.look_up(relation, input, slots);
+            } else {
+                (self.group, self.row) = (self.group + 1, 0);
             }
         }
-        Some(out)
+        (!out.is_empty()).then_some(out)
     }
 }

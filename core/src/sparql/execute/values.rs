@@ -12,7 +12,7 @@ use crate::codec::{Id, NodeSet, SharedNode};
 use crate::sparql::value::Value;
 
 /// The most bytes of decoded values to keep for the rest of the run.
-const DECODED_BYTES: usize = 32 << 20;
+const DECODED_BYTES: usize = 8 << 20;
 
 #[derive(Default)]
 pub(super) struct Values {

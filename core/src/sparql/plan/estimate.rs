@@ -190,7 +190,8 @@ impl Planner<'_, '_> {
             / if given[OBJECT] { objects } else { 1.0 };
         let in_one_graph = given[GRAPH] && triple.graph.is_some();
         let is_counted = self.statistics.counts.contains_key(&pattern);
-        if is_counted || precise && (in_one_graph || given[OBJECT] && !given[SUBJECT] || all == 0.0) {
+        if is_counted || precise && (in_one_graph || given[OBJECT] && !given[SUBJECT] || all == 0.0)
+        {
             rows = self.count(pattern)?.unwrap_or_else(|| {
                 rows.max(2.0 * self.statistics.counts[&pattern]).max((all * rows).sqrt())
             });

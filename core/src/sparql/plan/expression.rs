@@ -1,22 +1,38 @@
 //! Compiling expressions, once for a run.
 
+use super::sequence::Condition;
 use super::{Draft, Planner};
 use crate::Result;
-use crate::sparql::algebra::{Expression, Pattern};
+use crate::sparql::algebra::{Expression, Operator, Pattern};
 use crate::sparql::execute::{Compiled, Evaluator, Exists, Filter};
 use crate::sparql::value::{Function, Value};
 
 impl<'a> Planner<'_, 'a> {
+    /// Keeps the rows for which all `conditions` hold.
     pub(super) fn filter(
         &mut self,
-        condition: &Expression,
-        selectivity: f64,
+        conditions: &[Condition<'_>],
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
-        let evaluator = self.evaluator(condition, draft)?;
-        let counter =
-            self.begin(draft, |planner| format!("filter {}", planner.show_expression(condition)))?;
-        draft.known.rows *= selectivity;
+        let evaluator = match conditions {
+            [only] => self.evaluator(only.expression, draft)?,
+            _ => {
+                let operands =
+                    conditions.iter().map(|condition| self.compile(condition.expression, draft));
+                Evaluator::new(
+                    Compiled::Apply(Operator::And, operands.collect::<Result<_>>()?),
+                    None,
+                )
+            }
+        };
+        let counter = self.begin(draft, |planner| {
+            let shown: Vec<_> = conditions
+                .iter()
+                .map(|condition| planner.show_expression(condition.expression))
+                .collect();
+            format!("filter {}", shown.join(" && "))
+        })?;
+        draft.known.rows *= conditions.iter().map(Condition::selectivity).product::<f64>();
         self.add(draft, Filter::new(evaluator), counter);
         Ok(())
     }

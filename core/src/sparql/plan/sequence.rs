@@ -235,9 +235,12 @@ impl<'a> Planner<'_, 'a> {
                 in_core.push(condition);
             }
         }
-        in_core.into_iter().try_for_each(|condition| {
-            self.filter(condition.expression, condition.selectivity(), draft)
-        })
+        // The two ends of a range are one filter, which has one answer to remember for each term.
+        let is_alone =
+            |condition: &Condition<'_>| condition.movable && condition.vars.iter().count() == 1;
+        in_core
+            .chunk_by(|a, b| is_alone(a) && is_alone(b) && a.vars.meets(&b.vars))
+            .try_for_each(|conditions| self.filter(conditions, draft))
     }
 
     /// `left` is what the sequence itself may have bound by now.

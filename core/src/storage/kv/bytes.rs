@@ -53,8 +53,21 @@ impl<'a> Input<'a> {
         self.0.split_off_first().copied().ok_or_else(malformed)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn varint(&mut self) -> Result<u64> {
+        let (value, len) = match *self.0 {
+            [a @ ..0x80, ..] => (u64::from(a), 1),
+            [a, b @ ..0x80, ..] => (u64::from(a & 0x7f) | u64::from(b) << 7, 2),
+            [a, b, c @ ..0x80, ..] => {
+                (u64::from(a & 0x7f) | u64::from(b & 0x7f) << 7 | u64::from(c) << 14, 3)
+            }
+            _ => return self.long_varint(),
+        };
+        self.0 = &self.0[len..];
+        Ok(value)
+    }
+
+    fn long_varint(&mut self) -> Result<u64> {
         let mut value = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.byte()?;

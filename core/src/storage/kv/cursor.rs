@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::cache::Page;
 use super::directory::{Stored, Tree};
-use super::key::{self, bisect, compare, gallop};
+use super::key::{self, compare, gallop};
 use super::read::Pages;
 use crate::storage::scan::check_keys;
 use crate::storage::{Batch, Cursor, Rows, Scan};
@@ -31,27 +31,27 @@ impl Place {
         at: usize,
         len: usize,
     ) -> Result<()> {
-        if let Some(page) = &self.page {
+        if let Some(page) =
+            self.page.as_ref().filter(|page| !page.rows.is_empty() && !page.misses(keys, at, len))
+        {
             let rows = &page.rows;
             let before = |row| compare(rows, row, keys, at, len).is_lt();
+            let row = if self.row > 0 && before(self.row - 1) {
+                gallop(self.row, rows.len(), before)
+            } else {
+                page.search(keys, at, len)
+            };
             // Unless the key is whole, an equal first row may have equals on the page before.
-            let inside =
-                |first: std::cmp::Ordering| first.is_lt() || first.is_eq() && len == tree.key_len;
-            if !rows.is_empty() && !before(rows.len() - 1) {
-                if self.row > 0 && before(self.row - 1) {
-                    self.row = gallop(self.row, rows.len(), before);
-                    return Ok(());
-                } else if inside(compare(rows, 0, keys, at, len)) {
-                    self.row = bisect(0, rows.len(), before);
-                    return Ok(());
-                }
+            if row < rows.len()
+                && (row > 0 || len == tree.key_len && compare(rows, 0, keys, at, len).is_eq())
+            {
+                self.row = row;
+                return Ok(());
             }
         }
         key::encode(&mut self.key, tree.id, keys.cells(at).take(len));
         self.page = pages.page_after(tree, &self.key)?;
-        self.row = self.page.as_ref().map_or(0, |page| {
-            bisect(0, page.rows.len(), |row| compare(&page.rows, row, keys, at, len).is_lt())
-        });
+        self.row = self.page.as_ref().map_or(0, |page| page.search(keys, at, len));
         Ok(())
     }
 }

@@ -22,16 +22,18 @@ pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<I
         match cell {
             Value::Null => out.push(0),
             Value::Integer(integer) => {
-                out.push(1);
-                out.extend((integer ^ i64::MIN).to_be_bytes());
+                // The first byte grows with the magnitude, so only the significant bytes follow.
+                let len = 8 - (integer ^ integer >> 63).leading_zeros() as u8 / 8;
+                out.push(if integer < 0 { 9 - len } else { 10 + len });
+                out.extend(&integer.to_be_bytes()[usize::from(8 - len)..]);
             }
             Value::Real(real) => {
                 let bits = (real + 0.0).to_bits() as i64;
-                out.push(2);
+                out.push(19);
                 out.extend((if bits < 0 { !bits } else { bits ^ i64::MIN }).to_be_bytes());
             }
-            Value::Text(text) => escape(out, 3, text.as_bytes()),
-            Value::Blob(blob) => escape(out, 4, blob),
+            Value::Text(text) => escape(out, 20, text.as_bytes()),
+            Value::Blob(blob) => escape(out, 21, blob),
         }
     }
 }
@@ -68,11 +70,15 @@ pub(super) fn fence_between(left: &[u8], right: &[u8]) -> Vec<u8> {
 }
 
 /// Compares the first `len` cells of two rows.
-#[inline]
+#[inline(always)]
 pub(super) fn compare(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> Ordering {
     if let (Some(a_words), Some(b_words)) = (a.integers(), b.integers()) {
         return a_words[a_row * a.width()..][..len].cmp(&b_words[b_row * b.width()..][..len]);
     }
+    compare_cells(a, a_row, b, b_row, len)
+}
+
+fn compare_cells(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> Ordering {
     a.cells(a_row).take(len).cmp(b.cells(b_row).take(len))
 }
 
@@ -87,6 +93,19 @@ pub(super) fn gallop(mut start: usize, end: usize, mut before: impl FnMut(usize)
         step *= 2;
     }
     bisect(start, end.min(start + step - 1), before)
+}
+
+/// As [`gallop`], when the answer is likely to be near `guess`, on either side.
+#[inline]
+pub(super) fn search_near(
+    guess: usize,
+    end: usize,
+    mut before: impl FnMut(usize) -> bool,
+) -> usize {
+    if guess < end && before(guess) {
+        return gallop(guess + 1, end, before);
+    }
+    guess - gallop(0, guess, |back| !before(guess - 1 - back))
 }
 
 /// As [`gallop`], when the answer may be anywhere.
@@ -114,7 +133,7 @@ mod tests {
     #[test]
     fn keys_sort_as_their_rows_do() {
         let mut values = vec![Value::Null];
-        values.extend([i64::MIN, -1, 0, 255, 256, i64::MAX].map(Value::Integer));
+        values.extend([i64::MIN, -257, -256, -2, -1, 0, 1, 255, 256, i64::MAX].map(Value::Integer));
         values.extend([f64::NEG_INFINITY, -1.5, -0.0, 0.0, 1e-300, 2.0].map(Value::Real));
         values.extend(["", "\0", "\0\0", "a", "a\0", "a\u{1}", "é"].map(Value::Text));
         values.extend([&[][..], &[0], &[0, 255], &[255]].map(Value::Blob));
@@ -139,6 +158,8 @@ mod tests {
         for start in 0..20 {
             for boundary in start..=20 {
                 assert_eq!(gallop(start, 20, |at| at < boundary), boundary);
+                assert_eq!(search_near(start, 20, |at| at < boundary), boundary);
+                assert_eq!(search_near(boundary, 20, |at| at < start), start);
             }
         }
     }

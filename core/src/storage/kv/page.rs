@@ -32,7 +32,7 @@ fn put_difference(out: &mut Vec<u8>, above: &mut i64, value: i64) {
     *above = value;
 }
 
-#[inline]
+#[inline(always)]
 fn add_difference(input: &mut Input<'_>, above: &mut i64) -> Result<i64> {
     let zigzag = input.varint()?;
     *above = above.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
@@ -110,10 +110,10 @@ pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     let mut integers_above = vec![0; width];
     match input.byte()? {
         ALL_INTEGERS => {
-            let mut words = Vec::with_capacity(len * width);
-            for _ in 0..len {
-                for above in &mut integers_above {
-                    words.push(add_difference(&mut input, above)?);
+            let mut words = vec![0; len * width];
+            for row in words.chunks_exact_mut(width) {
+                for (word, above) in row.iter_mut().zip(&mut integers_above) {
+                    *word = add_difference(&mut input, above)?;
                 }
             }
             return Ok(Rows::from_integers(width, words));

@@ -58,7 +58,7 @@ impl<E: Reader + ?Sized, S: Unwritten> Pages for Txn<E, S> {
             Some(page) => page,
             None => {
                 let rows = page::decode(bytes::unseal(&fence, &value)?, tree.columns.len())?;
-                Arc::new(Page { fence, rows })
+                Arc::new(Page::new(fence, rows))
             }
         };
         let mut first = Vec::new();

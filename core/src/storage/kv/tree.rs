@@ -70,7 +70,7 @@ impl Writing {
         }
         let mut floor = Vec::new();
         key::encode(&mut floor, tree.id, rows.cells(0).take(tree.key_len));
-        let page = Arc::new(Page { fence, rows });
+        let page = Arc::new(Page::new(fence, rows));
         self.cache.insert(tree.id, &floor, page.clone());
         self.state.hold(tree, page);
         if self.state.held_bytes > self.cache.budget() / 2 {
