@@ -2,6 +2,7 @@
 
 mod copy;
 mod dump;
+mod feed;
 mod graph;
 mod info;
 mod load;
@@ -9,6 +10,8 @@ mod maintenance;
 mod options;
 mod pattern;
 mod quads;
+#[cfg(feature = "sparql")]
+mod query;
 mod reification;
 mod rescue;
 mod schema;
@@ -20,6 +23,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 pub use dump::{Dump, format_named};
+pub use feed::{Commit, Event, Subscription};
 pub use graph::{Graph, Readable, SetOperation, Writable};
 pub use info::Info;
 pub use load::{Document, Load, Loaded, Progress};
@@ -28,6 +32,11 @@ pub use options::Options;
 use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
 pub use pattern::Pattern;
 pub use quads::{Quads, Triples};
+#[cfg(feature = "sparql")]
+pub use query::{
+    CancelToken, Query, QueryOptions, QueryParser, QueryResults, QueryTriples, Request,
+    ResultFormat, Solution, Solutions, Update,
+};
 pub use reification::ReificationStyle;
 pub use schema::*;
 pub use snapshot::Snapshot;
@@ -71,6 +80,7 @@ struct Shared {
     /// The newest catalog that anyone has seen.
     catalog: Lock<Arc<Catalog>>,
     terms: Arc<Cache>,
+    feed: Lock<feed::Feed>,
 }
 
 impl Store {
