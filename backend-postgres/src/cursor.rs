@@ -128,7 +128,12 @@ pub(crate) struct KeyedCursor<'c> {
 }
 
 impl<'c> KeyedCursor<'c> {
-    pub(crate) fn new(connection: &'c PostgresConnection, search: Search) -> Self {
+    pub(crate) fn new(connection: &'c PostgresConnection, mut search: Search) -> Self {
+        // A prepared statement is found by its text, and fails if the types of its results change,
+        // as they do when any client replaces a table. So the text names them.
+        let types = format!(" /* {:?} */", search.results);
+        search.one.push_str(&types);
+        search.many.push_str(&types);
         let portal = Portal::new(connection, search.stop.clone());
         Self { portal, search, keys: Rows::default(), running: Keys::default() }
     }
@@ -159,7 +164,7 @@ impl Cursor for KeyedCursor<'_> {
     }
 
     fn fill(&mut self, batch: &mut Batch, limit: usize) -> Result<()> {
-        batch.reset(self.search.width);
+        batch.reset(self.search.results.len());
         while !self.portal.fetch(batch, limit, self.running)? {
             let next = self.running.first + self.running.count;
             if next == self.keys.len() {

@@ -50,8 +50,8 @@ pub struct Search {
     pub kinds: Vec<ColumnType>,
     /// One row.
     pub constants: Rows,
-    /// The number of columns to return. Any beyond are ignored.
-    pub width: usize,
+    /// The types of the columns to return. Any further columns are ignored.
+    pub results: Vec<ColumnType>,
     /// When to give up, leaving the transaction usable.
     pub stop: Option<Stop>,
 }

@@ -7,7 +7,7 @@ use super::cursor::QueryCursor;
 use super::text::Style;
 use super::{Connection, Conversions, Dialect, Search, statements};
 use crate::Result;
-use crate::storage::join::{Costs, Join, Joined};
+use crate::storage::join::{Costs, Field, Join, Joined};
 use crate::storage::scan::check_keys;
 use crate::storage::{
     Batch, Column, ColumnType, Cursor, Index, ReadTxn, Rows, Scan, Table, Value, for_each_row,
@@ -138,8 +138,9 @@ impl ReadTxn for Txn {
             return Ok(Box::new(QueryCursor::new(query, scan.equal.len(), width, &bounds)));
         };
         let many = statements::select(style.with_arrays(scan.equal.len()), scan);
+        let results = kinds(scan.table, &scan.columns);
         let (kinds, constants) = (kinds(scan.table, &scan.equal), Rows::single(&bounds));
-        Ok(server.search(Search { one, many, kinds, constants, width, stop: None }))
+        Ok(server.search(Search { one, many, kinds, constants, results, stop: None }))
     }
 
     fn join(&self, join: &Join<'_>) -> Result<Option<Joined<'_>>> {
@@ -156,7 +157,9 @@ impl ReadTxn for Txn {
         let cursor = if let Some(server) = self.connection.server() {
             let (many, _) = super::join::select(self.dialect, join, &conversions, join.key_width);
             let (constants, stop) = (Rows::single(&constants), join.stop.clone());
-            server.search(Search { one: text.clone(), many, kinds, constants, width, stop })
+            let kind = |field: &Field| join.steps[field.step].table.columns[field.column].kind;
+            let results = join.columns.iter().map(kind).collect();
+            server.search(Search { one: text.clone(), many, kinds, constants, results, stop })
         } else {
             let mut query = self.connection.prepare(&text)?;
             join.stop.iter().for_each(|stop| query.stop_when(stop.clone()));
