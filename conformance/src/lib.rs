@@ -15,6 +15,8 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "in a test, a panic is the report")]
 
+#[doc(hidden)]
+pub mod asynchronous;
 mod data;
 #[doc(hidden)]
 pub mod reliability;
@@ -50,6 +52,7 @@ macro_rules! enrol {
             $crate::sparql_cases!(Normalized);
             $crate::schema_cases!(Normalized);
             $crate::reliability_cases!(Normalized);
+            $crate::async_cases!(Normalized);
         }
 
         mod jena2 {
@@ -57,6 +60,7 @@ macro_rules! enrol {
             $crate::sparql_cases!(Jena2);
             $crate::schema_cases!(Jena2);
             $crate::reliability_cases!(Jena2);
+            $crate::async_cases!(Jena2);
         }
     };
 }

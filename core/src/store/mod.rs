@@ -1,5 +1,7 @@
 //! The public face: a [`Store`] hands out [`Snapshot`]s to read and [`Transaction`]s to write.
 
+#[cfg(feature = "async")]
+mod asynchronous;
 mod copy;
 mod dump;
 mod feed;
@@ -22,6 +24,8 @@ use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
 
+#[cfg(feature = "async")]
+pub use asynchronous::*;
 pub use dump::{Dump, format_named};
 pub use feed::{Commit, Event, Subscription};
 pub use graph::{Graph, Readable, SetOperation, Writable};
