@@ -15,6 +15,8 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "in a test, a panic is the report")]
 
+#[doc(hidden)]
+pub mod asynchronous;
 mod data;
 #[doc(hidden)]
 pub mod reliability;
@@ -63,6 +65,7 @@ macro_rules! enrol {
             $crate::sparql_cases!(Normalized);
             $crate::schema_cases!(Normalized);
             $crate::reliability_cases!(Normalized);
+            $crate::async_cases!(Normalized);
         }
 
         mod jena2 {
@@ -70,6 +73,7 @@ macro_rules! enrol {
             $crate::sparql_cases!(Jena2);
             $crate::schema_cases!(Jena2);
             $crate::reliability_cases!(Jena2);
+            $crate::async_cases!(Jena2);
         }
     };
     ($make:expr) => {
