@@ -121,7 +121,7 @@ pub fn async_calls_read_and_write(site: &Site) -> Outcome {
 
 pub fn async_queries_give_each_form(site: &Site) -> Outcome {
     let (store, options) = (filled(site)?.into_async()?, QueryOptions::new);
-    let query = |text, options| wait(store.query(Query::parse(text)?, options));
+    let query = |text, options| wait(store.query(Query::parse(text)?.with_options(options)));
     let sorted = "SELECT ?o { ?s ?p ?o } ORDER BY ?o";
     let solutions = all(query(sorted, options())?.into_solutions()?)?;
     let objects = solutions.iter().map(|solution| solution["o"].clone());
@@ -129,7 +129,7 @@ pub fn async_queries_give_each_form(site: &Site) -> Outcome {
     let starved = query(sorted, options().memory(1)).and_then(|rows| all(rows.into_solutions()?));
     assert_fails(starved, ErrorKind::Limit, "memory budget");
 
-    wait(store.update(Update::parse("DELETE { ?s ?p 7 } WHERE { ?s ?p 7 }")?, options()))?;
+    wait(store.update(Update::parse("DELETE { ?s ?p 7 } WHERE { ?s ?p 7 }")?))?;
     assert!(!query("ASK { ?s ?p 7 }", options())?.into_boolean()?);
     let triples = query("CONSTRUCT WHERE { ?s ?p ?o }", options())?.into_triples()?;
     assert_eq!(all(triples)?.len(), ROWS - 1);
@@ -173,15 +173,15 @@ pub fn idle_streams_and_waiting_writers_starve_nobody(site: &Site) -> Outcome {
 }
 
 pub fn dropping_a_future_or_stream_stops_its_query(site: &Site) -> Outcome {
-    let (store, options) = (filled(site)?.into_async()?, QueryOptions::new);
+    let store = filled(site)?.into_async()?;
     let ask = Query::parse(&format!("ASK {ENDLESS}"))?;
     let select = Query::parse(&format!("SELECT * {ENDLESS}"))?;
     let update = Update::parse(&format!("DELETE {{ ?a ?p ?b }} WHERE {ENDLESS}"))?;
     for _ in 0..MANY {
-        let mut stream = wait(store.query(select.clone(), options()))?.into_solutions()?;
+        let mut stream = wait(store.query(select.clone()))?.into_solutions()?;
         drop(begin(next(&mut stream)));
-        let asking = begin(store.query(ask.clone(), options()));
-        let updating = begin(store.update(update.clone(), options()));
+        let asking = begin(store.query(ask.clone()));
+        let updating = begin(store.update(update.clone()));
         // Jobs are taken in order, so both queries are under way by the end of this.
         assert_eq!(len(&*store), ROWS);
         drop((stream, asking, updating));
@@ -233,7 +233,7 @@ pub fn closing_finishes_writes_and_fails_streams(site: &Site) -> Outcome {
     let plain = filled(site)?;
     let (turn, store) = (plain.transaction()?, plain.into_async()?);
     let stream = wait(store.find(OwnedPattern::any()))?;
-    let query = begin(store.query(Query::parse(&format!("ASK {ENDLESS}"))?, QueryOptions::new()));
+    let query = begin(store.query(Query::parse(&format!("ASK {ENDLESS}"))?));
     let (write, closing) = (begin(store.insert(numbered(ROWS))), begin(store.close()));
     turn.rollback();
     wait(closing);
@@ -280,6 +280,14 @@ impl Storage for Watched<Box<dyn Storage>> {
 
     fn mutex(&self) -> &dyn Mutex {
         self.0.mutex()
+    }
+
+    fn shrink(&self) -> Result<()> {
+        self.0.shrink()
+    }
+
+    fn verify(&self) -> Result<Vec<String>> {
+        self.0.verify()
     }
 }
 

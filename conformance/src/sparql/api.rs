@@ -168,7 +168,9 @@ pub fn errors_name_their_place(_: &Site) -> Outcome {
         ("SELECT * { ?s ?p ?o ", "line 1, column 21: unexpected end of the text"),
         ("SELECT * { ?s ?p ?o . . }", "line 1, column 23: unexpected `.`"),
         ("SELECT * { ?s <p> ?o }", "relative"),
-        ("SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }", "unbound"),
+        ("SELECT ?s (COUNT(*) AS ?n) { ?s ?p ?o }", "neither in GROUP BY"),
+        ("SELECT * { ?s ?p ?o BIND(1 AS ?o) }", "column 31: BIND cannot assign ?o"),
+        ("INSERT DATA { <urn:s> <urn:p> 1 }", "a query and an update"),
     ] {
         assert!(assert_fails(Query::parse(text), ErrorKind::Syntax, message).position().is_some());
     }

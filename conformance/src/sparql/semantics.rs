@@ -159,6 +159,10 @@ pub fn aggregates_and_order(site: &Site) -> Outcome {
                 "SELECT ?k (SUM(?n) AS ?sum) (COUNT(DISTINCT ?n) AS ?c) { ?s :k ?k ; :n ?n } GROUP BY ?k",
                 Some(r#""x" "18.5"^^xsd:decimal 3 | "y" - 3"#),
             ),
+            (
+                "SELECT ?key (TRUE AS ?t) { ?s :k ?k } GROUP BY (?k AS ?key)",
+                Some(r#""x" "true"^^xsd:boolean | "y" "true"^^xsd:boolean"#),
+            ),
             ("SELECT DISTINCT (COUNT(*) AS ?c) { ?s :n ?n } GROUP BY ?s", Some("2 | 3")),
             (
                 "SELECT ?big (COUNT(*) AS ?c) { ?s :n ?n } GROUP BY (?n > 4 AS ?big) HAVING (COUNT(*) > 1)",

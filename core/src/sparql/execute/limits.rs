@@ -74,10 +74,12 @@ impl Charge {
         self.used.set(self.used.get() - self.bytes + bytes);
         self.bytes = bytes;
         if self.used.get() > self.limit {
-            let message = format!(
-                "the query needs more than its memory budget of {} MiB, for {purpose}",
-                self.limit as f64 / 1_048_576.0
-            );
+            let budget = match self.limit {
+                bytes @ ..0x10_0000 => format!("{bytes} bytes"),
+                bytes => format!("{} MiB", bytes >> 20),
+            };
+            let message =
+                format!("the query needs more than its memory budget of {budget}, for {purpose}");
             return Err(Error::new(ErrorKind::Limit, message));
         }
         Ok(())

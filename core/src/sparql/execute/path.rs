@@ -17,7 +17,7 @@ use crate::storage::BATCH;
 
 /// A path in ids, with its direction worked into its edges.
 pub(crate) enum Walk<'a> {
-    Edge(Edge<'a>),
+    Edge(Box<Edge<'a>>),
     Sequence(Vec<Walk<'a>>),
     Alternatives(Vec<Walk<'a>>),
     Repeat(Box<Repeat<'a>>),
@@ -46,7 +46,7 @@ pub(crate) struct Repeat<'a> {
 impl<'a> Walk<'a> {
     pub(crate) fn edge(cx: &Context<'a>, predicate: Id, except: Vec<Id>, forward: bool) -> Self {
         let (from, to) = if forward { (SUBJECT, OBJECT) } else { (OBJECT, SUBJECT) };
-        Self::Edge(Edge { predicate, except, from, to, scanner: Scanner::new(cx) })
+        Self::Edge(Box::new(Edge { predicate, except, from, to, scanner: Scanner::new(cx) }))
     }
 
     pub(crate) fn repeat(cx: &Context<'a>, walk: Self, or_none: bool, or_more: bool) -> Self {
@@ -121,11 +121,11 @@ impl<'a> Walk<'a> {
         starts: &mut HashSet<Id>,
     ) -> Result<bool> {
         match self {
-            Self::Edge(Edge { predicate, from, scanner, .. }) => scanner
-                .for_each(cx, &[[Id::NONE, *predicate, Id::NONE, graph]], |_, quad| {
-                    _ = starts.insert(quad[*from])
-                })
-                .map(|()| true),
+            Self::Edge(edge) => {
+                let (from, pattern) = (edge.from, [Id::NONE, edge.predicate, Id::NONE, graph]);
+                edge.scanner.for_each(cx, &[pattern], |_, quad| _ = starts.insert(quad[from]))?;
+                Ok(true)
+            }
             Self::Sequence(walks) => walks[0].starts(cx, graph, starts),
             Self::Alternatives(walks) => walks
                 .iter_mut()
@@ -179,6 +179,12 @@ impl<'a> Repeat<'a> {
     }
 }
 
+/// The nodes that a search reached, sorted.
+type Reached = Rc<Vec<Id>>;
+
+/// A row of the input, the end of the path to start at, and the node there.
+type Search = (usize, usize, Id);
+
 /// Joins rows with a path.
 pub(crate) struct Closure<'a> {
     ends: [Position; 2],
@@ -186,14 +192,14 @@ pub(crate) struct Closure<'a> {
     /// From the first end, and from the second.
     walks: [Walk<'a>; 2],
     scanner: Scanner<'a>,
-    /// The graph, end and node of the last search that ran to its end, and what it reached, sorted.
-    last: Option<((Id, usize, Id), Rc<Vec<Id>>)>,
+    /// The graph, end and node of the last search that ran to its end.
+    last: Option<((Id, usize, Id), Reached)>,
 
     input: Batch,
-    /// The searches to make, last first: a row, the end to start at, and the node there.
-    searches: Vec<(usize, usize, Id)>,
+    /// The searches to make, last first.
+    searches: Vec<Search>,
     /// The search whose results are going out, and how many have.
-    current: Option<((usize, usize, Id), Rc<Vec<Id>>, usize)>,
+    current: Option<(Search, Reached, usize)>,
     charge: Charge,
 }
 

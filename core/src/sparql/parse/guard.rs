@@ -138,18 +138,33 @@ pub(super) fn on_large_stack<T: Send>(
     })
 }
 
-/// The text with `TRUE` and `FALSE` in lower case, which is the only way that the parser knows them.
-pub(super) fn with_plain_booleans(text: &str) -> Cow<'_, str> {
-    let mut plain = Cow::Borrowed(text);
+/// The text without two things that are legal and that the parser gets wrong: booleans in upper
+/// case, and `(?a AS ?b)`, which in `GROUP BY` loses `?b`.
+pub(super) fn mended(text: &str) -> Cow<'_, str> {
+    let (mut edits, mut before, mut is_grouping) = (Vec::new(), [(0, ""); 2], false);
     for (start, token) in tokens(text) {
-        if let Some(word) = ["true", "false"]
-            .into_iter()
-            .find(|&word| token != word && token.eq_ignore_ascii_case(word))
+        let is = |word: &str| token.eq_ignore_ascii_case(word);
+        is_grouping = is("GROUP") || is_grouping && !is("SELECT") && !is("BIND");
+        if let Some(word) = ["true", "false"].into_iter().find(|&word| token != word && is(word)) {
+            edits.push((start..start + word.len(), word.to_owned()));
+        } else if let [(at, variable), (_, "(")] = before
+            && is_grouping
+            && is("AS")
+            && variable.starts_with(['?', '$'])
         {
-            plain.to_mut().replace_range(start..start + word.len(), word);
+            edits.push((at..at + variable.len(), format!("COALESCE({variable})")));
         }
+        before = [(start, token), before[0]];
     }
-    plain
+    if edits.is_empty() {
+        return text.into();
+    }
+    let (mut mended, mut copied) = (String::new(), 0);
+    for (range, replacement) in edits {
+        mended.extend([&text[copied..range.start], &replacement]);
+        copied = range.end;
+    }
+    (mended + &text[copied..]).into()
 }
 
 /// If the query is a `SELECT *`: its variables in the order that they are written in.

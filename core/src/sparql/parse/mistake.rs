@@ -39,6 +39,49 @@ fn word_starts(text: &str, offset: usize) -> Vec<usize> {
     starts.split_off(starts.len().saturating_sub(2 * GAP))
 }
 
+/// The last variable that a `BIND` assigns although it occurs earlier in the same group.
+fn rebound(text: &str) -> Option<(usize, &str)> {
+    let (mut groups, mut after_as, mut found) = (vec![foldhash::HashSet::default()], false, None);
+    for (start, token) in tokens(text) {
+        match token {
+            "{" => groups.push(foldhash::HashSet::default()),
+            "}" => _ = groups.pop(),
+            _ if token.starts_with(['?', '$'])
+                && !groups.last_mut()?.insert(&token[1..])
+                && after_as
+                && groups.len() > 1 =>
+            {
+                found = Some((start, token))
+            }
+            _ => {}
+        }
+        after_as = token.eq_ignore_ascii_case("AS");
+    }
+    found
+}
+
+/// Whether the word at `offset` is the keyword that a request starts with.
+fn is_other_request(word: &str, text: &str, offset: usize) -> bool {
+    let keywords = [
+        "SELECT",
+        "ASK",
+        "CONSTRUCT",
+        "DESCRIBE",
+        "INSERT",
+        "DELETE",
+        "WITH",
+        "LOAD",
+        "CLEAR",
+        "DROP",
+        "CREATE",
+        "COPY",
+        "MOVE",
+        "ADD",
+    ];
+    let is_keyword = |word: &str| keywords.iter().any(|keyword| word.eq_ignore_ascii_case(keyword));
+    is_keyword(word) && !tokens(&text[..offset]).any(|(_, token)| is_keyword(token))
+}
+
 /// `complain` parses a text, and gives the parser's complaint.
 pub(super) fn explain(
     text: &str,
@@ -86,14 +129,37 @@ pub(super) fn explain(
     // Among the tokens that it expected, the parser lists its own sentences.
     let mut options =
         expected.trim_start_matches("expected ").trim_start_matches("one of ").split(", ");
-    if let Some(sentence) = options.find(|option| {
+    let is_sentence = |option: &&str| {
         option.starts_with(char::is_alphabetic)
             && option.matches(' ').count() > 1
             && !option.contains("1.2")
-    }) {
-        return refuse(starts[word], sentence);
+    };
+    match options.find(is_sentence) {
+        Some(sentence) if sentence.contains("a variable that is unbound") => {
+            let start = last(|token| token.eq_ignore_ascii_case("SELECT"))
+                .map_or(starts[word], |(start, _)| start);
+            return refuse(
+                start,
+                "this SELECT groups its solutions, and has a variable that is neither in GROUP BY nor inside an aggregate",
+            );
+        }
+        Some(sentence) => return refuse(starts[word], sentence),
+        None => {}
+    }
+    // This sentence does not come through: the parser has looked further before it says it.
+    if let Some((start, variable)) =
+        rebound(text).filter(|&(start, _)| start < offset && text[starts[word]..].starts_with('}'))
+    {
+        return refuse(
+            start,
+            &format!("BIND cannot assign {variable}, which the group has used already"),
+        );
     }
     match starts.get(word + 1).and_then(|&end| text[starts[word]..end].split_whitespace().next()) {
+        Some(found) if is_other_request(found, text, starts[word]) => refuse(
+            starts[word],
+            &format!("unexpected `{found}`: a query and an update cannot stand in for each other"),
+        ),
         Some(found) => refuse(starts[word], &format!("unexpected `{}`", excerpt_of(found, 30))),
         None => refuse(text.len(), "unexpected end of the text"),
     }

@@ -54,7 +54,7 @@ impl Prologue<'_> {
         text: &str,
         parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
     ) -> Result<T> {
-        let (parser, text) = (self.parser()?, guard::with_plain_booleans(text));
+        let (parser, text) = (self.parser()?, guard::mended(text));
         let complain =
             |text: &str| parse(self.parser().ok()?, text).err().map(|error| error.to_string());
         parse(parser, &text).map_err(|error| mistake::explain(&text, error.to_string(), complain))

@@ -46,7 +46,7 @@ impl fmt::Display for Explanation {
             let (actual, method) =
                 counter.0.as_ref().map_or((0, ""), |tally| (tally.rows.get(), tally.method.get()));
             match expected {
-                Some(rows) if *rows < 1e10 => write!(f, "{rows:>10.0} {actual:>10}")?,
+                Some(rows) if *rows < 1e10 => write!(f, "{:>10.0} {actual:>10}", rows.max(1.0))?,
                 Some(rows) => write!(f, "{rows:>10.1e} {actual:>10}")?,
                 None => write!(f, "{:21}", "")?,
             }

@@ -27,7 +27,7 @@ use crate::storage::Backend;
 use crate::sync::Lock;
 use crate::{Error, Load, Loaded, Options, Result, Store, Transaction};
 #[cfg(feature = "sparql")]
-use crate::{Query, QueryOptions, Update};
+use crate::{Query, Update};
 
 mod sealed {
     pub trait Sealed {}
@@ -78,13 +78,13 @@ pub trait AsyncStore: sealed::Sealed + Debug + Send + Sync {
     /// See [`Store::load`]. Its callbacks run on the thread that writes.
     async fn load(&self, load: Load<'static>) -> Result<Loaded>;
 
-    /// See [`Store::query`]. It runs with `options`, in place of any that the query has.
+    /// See [`Store::query`].
     #[cfg(feature = "sparql")]
-    async fn query(&self, query: Query, options: QueryOptions) -> Result<AsyncQueryResults>;
+    async fn query(&self, query: Query) -> Result<AsyncQueryResults>;
 
-    /// See [`Store::update`]. It runs with `options`, in place of any that the update has.
+    /// See [`Store::update`].
     #[cfg(feature = "sparql")]
-    async fn update(&self, update: Update, options: QueryOptions) -> Result<()>;
+    async fn update(&self, update: Update) -> Result<()>;
 
     /// What `write` is made of, since a generic method cannot be part of a trait object.
     #[doc(hidden)]

@@ -14,7 +14,7 @@ use super::pool::{Desk, Pool};
 use super::sealed::Sealed;
 use super::{AsyncStore, EventStream, OwnedPattern, ResultStream, Work};
 #[cfg(feature = "sparql")]
-use crate::{AsyncQueryResults, Query, QueryOptions, Update};
+use crate::{AsyncQueryResults, Query, Update};
 use crate::{Load, Loaded, Result, Store, Transaction};
 
 const READERS: usize = 4;
@@ -105,9 +105,9 @@ impl AsyncStore for Threaded {
     }
 
     #[cfg(feature = "sparql")]
-    async fn query(&self, query: Query, options: QueryOptions) -> Result<AsyncQueryResults> {
+    async fn query(&self, query: Query) -> Result<AsyncQueryResults> {
         let (pool, interest) = (self.readers.clone(), Interest::default());
-        let options = self.closing.stopping(interest.signal().stopping(options));
+        let options = self.closing.stopping(interest.signal().stopping(query.options().clone()));
         let start = move |desk: &mut Desk| {
             let results = desk.store.query(query.with_options(options))?;
             Ok(AsyncQueryResults::park(desk, pool, results))
@@ -118,9 +118,9 @@ impl AsyncStore for Threaded {
     }
 
     #[cfg(feature = "sparql")]
-    async fn update(&self, update: Update, options: QueryOptions) -> Result<()> {
+    async fn update(&self, update: Update) -> Result<()> {
         self.transact(move |txn, dropped| {
-            Ok((txn.update(update.with_options(dropped.stopping(options)))?, true))
+            Ok((txn.update(update.with_options(dropped.stopping(update.options().clone())))?, true))
         })
         .await
     }

@@ -9,9 +9,12 @@ use crate::partition::{ColumnCodec, Names, Source};
 use crate::storage::{self, Batch, ReadTxn, Rows, Scan, Table, Value};
 use crate::{Error, Result};
 
+/// A table, and those of its columns that hold cells.
+type Holder<'a> = (&'a Table, Vec<(usize, ColumnCodec)>);
+
 /// Everything that keeps a term alive: the columns that hold cells, and the ids that the catalog
 /// holds itself. What is missing here, compaction destroys, so the match has no wildcard.
-fn roots(catalog: &Catalog) -> (Vec<(&Table, Vec<(usize, ColumnCodec)>)>, Vec<Id>) {
+fn roots(catalog: &Catalog) -> (Vec<Holder<'_>>, Vec<Id>) {
     let words = catalog.vocabulary;
     let mut ids = vec![words.rdf_type, words.statement, words.system_graph];
     ids.extend(words.reifying);

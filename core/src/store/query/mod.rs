@@ -137,6 +137,11 @@ impl Query {
         Self { parameters: self.parameters.with(variable, value.into()), ..self.clone() }
     }
 
+    /// Its options.
+    pub fn options(&self) -> &QueryOptions {
+        &self.options
+    }
+
     /// The query with other options.
     pub fn with_options(&self, options: QueryOptions) -> Self {
         Self { options, ..self.clone() }

@@ -44,6 +44,11 @@ impl Update {
         Self { parameters: self.parameters.with(variable, value.into()), ..self.clone() }
     }
 
+    /// Its options.
+    pub fn options(&self) -> &QueryOptions {
+        &self.options
+    }
+
     /// The update with other options.
     pub fn with_options(&self, options: QueryOptions) -> Self {
         Self { options, ..self.clone() }
