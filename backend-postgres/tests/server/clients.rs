@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rdfshelf_conformance::Outcome;
 use rdfshelf_core::storage::retry_until;
-use rdfshelf_core::{ErrorKind, Layout, Options, Store};
+use rdfshelf_core::{ErrorKind, Event, Layout, Options, Store};
 use rdfshelf_postgres::Postgres;
 
 use crate::{assert_fails, new_schema, numbered, storage, variable};
@@ -61,6 +61,22 @@ fn the_mutex_and_the_turn_die_with_their_holder() -> Outcome {
     let taken = || Ok(storage.mutex().try_lock("the parent")?.then_some(()));
     assert!(retry_until(Duration::from_secs(120), taken)?.is_some());
     Ok(storage.write()?.commit()?)
+}
+
+#[test]
+#[cfg_attr(not(feature = "server-tests"), ignore = "needs a server: run scripts/with-postgres")]
+fn the_change_feed_tells_of_another_process() -> Outcome {
+    if let Ok(url) = std::env::var(CHILD) {
+        return Ok(Store::open(Postgres::url(url))?.insert(&numbered(1)).map(drop)?);
+    }
+    let url = new_schema();
+    let store = Store::open(Postgres::url(&url))?;
+    let mut events = store.subscribe()?;
+    assert_eq!(events.next_within(Duration::from_millis(300)), None);
+    assert!(child(&url).wait_with_output()?.status.success());
+    assert_eq!(events.next_within(Duration::from_secs(120)), Some(Event::Unlisted));
+    assert!(store.contains(&numbered(1))?);
+    Ok(())
 }
 
 #[test]

@@ -13,6 +13,7 @@ rdfshelf_conformance::enrol!(
 
 mod clients;
 mod cluster;
+mod jena;
 mod outages;
 mod tables;
 

@@ -136,6 +136,7 @@ impl Catalog {
     ) -> Result<()> {
         let names = terms.nodes(txn, graphs)?;
         names.iter().flatten().try_for_each(|name| check_name(name.node()))?;
+        names.iter().flatten().try_for_each(|name| self.check_name_fits(name.node()))?;
         critical.enter()?;
         if let Graphs::Listed(list) = &self.graphs {
             return list.add(txn, graphs);

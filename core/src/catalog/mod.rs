@@ -5,6 +5,7 @@
 
 mod critical;
 mod graphs;
+mod inherited;
 mod jena2;
 mod normalized;
 mod open;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 pub(crate) use critical::Critical;
 pub(crate) use graphs::{Home, Place};
+pub(crate) use part::InheritedTable;
 pub(crate) use part::{
     ClassColumn, Content, Part, PropertyColumn, PropertyTable, Scope, StatementTable,
 };
@@ -88,6 +90,9 @@ impl Catalog {
             scope: Scope::Home(Home::System),
             content: Content::Statements(self.system.clone()),
         });
+        if self.is_inherited() {
+            parts = parts.into_iter().map(inherited::inherit).collect();
+        }
         self.parts = parts.into_iter().map(Arc::new).chain(self.declared.iter().cloned()).collect();
         // Statement tables take whatever is left, so they come last.
         self.parts.sort_by_key(|part| part.is_statements());

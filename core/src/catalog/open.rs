@@ -111,11 +111,16 @@ impl Catalog {
                 settings.set(setting, value.node().text);
             }
         }
+        if stamp.inherited {
+            super::inherited::check_description(&triples)?;
+            settings.set(Setting::ExtraIndexes, false);
+        }
         let mut catalog = Self::blank(stamp, settings.checked().map_err(Error::corrupt)?, cache);
         if let Graphs::Models(models) = &mut catalog.graphs {
             models.load(&triples)?;
         }
-        let mut terms = Terms::new(&catalog.codec, true);
+        let codec = catalog.codec.with_identity_by_value(catalog.is_inherited());
+        let mut terms = Terms::new(&codec, true);
         catalog.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
         catalog.codec = terms.into_codec();
         catalog.adopt(txn, Schema::recorded_in(&triples)?)?;

@@ -22,6 +22,13 @@ pub(crate) enum Scope {
 pub(crate) enum Content {
     Statements(StatementTable),
     Properties(PropertyTable),
+    Inherited(InheritedTable),
+}
+
+/// A statement table or a reified table of a database that Jena made.
+pub(crate) struct InheritedTable {
+    pub(crate) table: Table,
+    pub(crate) reified: bool,
 }
 
 /// A row for each statement. Its first three columns are subject, predicate and object.
@@ -106,6 +113,7 @@ impl Part {
         match &self.content {
             Content::Statements(statements) => &statements.table,
             Content::Properties(properties) => &properties.table,
+            Content::Inherited(inherited) => &inherited.table,
         }
     }
 
@@ -113,14 +121,17 @@ impl Part {
         match &self.content {
             Content::Statements(statements) => statements.graph,
             Content::Properties(properties) => properties.graph,
+            Content::Inherited(_) => Some(super::jena2::GRAPH),
         }
     }
 
     pub(crate) fn is_reified(&self) -> bool {
         matches!(&self.content, Content::Properties(properties) if properties.reified)
+            || matches!(&self.content, Content::Inherited(inherited) if inherited.reified)
     }
 
     pub(crate) fn is_statements(&self) -> bool {
         matches!(self.content, Content::Statements(_))
+            || matches!(&self.content, Content::Inherited(inherited) if !inherited.reified)
     }
 }

@@ -1,6 +1,7 @@
 //! The one row that says a store is here, and how to read the rest of it.
 
-use super::Layout;
+use super::inherited::{self, SYSTEM_TABLE};
+use super::{Layout, Setting, Settings, jena2};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
@@ -17,6 +18,9 @@ pub(crate) struct Stamp {
     pub(crate) layout: Layout,
     /// Counts the changes to the catalog, so that a snapshot can tell whether a cached one is its own.
     pub(crate) generation: i64,
+    /// Whether Jena made the database. The table is then its system table, and the generation a
+    /// fingerprint of that.
+    pub(super) inherited: bool,
 }
 
 fn table(prefix: &str) -> Table {
@@ -30,16 +34,18 @@ fn table(prefix: &str) -> Table {
 
 impl Stamp {
     pub(crate) fn exists(txn: &dyn ReadTxn, prefix: &str) -> Result<bool> {
-        Ok(txn.describe(&format!("{prefix}{SUFFIX}"))?.is_some())
+        let has = |suffix| txn.describe(&format!("{prefix}{suffix}")).map(|table| table.is_some());
+        Ok(has(SUFFIX)? || has(SYSTEM_TABLE)?)
     }
 
     /// The table name prefixes of all stores in a database.
     pub(crate) fn prefixes(txn: &dyn ReadTxn) -> Result<Vec<String>> {
-        Ok(txn
-            .tables()?
-            .iter()
-            .filter_map(|name| Some(name.strip_suffix(SUFFIX)?.to_owned()))
-            .collect())
+        let prefix = |name: &String| {
+            Some(name.strip_suffix(SUFFIX).or(name.strip_suffix(SYSTEM_TABLE))?.to_owned())
+        };
+        let prefixes: std::collections::BTreeSet<_> =
+            txn.tables()?.iter().filter_map(prefix).collect();
+        Ok(prefixes.into_iter().collect())
     }
 
     pub(super) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
@@ -50,21 +56,40 @@ impl Stamp {
             &table,
             &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]),
         )?;
-        Ok(Self { table, layout, generation: 0 })
+        Ok(Self { table, layout, generation: 0, inherited: false })
     }
 
     pub(super) fn read(txn: &dyn ReadTxn, prefix: &str) -> Result<Self> {
         let table = table(prefix);
+        if txn.describe(&table.name)?.is_none() {
+            inherited::check_tables(txn, prefix)?;
+            let mut settings = Settings::default();
+            settings.set(Setting::TableNamePrefix, prefix);
+            let table = jena2::system_table(&settings).table;
+            let generation = inherited::fingerprint(txn, &table)?;
+            return Ok(Self { table, layout: Layout::Jena2, generation, inherited: true });
+        }
         let (layout, generation) = read_row(txn, &table)?;
-        Ok(Self { table, layout, generation })
+        Ok(Self { table, layout, generation, inherited: false })
+    }
+
+    /// Whether it is the better guess at what the next snapshot will see. Fingerprints have no order.
+    pub(crate) fn supersedes(&self, other: &Self) -> bool {
+        self.inherited || self.generation > other.generation
     }
 
     /// Whether `txn` sees this generation.
     pub(crate) fn is_current(&self, txn: &dyn ReadTxn) -> Result<bool> {
+        if self.inherited {
+            return Ok(inherited::fingerprint(txn, &self.table)? == self.generation);
+        }
         Ok(read_row(txn, &self.table)?.1 == self.generation)
     }
 
     pub(super) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
+        if self.inherited {
+            return inherited::fingerprint(txn, &self.table).map(|now| self.generation = now);
+        }
         self.generation = self.generation.wrapping_add(1);
         txn.update(&self.table, &[GENERATION], &[], &Rows::single(&[self.generation.into()]))
     }

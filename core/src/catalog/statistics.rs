@@ -71,6 +71,16 @@ pub(crate) struct Usage {
 }
 
 impl Usage {
+    /// What a predicate is taken for where there are no statistics: common, with more subjects
+    /// than objects, and with statements anywhere.
+    const UNKNOWN: Self = Self {
+        statements: 10_000,
+        loose: 10_000,
+        classes: !0,
+        subjects: Sketch([7; REGISTERS]),
+        objects: Sketch([4; REGISTERS]),
+    };
+
     pub(crate) fn subjects(&self) -> f64 {
         self.subjects.estimate().min(self.statements as f64).max(1.0)
     }
@@ -123,6 +133,9 @@ impl Catalog {
         terms: &mut Terms,
         keys: &[Key],
     ) -> Result<Vec<Option<Usage>>> {
+        if self.is_inherited() {
+            return Ok(vec![Some(Usage::UNKNOWN); keys.len()]);
+        }
         let mut found = vec![None; keys.len()];
         let scan = Scan::new(&self.statistics).matching([0, 1]);
         storage::for_each_row(txn, &scan, &key_rows(terms, keys.iter().copied()), |at, row| {
@@ -138,6 +151,9 @@ impl Catalog {
         txn: &dyn ReadTxn,
         terms: &mut Terms,
     ) -> Result<Vec<(Key, Usage)>> {
+        if self.is_inherited() {
+            return Ok([false, true].map(|named| ((Id::NONE, named), Usage::UNKNOWN)).into());
+        }
         let mut all = Vec::new();
         storage::for_each_row(txn, &Scan::new(&self.statistics), &Rows::unit(), |_, row| {
             all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
@@ -178,7 +194,7 @@ impl Tally {
         catalog: &Catalog,
         terms: &mut Terms,
     ) -> Result<()> {
-        if self.0.is_empty() {
+        if self.0.is_empty() || catalog.is_inherited() {
             return Ok(());
         }
         let (keys, changes): (Vec<Key>, Vec<Usage>) = self.0.into_iter().unzip();

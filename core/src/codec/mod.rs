@@ -9,6 +9,7 @@ mod cache;
 mod class;
 pub(crate) mod dictionary;
 mod id;
+mod inherited;
 pub(crate) mod jena2;
 mod native;
 mod node;

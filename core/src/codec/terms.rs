@@ -25,11 +25,21 @@ pub(crate) struct Codec {
     pub(crate) cells: Cells,
     /// The local nodes that every [`Terms`] starts with, so the catalog can hold ids of its own.
     seed: Locals,
+    /// Whether an id stands for a term whatever its cells, as it must in tables that Jena made.
+    by_value: bool,
 }
 
 impl Codec {
     pub(crate) fn new(cells: Cells) -> Arc<Self> {
-        Arc::new(Self { cells, seed: Locals::default() })
+        Arc::new(Self { cells, seed: Locals::default(), by_value: false })
+    }
+
+    /// This codec or, if that has the other way with ids, one that starts afresh.
+    pub(crate) fn with_identity_by_value(self: &Arc<Self>, by_value: bool) -> Arc<Self> {
+        if self.by_value == by_value {
+            return self.clone();
+        }
+        Arc::new(Self { cells: self.cells.clone(), seed: Locals::default(), by_value })
     }
 
     /// The type of a column of cells.
@@ -42,7 +52,7 @@ impl Codec {
 }
 
 #[derive(Clone, Default)]
-struct Locals {
+pub(super) struct Locals {
     nodes: NodeSet,
     ids: Vec<Id>,
     /// For each node, whether it can be written as a cell as it is.
@@ -50,7 +60,7 @@ struct Locals {
 }
 
 impl Locals {
-    fn intern(&mut self, node: Node<'_>, is_cell: bool) -> Id {
+    pub(super) fn intern(&mut self, node: Node<'_>, is_cell: bool) -> Id {
         let number = self.nodes.intern(node);
         if number as usize == self.ids.len() {
             self.ids.push(Id::local(number, Class::of(node).0));
@@ -78,10 +88,10 @@ impl Locals {
 /// Storing a term may change its id from a local one to the one that it is stored under, so a
 /// write takes all its ids from [`store`](Self::store).
 pub(crate) struct Terms {
-    codec: Arc<Codec>,
-    locals: Locals,
+    pub(super) codec: Arc<Codec>,
+    pub(super) locals: Locals,
     /// Whether all that we read is committed, and so may be cached for others.
-    committed: bool,
+    pub(super) committed: bool,
     cell: String,
     /// The literals of native cells that were read lately, and the id of each.
     natives: (NodeSet, Vec<Id>),
@@ -100,7 +110,7 @@ impl Terms {
 
     /// A codec under which all ids that were given out so far stay valid.
     pub(crate) fn into_codec(self) -> Arc<Codec> {
-        Arc::new(Codec { cells: self.codec.cells.clone(), seed: self.locals })
+        Arc::new(Codec { cells: self.codec.cells.clone(), seed: self.locals, ..*self.codec })
     }
 
     /// The id of each node, whether or not it is stored.
@@ -112,6 +122,9 @@ impl Terms {
                     *id = self.locals.intern(node, false);
                 }
                 Ok(ids)
+            }
+            Cells::Text(_) if self.codec.by_value => {
+                Ok(nodes.iter().map(|node| self.locals.intern(node, true)).collect())
             }
             Cells::Text(tables) => Ok(self.locals.resolved(nodes, tables.find(txn, nodes)?)),
         }
@@ -131,6 +144,10 @@ impl Terms {
         self.natives = Default::default();
         match &self.codec.cells {
             Cells::Ids(dictionary) => dictionary.store(txn, nodes),
+            Cells::Text(_) if self.codec.by_value => {
+                nodes.iter().try_for_each(super::inherited::check_storable)?;
+                Ok((self.ids(txn, nodes)?, None))
+            }
             Cells::Text(tables) => {
                 Ok((self.locals.resolved(nodes, tables.store(txn, nodes)?), None))
             }

@@ -134,6 +134,8 @@ impl Part {
     pub(crate) fn columns(&self, catalog: &Catalog, pattern: &Pattern) -> Option<Columns<'_>> {
         let (subject, predicate, object, one_row_per_subject) = match &self.content {
             Content::Statements(_) => (0, Some(TermColumn::term(1)), TermColumn::term(2), false),
+            // Equal terms may have different cells there.
+            Content::Inherited(_) => return None,
             Content::Properties(table) => {
                 let mut slots = table.slots().filter(|&slot| table.suits(catalog, slot, pattern));
                 let slot = slots.next().filter(|_| slots.next().is_none())?;

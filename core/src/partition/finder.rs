@@ -222,7 +222,10 @@ impl<'a> Finder<'a> {
         pattern: Pattern,
     ) -> Result<Option<&'a Part>> {
         let catalog = self.source.catalog;
-        if catalog.may_repeat_rows() || !matches!(self.sight, Sight::All | Sight::Outside) {
+        if catalog.may_repeat_rows()
+            || catalog.is_inherited()
+            || !matches!(self.sight, Sight::All | Sight::Outside)
+        {
             return Ok(None);
         }
         self.seek(names, &[pattern])?;

@@ -8,6 +8,7 @@
 
 mod columns;
 mod finder;
+mod inherited;
 mod journal;
 mod names;
 mod parcel;
@@ -159,6 +160,7 @@ fn partition(part: &Part) -> &dyn Partition {
     match &part.content {
         Content::Statements(table) => table,
         Content::Properties(table) => table,
+        Content::Inherited(table) => table,
     }
 }
 

@@ -172,6 +172,12 @@ pub trait WriteTxn: ReadTxn {
     /// Makes an empty table and its indexes. Fails if the name is taken.
     fn create_table(&mut self, table: &Table) -> Result<()>;
 
+    /// As [`create_table`](Self::create_table), for a table that other programs will use. A SQL
+    /// engine gives it the standard's types: `integer`, `varchar(n)`, and `char(1)` for one letter.
+    fn create_plain_table(&mut self, table: &Table) -> Result<()> {
+        self.create_table(table)
+    }
+
     /// Removes a table with its rows and indexes. Fails if there is none.
     fn drop_table(&mut self, name: &str) -> Result<()>;
 

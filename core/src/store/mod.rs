@@ -111,7 +111,7 @@ impl Store {
 
     fn publish(&self, committed: &Arc<Catalog>) {
         let mut newest = self.shared.catalog.lock();
-        if committed.stamp.generation > newest.stamp.generation {
+        if committed.stamp.supersedes(&newest.stamp) {
             *newest = committed.clone();
         }
     }

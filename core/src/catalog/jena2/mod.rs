@@ -8,7 +8,7 @@ mod tables;
 
 pub(super) use description::{describe_store, describes_a_model};
 pub(super) use models::Models;
-pub(super) use tables::system_table;
+pub(super) use tables::{GRAPH, system_table};
 
 /// The name of the default graph's model.
 pub(super) const DEFAULT: &str = "DEFAULT";

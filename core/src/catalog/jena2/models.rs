@@ -10,8 +10,8 @@ use super::{DEFAULT, tables};
 use crate::catalog::graphs::{GraphName, Graphs};
 use crate::catalog::system::{self, Additions, Triple};
 use crate::catalog::{Catalog, Content, Home, Part, Scope, Setting};
-use crate::codec::jena2::NAMESPACE;
-use crate::codec::{Kind, Node, SharedNode, Terms};
+use crate::codec::jena2::{NAMESPACE, graph_iri};
+use crate::codec::{Kind, Node, SharedNode};
 use crate::storage::{ReadTxn, Rows, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
@@ -52,7 +52,10 @@ fn spell(name: &GraphName) -> String {
 }
 
 fn parse(name: &str) -> GraphName {
-    (name != DEFAULT).then(|| name.strip_prefix("_:").map_or(Node::iri(name), Node::blank).into())
+    match name.strip_prefix("_:") {
+        Some(label) => Some(Node::blank(label).into()),
+        None => graph_iri(name).map(|iri| Node::iri(&iri).into()),
+    }
 }
 
 /// The objects that `triples` give for a predicate of Jena's.
@@ -106,6 +109,9 @@ impl Models {
         for (number, node, name, tables) in found {
             let pair =
                 *pairs.entry(tables).or_insert_with(|| self.add_pair(tables.map(str::to_owned)));
+            if self.by_name.contains_key(&parse(name)) {
+                return Err(Error::corrupt(format!("two models are the graph {name:?}")));
+            }
             self.add(Model { name: parse(name), number, pair, node: node.into() });
         }
         Ok(())
@@ -155,7 +161,7 @@ impl Models {
         number: i64,
     ) -> Result<Vec<(String, String, SharedNode)>> {
         let Some(model) = self.numbered(number) else { return Ok(Vec::new()) };
-        let mut terms = Terms::new(&catalog.codec, false);
+        let mut terms = catalog.system_terms();
         let mut read =
             |leading: &[Node<'_>]| system::read(txn, &mut terms, &catalog.system, leading);
         let mut found = Vec::new();
@@ -192,7 +198,7 @@ impl Models {
         iri: Option<&str>,
     ) -> Result<()> {
         let Some(model) = self.numbered(number) else { return Ok(()) };
-        let (mut terms, link) = (Terms::new(&catalog.codec, false), db("GraphPrefix"));
+        let (mut terms, link) = (catalog.system_terms(), db("GraphPrefix"));
         for (_, _, node) in
             self.prefix_nodes(catalog, txn, number)?.iter().filter(|(old, ..)| old == name)
         {
@@ -241,6 +247,7 @@ impl Catalog {
         name: GraphName,
         beside: Option<&GraphName>,
     ) -> Result<()> {
+        let mut terms = self.system_terms();
         let Graphs::Models(models) = &mut self.graphs else { return Ok(()) };
         let beside =
             beside.cloned().or_else(|| self.settings.given(Setting::StoreWithModel).map(parse));
@@ -258,13 +265,16 @@ impl Catalog {
         let tables = models.pairs[&pair].tables.each_ref().map(String::as_str);
         let (node, description) =
             description::describe_model(models.database.node(), number, &spelled, tables);
-        description.write(txn, &mut Terms::new(&self.codec, false), &self.system)?;
+        description.write(txn, &mut terms, &self.system)?;
         models.add(Model { name, number, pair, node: Node::iri(&node).into() });
         if shared.is_none() {
             self.arrange();
             let mut new =
                 self.parts.iter().filter(|part| part.scope == Scope::Home(Home::Pair(pair)));
-            new.try_for_each(|part| txn.create_table(part.table()))?;
+            new.try_for_each(|part| match part.content {
+                Content::Inherited(_) => txn.create_plain_table(part.table()),
+                _ => txn.create_table(part.table()),
+            })?;
         }
         Ok(())
     }
@@ -274,13 +284,14 @@ impl Catalog {
         txn: &mut dyn WriteTxn,
         name: &GraphName,
     ) -> Result<()> {
+        let mut terms = self.system_terms();
         let Graphs::Models(models) = &mut self.graphs else { return Ok(()) };
         let Some(model) = models.by_name.remove(name) else { return Ok(()) };
         models.by_number.remove(&model.number);
         // As in Jena the row stays, without a name.
         txn.update(&models.table, &[1], &[0], &Rows::single(&[Value::Null, model.number.into()]))?;
 
-        let (mut terms, link) = (Terms::new(&self.codec, false), db("Graph"));
+        let link = db("Graph");
         system::remove(
             txn,
             &mut terms,

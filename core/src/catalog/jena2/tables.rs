@@ -3,7 +3,7 @@
 use crate::catalog::{Catalog, PropertyTable, Setting, Settings, StatementTable};
 use crate::storage::{Column, ColumnType, Table};
 
-const GRAPH: usize = 3;
+pub(in crate::catalog) const GRAPH: usize = 3;
 
 fn cell(settings: &Settings) -> ColumnType {
     ColumnType::ShortText(settings.number(Setting::LongObjectLength))

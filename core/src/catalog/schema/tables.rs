@@ -107,6 +107,7 @@ impl Catalog {
         critical: &mut Critical,
         schema: &Schema,
     ) -> Result<()> {
+        self.require_own("have a schema, whose tables Jena would not read")?;
         for table in &schema.tables {
             if let Some(conflict) = self.name_conflict(txn, &table.name)? {
                 return Err(Error::invalid(conflict).within(place(&table.name)));

@@ -1,9 +1,11 @@
 //! One table of long values.
 
+use foldhash::HashSet;
+
 use super::cell::{Encoding, LongRow, LongTable};
 use crate::codec::{NodeSet, SharedNode};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 
 const ID: usize = 0;
 const HEAD: usize = 1;
@@ -15,6 +17,15 @@ pub(super) struct Long {
     which: LongTable,
     pub(super) table: Table,
     encoding: Encoding,
+}
+
+/// What a table that Jena made has of one value.
+#[derive(Clone, Default)]
+pub(super) struct Held {
+    /// The rows that hold it.
+    pub(super) ids: Vec<i64>,
+    /// Whether another value has its head and checksum.
+    collides: bool,
 }
 
 impl Long {
@@ -83,11 +94,78 @@ impl Long {
     ) -> Result<Vec<Option<i64>>> {
         let texts = self.spell(nodes);
         let values: Vec<_> = texts.iter().map(|text| self.encoding.cut(text)).collect();
-        let mut ids = self.search(txn, &values)?;
+        let ids = self.search(txn, &values)?;
+        self.add_missing(txn, &values, ids)
+    }
+
+    /// The rows for the whole text of each value, whichever charset their checksums are of.
+    pub(super) fn rows_of(&self, txn: &dyn ReadTxn, texts: &[String]) -> Result<Vec<Held>> {
+        let values: Vec<_> = texts.iter().map(|text| self.encoding.cut(text)).collect();
+        let mut held = vec![Held::default(); values.len()];
+        // Only a tail in ASCII has the same checksum everywhere.
+        let checksum = |at: usize| values[at].tail.filter(|(tail, _)| tail.is_ascii()).unzip().1;
+        for columns in [&[HEAD][..], &[HEAD, CHECKSUM]] {
+            let wanted: Vec<usize> = (0..values.len())
+                .filter(|&at| checksum(at).is_some() == (columns.len() == 2))
+                .collect();
+            let mut keys = Rows::new(columns.len());
+            for &at in &wanted {
+                keys.push(
+                    [Value::Text(&values[at].head)]
+                        .into_iter()
+                        .chain(checksum(at).map(Value::from)),
+                );
+            }
+            let scan = Scan::new(&self.table).matching(columns);
+            storage::for_each_row(txn, &scan, &keys, |key, found| {
+                let (held, (tail, sum)) =
+                    (&mut held[wanted[key]], values[wanted[key]].tail.unzip());
+                if found.text_or_empty(TAIL)? == tail.unwrap_or("") {
+                    held.ids.push(found.integer(ID)?);
+                } else {
+                    held.collides |= sum.is_some_and(|sum| found.get(CHECKSUM) == sum.into());
+                }
+                Ok(())
+            })?;
+        }
+        Ok(held)
+    }
+
+    /// As `store`, in a table that Jena made, where head and checksum are unique.
+    pub(super) fn store_as_jena(
+        &self,
+        txn: &mut dyn WriteTxn,
+        nodes: &NodeSet,
+    ) -> Result<Vec<Option<i64>>> {
+        let texts = self.spell(nodes);
+        let values: Vec<_> = texts.iter().map(|text| self.encoding.cut(text)).collect();
+        let (held, mut new) = (self.rows_of(txn, &texts)?, HashSet::default());
+        for ((node, value), held) in nodes.iter().zip(&values).zip(&held) {
+            if held.ids.is_empty()
+                && (held.collides || !new.insert((&value.head, value.tail.unzip().1)))
+            {
+                let message = format!(
+                    "{} cannot hold {node}: another value has the same head and checksum, \
+                     and Jena would take one for the other",
+                    self.table.name
+                );
+                return Err(Error::new(ErrorKind::Constraint, message));
+            }
+        }
+        let ids = held.iter().map(|held| held.ids.iter().copied().min()).collect();
+        self.add_missing(txn, &values, ids)
+    }
+
+    fn add_missing(
+        &self,
+        txn: &mut dyn WriteTxn,
+        values: &[LongRow<'_>],
+        mut ids: Vec<Option<i64>>,
+    ) -> Result<Vec<Option<i64>>> {
         let missing = ids.iter().filter(|id| id.is_none()).count();
         if missing > 0 {
             let mut rows = Rows::new(4);
-            let new = ids.iter_mut().zip(&values).filter(|(id, _)| id.is_none());
+            let new = ids.iter_mut().zip(values).filter(|(id, _)| id.is_none());
             for ((slot, value), id) in new.zip(txn.reserve(&self.table, missing as u64)?) {
                 *slot = Some(id);
                 let (tail, checksum) = value.tail.unzip();

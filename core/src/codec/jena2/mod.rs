@@ -7,10 +7,11 @@ mod cell;
 mod long;
 mod names;
 mod ncname;
+mod spellings;
 mod tables;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use cell::{Cell, Encoding, LongTable, NAMESPACE};
-pub(crate) use names::{blank_label, graph_iri};
+pub(crate) use names::{blank_label, blank_label_in_place, graph_iri, stored_label};
 pub(crate) use tables::{Resolved, Tables};

@@ -21,7 +21,7 @@ pub(crate) enum Resolved {
 pub(crate) struct Tables {
     pub(crate) encoding: Encoding,
     /// In the order of [`LongTable`].
-    long: [Long; 3],
+    pub(super) long: [Long; 3],
     values: Arc<Cache>,
     prefixes: Arc<Cache>,
 }
@@ -48,6 +48,15 @@ impl Tables {
 
     pub(crate) fn store(&self, txn: &mut dyn WriteTxn, nodes: &NodeSet) -> Result<Vec<Resolved>> {
         self.resolve(nodes, |long, values| long.store(txn, values))
+    }
+
+    /// As `store`, in tables that Jena made.
+    pub(crate) fn store_as_jena(
+        &self,
+        txn: &mut dyn WriteTxn,
+        nodes: &NodeSet,
+    ) -> Result<Vec<Resolved>> {
+        self.resolve(nodes, |long, values| long.store_as_jena(txn, values))
     }
 
     /// Prefixes come first, because the digits of a prefix's id count towards a cell's length.

@@ -1,5 +1,6 @@
 //! Adding and removing statements and graphs, and keeping the statistics in step.
 
+mod inherited;
 mod moves;
 
 use std::sync::Arc;
@@ -58,6 +59,7 @@ impl<'a> Writer<'a> {
         let (ids, first_new) = self.names.terms.store(self.txn, &parcel.nodes)?;
         let mut quads = parcel.into_quads(&ids);
         self.ensure_graphs(self.graphs_of(&quads)?, None)?;
+        self.ensure_default_graph_for(&quads)?;
 
         // A quad with a term that was stored just now cannot be there, which spares a load most searches.
         let catalog = self.catalog.clone();
@@ -81,6 +83,7 @@ impl<'a> Writer<'a> {
         self.record(&quads, true)?;
         let (added, mut tally) = (quads.len() as u64, Tally::default());
         self.distribute(&mut quads, sight, &mut tally)?;
+        self.check_placed(&quads)?;
         self.finish(tally)?;
         Ok(added - quads.len() as u64)
     }
@@ -165,6 +168,9 @@ impl<'a> Writer<'a> {
     ) -> Result<bool> {
         let (ids, _) = self.names.terms.store(self.txn, &NodeSet::from_iter([graph]))?;
         self.check_writable(ids[0])?;
+        if beside == Some(None) {
+            self.ensure_default_graph()?;
+        }
         let beside = beside.map(|other| self.existing_graph(other)).transpose()?;
         self.ensure_graphs(ids, beside)
     }
@@ -192,6 +198,8 @@ impl<'a> Writer<'a> {
     ) -> Result<()> {
         if let Some(graph) = graph.filter(|_| prefixes.iter().any(|(_, iri)| iri.is_some())) {
             self.create_graph(graph, None)?;
+        } else if prefixes.iter().any(|(_, iri)| iri.is_some()) {
+            self.ensure_default_graph()?;
         }
         let graph = self.graph_id(graph)?;
         let (source, names) = self.reading();
@@ -202,9 +210,10 @@ impl<'a> Writer<'a> {
         changed.try_for_each(|&(name, iri)| self.catalog.set_prefix(self.txn, place, name, iri))
     }
 
-    /// Whether no graph has any statement.
+    /// Whether the statistics show that no graph has any statement.
     pub(crate) fn is_empty(&self) -> Result<bool> {
-        crate::storage::is_empty(self.txn, &self.catalog.statistics)
+        Ok(!self.catalog.is_inherited()
+            && crate::storage::is_empty(self.txn, &self.catalog.statistics)?)
     }
 
     fn finish(&mut self, tally: Tally) -> Result<()> {

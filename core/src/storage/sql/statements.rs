@@ -2,7 +2,7 @@
 
 use super::Dialect;
 use super::text::{EQUAL, NOT_NULL, Operand, Sql, Style};
-use crate::storage::{Index, Scan, Table};
+use crate::storage::{ColumnType, Index, Scan, Table};
 
 impl<'a> Sql<'a> {
     fn names(&mut self, first: &str, table: &Table, columns: &[usize]) -> &mut Self {
@@ -114,19 +114,36 @@ pub(super) fn delete(style: Style<'_>, scan: &Scan<'_>) -> String {
 }
 
 pub(super) fn create_table(dialect: &dyn Dialect, table: &Table) -> String {
+    define_table(dialect, table, |kind| dialect.column_type(kind)) + dialect.table_options(table)
+}
+
+pub(super) fn create_plain_table(dialect: &dyn Dialect, table: &Table) -> String {
+    define_table(dialect, table, |kind| match kind {
+        ColumnType::Integer => "integer".to_owned(),
+        ColumnType::ShortText(1) => "char(1)".to_owned(),
+        ColumnType::ShortText(length) => format!("varchar({length})"),
+        _ => dialect.column_type(kind),
+    })
+}
+
+fn define_table(
+    dialect: &dyn Dialect,
+    table: &Table,
+    type_of: impl Fn(ColumnType) -> String,
+) -> String {
     let mut sql = Sql::new(Style::plain(dialect));
     sql.words("CREATE TABLE ").name(&table.name).list(
         (" (", ", "),
         &table.columns,
         |sql, column| {
-            sql.name(&column.name).words(" ").words(&dialect.column_type(column.kind));
+            sql.name(&column.name).words(" ").words(&type_of(column.kind));
             sql.words(if column.nullable { "" } else { " NOT NULL" })
         },
     );
     if !table.key.is_empty() {
         sql.names(", PRIMARY KEY (", table, &table.key).words(")");
     }
-    sql.words(")").words(dialect.table_options(table)).finish()
+    sql.words(")").finish()
 }
 
 pub(super) fn create_index(dialect: &dyn Dialect, table: &Table, index: &Index) -> String {

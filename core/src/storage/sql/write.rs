@@ -4,9 +4,9 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::statements;
 use super::text::Style;
 use super::txn::{COUNTER_TABLE, Txn, kinds};
+use super::{Dialect, statements};
 use crate::storage::{Index, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
@@ -46,6 +46,20 @@ impl Txn {
         let message =
             format!("the name {name:?} is longer than the {most} bytes this engine allows");
         Err(Error::new(ErrorKind::Limit, message))
+    }
+
+    /// Makes a table, by the statement that `create` writes, and its indexes.
+    fn define(&self, table: &Table, create: fn(&dyn Dialect, &Table) -> String) -> Result<()> {
+        table.check()?;
+        let columns = table.columns.iter().map(|column| &column.name);
+        let indexes = table.indexes.iter().map(|index| &index.name);
+        columns.chain(indexes).chain([&table.name]).try_for_each(|name| self.check_name(name))?;
+        if !self.connection.server().map_or(Ok(false), |server| server.reclaim(table))? {
+            self.run(&create(self.dialect, table))?;
+        }
+        let mut indexes = table.indexes.iter();
+        indexes
+            .try_for_each(|index| self.run(&statements::create_index(self.dialect, table, index)))
     }
 
     fn create_counters(&mut self) -> Result<()> {
@@ -111,21 +125,13 @@ fn independent_updates(set: &[usize], equal: &[usize], rows: &Rows) -> Vec<Rows>
 impl WriteTxn for Txn {
     fn create_table(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
-            table.check()?;
-            let columns = table.columns.iter().map(|column| &column.name);
-            let indexes = table.indexes.iter().map(|index| &index.name);
-            columns
-                .chain(indexes)
-                .chain([&table.name])
-                .try_for_each(|name| txn.check_name(name))?;
             txn.create_counters()?;
-            if !txn.connection.server().map_or(Ok(false), |server| server.reclaim(table))? {
-                txn.run(&statements::create_table(txn.dialect, table))?;
-            }
-            let mut indexes = table.indexes.iter();
-            indexes
-                .try_for_each(|index| txn.run(&statements::create_index(txn.dialect, table, index)))
+            txn.define(table, statements::create_table)
         })
+    }
+
+    fn create_plain_table(&mut self, table: &Table) -> Result<()> {
+        self.guarded(|txn| txn.define(table, statements::create_plain_table))
     }
 
     fn drop_table(&mut self, name: &str) -> Result<()> {

@@ -25,6 +25,7 @@ impl Store {
         let there = |error: Error| error.within(target.location());
         let from = self.shared.storage.read()?;
         let catalog = self.catalog(&*from)?;
+        catalog.require_own("be backed up row for row")?;
         let access = Access { create: true, read_only: false, durable: true, ..self.shared.access };
         let storage = target.connect(&access).map_err(there)?;
         let mut to = storage.write().map_err(there)?;

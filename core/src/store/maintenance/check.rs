@@ -56,6 +56,7 @@ impl Store {
     ///
     /// It changes nothing, and writers go on meanwhile. An error means that it could not finish.
     pub fn check(&self) -> Result<Checked> {
+        self.shared.catalog.lock().require_own("be checked, since Jena keeps other rules")?;
         let mut checked = Checked { problems: Vec::new(), unused: 0 };
         checked.stage(|checked| self.shared.storage.verify().map(|all| checked.problems = all))?;
         // What lies on broken pages would only repeat the finding in other words.

@@ -33,6 +33,7 @@ impl Store {
         }
         let mut txn = self.shared.storage.write()?;
         let catalog = self.catalog(&*txn)?;
+        catalog.require_own("be compacted, since Jena may remember its long values")?;
         // First, since the statistics refer to terms too.
         recount(&mut *txn, &catalog)?;
         let dropped = sweep(&mut *txn, &catalog)?;

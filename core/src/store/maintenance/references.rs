@@ -23,6 +23,9 @@ fn roots(catalog: &Catalog) -> (Vec<Holder<'_>>, Vec<Id>) {
     for part in &catalog.parts {
         let mut columns = match &part.content {
             Content::Statements(_) => [0, 1, 2].map(cells).to_vec(),
+            Content::Inherited(table) => {
+                [0, 1, 2].into_iter().chain(table.reified.then_some(4)).map(cells).collect()
+            }
             Content::Properties(table) => {
                 ids.extend(table.properties.iter().map(|property| property.predicate));
                 ids.extend(table.class.map(|class| class.class));
