@@ -6,6 +6,7 @@ pub mod loading;
 pub mod options;
 pub mod random;
 pub mod reification;
+pub mod subjects;
 pub mod terms;
 pub mod transactions;
 
@@ -65,6 +66,11 @@ macro_rules! store_cases {
                 subscribers_get_what_really_changed
                 a_commit_that_began_earlier_is_not_missed
                 a_slow_subscriber_lags_and_stalls_nobody
+            ]
+            subjects [
+                the_subject_cache_changes_no_answer
+                a_change_that_the_journal_cancels_reaches_the_cache
+                cached_readers_see_every_acknowledged_commit
             ]
             random [
                 random_operations_match_a_set

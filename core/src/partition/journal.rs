@@ -16,6 +16,8 @@ pub(crate) struct Journal {
     pub(crate) quads: HashMap<[Option<SharedNode>; 4], bool>,
     /// The graphs whose changes are not listed.
     pub(crate) summarised: HashSet<Option<SharedNode>>,
+    /// The subjects of changes that cancelled out. Two styles may have put those in different tables.
+    pub(crate) undone: HashSet<SharedNode>,
     bytes: usize,
 }
 
@@ -35,6 +37,7 @@ impl Journal {
             // A change that undoes an earlier one leaves none.
             if self.quads.insert(quad.clone(), added) == Some(!added) {
                 self.quads.remove(quad);
+                self.undone.extend(quad[0].clone());
             } else {
                 self.bytes += quad.iter().flatten().map(SharedNode::bytes).sum::<usize>();
             }

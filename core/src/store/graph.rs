@@ -147,10 +147,8 @@ impl<S: Readable> Graph<S> {
     /// The triples that match a pattern, whose own graph is ignored.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Triples<'_>> {
         let pattern = pattern.graph(&self.name);
-        Quads::start(self.through.lease()?, |snapshot| {
-            Search::matching(snapshot, pattern, self.sight(snapshot))
-        })
-        .map(Triples)
+        Quads::matching(self.through.lease()?, pattern, |snapshot| self.sight(snapshot))
+            .map(Triples)
     }
 
     /// The number of triples that match a pattern, whose own graph is ignored.

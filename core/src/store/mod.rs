@@ -18,6 +18,7 @@ mod reification;
 mod rescue;
 mod schema;
 mod snapshot;
+mod subjects;
 mod transaction;
 
 use std::fmt;
@@ -84,6 +85,7 @@ struct Shared {
     /// The newest catalog that anyone has seen.
     catalog: Lock<Arc<Catalog>>,
     terms: Arc<Cache>,
+    subjects: Option<subjects::SubjectCache>,
     feed: Lock<feed::Feed>,
 }
 
@@ -123,8 +125,9 @@ impl Store {
 
     /// A view of all that has been committed, which no later commit changes. It blocks nobody.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let txn = self.shared.storage.read()?;
+        let (epoch, txn) = (self.epoch(), self.shared.storage.read()?);
         Ok(Snapshot {
+            epoch: epoch.filter(|_| epoch == self.epoch()),
             catalog: self.catalog(&*txn)?,
             handle: Handle::Read(txn),
             store: self.clone(),
@@ -140,6 +143,7 @@ impl Store {
         }
         let txn = self.shared.storage.write()?;
         let view = Snapshot {
+            epoch: None,
             catalog: self.catalog(&*txn)?,
             handle: Handle::Write(txn),
             store: self.clone(),
@@ -170,18 +174,23 @@ impl Store {
 
     /// See [`Snapshot::contains`].
     pub fn contains<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
-        self.snapshot()?.contains(quad)
+        let quad = quad.into();
+        self.recall(quad.into())
+            .map_or_else(|| self.snapshot()?.contains(quad), |it| Ok(it.count() > 0))
     }
 
     /// See [`Snapshot::find`]. The iterator has a snapshot of its own, so the store can be changed
     /// while it runs.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Quads<'static>> {
-        Quads::matching(Lease::Owned(self.snapshot()?), pattern, self.style)
+        if let Some(recalled) = self.recall(pattern) {
+            return Ok(Quads::recalled(&recalled));
+        }
+        Quads::matching(Lease::Owned(self.snapshot()?), pattern, Snapshot::sight)
     }
 
     /// See [`Snapshot::count`].
     pub fn count(&self, pattern: Pattern<'_>) -> Result<u64> {
-        self.snapshot()?.count(pattern)
+        self.recall(pattern).map_or_else(|| self.snapshot()?.count(pattern), |it| Ok(it.count()))
     }
 
     /// The number of quads.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use oxrdf::{GraphNameRef, TripleRef};
 
+use super::subjects::SubjectCache;
 use super::{Document, ReificationStyle, Shared, Store};
 use crate::catalog::{Catalog, Critical, Setting, Settings, Stamp};
 use crate::codec::{Cache, Node};
@@ -31,6 +32,7 @@ pub struct Options {
     access: Access,
     settings: Settings,
     style: ReificationStyle,
+    subject_cache: usize,
 }
 
 impl Options {
@@ -61,6 +63,20 @@ impl Options {
     /// Roughly how many bytes of pages and terms to keep in memory. The default is 128 MiB.
     pub fn cache_size(mut self, bytes: usize) -> Self {
         self.access.cache_size = bytes;
+        self
+    }
+
+    /// Keeps all statements of the subjects that were used lately, in roughly this many further
+    /// bytes. The default is 0, for no such cache. It is not recorded.
+    ///
+    /// A find, count or `contains` that gives such a subject then reads no table, and through the
+    /// [`Store`] itself makes no round trip. Commits write through it. Queries and transactions do
+    /// not read it.
+    ///
+    /// **It is for a client with exclusive access.** What anything but this store and its clones
+    /// writes to the database may go unseen.
+    pub fn subject_cache(mut self, bytes: usize) -> Self {
+        self.subject_cache = bytes;
         self
     }
 
@@ -222,6 +238,7 @@ impl Options {
                 access,
                 catalog,
                 terms,
+                subjects: (self.subject_cache > 0).then(|| SubjectCache::new(self.subject_cache)),
                 feed: Lock::default(),
             }),
             style: self.style,

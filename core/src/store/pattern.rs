@@ -44,6 +44,10 @@ impl<'a> Pattern<'a> {
         self
     }
 
+    pub(super) fn terms(&self) -> [Option<TermRef<'a>>; 3] {
+        self.triple
+    }
+
     pub(super) fn graph_name(&self) -> Option<GraphNameRef<'a>> {
         self.graph
     }

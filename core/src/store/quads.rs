@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use oxrdf::{GraphNameRef, Quad, QuadRef, Triple};
 
 use super::snapshot::Lease;
-use super::{Pattern, ReificationStyle, SetOperation, Snapshot};
+use super::subjects::Recalled;
+use super::{Pattern, SetOperation, Snapshot};
 use crate::codec::{Node, SharedNode};
 use crate::partition::{self, Finder, GRAPH, Matches, Names, Sight, Source};
 use crate::storage::BATCH;
@@ -120,6 +121,12 @@ impl<'a> Search<'a> {
         }))
     }
 
+    /// The quads of the current batch, as nodes.
+    pub(super) fn nodes(&self) -> Result<&[[Option<SharedNode>; 4]]> {
+        (0..).map_while(|at| self.get(at)).try_for_each(|quad| quad.map(drop))?;
+        Ok(self.nodes.as_chunks().0)
+    }
+
     /// Visits all quads, with no allocation for each.
     pub(super) fn for_each(
         mut self,
@@ -144,6 +151,8 @@ self_cell::self_cell!(
 pub struct Quads<'a> {
     running: Option<Running<'a>>,
     at: usize,
+    /// All of them, if they came from the subject cache.
+    recalled: std::vec::IntoIter<Quad>,
 }
 
 impl<'a> Quads<'a> {
@@ -151,17 +160,24 @@ impl<'a> Quads<'a> {
         lease: Lease<'a>,
         search: impl for<'s> FnOnce(&'s Snapshot) -> Result<Search<'s>>,
     ) -> Result<Self> {
-        Ok(Self { running: Some(Running::try_new(lease, |lease| search(lease))?), at: 0 })
+        let running = Some(Running::try_new(lease, |lease| search(lease))?);
+        Ok(Self { running, at: 0, recalled: Vec::new().into_iter() })
+    }
+
+    pub(super) fn recalled(recalled: &Recalled) -> Self {
+        Self { running: None, at: 0, recalled: recalled.quads().into_iter() }
     }
 
     pub(super) fn matching(
         lease: Lease<'a>,
         pattern: Pattern<'_>,
-        style: ReificationStyle,
+        sight: impl FnOnce(&Snapshot) -> Sight,
     ) -> Result<Self> {
-        Self::start(lease, |snapshot| {
-            Search::matching(snapshot, pattern, style.reads(&snapshot.catalog))
-        })
+        let sight = sight(&lease);
+        if let Some(recalled) = lease.recall(pattern, sight)? {
+            return Ok(Self::recalled(&recalled));
+        }
+        Self::start(lease, |snapshot| Search::matching(snapshot, pattern, sight))
     }
 }
 
@@ -170,7 +186,8 @@ impl Iterator for Quads<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let at = &mut self.at;
-        let next = self.running.as_mut()?.with_dependent_mut(|_, search| {
+        let Some(running) = &mut self.running else { return self.recalled.next().map(Ok) };
+        let next = running.with_dependent_mut(|_, search| {
             loop {
                 if let Some(quad) = search.get(*at) {
                     *at += 1;

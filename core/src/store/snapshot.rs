@@ -21,6 +21,8 @@ pub struct Snapshot {
     pub(super) handle: Handle,
     pub(super) catalog: Arc<Catalog>,
     pub(super) store: Store,
+    /// Set if it may use the subject cache.
+    pub(super) epoch: Option<super::subjects::Epoch>,
 }
 
 pub(super) enum Handle {
@@ -61,7 +63,7 @@ impl Snapshot {
 
     /// The quads that match a pattern, read as they are asked for.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Quads<'_>> {
-        Quads::matching(Lease::Borrowed(self), pattern, self.store.style)
+        Quads::matching(Lease::Borrowed(self), pattern, Self::sight)
     }
 
     pub(super) fn count_up_to(
@@ -70,6 +72,9 @@ impl Snapshot {
         sight: Sight,
         limit: u64,
     ) -> Result<u64> {
+        if let Some(recalled) = self.recall(pattern, sight)? {
+            return Ok(recalled.count().min(limit));
+        }
         let (source, mut names) = self.reading();
         let (mut finder, mut count) = (Finder::new(source, sight), 0);
         for pattern in pattern.resolve(source, &mut names)? {

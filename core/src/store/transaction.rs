@@ -24,8 +24,10 @@ pub struct Transaction {
     /// Dropped after the view, so the mutex is held until the transaction is over.
     critical: Critical,
     failed: bool,
-    /// Kept only while someone subscribes to the change feed.
+    /// Kept only while someone subscribes to the change feed, or there is a subject cache.
     journal: Option<Journal>,
+    /// Whether answers may have changed in ways that the journal does not show.
+    pub(super) unjournalled: bool,
 }
 
 pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
@@ -56,8 +58,10 @@ fn writable(handle: &mut Handle) -> Result<&mut dyn WriteTxn> {
 
 impl Transaction {
     pub(super) fn new(view: Snapshot, critical: Critical) -> Self {
-        let journal = view.store.shared.feed.lock().has_subscribers().then(Journal::default);
-        Self { view, critical, failed: false, journal }
+        let shared = &view.store.shared;
+        let is_watched = shared.subjects.is_some() || shared.feed.lock().has_subscribers();
+        let journal = is_watched.then(Journal::default);
+        Self { view, critical, failed: false, journal, unjournalled: false }
     }
 
     /// Runs something that writes in several steps. If it fails or panics, we can no longer commit.
@@ -197,17 +201,30 @@ impl Transaction {
     /// What the application writes through it commits or rolls back with the rest. It must leave
     /// our tables alone, and must not end the transaction.
     pub fn native<T: Any>(&mut self) -> Option<&T> {
+        self.unjournalled = true;
         writable(&mut self.view.handle).ok()?.native()?.downcast_ref()
     }
 
     /// Makes the changes visible to everyone. When this returns they are on disk.
     pub fn commit(self) -> Result<()> {
-        let Self { view: Snapshot { handle, catalog, store }, critical, failed, journal } = self;
+        let Self {
+            view: Snapshot { handle, catalog, store, .. },
+            critical,
+            failed,
+            journal,
+            unjournalled,
+        } = self;
         let Handle::Write(txn) = handle else { return Ok(()) };
         if failed {
             return Err(Error::aborted());
         }
-        store.shared.feed.lock().commit(&*store.shared.storage, txn, journal)?;
+        // The feed's lock also keeps the cache's changes in the order of their commits.
+        let mut feed = store.shared.feed.lock();
+        let changes = journal.as_ref().filter(|_| !unjournalled);
+        let pending = store.shared.subjects.as_ref().map(|cache| cache.write_through(changes));
+        feed.commit(&*store.shared.storage, txn, journal)?;
+        pending.into_iter().for_each(|pending| pending.confirm());
+        drop(feed);
         store.publish(&catalog);
         drop(critical);
         Ok(())

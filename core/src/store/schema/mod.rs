@@ -106,6 +106,7 @@ impl Transaction {
     /// move are held in memory meanwhile, as ids. This fails if a name is taken by another table of
     /// the database, or if a strict table refuses what the store holds.
     pub fn set_schema(&mut self, schema: &Schema) -> Result<()> {
+        self.unjournalled = true;
         self.with_writer(|writer| writer.set_schema(schema))
     }
 
