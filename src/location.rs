@@ -98,29 +98,26 @@ impl Location {
         if let Some(engine) = self.engine {
             return vec![engine];
         }
+        let extension = self.path.extension().and_then(|extension| extension.to_str());
+        let named = match extension.map(str::to_ascii_lowercase).as_deref() {
+            Some("sqlite" | "sqlite3" | "db") => Some(Engine::Sqlite),
+            Some("sled") => Some(Engine::Sled),
+            Some("redb") => Some(Engine::Redb),
+            _ => None,
+        };
+        let has_entries = || self.path.read_dir().is_ok_and(|mut entries| entries.next().is_some());
         match self.path.metadata() {
-            Ok(metadata) if metadata.is_dir() => return vec![Engine::Sled],
+            Ok(metadata) if metadata.is_dir() => {
+                vec![named.filter(|_| !has_entries()).unwrap_or(Engine::Sled)]
+            }
             // SQLite goes first: to read a file's start ourselves would drop the POSIX locks that
             // any SQLite connection of this process has on it.
-            Ok(metadata) if metadata.len() > 0 => return vec![Engine::Sqlite, Engine::Redb],
-            _ => {}
-        }
-        match self
-            .path
-            .extension()
-            .and_then(|extension| extension.to_str())
-            .map(str::to_ascii_lowercase)
-            .as_deref()
-        {
-            Some("sqlite" | "sqlite3" | "db") => vec![Engine::Sqlite],
-            Some("sled") => vec![Engine::Sled],
-            Some("redb") => vec![Engine::Redb],
-            _ => vec![
-                Engine::ALL
-                    .into_iter()
-                    .find(|engine| engine.backend(&self.path).is_some())
-                    .unwrap_or(Engine::Redb),
-            ],
+            Ok(metadata) if metadata.len() > 0 => vec![Engine::Sqlite, Engine::Redb],
+            _ => {
+                let built =
+                    || Engine::ALL.into_iter().find(|engine| engine.backend(&self.path).is_some());
+                vec![named.or_else(built).unwrap_or(Engine::Redb)]
+            }
         }
     }
 }

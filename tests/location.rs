@@ -40,6 +40,16 @@ fn a_scheme_and_then_the_content_overrule_the_extension() -> Result<()> {
 }
 
 #[test]
+fn an_empty_folder_does_not_overrule_the_extension() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    for name in ["a.redb", "a.sqlite"] {
+        fs::create_dir(folder.path().join(name))?;
+        assert_eq!(engine(folder.path().join(name)).unwrap_err().kind(), ErrorKind::NotAStore);
+    }
+    Ok(())
+}
+
+#[test]
 fn only_an_engines_name_is_a_scheme() {
     assert_eq!(Location::new("sled:a:b").path(), Some(Path::new("a:b")));
     assert_eq!(Location::new("notes:b").path(), Some(Path::new("notes:b")));

@@ -6,8 +6,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use rdfshelf::model::{GraphName, Literal, NamedNode, Quad, Term};
-use rdfshelf::{Location, Options, Pattern, Result, Store};
+use rdfshelf::model::{GraphName, Literal, NamedNode, Quad};
+use rdfshelf::{Location, Options, Result, Store};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_rdfshelf");
 
@@ -24,7 +24,7 @@ fn run(command: &str, store: &Path) -> Result<String, String> {
 
 fn counter(value: u64) -> Quad {
     let name = NamedNode::new("urn:counter").unwrap();
-    Quad::new(name.clone(), name, Literal::from(value.to_string()), GraphName::DefaultGraph)
+    Quad::new(name.clone(), name, Literal::from(value), GraphName::DefaultGraph)
 }
 
 fn line(value: u64) -> String {
@@ -32,15 +32,13 @@ fn line(value: u64) -> String {
 }
 
 fn increment(store: &Store) -> Result<()> {
-    store.write(|txn| {
-        let old = txn.find(Pattern::any())?.next().transpose()?;
-        let value = match old.map(|quad| quad.object) {
-            Some(Term::Literal(number)) => number.value().parse().unwrap(),
-            _ => 0,
-        };
-        txn.remove(&counter(value))?;
-        txn.insert(&counter(value + 1)).map(drop)
-    })
+    store.update(
+        "DELETE { <urn:counter> <urn:counter> ?old } INSERT { <urn:counter> <urn:counter> ?new }
+         WHERE {
+             OPTIONAL { <urn:counter> <urn:counter> ?old }
+             BIND(COALESCE(?old, 0) + 1 AS ?new)
+         }",
+    )
 }
 
 #[test]

@@ -18,7 +18,7 @@ pub(super) type Row = BTreeMap<String, Term>;
 pub(super) enum Answer {
     Boolean(bool),
     Rows(Vec<Row>),
-    Graph(oxrdf::Dataset),
+    Graph(Box<oxrdf::Dataset>),
 }
 
 fn row(solution: &sparesults::QuerySolution) -> Row {

@@ -29,10 +29,10 @@ pub(crate) fn data_folder() -> PathBuf {
 }
 
 /// Quads with their blank nodes renamed, so that isomorphic sets are equal.
-fn canonical(quads: impl IntoIterator<Item = Quad>) -> Dataset {
+fn canonical(quads: impl IntoIterator<Item = Quad>) -> Box<Dataset> {
     let mut dataset: Dataset = quads.into_iter().collect();
     dataset.canonicalize(CanonicalizationAlgorithm::Unstable);
-    dataset
+    Box::new(dataset)
 }
 
 fn hash(value: impl std::hash::Hash) -> u64 {

@@ -94,6 +94,54 @@ impl Batch {
         agrees
     }
 
+    /// [`push_merged`](Self::push_merged) for many `rows` of `input`, a column at a time.
+    /// `binding` is given a position in `rows` and one in `slots`.
+    #[inline]
+    pub(super) fn extend_merged(
+        &mut self,
+        input: &Self,
+        rows: &[usize],
+        slots: &[usize],
+        binding: impl Fn(usize, usize) -> Id,
+    ) {
+        let start = self.len;
+        self.gather(input, rows);
+        let mut conflicts = Vec::new();
+        for (column, &slot) in slots.iter().enumerate() {
+            for (at, row) in self.ids[start * self.width..].chunks_exact_mut(self.width).enumerate()
+            {
+                let id = binding(at, column);
+                if row[slot].is_none() {
+                    row[slot] = id;
+                } else if row[slot] != id && id.is_some() {
+                    conflicts.push(start + at);
+                }
+            }
+        }
+        if !conflicts.is_empty() {
+            let mut keep = vec![true; self.len];
+            conflicts.into_iter().for_each(|row| keep[row] = false);
+            self.retain(|row, _| keep[row]);
+        }
+    }
+
+    /// Appends some rows of `other`. With the width a constant, a row moves without a call.
+    fn gather(&mut self, other: &Self, rows: &[usize]) {
+        macro_rules! by_width {
+            ($($width:literal)*) => {
+                match self.width {
+                    $($width => {
+                        let from = other.ids.as_chunks::<$width>().0;
+                        self.ids.extend(rows.iter().flat_map(|&row| from[row]));
+                    })*
+                    _ => rows.iter().for_each(|&row| self.ids.extend_from_slice(other.row(row))),
+                }
+            };
+        }
+        by_width!(1 2 3 4 5 6 7 8 9 10 11 12);
+        self.len += rows.len();
+    }
+
     pub(crate) fn append(&mut self, other: &Self) {
         self.ids.extend(&other.ids);
         self.len += other.len;
@@ -139,22 +187,30 @@ pub(super) fn hash_ids(ids: impl IntoIterator<Item = Id>) -> u64 {
 pub(super) struct RowSet {
     pub(super) rows: Batch,
     numbers: hashbrown::HashTable<usize>,
+    /// The number of the row that came last. Rows in an index's order come in runs.
+    last: usize,
 }
 
 impl RowSet {
     pub(super) fn new(width: usize) -> Self {
-        Self { rows: Batch::new(width), numbers: hashbrown::HashTable::new() }
+        Self { rows: Batch::new(width), numbers: hashbrown::HashTable::new(), last: 0 }
     }
 
     /// The number of a row, and whether it is new.
-    #[inline]
+    #[inline(always)]
     pub(super) fn insert(&mut self, row: impl Iterator<Item = Id> + Clone) -> (usize, bool) {
-        let (hash, rows) = (hash_ids(row.clone()), &mut self.rows);
-        if let Some(&number) =
-            self.numbers.find(hash, |&number| rows.row(number).iter().copied().eq(row.clone()))
-        {
+        let rows = &mut self.rows;
+        let is_same =
+            |&number: &usize| rows.row(number).iter().zip(row.clone()).all(|(a, b)| *a == b);
+        if self.last < rows.len() && is_same(&self.last) {
+            return (self.last, false);
+        }
+        let hash = hash_ids(row.clone());
+        if let Some(&number) = self.numbers.find(hash, is_same) {
+            self.last = number;
             return (number, false);
         }
+        self.last = rows.len();
         rows.push(row);
         self.numbers.insert_unique(hash, rows.len() - 1, |&number| {
             hash_ids(rows.row(number).iter().copied())

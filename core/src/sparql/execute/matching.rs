@@ -117,7 +117,7 @@ impl<'a> Match<'a> {
                 .quads
                 .iter()
                 .for_each(|quad| _ = rows.push(self.places.iter().map(|&at| quad[at])));
-            table.extend(rows.rows())?;
+            table.append(&rows)?;
         }
         self.counter.note("hash");
         self.table = Some(table);
@@ -183,10 +183,11 @@ impl<'a> Step<'a> for Match<'a> {
             self.seek(cx)?;
         }
         let mut out = Batch::with_capacity(self.input.width(), self.matches.quads.len());
-        for (quad, &pattern) in self.matches.quads.iter().zip(&self.matches.patterns) {
-            let bindings = self.slots.iter().zip(&self.places).map(|(&slot, &at)| (slot, quad[at]));
-            out.push_merged(self.input.row(self.current[pattern]), bindings);
-        }
+        let Matches { quads, patterns: rows } = &mut self.matches;
+        rows.iter_mut().for_each(|row| *row = self.current[*row]);
+        out.extend_merged(&self.input, rows, &self.slots, |at, column| {
+            quads[at][self.places[column]]
+        });
         Ok(Some(out))
     }
 }

@@ -23,6 +23,11 @@ fn masked(mask: Mask, ids: impl Iterator<Item = Id>) -> u64 {
     hash_ids(ids.take(64).enumerate().filter(|(at, _)| mask >> at & 1 == 1).map(|(_, id)| id))
 }
 
+/// Most joins are on one column, which needs no loop to hash or compare.
+fn sole_column(mask: Mask) -> Option<usize> {
+    mask.is_power_of_two().then_some(mask.trailing_zeros() as usize)
+}
+
 /// Chains of rows by hash. A link is a row's position plus one, and zero ends a chain.
 pub(super) struct Chains {
     heads: Vec<u32>,
@@ -80,21 +85,33 @@ impl Relation {
         self.len
     }
 
+    /// The rows that bind just these columns.
+    fn group(&mut self, bound: Mask) -> &mut Batch {
+        let at = self.groups.iter().position(|group| group.bound == bound).unwrap_or_else(|| {
+            self.groups.push(Group { bound, rows: Batch::new(self.width), indexes: Vec::new() });
+            self.groups.len() - 1
+        });
+        &mut self.groups[at].rows
+    }
+
     pub(super) fn extend<'r>(&mut self, rows: impl Iterator<Item = &'r [Id]>) -> Result<()> {
         for row in rows {
-            let bound = mask(row.iter().copied());
-            let at =
-                self.groups.iter().position(|group| group.bound == bound).unwrap_or_else(|| {
-                    self.groups.push(Group {
-                        bound,
-                        rows: Batch::new(self.width),
-                        indexes: Vec::new(),
-                    });
-                    self.groups.len() - 1
-                });
-            self.groups[at].rows.push_copy(row);
+            self.group(mask(row.iter().copied())).push_copy(row);
             self.len += 1;
         }
+        self.pay()
+    }
+
+    pub(super) fn append(&mut self, rows: &Batch) -> Result<()> {
+        if rows.is_empty() || rows.ids().contains(&Id::NONE) {
+            return self.extend(rows.rows());
+        }
+        self.group(mask(rows.row(0).iter().copied())).append(rows);
+        self.len += rows.len();
+        self.pay()
+    }
+
+    fn pay(&mut self) -> Result<()> {
         // With room for an index.
         let bytes =
             self.groups.iter().map(|group| group.rows.bytes()).sum::<usize>() + 16 * self.len;
@@ -112,9 +129,18 @@ impl Relation {
         let Group { bound, rows, indexes } = &mut self.groups[group];
         let shared = *bound & mask(key.clone());
         let at = indexes.iter().position(|(mask, _)| *mask == shared).unwrap_or_else(|| {
-            let hashes =
-                (0..rows.len()).map(|row| (row, masked(shared, rows.row(row).iter().copied())));
-            indexes.push((shared, Rc::new(Chains::new(rows.len(), hashes))));
+            let members = 0..rows.len();
+            let chains = match sole_column(shared) {
+                Some(column) => Chains::new(
+                    rows.len(),
+                    members.map(|row| (row, hash_ids([rows.row(row)[column]]))),
+                ),
+                None => Chains::new(
+                    rows.len(),
+                    members.map(|row| (row, masked(shared, rows.row(row).iter().copied()))),
+                ),
+            };
+            indexes.push((shared, Rc::new(chains)));
             indexes.len() - 1
         });
         let chains = &indexes[at].1;
@@ -152,6 +178,10 @@ pub(super) struct Probing {
     chains: Option<Rc<Chains>>,
     candidates: Vec<(usize, u32)>,
     done: usize,
+    /// The column that is joined on, if it is just one.
+    column: Option<usize>,
+    /// Rows of the input, and beside each a row of the group that is likely to match it.
+    pairs: [Vec<usize>; 2],
 }
 
 impl Probing {
@@ -162,12 +192,17 @@ impl Probing {
             let row = input.row(row);
             slots.iter().map(move |&slot| row[slot])
         };
-        let bound = mask(key(self.row));
         let (shared, chains, _) = relation.chain(self.group, key(self.row));
-        let rows = (self.row..input.len()).take_while(|&row| mask(key(row)) == bound);
+        let mut rows = self.row..input.len();
+        for &slot in slots {
+            let is_bound = |row: usize| input.row(row)[slot].is_some();
+            let first = is_bound(rows.start);
+            rows.end = rows.clone().find(|&row| is_bound(row) != first).unwrap_or(rows.end);
+        }
         self.candidates.clear();
-        if shared.count_ones() == 1 {
-            let slot = slots[shared.trailing_zeros() as usize];
+        self.column = sole_column(shared);
+        if let Some(column) = self.column {
+            let slot = slots[column];
             self.candidates
                 .extend(rows.map(|row| (row, chains.first(hash_ids([input.row(row)[slot]])))));
         } else {
@@ -176,6 +211,27 @@ impl Probing {
         (self.row, self.done) = (self.row + self.candidates.len(), 0);
         self.candidates.retain(|&(_, link)| link != 0);
         self.chains = Some(chains.clone());
+    }
+
+    /// Follows the candidates' chains until there are `limit` pairs.
+    fn pair(&mut self, group: &Batch, input: &Batch, slots: &[usize], limit: usize) {
+        let [rows, members] = &mut self.pairs;
+        rows.clear();
+        members.clear();
+        let Some(chains) = &self.chains else { return };
+        while let Some((row, link)) = self.candidates.get_mut(self.done) {
+            let key = self.column.map(|column| (column, input.row(*row)[slots[column]]));
+            while let Some(member) = chains.follow(link) {
+                if key.is_none_or(|(column, id)| group.row(member)[column] == id) {
+                    rows.push(*row);
+                    members.push(member);
+                    if rows.len() >= limit {
+                        return;
+                    }
+                }
+            }
+            self.done += 1;
+        }
     }
 
     /// Up to `limit` more rows. `slots` says where in a row of the input each column goes.
@@ -188,19 +244,13 @@ impl Probing {
     ) -> Option<Batch> {
         let mut out = Batch::with_capacity(input.width(), limit.min(2 * input.len()));
         while self.group < relation.groups.len() {
-            if let Some(chains) = &self.chains {
-                let rows = &relation.groups[self.group].rows;
-                while let Some((row, link)) = self.candidates.get_mut(self.done) {
-                    while let Some(member) = chains.follow(link) {
-                        out.push_merged(
-                            input.row(*row),
-                            slots.iter().copied().zip(rows.row(member).iter().copied()),
-                        );
-                        if out.len() >= limit {
-                            return Some(out);
-                        }
-                    }
-                    self.done += 1;
+            let group = &relation.groups[self.group].rows;
+            while self.done < self.candidates.len() {
+                self.pair(group, input, slots, limit - out.len());
+                let [rows, members] = &self.pairs;
+                out.extend_merged(input, rows, slots, |at, column| group.row(members[at])[column]);
+                if out.len() >= limit {
+                    return Some(out);
                 }
             }
             if self.row < input.len() {

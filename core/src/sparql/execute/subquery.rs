@@ -49,7 +49,7 @@ impl<'a> Subquery<'a> {
 
     fn relation(&mut self, cx: &mut Context<'a>, key: &[Id]) -> Result<Relation> {
         let mut relation = Relation::new(cx, self.slots.len());
-        self.drain(cx, key, |_, batch| relation.extend(batch.rows()))?;
+        self.drain(cx, key, |_, batch| relation.append(&batch))?;
         Ok(relation)
     }
 }

@@ -73,7 +73,10 @@ pub(super) fn fence_between(left: &[u8], right: &[u8]) -> Vec<u8> {
 #[inline(always)]
 pub(super) fn compare(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> Ordering {
     if let (Some(a_words), Some(b_words)) = (a.integers(), b.integers()) {
-        return a_words[a_row * a.width()..][..len].cmp(&b_words[b_row * b.width()..][..len]);
+        // The standard comparison of slices is not inlined, and these are a few words long.
+        let pairs =
+            a_words[a_row * a.width()..][..len].iter().zip(&b_words[b_row * b.width()..][..len]);
+        return pairs.map(|(a, b)| a.cmp(b)).find(|order| order.is_ne()).unwrap_or(Ordering::Equal);
     }
     compare_cells(a, a_row, b, b_row, len)
 }
