@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use oxrdf::NamedNodeRef;
+use oxrdf::vocab::rdf;
 
 use crate::codec::{Node, SharedNode};
 use crate::partition::Journal;
@@ -145,8 +147,7 @@ impl SubjectCache {
 }
 
 fn is_fragment(rest: &Rest) -> bool {
-    use oxrdf::vocab::rdf;
-    let is = |at: usize, iri: oxrdf::NamedNodeRef<'_>| {
+    let is = |at: usize, iri: NamedNodeRef<'_>| {
         rest[at].as_ref().is_some_and(|node| node.node() == Node::iri(iri.as_str()))
     };
     [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT].into_iter().any(|predicate| is(0, predicate))

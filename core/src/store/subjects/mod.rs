@@ -67,7 +67,7 @@ impl Recalled {
 }
 
 impl Store {
-    /// The epoch of a snapshot that begins and is taken without this changing.
+    /// The cache's epoch. It is a snapshot's too, if it was the same before and after that began.
     pub(super) fn epoch(&self) -> Option<Epoch> {
         self.shared.subjects.as_ref()?.epoch()
     }
