@@ -98,6 +98,17 @@ impl sql::Connection for Transaction {
         statement.raw_execute().map(drop).map_err(failure)
     }
 
+    /// Each of SQLite's sorting threads takes runs as large as the page cache. Small runs bound the
+    /// memory, and are faster too: they stay in the processor's cache, and all threads get some.
+    fn build_index(&self, sql: &str) -> Result<()> {
+        let connection = self.open()?;
+        let usual: i64 =
+            connection.pragma_query_value(None, "cache_size", |row| row.get(0)).map_err(failure)?;
+        connection.pragma_update(None, "cache_size", -4096).map_err(failure)?;
+        let built = self.execute(sql, &[]);
+        built.and(connection.pragma_update(None, "cache_size", usual).map_err(failure))
+    }
+
     fn tables(&self) -> Result<Vec<String>> {
         schema::tables(self.open()?).map_err(failure)
     }

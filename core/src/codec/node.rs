@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use oxrdf::vocab::{rdf, xsd};
@@ -30,13 +31,29 @@ pub(crate) enum Kind {
 }
 
 /// An RDF term.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Eq)]
 pub(crate) struct Node<'a> {
     pub(crate) kind: Kind,
     /// The IRI, label or lexical form.
     pub(crate) text: &'a str,
     /// The language of a `Text` or the datatype of a `Typed`. Otherwise empty.
     pub(crate) tag: &'a str,
+}
+
+impl PartialEq for Node<'_> {
+    /// Most tags are empty, and point at no memory. With AVX-512, `memcmp` makes a masked read there,
+    /// which costs as much as comparing a long text.
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let untagged = self.tag.is_empty() && other.tag.is_empty();
+        self.kind == other.kind && self.text == other.text && (untagged || self.tag == other.tag)
+    }
+}
+
+impl Hash for Node<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.kind, self.text, self.tag).hash(state);
+    }
 }
 
 impl<'a> Node<'a> {

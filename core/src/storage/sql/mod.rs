@@ -114,6 +114,11 @@ pub trait Connection: Send {
     /// Runs a statement that returns no rows. A broken constraint is a `Constraint` error.
     fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()>;
 
+    /// Runs a `CREATE INDEX` that may have many rows to sort.
+    fn build_index(&self, sql: &str) -> Result<()> {
+        self.execute(sql, &[])
+    }
+
     /// The names of the tables, in any order.
     fn tables(&self) -> Result<Vec<String>>;
 

@@ -56,7 +56,7 @@ impl Txn {
         let mut deferred = self.deferred.borrow_mut();
         while let Some(at) = deferred.iter().position(|(table, index)| wanted(table, index)) {
             let (table, index) = &deferred[at];
-            self.run(&statements::create_index(self.dialect, table, index))?;
+            self.connection.build_index(&statements::create_index(self.dialect, table, index))?;
             deferred.remove(at);
         }
         Ok(())

@@ -140,7 +140,7 @@ impl WriteTxn for Txn {
         self.guarded(|txn| {
             table.check_columns(&index.columns)?;
             [&table.name, &index.name].into_iter().try_for_each(|name| txn.check_name(name))?;
-            txn.run(&statements::create_index(txn.dialect, table, index))
+            txn.connection.build_index(&statements::create_index(txn.dialect, table, index))
         })
     }
 
