@@ -17,3 +17,17 @@ pub use rdfshelf_sqlite::{Sqlite, rusqlite};
 pub fn open(location: impl AsRef<std::path::Path>) -> Result<Store> {
     Store::open(Location::new(location))
 }
+
+/// The code in the manual, as doc tests.
+#[cfg(all(doctest, feature = "redb", feature = "sparql"))]
+mod manual {
+    #[cfg(feature = "async")]
+    #[doc = include_str!("../docs/embedding.md")]
+    mod embedding {}
+    #[doc = include_str!("../docs/library.md")]
+    mod library {}
+    #[doc = include_str!("../docs/sparql.md")]
+    mod sparql {}
+    #[doc = include_str!("../docs/writing-a-backend.md")]
+    mod writing_a_backend {}
+}
