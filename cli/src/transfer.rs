@@ -97,15 +97,23 @@ impl Load {
         if self.skip_invalid {
             load = load.skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
         }
-        let loaded = store.write(|txn| match &schema {
-            None => txn.load(load),
-            Some(Choice::Advised) => txn.load(load.with_advised_schema()),
-            Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
-        });
+        let loaded = load_with_schema(&store, load, schema.as_ref());
         bar.finish_and_clear();
         report("Loaded", loaded?, started);
         Ok(())
     }
+}
+
+pub(crate) fn load_with_schema(
+    store: &rdfshelf::Store,
+    load: rdfshelf::Load<'_>,
+    schema: Option<&Choice>,
+) -> Result<Loaded> {
+    store.write(|txn| match schema {
+        None => txn.load(load),
+        Some(Choice::Advised) => txn.load(load.with_advised_schema()),
+        Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
+    })
 }
 
 /// It draws only on a terminal.
