@@ -5,10 +5,12 @@ use std::io::Write;
 use std::path::Path;
 
 use clap::Args;
-use rdfshelf::model::{GraphName, NamedNode, NamedOrBlankNode, Term};
-use rdfshelf::{Error, ErrorKind, Pattern, Result, Snapshot};
+use rdfshelf::model::vocab::rdf;
+use rdfshelf::model::{GraphName, Literal, NamedNode, NamedOrBlankNode, Term};
+use rdfshelf::{Error, ErrorKind, Pattern, Result};
 
 use crate::options::{StoreArguments, given};
+use crate::query::known_prefixes;
 use crate::terminal::{self, counted, say};
 
 #[derive(Args)]
@@ -16,7 +18,7 @@ pub(crate) struct Find {
     /// The subject: as in N-Triples, or a name with one of the store's prefixes
     #[arg(short, long, value_name = "TERM")]
     subject: Option<String>,
-    /// The predicate
+    /// The predicate; a is rdf:type
     #[arg(short, long, value_name = "TERM")]
     predicate: Option<String>,
     /// The object; a literal keeps its quotes: '"text"@en'
@@ -32,52 +34,72 @@ pub(crate) struct Find {
     store: StoreArguments,
 }
 
-/// Reads a term as in N-Triples, a prefixed name, or an IRI without its brackets.
-fn term(snapshot: &Snapshot, flag: &str, text: &str) -> Result<Term> {
-    let text = text.trim();
-    let refuse = |why: String| Error::new(ErrorKind::Invalid, format!("{flag} {text}: {why}"));
-    let advice = "write <iri>, _:label, or a literal in double quotes such as '\"text\"@en'";
-    let Some((prefix, rest)) = text.split_once(':').filter(|_| !text.starts_with(['<', '"', '_']))
-    else {
-        return text.parse().map_err(|error| refuse(format!("{error}; {advice}")));
-    };
-    let mut prefixes = BTreeMap::from([(
-        "rdf".to_owned(),
-        "http://www.w3.org/1999/02/22-rdf-syntax-ns#".to_owned(),
-    )]);
-    prefixes.append(&mut snapshot.prefixes()?);
+type Prefixes = BTreeMap<String, String>;
+
+const TERMS: &str = "write <iri>, prefix:name, _:label, a number, or a literal in double quotes such as '\"text\"@en'";
+
+/// Reads an IRI, with or without its brackets, or a prefixed name.
+fn iri(prefixes: &Prefixes, text: &str) -> Result<NamedNode, String> {
+    if text.starts_with('<') {
+        return text.parse().map_err(|error| format!("not an IRI: {error}"));
+    }
+    let (prefix, rest) = text.split_once(':').ok_or_else(|| format!("not a term; {TERMS}"))?;
     let iri = match prefixes.get(prefix) {
         _ if rest.starts_with("//") => text.to_owned(),
         Some(namespace) => format!("{namespace}{rest}"),
         None if ["urn", "mailto", "tag"].contains(&prefix) => text.to_owned(),
-        None => return Err(refuse(format!("the store has no prefix {prefix}:; {advice}"))),
+        None => return Err(format!("the store has no prefix {prefix}:; {TERMS}")),
     };
-    NamedNode::new(iri).map(Into::into).map_err(|error| refuse(error.to_string()))
+    NamedNode::new(iri).map_err(|error| format!("not an IRI: {error}"))
 }
 
-/// As `term`, for a position that takes only some kinds.
+/// Reads a term as in N-Triples, a number or a boolean, with any IRI written as `iri` takes it.
+fn term(prefixes: &Prefixes, text: &str) -> Result<Term, String> {
+    if text.starts_with("_:") {
+        return text.parse().map_err(|error| format!("not a blank node: {error}"));
+    }
+    if !text.starts_with('"') {
+        return text.parse().or_else(|_| iri(prefixes, text).map(Into::into));
+    }
+    // No IRI or language tag holds a quote, so the last one ends the lexical form.
+    let (quoted, suffix) = text.split_at(text.rfind('"').map_or(0, |quote| quote + 1));
+    let spelled = match suffix.strip_prefix("^^") {
+        _ if quoted.len() == 1 => return Err("the literal has no closing quote".to_owned()),
+        Some(datatype) => {
+            let datatype = iri(prefixes, datatype).map_err(|why| format!("its datatype: {why}"))?;
+            format!("{quoted}^^{datatype}")
+        }
+        None => text.to_owned(),
+    };
+    spelled.parse::<Literal>().map(Into::into).map_err(|error| format!("not a literal: {error}"))
+}
+
+/// Reads the term that a flag gives, for a position that takes only some kinds.
 fn term_as<T: TryFrom<Term>>(
-    snapshot: &Snapshot,
+    prefixes: &Prefixes,
     flag: &str,
     text: Option<&str>,
     kinds: &str,
 ) -> Result<Option<T>> {
-    let Some(text) = text else { return Ok(None) };
-    let wrong_kind =
-        |_| Error::new(ErrorKind::Invalid, format!("{flag} {text}: this must be {kinds}"));
-    term(snapshot, flag, text)?.try_into().map(Some).map_err(wrong_kind)
+    let Some(text) = text.map(str::trim) else { return Ok(None) };
+    let term = term(prefixes, text)
+        .and_then(|term| term.try_into().map_err(|_| format!("this must be {kinds}")));
+    term.map(Some).map_err(|why| Error::new(ErrorKind::Invalid, format!("{flag} {text}: {why}")))
 }
 
 impl Find {
     pub(crate) fn run(self) -> Result<()> {
-        let snapshot = self.store.open_to_read()?.snapshot()?;
+        let store = self.store.open_to_read()?;
+        let (prefixes, snapshot) = (known_prefixes(&store)?, store.snapshot()?);
         let resource = |flag, text| {
-            term_as::<NamedOrBlankNode>(&snapshot, flag, text, "an IRI or a blank node")
+            term_as::<NamedOrBlankNode>(&prefixes, flag, text, "an IRI or a blank node")
         };
         let subject = resource("-s", self.subject.as_deref())?;
-        let predicate: Option<NamedNode> =
-            term_as(&snapshot, "-p", self.predicate.as_deref(), "an IRI")?;
-        let object: Option<Term> = term_as(&snapshot, "-o", self.object.as_deref(), "a term")?;
+        let predicate = match self.predicate.as_deref() {
+            Some("a") => Some(rdf::TYPE.into_owned()),
+            text => term_as(&prefixes, "-p", text, "an IRI")?,
+        };
+        let object: Option<Term> = term_as(&prefixes, "-o", self.object.as_deref(), "a term")?;
         let graph = match self.graph.as_deref() {
             Some(text) if text.eq_ignore_ascii_case("default") => Some(GraphName::DefaultGraph),
             text => resource("-g", text)?.map(GraphName::from),
@@ -112,7 +134,7 @@ pub(crate) fn graphs(arguments: &StoreArguments) -> Result<()> {
 }
 
 /// The bytes of a file, or of all files in a folder.
-fn size_on_disk(path: &Path) -> u64 {
+pub(crate) fn size_on_disk(path: &Path) -> u64 {
     match path.read_dir() {
         Ok(entries) => entries.flatten().map(|entry| size_on_disk(&entry.path())).sum(),
         Err(_) => path.metadata().map_or(0, |metadata| metadata.len()),
@@ -152,15 +174,17 @@ pub(crate) fn info(arguments: &StoreArguments) -> Result<()> {
 }
 
 pub(crate) fn unlock(arguments: &StoreArguments) -> Result<()> {
-    let store = arguments.open_existing()?;
-    if store.unlock()? {
-        say("Cleared Jena's lock");
-    } else if let Some(holder) = store.mutex_holder()? {
-        let message =
-            format!("the mutex is held by {holder}, which is running; it is freed when that ends");
-        return Err(Error::new(ErrorKind::Busy, message));
-    } else {
-        say("The store is not locked");
+    // A live holder has the writer's turn too, for which even opening to write may wait.
+    let holder = arguments.open_to_read()?.mutex_holder()?;
+    match holder {
+        Some(holder) if !holder.starts_with("Jena") => {
+            let message = format!(
+                "the mutex is held by {holder}, which is running; it is freed when that ends"
+            );
+            return Err(Error::new(ErrorKind::Busy, message));
+        }
+        Some(_) if arguments.open_existing()?.unlock()? => say("Cleared Jena's lock"),
+        _ => say("The store is not locked"),
     }
     Ok(())
 }
