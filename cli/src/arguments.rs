@@ -3,7 +3,7 @@
 use clap::Parser;
 
 use crate::options::StoreArguments;
-use crate::{inspect, maintenance, query, schema, serve, transfer};
+use crate::{inspect, maintenance, query, schema, serve, toolkit, transfer};
 
 const STORES: &str = "\
 STORE is redb:PATH, sqlite:PATH, sled:PATH or postgres://USER@HOST/DATABASE. A bare path is
@@ -52,4 +52,6 @@ pub(crate) enum Command {
     /// Clear the lock table that a Jena application left behind
     #[command(after_help = "Example:\n  rdfshelf unlock books.sqlite")]
     Unlock(StoreArguments),
+    #[command(flatten)]
+    Toolkit(toolkit::Command),
 }

@@ -9,6 +9,7 @@ mod schema;
 mod serve;
 mod table;
 mod terminal;
+mod toolkit;
 mod transfer;
 
 use std::error::Error as _;
@@ -33,6 +34,7 @@ fn run(command: Command) -> Result<()> {
         Command::Schema(command) => command.run(),
         Command::Maintenance(command) => command.run(),
         Command::Unlock(store) => inspect::unlock(&store),
+        Command::Toolkit(command) => command.run(),
     }
 }
 
