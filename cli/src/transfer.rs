@@ -1,13 +1,18 @@
 //! `load`, `dump` and `copy`.
 
-use std::io;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use rdfshelf::model::GraphName;
-use rdfshelf::{Document, Loaded, Location, Options, Progress, RdfFormat, Result, format_named};
+use rdfshelf::model::{GraphName, NamedNode};
+use rdfshelf::storage::{Access, Backend, Memory, Storage};
+use rdfshelf::{
+    Document, Error, ErrorKind, Loaded, Location, Options, Progress, RdfFormat, Result, Store,
+    format_named,
+};
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
 use crate::schema::Choice;
@@ -31,6 +36,16 @@ pub(crate) struct Reading {
     /// Which store to read from a SQL dump that has several
     #[arg(long, value_name = "PREFIX")]
     dump_prefix: Option<String>,
+    /// Read the JSON-LD context that has this IRI from a file; none is ever fetched
+    #[arg(long, value_name = "IRI=FILE", value_parser = context)]
+    context: Vec<(String, PathBuf)>,
+}
+
+fn context(text: &str) -> Result<(String, PathBuf), String> {
+    // An IRI is likelier than a file's name to hold an equals sign.
+    let (iri, file) = text.rsplit_once('=').ok_or("write IRI=FILE")?;
+    NamedNode::new(iri).map_err(|error| format!("{iri} is not an absolute IRI: {error}"))?;
+    Ok((iri.to_owned(), file.into()))
 }
 
 #[derive(Args)]
@@ -66,7 +81,16 @@ impl Reading {
         document = given(document, self.format, Document::format);
         document = given(document, self.base.as_ref(), Document::base_iri);
         document = given(document, self.encoding.as_ref(), Document::encoding);
-        Ok(given(document, self.dump_prefix.as_ref(), Document::dump_prefix))
+        document = given(document, self.dump_prefix.as_ref(), Document::dump_prefix);
+        // Only the files that the user named: a document must not choose what is read.
+        let contexts: BTreeMap<_, _> = self.context.iter().cloned().collect();
+        contexts.values().try_for_each(|file| Document::file(file).map(drop))?;
+        Ok(document.context_loader(move |iri| match contexts.get(iri) {
+            Some(file) => fs::read(file),
+            None => Err(io::Error::other(format!(
+                "remote contexts are not fetched: give a copy with --context {iri}=FILE"
+            ))),
+        }))
     }
 }
 
@@ -75,8 +99,8 @@ impl Load {
         let started = Instant::now();
         if self.files.is_empty() {
             if io::IsTerminal::is_terminal(&io::stdin()) {
-                return Err(rdfshelf::Error::new(
-                    rdfshelf::ErrorKind::Invalid,
+                return Err(Error::new(
+                    ErrorKind::Invalid,
                     "name a file to load after the store, or - for standard input",
                 ));
             }
@@ -89,23 +113,31 @@ impl Load {
             .map(|path| self.reading.document(path))
             .collect::<Result<Vec<_>>>()?;
         let schema = self.schema.as_deref().map(Choice::read).transpose()?;
-        let store = self.creating.apply(self.store.options()?).open(self.store.location())?;
-        let bar = spinner("reading");
-        let mut load = rdfshelf::Load::new(documents)
-            .memory(self.memory)
-            .on_progress(|progress| show(&bar, progress));
-        if self.skip_invalid {
-            load = load.skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
-        }
-        let loaded = load_with_schema(&store, load, schema.as_ref());
-        bar.finish_and_clear();
-        report("Loaded", loaded?, started);
+        let target = Target {
+            location: self.store.location(),
+            options: self.creating.apply(self.store.options()?),
+            replaces_schema: schema.is_some(),
+        };
+        let loaded = target.add(|store| {
+            let bar = spinner("reading");
+            let mut load = rdfshelf::Load::new(documents)
+                .memory(self.memory)
+                .on_progress(|progress| show(&bar, progress));
+            if self.skip_invalid {
+                load = load
+                    .skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
+            }
+            let loaded = load_with_schema(store, load, schema.as_ref());
+            bar.finish_and_clear();
+            loaded
+        })?;
+        report("Loaded", loaded, started);
         Ok(())
     }
 }
 
 pub(crate) fn load_with_schema(
-    store: &rdfshelf::Store,
+    store: &Store,
     load: rdfshelf::Load<'_>,
     schema: Option<&Choice>,
 ) -> Result<Loaded> {
@@ -196,22 +228,169 @@ impl Copy {
             Options::table_name_prefix,
         );
         let (from, to) = (Location::new(&self.from), Location::new(&self.to));
-        let source = options.open(&from)?;
-        let target = self.creating.apply(self.opening.options()?).open(&to)?;
-        let snapshot = source.snapshot()?;
+        let target = Target {
+            options: self.creating.apply(self.opening.options()?),
+            location: to,
+            replaces_schema: false,
+        };
         let file = |location: &Location| location.path().and_then(|path| path.canonicalize().ok());
-        if (self.from == self.to || file(&from).is_some() && file(&from) == file(&to))
-            && snapshot.info()?.options == target.snapshot()?.info()?.options
+        let source = if self.from == self.to
+            || file(&from).is_some_and(|from| Some(from) == file(&target.location))
         {
-            return Err(rdfshelf::Error::new(
-                rdfshelf::ErrorKind::Invalid,
-                format!("{from} and {to} are the same store"),
-            ));
-        }
-        let bar = spinner("copying");
-        let copied = target.write(|txn| txn.copy_from(&snapshot));
-        bar.finish_and_clear();
-        report("Copied", copied?, started);
+            open_neighbour(&from, &options, &target)?
+        } else {
+            options.open(&from)?
+        };
+        let copied = target.add(|store| {
+            let (snapshot, bar) = (source.snapshot()?, spinner("copying"));
+            let copied = store.write(|txn| txn.copy_from(&snapshot));
+            bar.finish_and_clear();
+            copied
+        })?;
+        report("Copied", copied, started);
         Ok(())
     }
+}
+
+fn table_prefix(store: &Store) -> Result<String> {
+    let options = store.snapshot()?.info()?.options;
+    let prefix = options.into_iter().find(|(name, _)| name == "TableNamePrefix");
+    Ok(prefix.unwrap_or_default().1)
+}
+
+/// Opens a source that is in the target's database, unless it is the target.
+fn open_neighbour(from: &Location, options: &Options, target: &Target) -> Result<Store> {
+    // One after the other, since sled lets a folder be open only once.
+    let prefix = table_prefix(&options.open(from)?)?;
+    let existing = target.options.clone().read_only(true).open(&target.location);
+    if existing.and_then(|store| table_prefix(&store)).is_ok_and(|other| other == prefix) {
+        let message = format!("{from} and {} are the same store", target.location);
+        return Err(Error::new(ErrorKind::Invalid, message));
+    }
+    let source = options.open(from)?;
+    if !from.path().is_some_and(Path::is_dir) {
+        return Ok(source);
+    }
+    // A transaction on sled holds its pages in memory anyway, so the source can wait there too.
+    let memory = Memory::new();
+    source.backup(&memory)?;
+    options.open(memory)
+}
+
+/// The store that `load` or `copy` adds to.
+///
+/// A new one is built in a folder beside its path, and gets its name when it is whole. So a failure
+/// leaves nothing, and what is removed then is nothing that another process could have opened.
+struct Target {
+    location: Location,
+    options: Options,
+    /// Whether the work sets a schema, in place of any that the store has.
+    replaces_schema: bool,
+}
+
+/// A store under construction, which messages call by the name that it will have.
+struct Draft<'a> {
+    at: Location,
+    name: &'a Location,
+}
+
+impl Backend for Draft<'_> {
+    fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
+        self.at.connect(access)
+    }
+
+    fn location(&self) -> String {
+        self.name.to_string()
+    }
+}
+
+impl Target {
+    fn add(&self, work: impl FnOnce(&Store) -> Result<Loaded>) -> Result<Loaded> {
+        let Some(path) = self.location.path() else { return work(&self.open()?) };
+        let spelled = self.location.to_string();
+        let scheme = spelled.strip_suffix(&*path.to_string_lossy()).unwrap_or_default();
+        if scheme.is_empty() && !has_content(path) && is_named_like_rdf(path) {
+            let message = format!(
+                "{spelled} is named like an RDF file, so no store is made there; \
+                 check the order of the arguments, or write redb:{spelled}"
+            );
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
+        let parent = path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
+        let is_new = parent.is_dir() && path.symlink_metadata().is_err();
+        let Some(name) = path.file_name().filter(|_| is_new) else { return work(&self.open()?) };
+
+        let here = |cause: io::Error| Error::from(cause).within(&spelled);
+        let folder = tempfile::Builder::new().prefix(".rdfshelf-new-").tempdir_in(parent);
+        let folder = folder.map_err(here)?;
+        // As relative as the path: a location with a scheme must be UTF-8, and the rest may not be.
+        let file = parent.join(folder.path().file_name().unwrap_or_default()).join(name);
+        let at = Location::new([scheme.as_ref(), file.as_os_str()].join("".as_ref()));
+        let draft = Draft { at, name: &self.location };
+        let mut loaded = work(&self.options.open(&draft)?)?;
+        if !publish(&file, path) {
+            loaded.added = self.merge(&self.options.open(&draft)?)?.added;
+        } else if cfg!(unix) {
+            fs::File::open(parent).and_then(|parent| parent.sync_all()).map_err(here)?;
+        }
+        Ok(loaded)
+    }
+
+    /// Adds a draft to the store at the path, which another process may have made meanwhile. To do
+    /// the work again would not serve: standard input can be read only once.
+    fn merge(&self, draft: &Store) -> Result<Loaded> {
+        let draft = draft.snapshot()?;
+        self.open()?.write(|txn| {
+            if self.replaces_schema {
+                txn.set_schema(&draft.schema())?;
+            }
+            txn.copy_from(&draft)
+        })
+    }
+
+    /// Opens the store in place, and tells if that puts tables into somebody's SQLite database.
+    fn open(&self) -> Result<Store> {
+        if !self.location.path().is_some_and(|path| path.is_file() && has_content(path)) {
+            return self.options.open(&self.location);
+        }
+        match self.options.clone().create(false).open(&self.location) {
+            Err(error) if matches!(error.kind(), ErrorKind::NotAStore | ErrorKind::NotFound) => {}
+            opened => return opened,
+        }
+        let store = self.options.open(&self.location)?;
+        if store.snapshot()?.info()?.engine == "SQLite" {
+            say(format_args!(
+                "Added a store to the existing SQLite database {}, in tables named {}*",
+                self.location,
+                table_prefix(&store)?
+            ));
+        }
+        Ok(store)
+    }
+}
+
+fn has_content(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.is_dir() || metadata.len() > 0)
+}
+
+fn is_named_like_rdf(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let parts = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.');
+    parts.is_some_and(|(_, extension)| format_named(extension).is_ok())
+}
+
+/// Gives a closed draft its name, if that is safe and replaces nothing.
+fn publish(draft: &Path, path: &Path) -> bool {
+    if draft.is_dir() {
+        // This fails if the path is a folder with anything in it.
+        return fs::rename(draft, path).is_ok();
+    }
+    // SQLite would replay a deleted database's log into ours, and our own must not stay behind.
+    let has_log = |database: &Path| {
+        ["-wal", "-journal"].into_iter().any(|suffix| {
+            Path::new(&[database.as_os_str(), suffix.as_ref()].join("".as_ref())).exists()
+        })
+    };
+    // Unlike renaming, linking refuses to replace a file.
+    !has_log(draft) && !has_log(path) && fs::hard_link(draft, path).is_ok()
 }

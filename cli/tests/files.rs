@@ -117,3 +117,15 @@ fn away_from_a_terminal_a_load_prints_only_its_summary() {
         "{summary}"
     );
 }
+
+#[test]
+fn a_json_ld_context_comes_only_from_a_file_that_is_named_for_it() {
+    let shell = Shell::new();
+    shell.write("terms.json", r#"{"@context": {"title": "urn:title"}}"#);
+    shell.write("book.jsonld", r#"{"@context": "urn:terms?v=1", "@id": "urn:a", "title": "Emma"}"#);
+    shell.fails_harmlessly("load s book.jsonld", "--context urn:terms?v=1=FILE");
+    shell.fails_harmlessly("load s book.jsonld --context urn:other=terms.json", "not fetched");
+    shell.fails_harmlessly("load s book.jsonld --context urn:terms?v=1=absent.json", "absent.json");
+    shell.run("load s book.jsonld --context urn:terms?v=1=terms.json");
+    assert_eq!(shell.run("dump s"), "<urn:a> <urn:title> \"Emma\" .\n");
+}

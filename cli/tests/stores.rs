@@ -3,6 +3,8 @@
 mod command;
 
 use std::fs;
+use std::io::Write;
+use std::process::Stdio;
 use std::time::Duration;
 
 use command::{ENGINES, Shell, stores};
@@ -35,6 +37,9 @@ fn every_store_gives_the_same_answers() {
             ("-g http://example.org/study", 2),
             ("-o 1815", 1),
             ("-o 01815", 0),
+            ("-o \"1815\"^^xsd:integer", 1),
+            ("-o \"1815\"^^<http://www.w3.org/2001/XMLSchema#integer>", 1),
+            ("-p a -o rdf:Statement", 1),
             ("-s :nobody", 0),
             ("--reification convenient", 26),
         ] {
@@ -50,6 +55,12 @@ fn a_bad_term_names_its_flag() {
     shell.run("load s books.ttl");
     shell.fails("find s -s \"text\"", "-s \"text\": this must be an IRI or a blank node");
     shell.fails("find s -p nope:title", "no prefix nope:");
+    shell.fails("find s -o Emma", "-o Emma: not a term; write <iri>");
+    shell.fails("find s -s a", "-s a: not a term");
+    shell.fails("find s -s <emma>", "-s <emma>: not an IRI");
+    shell.fails("find s -o \"Emma", "no closing quote");
+    shell.fails("find s -o \"Emma\"en", "not a literal");
+    shell.fails("find s -o \"1\"^^nope:int", "its datatype: the store has no prefix nope:");
 }
 
 #[test]
@@ -66,7 +77,97 @@ fn a_copy_through_every_store_keeps_statements_empty_graphs_and_prefixes() {
         assert!(shell.run(&format!("dump {to} --format trig")).contains("dc:title"));
         from = to;
     }
-    shell.fails("copy first ./first", "the same store");
+}
+
+#[test]
+fn a_copy_within_one_database_needs_another_table_prefix() {
+    let shell = Shell::new();
+    for engine in ENGINES {
+        let store = format!("s.{engine}");
+        shell.run(&format!("load {store} books.ttl shelves.trig"));
+        shell.fails(&format!("copy {store} {store}"), "the same store");
+        shell.fails(
+            &format!("copy {store} {engine}:./{store} --table-prefix rdf_"),
+            "the same store",
+        );
+        shell.run(&format!("copy {store} {store} --table-prefix b_ --layout jena2"));
+        shell.run(&format!("copy {store} {store} --from-table-prefix b_ --table-prefix c_"));
+        let copy = shell.lines(&format!("dump {store} --table-prefix c_"));
+        assert_eq!(copy, shell.lines(&format!("dump {store}")));
+    }
+}
+
+#[test]
+fn a_first_load_or_copy_that_fails_leaves_nothing() {
+    let shell = Shell::new();
+    shell.write("bad.nt", "<urn:a> oops .\n");
+    shell.run("load source.db shelves.trig");
+    for (store, layout) in stores() {
+        shell.fails_harmlessly(
+            &format!("load {store} books.ttl bad.nt --layout {layout}"),
+            "line 1",
+        );
+        let copy = format!("copy source.db {store} --layout jena2 --store-with urn:absent");
+        shell.fails_harmlessly(&copy, "urn:absent");
+    }
+}
+
+#[test]
+fn a_first_load_that_is_overtaken_adds_to_the_other_store_or_leaves_it_be() {
+    let is_draft =
+        |entry: fs::DirEntry| entry.file_name().to_string_lossy().starts_with(".rdfshelf");
+    for engine in ENGINES {
+        for (input, succeeds) in [("<urn:a> <urn:b> <urn:c> .", true), ("<urn:a> oops .", false)] {
+            let shell = Shell::new();
+            let has_draft = || fs::read_dir(shell.path("")).unwrap().flatten().any(is_draft);
+            let mut slow = shell.command(&format!("load s.{engine} -"));
+            let mut slow = slow.stdin(Stdio::piped()).spawn().unwrap();
+            retry_until(Duration::from_secs(60), || Ok(has_draft().then_some(())))
+                .unwrap()
+                .unwrap();
+            shell.run(&format!("load s.{engine} books.ttl"));
+
+            slow.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+            let output = slow.wait_with_output().unwrap();
+            assert_eq!(output.status.success(), succeeds, "{output:?}");
+            assert_eq!(shell.lines(&format!("dump s.{engine}")).len(), 27 + usize::from(succeeds));
+            assert!(!has_draft());
+        }
+    }
+}
+
+#[test]
+fn the_log_of_a_deleted_database_does_not_get_into_a_new_store() {
+    let shell = Shell::new();
+    let old = rdfshelf::rusqlite::Connection::open(shell.path("old.db")).unwrap();
+    old.execute_batch("PRAGMA journal_mode = WAL; CREATE TABLE notes (text)").unwrap();
+    fs::copy(shell.path("old.db-wal"), shell.path("s.db-wal")).unwrap();
+    shell.run("load s.db books.ttl");
+    assert_eq!(shell.lines("dump s.db").len(), 27);
+}
+
+#[test]
+fn a_store_is_named_like_an_rdf_file_only_with_a_scheme() {
+    let shell = Shell::new();
+    shell.run("load s.db books.ttl");
+    for line in ["load new.ttl s.db", "load new.NQ.gz books.ttl", "copy s.db new.jsonld"] {
+        shell.fails_harmlessly(line, "named like an RDF file");
+    }
+    shell.run("load sqlite:new.ttl books.ttl");
+    shell.run("load new.ttl shelves.trig");
+    assert_eq!(shell.info("new.ttl", "engine"), "SQLite");
+}
+
+#[test]
+fn adding_a_store_to_an_applications_database_is_announced_once() {
+    let shell = Shell::new();
+    shell.sql("app.db", "CREATE TABLE notes (text)");
+    let is_announced = |store| {
+        let output = shell.command(&format!("load {store} books.ttl")).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stderr).unwrap().contains("existing SQLite database")
+    };
+    assert_eq!(["app.db", "app.db", "new.db"].map(is_announced), [true, false, false]);
 }
 
 #[test]
@@ -181,7 +282,7 @@ fn a_killed_holder_frees_the_mutex_and_leaves_nothing_of_its_load() {
         shell.run(&format!("load {store} books.ttl --layout jena2"));
         // It creates its graph and then waits for input that never comes.
         let mut load = shell.command(&format!("load {store} - --graph urn:held"));
-        let mut holder = load.stdin(std::process::Stdio::piped()).spawn().unwrap();
+        let mut holder = load.stdin(Stdio::piped()).spawn().unwrap();
         let name = format!("process {},", holder.id());
         let written = || {
             let text = fs::read_to_string(shell.path(&format!("{store}-mutex")));
@@ -189,6 +290,7 @@ fn a_killed_holder_frees_the_mutex_and_leaves_nothing_of_its_load() {
         };
         retry_until(Duration::from_secs(60), written).unwrap().unwrap();
         assert!(shell.info(store, "mutex").contains(&name));
+        shell.fails(&format!("unlock {store}"), &format!("held by {name}"));
 
         holder.kill().unwrap();
         holder.wait().unwrap();
