@@ -5,7 +5,7 @@
 
 use rdfshelf::model::{GraphNameRef, NamedNodeRef};
 use rdfshelf::rusqlite::Connection;
-use rdfshelf::{Document, Layout, Options, Sqlite, Store};
+use rdfshelf::{Document, Layout, Options, Pattern, Sqlite, Store};
 use tempfile::TempDir;
 
 const BOOKS: &str = include_str!("../examples/books.ttl");
@@ -135,4 +135,16 @@ fn normalized_lets_sql_drop_a_graph() {
     );
     database.connection.execute_batch(&sql).unwrap();
     assert_eq!((database.store.graphs().unwrap().len(), database.store.len().unwrap()), (1, 2));
+}
+
+#[test]
+fn a_find_by_subject_and_predicate_does_not_read_the_whole_predicate() {
+    let text: String = (0..3000).map(|n| format!("<urn:s{n}> <urn:p> {n} .\n")).collect();
+    let database = Database::new(jena2(), &text);
+    let mut txn = database.store.transaction().unwrap();
+    // Gives up after far fewer steps of SQLite's machine than there are rows.
+    txn.native::<Connection>().unwrap().progress_handler(2000, Some(|| true)).unwrap();
+    let [subject, predicate] = ["urn:s7", "urn:p"].map(NamedNodeRef::new_unchecked);
+    let found = txn.find(Pattern::any().subject(subject).predicate(predicate)).unwrap();
+    assert_eq!(found.map(Result::unwrap).count(), 1);
 }

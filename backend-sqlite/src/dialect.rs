@@ -22,6 +22,10 @@ impl Dialect for SqliteDialect {
         sql.push_str(&number.to_string());
     }
 
+    fn indexed_by(&self) -> Option<&'static str> {
+        Some(" INDEXED BY ")
+    }
+
     fn max_joined_tables(&self) -> usize {
         64
     }

@@ -8,6 +8,7 @@ mod query;
 mod schema;
 mod serve;
 mod table;
+mod target;
 mod terminal;
 mod toolkit;
 mod transfer;

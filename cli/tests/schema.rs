@@ -101,6 +101,5 @@ fn a_failure_leaves_nothing_half_done() {
 
     folder.write("bad.nt", "<urn:a> <urn:b> .");
     folder.assert_fails("load new.redb books.ttl bad.nt --schema schema.ttl", "bad.nt: line 1");
-    assert!(!folder.run("schema new.redb").contains("Table"));
-    assert!(folder.statements("new.redb").is_empty());
+    assert!(!folder.0.path().join("new.redb").exists());
 }

@@ -63,7 +63,7 @@ impl<'w, 'a> Writer<'w, 'a> {
         sql.list((" FROM ", " CROSS JOIN "), join.steps.iter().enumerate(), |sql, (at, step)| {
             let alias = format!(" t{at}");
             if !lateral {
-                return sql.name(&step.table.name).words(&alias);
+                return sql.name(&step.table.name).words(&alias).index_of(&step.scan(at));
             }
             sql.words("LATERAL (SELECT * FROM ").name(&step.table.name).words(&alias);
             self.conditions(sql, at..at + 1);

@@ -55,6 +55,11 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
+    /// What to put between a table and the name of the index to search it by, if the engine can be told.
+    fn indexed_by(&self) -> Option<&'static str> {
+        None
+    }
+
     /// What to put after a column to sort its nulls before its values.
     fn nulls_first(&self) -> &'static str {
         ""

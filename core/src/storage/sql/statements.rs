@@ -15,6 +15,17 @@ impl<'a> Sql<'a> {
         self.name(&table.name).words(alias)
     }
 
+    /// Names the scan's index if the table has no key. Only some indexes of such a table hold all
+    /// columns, and a planner without statistics takes one of those over one that fits the search.
+    pub(super) fn index_of(&mut self, scan: &Scan<'_>) -> &mut Self {
+        match self.style.dialect.indexed_by().zip(scan.index()) {
+            Some((words, index)) if scan.table.key.is_empty() => {
+                self.words(words).name(&index.name)
+            }
+            _ => self,
+        }
+    }
+
     fn column(&self, table: &Table, column: usize) -> Operand<'a> {
         self.style.column(if self.style.arrays > 0 { "t." } else { "" }, table, column)
     }
@@ -53,7 +64,7 @@ impl<'a> Sql<'a> {
         let table = scan.table;
         self.words(if columns.is_empty() { "SELECT 1" } else { "SELECT" })
             .values(" ", table, columns);
-        self.words(" FROM ").table(table).conditions(scan);
+        self.words(" FROM ").table(table).index_of(scan).conditions(scan);
         if scan.distinct && table.key.is_empty() {
             // Grouping in the index's order lets the engine stream the groups where it can.
             let rest =
