@@ -5,7 +5,9 @@
 
 use rdfshelf::model::{GraphNameRef, NamedNodeRef};
 use rdfshelf::rusqlite::Connection;
-use rdfshelf::{Document, Layout, Options, Pattern, Sqlite, Store};
+use rdfshelf::storage::join::{Comparison, Condition, Field, Join, Operand, Step};
+use rdfshelf::storage::{Access, Backend};
+use rdfshelf::{Document, Layout, Options, Sqlite, Store};
 use tempfile::TempDir;
 
 const BOOKS: &str = include_str!("../examples/books.ttl");
@@ -138,13 +140,18 @@ fn normalized_lets_sql_drop_a_graph() {
 }
 
 #[test]
-fn a_find_by_subject_and_predicate_does_not_read_the_whole_predicate() {
-    let text: String = (0..3000).map(|n| format!("<urn:s{n}> <urn:p> {n} .\n")).collect();
-    let database = Database::new(jena2(), &text);
-    let mut txn = database.store.transaction().unwrap();
-    // Gives up after far fewer steps of SQLite's machine than there are rows.
-    txn.native::<Connection>().unwrap().progress_handler(2000, Some(|| true)).unwrap();
-    let [subject, predicate] = ["urn:s7", "urn:p"].map(NamedNodeRef::new_unchecked);
-    let found = txn.find(Pattern::any().subject(subject).predicate(predicate)).unwrap();
-    assert_eq!(found.map(Result::unwrap).count(), 1);
+fn sqlite_searches_by_the_index_that_fits_and_not_by_one_that_covers() {
+    let database = Database::new(jena2(), BOOKS);
+    let storage = Sqlite::file(database.connection.path().unwrap()).connect(&Access::default());
+    let txn = storage.unwrap().read().unwrap();
+    let table = txn.describe("jena_g1t1_stmt").unwrap().unwrap();
+    let mut step = Step::new(&table);
+    let given = Condition::Is(Comparison::Equal, Operand::Value("Uv::urn:a".into()));
+    step.conditions = vec![(0, given), (1, given)];
+    let mut join = Join::default();
+    (join.steps, join.columns) = (vec![step], vec![Field { step: 0, column: 2 }]);
+
+    let sql = format!("EXPLAIN QUERY PLAN {}", txn.join(&join).unwrap().unwrap().text);
+    let plan: String = database.connection.query_row(&sql, ["", ""], |row| row.get(3)).unwrap();
+    assert!(plan.ends_with("_ixsp (subj=? AND prop=?)"), "{plan}");
 }

@@ -136,7 +136,7 @@ impl Database {
             frozen: false,
             idle: Mutex::default(),
         };
-        let connection = match pool.connect() {
+        let mut connection = match pool.connect() {
             // With no log, all commits are in the file and nobody has it open.
             Err(error) if access.read_only && cannot_make_log(&error) && !log_of(path).exists() => {
                 pool.frozen = true;
@@ -154,6 +154,8 @@ impl Database {
             retry_until(access.wait, attempt)?.ok_or_else(|| {
                 Error::new(ErrorKind::Busy, "another process is creating the store")
             })?;
+            // Some of a connection's settings follow from the mode that it found.
+            connection = pool.connect()?;
         }
         // Damage to the list of tables can make a full database look like a new one.
         if schema::tables(&connection).map_err(failure)?.is_empty()

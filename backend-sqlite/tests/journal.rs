@@ -1,4 +1,4 @@
-//! A store beside an application's tables, in a file that is not in WAL mode.
+//! SQLite's journal modes: a new file gets a write-ahead log, and an application's keeps its own.
 
 use std::time::Duration;
 
@@ -36,5 +36,18 @@ fn a_rollback_journal_stays_and_a_reader_makes_the_writer_busy() -> Outcome {
         (text("SELECT * FROM notes")?, text("PRAGMA journal_mode")?),
         ("mine".into(), "delete".into())
     );
+    Ok(())
+}
+
+#[test]
+fn the_first_transaction_of_a_new_store_already_has_the_settings_for_a_log() -> Outcome {
+    let folder = tempfile::tempdir()?;
+    let store = Options::new().durable(false).open(Sqlite::file(folder.path().join("new.db")))?;
+    let mut txn = store.transaction()?;
+    let connection = txn.native::<Connection>().ok_or("no connection")?;
+    let setting = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
+    // Without spilling, a load would keep all its pages in memory.
+    assert_ne!(setting("cache_spill")?, 0);
+    assert_eq!(setting("synchronous")?, 1);
     Ok(())
 }

@@ -18,15 +18,21 @@ pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
         loop {
             let (start, rest) = (at, text.get(at..)?);
             let first = rest.chars().next()?;
-            let is_word = |c: char| c.is_alphanumeric() || "_:?$%\\@".contains(c);
+            let is_word = |c: char| {
+                c.is_alphanumeric() || matches!(c, '_' | ':' | '?' | '$' | '%' | '\\' | '@')
+            };
             let (len, shown) = match first {
                 '#' => (rest.find(['\n', '\r']).unwrap_or(rest.len()), false),
                 '"' | '\'' => (string_len(rest.as_bytes()), true),
-                '<' => match rest[1..].find(|c| c <= ' ' || "<>\"{}|^`".contains(c)) {
+                '<' => match rest[1..].bytes().position(ends_iri) {
                     // `?a<(((1)))&&?b>2` looks like an IRI too, so brackets that do not match count.
                     Some(end)
                         if rest[1 + end..].starts_with('>')
-                            && rest[..end].matches(['(', '[', '!']).count() < 8 =>
+                            && rest.as_bytes()[..end]
+                                .iter()
+                                .filter(|byte| matches!(byte, b'(' | b'[' | b'!'))
+                                .count()
+                                < 8 =>
                     {
                         (end + 2, true)
                     }
@@ -52,6 +58,10 @@ pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
             }
         }
     })
+}
+
+fn ends_iri(byte: u8) -> bool {
+    matches!(byte, 0..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`')
 }
 
 fn string_len(bytes: &[u8]) -> usize {
