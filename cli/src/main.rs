@@ -8,7 +8,9 @@ mod query;
 mod schema;
 mod serve;
 mod table;
+mod target;
 mod terminal;
+mod toolkit;
 mod transfer;
 
 use std::error::Error as _;
@@ -33,6 +35,7 @@ fn run(command: Command) -> Result<()> {
         Command::Schema(command) => command.run(),
         Command::Maintenance(command) => command.run(),
         Command::Unlock(store) => inspect::unlock(&store),
+        Command::Toolkit(command) => command.run(),
     }
 }
 
