@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rdfshelf_core::storage::sql::{self, Conversions, Query, Search, Server};
-use rdfshelf_core::storage::{ColumnType, Cursor, Rows, Table, Value};
+use rdfshelf_core::storage::{ColumnType, Cursor, Definition, Rows, Table, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::cursor::{KeyedCursor, Statement};
@@ -15,7 +15,7 @@ use crate::pool::{Lease, lock};
 use crate::schema::{self, Shape};
 use crate::session::{Session, State};
 use crate::values::{self, Parameters, Spelling};
-use crate::{retire, sequence};
+use crate::{definition, retire, sequence};
 
 /// The connection of a write transaction, for an application's own SQL. It is what
 /// [`WriteTxn::native`](rdfshelf_core::storage::WriteTxn::native) gives.
@@ -120,6 +120,11 @@ impl sql::Connection for PostgresConnection {
 
     fn describe(&self, name: &str) -> Result<Option<Table>> {
         Ok(self.look_up(name)?.filter(|shape| !shape.retired).map(|shape| shape.table.clone()))
+    }
+
+    fn define(&self, name: &str) -> Result<Option<Definition>> {
+        let define = |table| self.with(|session| definition::define(session, table));
+        self.describe(name)?.map(define).transpose()
     }
 
     fn native(&self) -> Option<&dyn Any> {

@@ -12,6 +12,7 @@ mod config;
 mod connection;
 mod cursor;
 mod database;
+mod definition;
 mod dialect;
 mod escape;
 mod failure;

@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use rdfshelf_core::storage::join::Stop;
 use rdfshelf_core::storage::sql::{self, Query};
-use rdfshelf_core::storage::{Batch, Table, Value};
+use rdfshelf_core::storage::{Batch, Definition, Table, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 use rusqlite::types::{Null, ValueRef};
 use rusqlite::{CachedStatement, Connection, Rows, Statement};
 use self_cell::MutBorrow;
 
 use crate::pool::Pool;
-use crate::{failure, schema};
+use crate::{definition, failure, schema};
 
 thread_local! {
     /// Belongs to the query that this thread is fetching from. A connection has one progress
@@ -104,6 +104,16 @@ impl sql::Connection for Transaction {
 
     fn describe(&self, name: &str) -> Result<Option<Table>> {
         schema::describe(self.open()?, name).map_err(failure)
+    }
+
+    fn define(&self, name: &str) -> Result<Option<Definition>> {
+        definition::define(self.open()?, name).map_err(failure)
+    }
+
+    fn definitions_version(&self) -> Result<u64> {
+        let mut statement =
+            self.open()?.prepare_cached("PRAGMA schema_version").map_err(failure)?;
+        statement.query_row([], |row| row.get(0)).map(i64::unsigned_abs).map_err(failure)
     }
 
     fn native(&self) -> Option<&dyn Any> {

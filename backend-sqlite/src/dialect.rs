@@ -43,6 +43,10 @@ impl Dialect for SqliteDialect {
         }
     }
 
+    fn keeps_views(&self) -> bool {
+        true
+    }
+
     fn unindexed(&self) -> &'static str {
         "+"
     }

@@ -4,6 +4,7 @@
 //! One that exists keeps its journal mode, `user_version` and `application_id`.
 
 mod connection;
+mod definition;
 mod dialect;
 mod pool;
 mod schema;

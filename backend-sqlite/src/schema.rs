@@ -3,7 +3,7 @@
 use rdfshelf_core::storage::{Column, ColumnType, Index, Table};
 use rusqlite::{Connection, Params, Result, Row};
 
-fn select<T>(
+pub(crate) fn select<T>(
     connection: &Connection,
     sql: &str,
     parameters: impl Params,
@@ -35,7 +35,9 @@ fn column_type(declared: &str) -> ColumnType {
 }
 
 pub(crate) fn describe(connection: &Connection, name: &str) -> Result<Option<Table>> {
-    let sql = r#"SELECT name, type, "notnull", pk FROM pragma_table_info(?) ORDER BY cid"#;
+    // Generated columns are hidden too, but by other numbers than those of a virtual table.
+    let sql = r#"SELECT name, type, "notnull", pk FROM pragma_table_xinfo(?)
+                 WHERE hidden <> 1 ORDER BY cid"#;
     let found = select(connection, sql, [name], |row| {
         let column = if row.get(2)? { Column::required } else { Column::optional };
         Ok((

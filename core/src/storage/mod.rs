@@ -8,6 +8,7 @@
 
 #[cfg(feature = "sparql")]
 pub(crate) mod alone;
+mod definition;
 mod file;
 pub mod join;
 pub mod kv;
@@ -22,6 +23,7 @@ use std::any::Any;
 use std::ops::Range;
 use std::time::Duration;
 
+pub use definition::{Declaration, Definition, ForeignKey};
 pub use file::check_file;
 pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
@@ -128,6 +130,17 @@ pub trait ReadTxn: Send {
     /// A table's columns, key and indexes, or `None` if there is no such table.
     fn describe(&self, name: &str) -> Result<Option<Table>>;
 
+    /// How a table or view was declared, or `None` if there is none of that name.
+    fn define(&self, name: &str) -> Result<Option<Definition>> {
+        Ok(self.describe(name)?.map(Definition::new))
+    }
+
+    /// A number that moves up when anyone changes how a table is declared. An engine that has none
+    /// must fail a statement whose table or column has gone.
+    fn definitions_version(&self) -> Result<u64> {
+        Ok(0)
+    }
+
     /// Opens a cursor. Any number may be open at once, also on one table.
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>>;
 
@@ -203,6 +216,12 @@ pub trait WriteTxn: ReadTxn {
     /// Says that far more rows are about to go into `table` than it has. An engine that builds
     /// indexes faster than it maintains them may put them off, as long as no result shows it.
     fn expect_bulk(&mut self, _table: &Table) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes or replaces a view for people who read the database with the engine's own tools, if
+    /// the engine keeps such views. Only then is `query` asked for its `SELECT` statement.
+    fn offer_view(&mut self, _name: &str, _query: &mut dyn FnMut() -> String) -> Result<()> {
         Ok(())
     }
 

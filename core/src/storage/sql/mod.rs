@@ -17,7 +17,7 @@ use std::any::Any;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::join::{Costs, Stop};
-use super::{Batch, ColumnType, Mutex, ReadTxn, Storage, Table, Value, WriteTxn};
+use super::{Batch, ColumnType, Definition, Mutex, ReadTxn, Storage, Table, Value, WriteTxn};
 use crate::Result;
 pub use server::{Conversion, Conversions, Search, Server};
 pub use text::quote;
@@ -63,6 +63,12 @@ pub trait Dialect: Send + Sync {
     /// Whether it takes a `LATERAL` subquery for each table to fix the order of a join.
     /// Otherwise `CROSS JOIN` does.
     fn joins_laterally(&self) -> bool {
+        false
+    }
+
+    /// Whether to make the views that are [offered](WriteTxn::offer_view). A view must not keep
+    /// its tables from being dropped, and may use `instr` and `substr`.
+    fn keeps_views(&self) -> bool {
         false
     }
 
@@ -119,6 +125,16 @@ pub trait Connection: Send {
 
     /// As [`ReadTxn::describe`].
     fn describe(&self, name: &str) -> Result<Option<Table>>;
+
+    /// As [`ReadTxn::define`].
+    fn define(&self, name: &str) -> Result<Option<Definition>> {
+        Ok(self.describe(name)?.map(Definition::new))
+    }
+
+    /// As [`ReadTxn::definitions_version`].
+    fn definitions_version(&self) -> Result<u64> {
+        Ok(0)
+    }
 
     /// As [`WriteTxn::native`].
     fn native(&self) -> Option<&dyn Any> {

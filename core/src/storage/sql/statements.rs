@@ -142,3 +142,9 @@ pub(super) fn drop_table(dialect: &dyn Dialect, name: &str) -> String {
 pub(super) fn drop_index(dialect: &dyn Dialect, name: &str) -> String {
     Sql::new(Style::plain(dialect)).words("DROP INDEX ").name(name).finish()
 }
+
+pub(super) fn replace_view(dialect: &dyn Dialect, name: &str, query: &str) -> [String; 2] {
+    let mut sql = Sql::new(Style::plain(dialect));
+    let drop = sql.words("DROP VIEW IF EXISTS ").name(name).finish();
+    [drop, sql.words("CREATE VIEW ").name(name).words(" AS ").words(query).finish()]
+}

@@ -10,7 +10,8 @@ use crate::Result;
 use crate::storage::join::{Costs, Field, Join, Joined};
 use crate::storage::scan::check_keys;
 use crate::storage::{
-    Batch, Column, ColumnType, Cursor, Index, ReadTxn, Rows, Scan, Table, Value, for_each_row,
+    Batch, Column, ColumnType, Cursor, Definition, Index, ReadTxn, Rows, Scan, Table, Value,
+    for_each_row,
 };
 
 /// The driver's own table: the commit counter under the empty name, and each table's last id.
@@ -126,6 +127,14 @@ impl ReadTxn for Txn {
     fn describe(&self, name: &str) -> Result<Option<Table>> {
         self.build_deferred(|table, _| table.name == name)?;
         self.connection.describe(name)
+    }
+
+    fn define(&self, name: &str) -> Result<Option<Definition>> {
+        self.connection.define(name)
+    }
+
+    fn definitions_version(&self) -> Result<u64> {
+        self.connection.definitions_version()
     }
 
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>> {

@@ -247,6 +247,16 @@ impl WriteTxn for Txn {
         })
     }
 
+    fn offer_view(&mut self, name: &str, query: &mut dyn FnMut() -> String) -> Result<()> {
+        // A table that has the name is an application's. The old view may no longer be readable.
+        let is_taken = |tables: Vec<String>| tables.iter().any(|it| it.eq_ignore_ascii_case(name));
+        if !self.dialect.keeps_views() || is_taken(self.connection.tables()?) {
+            return Ok(());
+        }
+        let statements = statements::replace_view(self.dialect, name, &query());
+        self.guarded(|txn| statements.iter().try_for_each(|sql| txn.run(sql)))
+    }
+
     fn native(&mut self) -> Option<&dyn Any> {
         self.changed = true;
         self.connection.native()
