@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
+
 use super::{Cache, Class, Id, Kind, Node, NodeSet, SharedNode};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, Result};
@@ -26,10 +28,12 @@ const BULK: usize = 4096;
 pub(crate) struct Dictionary {
     pub(crate) table: Table,
     cache: Arc<Cache>,
+    /// False in a database that has no store yet.
+    pub(crate) exists: bool,
 }
 
 /// A hash finds candidates, and the whole term decides. 32 bits keep the index small.
-fn short_hash(hash: u64) -> i64 {
+pub(super) fn short_hash(hash: u64) -> i64 {
     (hash as i32).into()
 }
 
@@ -55,7 +59,7 @@ impl Dictionary {
             Column::required("hash", ColumnType::Integer),
         ];
         let table = Table::new(format!("{prefix}term"), columns).with_key([ID]);
-        Self { table: table.with_index(format!("{prefix}term_hash"), [HASH]), cache }
+        Self { table: table.with_index(format!("{prefix}term_hash"), [HASH]), cache, exists: true }
     }
 
     /// Visits the terms whose `columns` match one of `keys`.
@@ -82,6 +86,9 @@ impl Dictionary {
     /// The id of each node, or [`Id::NONE`] if it is not stored.
     pub(super) fn find(&self, txn: &dyn ReadTxn, nodes: &NodeSet) -> Result<Vec<Id>> {
         let mut ids = vec![Id::NONE; nodes.len()];
+        if !self.exists {
+            return Ok(ids);
+        }
         let few = nodes.len() as u64 / 8;
         if nodes.len() >= BULK && txn.count(&Scan::new(&self.table), &Rows::unit(), few)? < few {
             self.read(txn, &[], &Rows::unit(), |_, id, node| {
@@ -101,6 +108,20 @@ impl Dictionary {
             }
         })?;
         Ok(ids)
+    }
+
+    /// The [`short_hash`] of every term, unless there are `limit` terms or more.
+    pub(super) fn hashes(&self, txn: &dyn ReadTxn, limit: u64) -> Result<Option<HashSet<i64>>> {
+        let (scan, mut hashes) = (Scan::new(&self.table).returning([HASH]), HashSet::default());
+        if self.exists {
+            if txn.count(&scan, &Rows::unit(), limit)? >= limit {
+                return Ok(None);
+            }
+            storage::for_each_row(txn, &scan, &Rows::unit(), |_, row| {
+                row.integer(0).map(|hash| _ = hashes.insert(hash))
+            })?;
+        }
+        Ok(Some(hashes))
     }
 
     /// The id of each node, adding those that are missing, and the least of the new ids.

@@ -10,6 +10,7 @@ mod class;
 pub(crate) mod dictionary;
 mod id;
 pub(crate) mod jena2;
+pub(crate) mod mapped;
 mod native;
 mod node;
 mod node_set;

@@ -6,6 +6,7 @@
 
 use std::fmt::Write;
 
+use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
 
 use super::{Class, Kind, Node};
@@ -58,8 +59,8 @@ impl NativeType {
         }
     }
 
-    fn literal(self, text: &str) -> Node<'_> {
-        let datatype = match self {
+    pub(crate) fn datatype(self) -> NamedNodeRef<'static> {
+        match self {
             Self::Integer => xsd::INTEGER,
             Self::Real => xsd::DOUBLE,
             Self::Decimal => xsd::DECIMAL,
@@ -67,8 +68,11 @@ impl NativeType {
             Self::Boolean => xsd::BOOLEAN,
             Self::DateTime | Self::LocalDateTime => xsd::DATE_TIME,
             Self::Date => xsd::DATE,
-        };
-        Node::typed(text, datatype.as_str())
+        }
+    }
+
+    fn literal(self, text: &str) -> Node<'_> {
+        Node::typed(text, self.datatype().as_str())
     }
 
     /// The cell that gives `node` back exactly, if there is one.

@@ -1,5 +1,7 @@
 //! The ids of one operation.
 
+mod mapped;
+
 use std::sync::Arc;
 
 use super::dictionary::Dictionary;
@@ -85,6 +87,7 @@ pub(crate) struct Terms {
     cell: String,
     /// The literals of native cells that were read lately, and the id of each.
     natives: (NodeSet, Vec<Id>),
+    sieve: mapped::Sieve,
 }
 
 impl Terms {
@@ -95,6 +98,7 @@ impl Terms {
             committed,
             cell: String::new(),
             natives: Default::default(),
+            sieve: Default::default(),
         }
     }
 
@@ -128,7 +132,7 @@ impl Terms {
         txn: &mut dyn WriteTxn,
         nodes: &NodeSet,
     ) -> Result<(Vec<Id>, Option<Id>)> {
-        self.natives = Default::default();
+        (self.natives, self.sieve) = Default::default();
         match &self.codec.cells {
             Cells::Ids(dictionary) => dictionary.store(txn, nodes),
             Cells::Text(tables) => {
@@ -207,18 +211,30 @@ impl Terms {
         cells: impl Iterator<Item = Value<'a>>,
         ids: &mut Vec<Id>,
     ) -> Result<()> {
-        let (mut nodes, mut known) = std::mem::take(&mut self.natives);
+        let (mut nodes, known) = std::mem::take(&mut self.natives);
         let mut number = |cell: Value<'_>| match native.node(cell, &mut self.cell) {
             Some(node) => Ok(Some(nodes.intern(node) as usize)),
             None if cell.is_null() => Ok(None),
             None => Err(not_a_term(cell)),
         };
         let numbers = cells.map(&mut number).collect::<Result<Vec<_>>>()?;
+        self.look_up(txn, (nodes, known), |known| {
+            ids.extend(numbers.into_iter().map(|number| number.map_or(Id::NONE, |at| known[at])));
+        })
+    }
+
+    /// Finds the ids of those nodes that have none yet, and remembers all once they are `used`.
+    fn look_up(
+        &mut self,
+        txn: &dyn ReadTxn,
+        (nodes, mut known): (NodeSet, Vec<Id>),
+        used: impl FnOnce(&[Id]),
+    ) -> Result<()> {
         if known.len() < nodes.len() {
             let new = (known.len()..nodes.len()).map(|number| nodes.get(number as u32));
             known.extend(self.ids(txn, &new.collect())?);
         }
-        ids.extend(numbers.into_iter().map(|number| number.map_or(Id::NONE, |at| known[at])));
+        used(&known);
         if nodes.bytes() < NATIVE_BYTES {
             self.natives = (nodes, known);
         }
