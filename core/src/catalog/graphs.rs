@@ -100,6 +100,7 @@ impl Catalog {
 
     pub(crate) fn named_graphs(&self, txn: &dyn ReadTxn, terms: &mut Terms) -> Result<Vec<Id>> {
         match &self.graphs {
+            _ if !self.has_store() => Ok(Vec::new()),
             Graphs::Listed(list) => list.all(txn),
             Graphs::Models(models) => terms.ids(txn, &models.names().collect()),
         }
@@ -113,6 +114,7 @@ impl Catalog {
         graphs: &[Id],
     ) -> Result<Vec<bool>> {
         let mut exists = match &self.graphs {
+            _ if !self.has_store() => vec![false; graphs.len()],
             Graphs::Listed(list) => list.contains(txn, graphs)?,
             Graphs::Models(models) => {
                 terms.nodes(txn, graphs)?.iter().map(|name| models.named(name).is_some()).collect()
@@ -175,6 +177,7 @@ impl Catalog {
                 ("db".to_owned(), crate::codec::jena2::NAMESPACE.to_owned()),
                 ("shelf".to_owned(), super::vocabulary::NAMESPACE.to_owned()),
             ])),
+            _ if !self.has_store() => Ok(BTreeMap::new()),
             Graphs::Listed(list) => list.prefixes(txn, place.cell),
             Graphs::Models(models) => models.prefixes(self, txn, place.cell),
         }

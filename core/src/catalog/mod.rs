@@ -4,8 +4,10 @@
 //! changes it works on a copy, so a rollback has nothing to undo.
 
 mod critical;
+pub(crate) mod description;
 mod graphs;
 mod jena2;
+mod mapping;
 mod normalized;
 mod open;
 mod part;
@@ -14,12 +16,16 @@ mod settings;
 mod stamp;
 pub(crate) mod statistics;
 mod system;
+mod view;
 pub(crate) mod vocabulary;
 
 use std::sync::Arc;
 
 pub(crate) use critical::Critical;
 pub(crate) use graphs::{Home, Place};
+pub use mapping::{ColumnMapping, Mapping, TableMapping};
+pub(crate) use mapping::{Mapped, MappedTable, MappedTerm, Slot, Vacancy};
+pub(crate) use open::Founding;
 pub(crate) use part::{
     ClassColumn, Content, Part, PropertyColumn, PropertyTable, Scope, StatementTable,
 };
@@ -45,6 +51,11 @@ pub(crate) struct Catalog {
     pub(crate) schema: Arc<Schema>,
     /// The partition of each of the schema's tables.
     declared: Vec<Arc<Part>>,
+    pub(crate) saved_mapping: Arc<Mapping>,
+    /// Only the catalog of a snapshot or a transaction has mapped tables. Maintenance sees none.
+    pub(crate) mapped: Mapped,
+    /// Set while the database has no store, and so none of the catalog's own tables.
+    founding: Option<Arc<Founding>>,
     system: StatementTable,
     graphs: graphs::Graphs,
 }
@@ -59,6 +70,15 @@ impl Catalog {
         self.settings.flag(Setting::ReifiedTable)
     }
 
+    pub(crate) fn has_store(&self) -> bool {
+        self.founding.is_none()
+    }
+
+    /// The partitions that are not an application's tables.
+    pub(crate) fn own_parts(&self) -> &[Arc<Part>] {
+        &self.parts[self.mapped.parts().len()..]
+    }
+
     /// The schema's tables, each with its partition.
     pub(crate) fn declared(&self) -> impl Iterator<Item = (&TableSchema, &Part)> {
         self.schema.tables.iter().zip(self.declared.iter().map(|part| &**part))
@@ -69,7 +89,7 @@ impl Catalog {
         let mut tables = vec![&self.stamp.table, &self.statistics];
         tables.extend(self.graphs.tables());
         tables.extend(self.value_tables());
-        tables.extend(self.parts.iter().map(|part| part.table()));
+        tables.extend(self.own_parts().iter().map(|part| part.table()));
         tables
     }
 
@@ -83,12 +103,16 @@ impl Catalog {
 
     /// Rebuilds `parts` after a table has come or gone.
     fn arrange(&mut self) {
+        self.parts = self.mapped.parts().to_vec();
+        if !self.has_store() {
+            return;
+        }
         let mut parts = self.graphs.parts(self);
         parts.push(Part {
             scope: Scope::Home(Home::System),
             content: Content::Statements(self.system.clone()),
         });
-        self.parts = parts.into_iter().map(Arc::new).chain(self.declared.iter().cloned()).collect();
+        self.parts.extend(parts.into_iter().map(Arc::new).chain(self.declared.iter().cloned()));
         // Statement tables take whatever is left, so they come last.
         self.parts.sort_by_key(|part| part.is_statements());
     }

@@ -5,13 +5,21 @@ use std::sync::Arc;
 use super::graphs::Graphs;
 use super::vocabulary::Vocabulary;
 use super::{
-    Catalog, Layout, Schema, Setting, Settings, Stamp, jena2, normalized, statistics, system,
+    Catalog, Critical, Layout, Mapped, Mapping, Schema, Setting, Settings, Stamp, jena2,
+    normalized, statistics, system,
 };
 use crate::codec::dictionary::Dictionary;
 use crate::codec::jena2::Tables;
 use crate::codec::{Cache, Cells, Codec, Terms};
 use crate::storage::{ReadTxn, WriteTxn};
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
+
+/// How to create the store of a database that has only been used through a mapping.
+pub(crate) struct Founding {
+    pub(crate) settings: Settings,
+    pub(crate) engine: &'static str,
+    pub(crate) is_allowed: bool,
+}
 
 impl Catalog {
     /// The table name prefix of the store that `wanted` means, if the database has it.
@@ -59,9 +67,49 @@ impl Catalog {
             statistics,
             schema: Arc::default(),
             declared: Vec::new(),
+            saved_mapping: Arc::default(),
+            mapped: Mapped::default(),
+            founding: None,
             system,
             graphs,
         }
+    }
+
+    /// The catalog of a database that has no store. It has no tables, and so no term is stored.
+    pub(crate) fn absent(txn: &dyn ReadTxn, founding: Founding) -> Result<Self> {
+        let (settings, cache) = (founding.settings.clone(), Arc::new(Cache::of_bytes(0)));
+        let mut dictionary = Dictionary::new(settings.prefix(), cache.clone());
+        dictionary.exists = false;
+        let mut terms = Terms::new(&Codec::new(Cells::Ids(dictionary)), true);
+        Ok(Self {
+            vocabulary: Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?),
+            codec: terms.into_codec(),
+            founding: Some(Arc::new(founding)),
+            ..Self::blank(Stamp::absent(settings.prefix()), settings, &cache)
+        })
+    }
+
+    /// The catalog that `txn` sees, if it is not this one.
+    pub(crate) fn successor(&self, txn: &dyn ReadTxn, cache: &Arc<Cache>) -> Result<Option<Self>> {
+        let prefix = match &self.founding {
+            Some(founding) => Self::find(txn, &founding.settings)?,
+            None => (!self.stamp.is_current(txn)?).then(|| self.settings.prefix().to_owned()),
+        };
+        prefix.map(|prefix| Self::load(txn, &prefix, cache)).transpose()
+    }
+
+    /// Creates the store that is absent, and gives its catalog with the same mapped tables. That
+    /// shares no cache, since its terms may yet be rolled back.
+    pub(crate) fn found(&self, txn: &mut dyn WriteTxn, critical: &mut Critical) -> Result<Self> {
+        let Some(founding) = self.founding.as_ref().filter(|founding| founding.is_allowed) else {
+            let message = "this needs a store beside the mapped tables, and the database has none; \
+                           open it so that one may be created";
+            return Err(Error::new(ErrorKind::NotAStore, message));
+        };
+        critical.enter()?;
+        Self::format(txn, &founding.settings, founding.engine)?;
+        let catalog = Self::load(txn, founding.settings.prefix(), &Arc::new(Cache::of_bytes(0)))?;
+        Ok(catalog.with_mapped(self.mapped.clone()))
     }
 
     /// Creates the tables of an empty store. The caller holds the mutex.
@@ -118,6 +166,7 @@ impl Catalog {
         let mut terms = Terms::new(&catalog.codec, true);
         catalog.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
         catalog.codec = terms.into_codec();
+        catalog.saved_mapping = Arc::new(Mapping::recorded_in(&triples)?);
         catalog.adopt(txn, Schema::recorded_in(&triples)?)?;
         Ok(catalog)
     }

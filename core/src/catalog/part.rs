@@ -1,7 +1,7 @@
 //! Descriptions of partitions: which graphs a table serves, and what its columns mean.
 
 use super::vocabulary::Vocabulary;
-use super::{Home, Place};
+use super::{Home, MappedTable, Place};
 use crate::codec::{Id, NativeType};
 use crate::storage::Table;
 
@@ -19,9 +19,11 @@ pub(crate) enum Scope {
     AllGraphs,
 }
 
+#[allow(clippy::large_enum_variant, reason = "each is behind its own `Arc`")]
 pub(crate) enum Content {
     Statements(StatementTable),
     Properties(PropertyTable),
+    Mapped(MappedTable),
 }
 
 /// A row for each statement. Its first three columns are subject, predicate and object.
@@ -106,6 +108,7 @@ impl Part {
         match &self.content {
             Content::Statements(statements) => &statements.table,
             Content::Properties(properties) => &properties.table,
+            Content::Mapped(mapped) => mapped.table(),
         }
     }
 
@@ -113,6 +116,7 @@ impl Part {
         match &self.content {
             Content::Statements(statements) => statements.graph,
             Content::Properties(properties) => properties.graph,
+            Content::Mapped(_) => None,
         }
     }
 

@@ -42,6 +42,11 @@ impl Stamp {
             .collect())
     }
 
+    /// That of a database with no store. Any store's is later.
+    pub(super) fn absent(prefix: &str) -> Self {
+        Self { table: table(prefix), layout: Layout::Normalized, generation: -1 }
+    }
+
     pub(super) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
         let table = table(prefix);
         txn.create_table(&table)?;

@@ -124,6 +124,9 @@ impl Catalog {
         keys: &[Key],
     ) -> Result<Vec<Option<Usage>>> {
         let mut found = vec![None; keys.len()];
+        if !self.has_store() {
+            return Ok(found);
+        }
         let scan = Scan::new(&self.statistics).matching([0, 1]);
         storage::for_each_row(txn, &scan, &key_rows(terms, keys.iter().copied()), |at, row| {
             found[at] = Some(parse(row)?);
@@ -139,6 +142,9 @@ impl Catalog {
         terms: &mut Terms,
     ) -> Result<Vec<(Key, Usage)>> {
         let mut all = Vec::new();
+        if !self.has_store() {
+            return Ok(all);
+        }
         storage::for_each_row(txn, &Scan::new(&self.statistics), &Rows::unit(), |_, row| {
             all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
             Ok(())

@@ -134,6 +134,8 @@ impl Part {
     pub(crate) fn columns(&self, catalog: &Catalog, pattern: &Pattern) -> Option<Columns<'_>> {
         let (subject, predicate, object, one_row_per_subject) = match &self.content {
             Content::Statements(_) => (0, Some(TermColumn::term(1)), TermColumn::term(2), false),
+            // Its cells are not ours, and a term may take several.
+            Content::Mapped(_) => return None,
             Content::Properties(table) => {
                 let mut slots = table.slots().filter(|&slot| table.suits(catalog, slot, pattern));
                 let slot = slots.next().filter(|_| slots.next().is_none())?;
@@ -214,7 +216,7 @@ mod tests {
     use super::*;
     use crate::catalog::{ColumnSchema, Critical, Schema, Settings, TableSchema};
     use crate::codec::Cache;
-    use crate::partition::{Finder, Parcel, Sight, Writer};
+    use crate::partition::{Edits, Finder, Parcel, Sight, Writer};
     use crate::storage::{Access, Backend, Batch, Memory, Scan, Storage};
 
     #[test]
@@ -224,7 +226,8 @@ mod tests {
         Catalog::format(&mut *txn, &Settings::default(), "memory")?;
         let mut catalog = Arc::new(Catalog::load(&*txn, "rdf_", &Arc::new(Cache::of_bytes(0)))?);
         let mut critical = Critical::new(storage.clone(), "rdf_", Duration::ZERO);
-        let mut writer = Writer::new(&mut *txn, &mut catalog, &mut critical);
+        let mut edits = Edits::default();
+        let mut writer = Writer::new(&mut *txn, &mut catalog, &mut critical, &mut edits);
         let year =
             ColumnSchema::new("year", NamedNode::new("urn:year")?).native(NativeType::Integer);
         let table = TableSchema::property_class("book", NamedNode::new("urn:Book")?).column(year);

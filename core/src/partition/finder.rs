@@ -1,11 +1,14 @@
 //! Finding statements across the partitions of their graphs.
 
+use foldhash::HashSet;
+
 use super::{
     Coverage, GRAPH, Matches, Names, OBJECT, PREDICATE, Pattern, Probe, Quad, Shape, Source,
     partition, shape,
 };
 use crate::Result;
 use crate::catalog::{Part, Place};
+use crate::codec::Id;
 use crate::storage::BATCH;
 
 /// Which statements an operation sees. A *fragment* is one of the four that reify another.
@@ -38,8 +41,10 @@ impl Sight {
 struct Route {
     /// Its graph's place, or `None` for any named graph.
     place: Option<Place>,
-    /// Whether it can match anything.
+    /// Whether its graph can have statements.
     possible: bool,
+    /// Whether the store's own tables could hold its terms. An application's need no stored term.
+    stored: bool,
     /// Whether a partition has completed it, so that the statement tables hold no match.
     complete: bool,
 }
@@ -60,6 +65,11 @@ pub(crate) struct Finder<'a> {
     selected: Matches,
     /// Looks for fragments in the reified table.
     inside: Option<Box<Finder<'a>>>,
+    /// The partition that a search starts at.
+    first_part: usize,
+    /// The mapped partitions that this search has been through. Nothing keeps the application from
+    /// writing a row whose statements are in a later partition too.
+    passed: Vec<&'a Part>,
 }
 
 impl<'a> Finder<'a> {
@@ -74,7 +84,15 @@ impl<'a> Finder<'a> {
             running: None,
             selected: Matches::default(),
             inside: None,
+            first_part: 0,
+            passed: Vec::new(),
         }
+    }
+
+    /// Leaves out the mapped tables.
+    pub(super) fn unmapped(self) -> Self {
+        let catalog = self.source.catalog;
+        Self { first_part: catalog.parts.len() - catalog.own_parts().len(), ..self }
     }
 
     /// Forgets the last search and starts one for each pattern. They all have the same shape.
@@ -83,11 +101,12 @@ impl<'a> Finder<'a> {
         self.routes.clear();
         for pattern in patterns {
             let place = names.place(self.source, pattern[GRAPH])?;
-            let possible = (pattern[GRAPH].is_none() || place.is_some())
-                && pattern[..GRAPH].iter().all(|&id| names.terms.has_cell(id));
-            self.routes.push(Route { place, possible, complete: false });
+            let possible = pattern[GRAPH].is_none() || place.is_some();
+            let stored = pattern[..GRAPH].iter().all(|&id| names.terms.has_cell(id));
+            self.routes.push(Route { place, possible, stored, complete: false });
         }
-        (self.part, self.running) = (0, None);
+        self.passed.clear();
+        (self.part, self.running) = (self.first_part, None);
         Ok(())
     }
 
@@ -100,13 +119,14 @@ impl<'a> Finder<'a> {
             let routes = if self.sight.includes(part) { &mut self.routes[..] } else { &mut [] };
             for (at, (route, pattern)) in routes.iter_mut().zip(&self.patterns).enumerate() {
                 if !route.possible
+                    || !route.stored && part.mapped().is_none()
                     || !part.scope.includes(route.place)
                     || is_last_resort && route.complete
                 {
                     continue;
                 }
                 if !is_last_resort {
-                    route.complete |= match partition(part).coverage(catalog, pattern) {
+                    route.complete |= match partition(part).claim(self.source, names, pattern)? {
                         Coverage::Nothing => continue,
                         Coverage::Some => false,
                         Coverage::UnlessSpilled => !names.has_spilled_in(
@@ -120,6 +140,7 @@ impl<'a> Finder<'a> {
                 self.selected.push(at, *pattern);
             }
             if !self.selected.quads.is_empty() {
+                self.passed.extend(part.mapped().map(|_| &**part));
                 return Ok(Some(part));
             }
             self.part += 1;
@@ -150,7 +171,30 @@ impl<'a> Finder<'a> {
         if self.source.catalog.parts[self.part].is_statements() {
             self.sift(names, out)?;
         }
+        self.rivals().try_for_each(|rival| self.drop_found_in(rival, names, out))?;
         Ok(true)
+    }
+
+    /// The earlier mapped partitions that may have given a statement of the present one.
+    fn rivals(&self) -> impl Iterator<Item = &'a Part> {
+        let present = self.source.catalog.parts[self.part].mapped();
+        self.passed.iter().copied().filter(move |part| {
+            let both = part.mapped().zip(present);
+            both.is_none_or(|(earlier, it)| earlier.number < it.number && earlier.overlaps(it))
+        })
+    }
+
+    fn drop_found_in(&self, rival: &Part, names: &mut Names, out: &mut Matches) -> Result<()> {
+        let mut patterns = out.quads.clone();
+        patterns.retain(|quad| quad[GRAPH] == Id::DEFAULT_GRAPH);
+        let mut probe = partition(rival).probe(self.source, [true; 4])?;
+        let (mut found, mut repeated) = (Matches::default(), HashSet::default());
+        probe.seek(names, &patterns)?;
+        while probe.fill(names, &patterns, &mut found, BATCH)? {
+            repeated.extend(found.quads.iter().copied());
+        }
+        out.retain(|quad| !repeated.contains::<Quad>(quad));
+        Ok(())
     }
 
     /// Drops those matches from a statement table that are out of sight, or were found already:
@@ -241,6 +285,7 @@ impl<'a> Finder<'a> {
         while count < limit {
             let Some(part) = self.advance(names)? else { break };
             if unsifted
+                && self.rivals().next().is_none()
                 && let Some(rows) =
                     partition(part).count(self.source, names, &pattern, limit - count)?
             {

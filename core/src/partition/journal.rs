@@ -27,19 +27,39 @@ impl Journal {
         quads: &[Quad],
         added: bool,
     ) -> Result<()> {
-        if self.quads.len() + quads.len() > MOST_QUADS || self.bytes > MOST_BYTES {
+        if !self.has_room_for(quads.len()) {
             let graphs: HashSet<Id> = quads.iter().map(|quad| quad[GRAPH]).collect();
             return self.summarise(source, names, &Vec::from_iter(graphs));
         }
         for quad in names.terms.nodes(source.txn, quads.as_flattened())?.as_chunks::<4>().0 {
-            // A change that undoes an earlier one leaves none.
-            if self.quads.insert(quad.clone(), added) == Some(!added) {
-                self.quads.remove(quad);
-            } else {
-                self.bytes += quad.iter().flatten().map(SharedNode::bytes).sum::<usize>();
-            }
+            self.note(quad, added);
         }
         Ok(())
+    }
+
+    /// As [`record`](Self::record), for statements of the default graph that have no ids.
+    pub(super) fn record_triples(&mut self, triples: &[&[SharedNode; 3]], added: bool) {
+        if !self.has_room_for(triples.len()) {
+            self.summarised.insert(None);
+            return;
+        }
+        for triple in triples {
+            let [subject, predicate, object] = (*triple).clone().map(Some);
+            self.note(&[subject, predicate, object, None], added);
+        }
+    }
+
+    fn has_room_for(&self, quads: usize) -> bool {
+        quads == 0 || self.quads.len() + quads <= MOST_QUADS && self.bytes <= MOST_BYTES
+    }
+
+    fn note(&mut self, quad: &[Option<SharedNode>; 4], added: bool) {
+        // A change that undoes an earlier one leaves none.
+        if self.quads.insert(quad.clone(), added) == Some(!added) {
+            self.quads.remove(quad);
+        } else {
+            self.bytes += quad.iter().flatten().map(SharedNode::bytes).sum::<usize>();
+        }
     }
 
     pub(super) fn summarise(

@@ -9,6 +9,7 @@
 mod columns;
 mod finder;
 mod journal;
+mod mapped;
 mod names;
 mod parcel;
 mod property;
@@ -20,6 +21,7 @@ mod writer;
 pub(crate) use columns::{ColumnCodec, Columns, TermColumn};
 pub(crate) use finder::{Finder, Sight};
 pub(crate) use journal::Journal;
+pub(crate) use mapped::Edits;
 pub(crate) use names::Names;
 pub(crate) use parcel::Parcel;
 pub(crate) use writer::Writer;
@@ -123,6 +125,11 @@ enum Coverage {
 trait Partition {
     fn coverage(&self, catalog: &Catalog, pattern: &Pattern) -> Coverage;
 
+    /// The coverage, where that may take looking at the pattern's terms.
+    fn claim(&self, source: Source<'_>, _: &mut Names, pattern: &Pattern) -> Result<Coverage> {
+        Ok(self.coverage(source.catalog, pattern))
+    }
+
     /// Prepares to search for patterns of one shape.
     fn probe<'a>(&'a self, source: Source<'a>, shape: Shape) -> Result<Box<dyn Probe + 'a>>;
 
@@ -159,6 +166,7 @@ fn partition(part: &Part) -> &dyn Partition {
     match &part.content {
         Content::Statements(table) => table,
         Content::Properties(table) => table,
+        Content::Mapped(table) => table,
     }
 }
 

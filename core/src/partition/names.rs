@@ -2,10 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::Source;
+use super::{Source, partition};
 use crate::Result;
 use crate::catalog::{Catalog, Place, statistics};
-use crate::codec::{Id, Terms};
+use crate::codec::{Class, Id, Terms};
 use crate::storage::{Rows, Value};
 
 pub(crate) struct Names {
@@ -15,6 +15,10 @@ pub(crate) struct Names {
     last_place: (Id, Option<Place>),
     graphs: HashMap<i64, Id>,
     spilled: HashMap<statistics::Key, bool>,
+    members: HashMap<Id, bool>,
+    /// The mapping's words by their ids, and the other way.
+    words: HashMap<Id, Option<u32>>,
+    word_ids: HashMap<u32, Id>,
 }
 
 impl Names {
@@ -26,6 +30,9 @@ impl Names {
             last_place: (Id::NONE, None),
             graphs: HashMap::default(),
             spilled: HashMap::default(),
+            members: HashMap::default(),
+            words: HashMap::default(),
+            word_ids: HashMap::default(),
         }
     }
 
@@ -89,12 +96,55 @@ impl Names {
         Ok(spilled)
     }
 
+    /// Whether a statement table gives a class any member in the default graph.
+    pub(super) fn has_members(&mut self, source: Source<'_>, class: Id) -> Result<bool> {
+        if let Some(&known) = self.members.get(&class) {
+            return Ok(known);
+        }
+        let pattern = [Id::NONE, source.catalog.vocabulary.rdf_type, class, Id::DEFAULT_GRAPH];
+        let (place, mut found) = (self.place(source, Id::DEFAULT_GRAPH)?, false);
+        for part in source.catalog.parts.iter().filter(|part| part.is_statements()) {
+            found |= self.terms.has_cell(class)
+                && part.scope.includes(place)
+                && partition(part).count(source, self, &pattern, 1)? != Some(0);
+        }
+        self.members.insert(class, found);
+        Ok(found)
+    }
+
+    /// The number of a term among the mapping's properties and classes, if it is one.
+    pub(super) fn word(&mut self, source: Source<'_>, id: Id) -> Result<Option<u32>> {
+        if id.class() != Class::Iri {
+            return Ok(None);
+        }
+        if let Some(&word) = self.words.get(&id) {
+            return Ok(word);
+        }
+        let node = self.terms.node(source.txn, id)?;
+        let word = node.and_then(|node| source.catalog.mapped.words.find(node.node()));
+        self.words.insert(id, word);
+        self.word_ids.extend(word.map(|word| (word, id)));
+        Ok(word)
+    }
+
+    pub(super) fn word_id(&mut self, source: Source<'_>, word: u32) -> Result<Id> {
+        if let Some(&id) = self.word_ids.get(&word) {
+            return Ok(id);
+        }
+        let id = self.terms.id(source.txn, source.catalog.mapped.words.get(word))?;
+        self.word_ids.insert(word, id);
+        Ok(id)
+    }
+
     /// Forgets all but the terms, after a write.
     pub(crate) fn refresh(&mut self) {
         self.places.clear();
         self.last_place = (Id::NONE, None);
         self.graphs.clear();
         self.spilled.clear();
+        self.members.clear();
+        self.words.clear();
+        self.word_ids.clear();
     }
 
     /// As [`Terms::release`].

@@ -9,6 +9,7 @@ mod graph;
 mod info;
 mod load;
 mod maintenance;
+mod mapping;
 mod options;
 mod pattern;
 mod quads;
@@ -32,6 +33,7 @@ pub use graph::{Graph, Readable, SetOperation, Writable};
 pub use info::Info;
 pub use load::{Document, Load, Loaded, Progress};
 pub use maintenance::*;
+pub use mapping::{ColumnMapping, Mapping, TableMapping};
 pub use options::Options;
 use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
 pub use pattern::Pattern;
@@ -42,7 +44,7 @@ pub use query::{
     ResultFormat, Solution, Solutions, Update,
 };
 pub use reification::ReificationStyle;
-pub use schema::*;
+pub use schema::{Advice, ColumnSchema, NativeType, Schema, TableInfo, TableSchema};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;
 
@@ -83,6 +85,9 @@ struct Shared {
     access: Access,
     /// The newest catalog that anyone has seen.
     catalog: Lock<Arc<Catalog>>,
+    /// The mapping that takes the place of the saved one.
+    mapping: Option<Mapping>,
+    bound: Lock<Option<mapping::Bound>>,
     terms: Arc<Cache>,
     feed: Lock<feed::Feed>,
 }
@@ -98,21 +103,27 @@ impl Store {
         Self::open(Memory::new())
     }
 
-    /// The catalog that `txn` sees.
-    fn catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
+    /// The catalog that `txn` sees, with no mapped tables.
+    fn own_catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
         let newest = self.shared.catalog.lock().clone();
-        if newest.stamp.is_current(txn)? {
-            return Ok(newest);
-        }
-        let catalog = Arc::new(Catalog::load(txn, newest.settings.prefix(), &self.shared.terms)?);
+        let Some(catalog) = newest.successor(txn, &self.shared.terms)? else { return Ok(newest) };
+        let catalog = Arc::new(catalog);
         self.publish(&catalog);
         Ok(catalog)
+    }
+
+    /// The same, for maintenance, which has nothing to do where there is no store.
+    fn catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
+        Some(self.own_catalog(txn)?).filter(|catalog| catalog.has_store()).ok_or_else(|| {
+            let message = "this database has mapped tables, and no rdfshelf store";
+            Error::new(ErrorKind::NotAStore, message).within(&self.shared.location)
+        })
     }
 
     fn publish(&self, committed: &Arc<Catalog>) {
         let mut newest = self.shared.catalog.lock();
         if committed.stamp.generation > newest.stamp.generation {
-            *newest = committed.clone();
+            *newest = mapping::unmapped(committed);
         }
     }
 
@@ -123,24 +134,33 @@ impl Store {
 
     /// A view of all that has been committed, which no later commit changes. It blocks nobody.
     pub fn snapshot(&self) -> Result<Snapshot> {
+        let had_store = self.shared.catalog.lock().has_store();
         let txn = self.shared.storage.read()?;
-        Ok(Snapshot {
-            catalog: self.catalog(&*txn)?,
-            handle: Handle::Read(txn),
-            store: self.clone(),
-        })
+        match self.mapped_catalog(&*txn) {
+            Ok(catalog) => Ok(Snapshot { catalog, handle: Handle::Read(txn), store: self.clone() }),
+            // Another thread has created the store since, and its catalog is of no use to `txn`.
+            Err(_) if !had_store && self.shared.catalog.lock().has_store() => self.snapshot(),
+            Err(error) => Err(error),
+        }
     }
 
     /// Begins a transaction. There is one at a time, so this waits for the last to end, and fails
     /// with [`ErrorKind::Busy`] after [`Options::wait`].
     pub fn transaction(&self) -> Result<Transaction> {
+        self.begin(Self::mapped_catalog)
+    }
+
+    fn begin(
+        &self,
+        catalog: fn(&Self, &dyn ReadTxn) -> Result<Arc<Catalog>>,
+    ) -> Result<Transaction> {
         if self.shared.access.read_only {
             let message = format!("{} was opened read-only", self.shared.location);
             return Err(Error::new(ErrorKind::ReadOnly, message));
         }
         let txn = self.shared.storage.write()?;
         let view = Snapshot {
-            catalog: self.catalog(&*txn)?,
+            catalog: catalog(self, &*txn)?,
             handle: Handle::Write(txn),
             store: self.clone(),
         };

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use oxrdf::{GraphNameRef, TripleRef};
 
-use super::{Document, ReificationStyle, Shared, Store};
-use crate::catalog::{Catalog, Critical, Setting, Settings, Stamp};
+use super::{Document, Mapping, ReificationStyle, Shared, Store};
+use crate::catalog::{Catalog, Critical, Founding, Setting, Settings, Stamp};
 use crate::codec::{Cache, Node};
 use crate::storage::{Access, Backend, Storage};
 use crate::sync::Lock;
@@ -31,6 +31,7 @@ pub struct Options {
     access: Access,
     settings: Settings,
     style: ReificationStyle,
+    mapping: Option<Mapping>,
 }
 
 impl Options {
@@ -74,6 +75,16 @@ impl Options {
     /// How statements that reify others are treated through this handle. It is not recorded.
     pub fn reification_style(mut self, style: ReificationStyle) -> Self {
         self.style = style;
+        self
+    }
+
+    /// Shows an application's own tables in the default graph, in place of any that a saved mapping
+    /// shows. It is not recorded.
+    ///
+    /// The database must exist, and needs no store. If it has none, that is
+    /// [created](Self::create) only by the first write that is not for a mapped table.
+    pub fn mapping(mut self, mapping: Mapping) -> Self {
+        self.mapping = Some(mapping);
         self
     }
 
@@ -200,12 +211,24 @@ impl Options {
         // A store that could not be created must not leave an empty database behind.
         let unfit = settings.check_suit(settings.layout()).err().filter(|_| access.create);
         access.create &= unfit.is_none();
+        let may_found = access.create;
+        access.create &= self.mapping.is_none();
         let terms = Arc::new(Cache::of_bytes(access.cache_size / 4));
         access.cache_size -= access.cache_size / 4;
 
         let location = backend.location();
         let opened = backend.connect(&access).and_then(|storage| {
             let storage: Arc<dyn Storage> = storage.into();
+            if self.mapping.is_some() {
+                let (txn, engine) = (storage.read()?, storage.engine());
+                if Catalog::find(&*txn, &settings)?.is_none() {
+                    settings.check_suit(settings.layout())?;
+                    settings.check_lengths(engine, storage.max_short_text())?;
+                    let founding =
+                        Founding { settings: settings.clone(), engine, is_allowed: may_found };
+                    return Ok((storage, Lock::new(Arc::new(Catalog::absent(&*txn, founding)?))));
+                }
+            }
             let prefix = find_or_format(&storage, &settings, &access)?;
             let catalog = Catalog::load(&*storage.read()?, &prefix, &terms)?;
             settings.check_against(&catalog.settings)?;
@@ -215,17 +238,23 @@ impl Options {
             ErrorKind::NotFound | ErrorKind::NotAStore => unfit.unwrap_or(error).within(&location),
             _ => error.within(&location),
         })?;
-        Ok(Store {
+        let store = Store {
             shared: Arc::new(Shared {
                 storage,
                 location,
                 access,
                 catalog,
+                mapping: self.mapping.clone(),
+                bound: Lock::default(),
                 terms,
                 feed: Lock::default(),
             }),
             style: self.style,
-        })
+        };
+        if self.mapping.is_some() {
+            store.snapshot().map_err(|error| error.within(&store.shared.location))?;
+        }
+        Ok(store)
     }
 }
 
@@ -262,6 +291,7 @@ fn find_or_format(
         return Ok(prefix);
     }
     Catalog::format(&mut *txn, settings, storage.engine())?;
+    Catalog::load(&*txn, settings.prefix(), &Cache::of_bytes(0).into())?.offer_view(&mut *txn)?;
     txn.commit()?;
     Ok(settings.prefix().to_owned())
 }

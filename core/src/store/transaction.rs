@@ -2,15 +2,16 @@
 
 use std::any::Any;
 use std::ops::Deref;
+use std::sync::Arc;
 
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef};
 
 use super::quads::Search;
 use super::snapshot::Handle;
 use super::{Graph, SetOperation, Snapshot};
-use crate::catalog::Critical;
+use crate::catalog::{Catalog, Critical};
 use crate::codec::Node;
-use crate::partition::{Journal, Parcel, Sight, Writer};
+use crate::partition::{Edits, Journal, Parcel, Sight, Writer};
 use crate::storage::WriteTxn;
 use crate::{Error, ErrorKind, Result};
 
@@ -26,6 +27,12 @@ pub struct Transaction {
     failed: bool,
     /// Kept only while someone subscribes to the change feed.
     journal: Option<Journal>,
+    /// The changes to mapped rows that are yet to be written. There are none between two calls.
+    edits: Edits,
+    /// Whether more writes are to come in this call, so that the edits can wait for them.
+    gathers_edits: bool,
+    /// The catalog that it began with.
+    first_catalog: Arc<Catalog>,
 }
 
 pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
@@ -57,7 +64,8 @@ fn writable(handle: &mut Handle) -> Result<&mut dyn WriteTxn> {
 impl Transaction {
     pub(super) fn new(view: Snapshot, critical: Critical) -> Self {
         let journal = view.store.shared.feed.lock().has_subscribers().then(Journal::default);
-        Self { view, critical, failed: false, journal }
+        let (edits, first_catalog) = (Edits::default(), view.catalog.clone());
+        Self { view, critical, failed: false, journal, edits, gathers_edits: false, first_catalog }
     }
 
     /// Runs something that writes in several steps. If it fails or panics, we can no longer commit.
@@ -84,12 +92,28 @@ impl Transaction {
         &mut self,
         write: impl FnOnce(&mut Writer<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.atomically(|Self { view, critical, journal, .. }| {
-            write(
-                &mut Writer::new(writable(&mut view.handle)?, &mut view.catalog, critical)
-                    .with_journal(journal.as_mut()),
-            )
+        self.atomically(|Self { view, critical, journal, edits, gathers_edits, .. }| {
+            let txn = writable(&mut view.handle)?;
+            let mut writer =
+                Writer::new(txn, &mut view.catalog, critical, edits).with_journal(journal.as_mut());
+            let outcome = write(&mut writer)?;
+            if *gathers_edits { Ok(outcome) } else { writer.settle().map(|()| outcome) }
         })
+    }
+
+    /// As [`atomically`](Self::atomically), and each mapped row is written once for all the steps.
+    /// One that reads must [`settle`](Self::settle) first.
+    #[cfg(feature = "sparql")]
+    pub(super) fn gathering(&mut self, steps: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.gathers_edits = true;
+        self.atomically(steps)?;
+        self.gathers_edits = false;
+        self.settle()
+    }
+
+    #[cfg(feature = "sparql")]
+    pub(super) fn settle(&mut self) -> Result<()> {
+        self.with_writer(|writer| writer.settle())
     }
 
     pub(super) fn write_sight(&self) -> Sight {
@@ -197,18 +221,36 @@ impl Transaction {
     /// What the application writes through it commits or rolls back with the rest. It must leave
     /// our tables alone, and must not end the transaction.
     pub fn native<T: Any>(&mut self) -> Option<&T> {
+        if let Some(journal) =
+            self.journal.as_mut().filter(|_| !self.view.catalog.mapped.is_empty())
+        {
+            // There is no telling which mapped rows the application is about to change.
+            journal.summarised.insert(None);
+        }
         writable(&mut self.view.handle).ok()?.native()?.downcast_ref()
     }
 
     /// Makes the changes visible to everyone. When this returns they are on disk.
-    pub fn commit(self) -> Result<()> {
-        let Self { view: Snapshot { handle, catalog, store }, critical, failed, journal } = self;
-        let Handle::Write(txn) = handle else { return Ok(()) };
-        if failed {
-            return Err(Error::aborted());
+    ///
+    /// It fails if a mapped row has lost a value that it must have, and was given no other.
+    pub fn commit(mut self) -> Result<()> {
+        self.with_writer(|writer| writer.settle_finally())?;
+        let Self {
+            view: Snapshot { handle, catalog, store },
+            critical,
+            journal,
+            first_catalog,
+            ..
+        } = self;
+        let Handle::Write(mut txn) = handle else { return Ok(()) };
+        if catalog.stamp.generation != first_catalog.stamp.generation {
+            catalog.offer_view(&mut *txn)?;
         }
         store.shared.feed.lock().commit(&*store.shared.storage, txn, journal)?;
-        store.publish(&catalog);
+        // The catalog of a store that was founded here has no cache, so the next reader loads its own.
+        if first_catalog.has_store() {
+            store.publish(&catalog);
+        }
         drop(critical);
         Ok(())
     }

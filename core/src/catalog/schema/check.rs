@@ -103,7 +103,7 @@ pub(super) fn tables(tables: &[TableSchema]) -> Result<()> {
 }
 
 /// How a message names a table.
-pub(super) fn place(table: &str) -> String {
+pub(in crate::catalog) fn place(table: &str) -> String {
     format!("table {:?}", excerpt(table))
 }
 

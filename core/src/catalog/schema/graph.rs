@@ -1,14 +1,13 @@
 //! A schema as RDF statements, which is how both a user's file and the system graph hold one.
 
-use foldhash::{HashMap, HashSet};
-use oxrdf::NamedNode;
 use oxrdf::vocab::{rdf, xsd};
 
 use super::check::place;
 use super::{ColumnSchema, Schema, TableKind, TableSchema};
+use crate::catalog::description::{Reader, local_name, missing, shelf};
 use crate::catalog::system::Triple;
 use crate::catalog::vocabulary::NAMESPACE;
-use crate::codec::{Kind, NativeType, Node, SharedNode};
+use crate::codec::{NativeType, Node, SharedNode};
 use crate::{Error, Result};
 
 const TABLE_PROPERTIES: [&str; 5] = ["name", "class", "columns", "allGraphs", "strict"];
@@ -20,15 +19,6 @@ pub(super) const RECORDED: &str = "urn:rdfshelf:schema/";
 /// Whether a name in our namespace is a property that describes a schema.
 pub(in crate::catalog) fn is_vocabulary(name: &str) -> bool {
     TABLE_PROPERTIES.contains(&name) || COLUMN_PROPERTIES.contains(&name)
-}
-
-fn shelf(name: &str) -> SharedNode {
-    Node::iri(&[NAMESPACE, name].concat()).into()
-}
-
-/// The name of a term in our namespace.
-fn local_name(node: Node<'_>) -> Option<&str> {
-    node.text.strip_prefix(NAMESPACE).filter(|_| node.kind == Kind::Iri)
 }
 
 impl TableKind {
@@ -76,10 +66,7 @@ impl Schema {
 
     /// The schema that distinct statements describe. Those in other vocabularies are passed over.
     pub(crate) fn from_triples(triples: &[[Node<'_>; 3]]) -> Result<Self> {
-        let mut reader = Reader::default();
-        for &[subject, predicate, object] in triples {
-            reader.about.entry(subject).or_default().push((predicate, object));
-        }
+        let mut reader = Reader::new(triples);
         let mut tables = Vec::new();
         for &[subject, predicate, object] in triples {
             if let Some(kind) = local_name(object).filter(|_| predicate.text == rdf::TYPE.as_str())
@@ -87,16 +74,8 @@ impl Schema {
                 tables.push(reader.table(subject, kind)?);
             }
         }
-        // A slip must not quietly lose a table or a column.
-        let is_stray = |[subject, predicate, _]: &&[Node<'_>; 3]| {
-            local_name(*predicate).is_some() && !reader.visited.contains(subject)
-        };
-        if let Some([_, predicate, object]) = triples.iter().find(is_stray) {
-            return Err(Error::invalid(format!(
-                "what has {predicate} {object} is neither a table (a shelf:SingleValuedTable, \
-                 shelf:MultiValuedTable or shelf:PropertyClassTable) nor among the shelf:columns of one"
-            )));
-        }
+        let kinds = "a shelf:SingleValuedTable, shelf:MultiValuedTable or shelf:PropertyClassTable";
+        reader.check_all_read(triples, kinds)?;
         if tables.is_empty() && !triples.is_empty() {
             return Err(Error::invalid(format!(
                 "this is no schema: it describes no table in the vocabulary <{NAMESPACE}>"
@@ -104,12 +83,6 @@ impl Schema {
         }
         Self::new(tables)
     }
-}
-
-#[derive(Default)]
-struct Reader<'a> {
-    about: HashMap<Node<'a>, Vec<(Node<'a>, Node<'a>)>>,
-    visited: HashSet<Node<'a>>,
 }
 
 impl<'a> Reader<'a> {
@@ -138,14 +111,7 @@ impl<'a> Reader<'a> {
         let mut table = TableSchema::new(name.to_owned(), kind)
             .all_graphs(self.flag(node, "allGraphs")?.unwrap_or(false))
             .strict(self.flag(node, "strict")?.unwrap_or(false));
-        let mut rest = self.value(node, "columns")?;
-        while let Some(item) = rest.filter(|&item| item != Node::iri(rdf::NIL.as_str())) {
-            let first = self.only(item, rdf::FIRST.as_str())?;
-            rest = self.only(item, rdf::REST.as_str())?;
-            let first = first.filter(|_| rest.is_some() && self.visited.insert(item));
-            let first = first.ok_or_else(|| {
-                Error::invalid("shelf:columns must be a list, such as ( [ … ] [ … ] )")
-            })?;
+        for first in self.list(node, "columns")? {
             let position = table.columns.len() + 1;
             let name = self.name(first).map_err(|it| it.within(format!("column {position}")))?;
             let column = self.column(first, name);
@@ -170,64 +136,4 @@ impl<'a> Reader<'a> {
         })?;
         Ok(column.native(native))
     }
-
-    /// Notes that a node has been read, and checks that it has no other properties of ours.
-    fn visit(&mut self, node: Node<'a>, known: &[&str]) -> Result<()> {
-        self.visited.insert(node);
-        let mut ours =
-            self.about.get(&node).into_iter().flatten().filter_map(|it| local_name(it.0));
-        ours.find(|name| !known.contains(name)).map_or(Ok(()), |name| {
-            Err(Error::invalid(format!("it cannot have shelf:{name}, only {}", known.join(", "))))
-        })
-    }
-
-    fn only(&self, node: Node<'a>, predicate: &str) -> Result<Option<Node<'a>>> {
-        let about = self.about.get(&node).into_iter().flatten();
-        let mut values = about.filter(|(other, _)| other.text == predicate).map(|it| it.1);
-        match (values.next(), values.next()) {
-            (Some(one), Some(other)) => {
-                Err(Error::invalid(format!("<{predicate}> is given as both {one} and {other}")))
-            }
-            (value, _) => Ok(value),
-        }
-    }
-
-    fn value(&self, node: Node<'a>, name: &str) -> Result<Option<Node<'a>>> {
-        self.only(node, shelf(name).node().text)
-    }
-
-    /// The value of a property, if it has one. `read` must accept it as being what is `wanted`.
-    fn typed<T>(
-        &self,
-        node: Node<'a>,
-        name: &str,
-        wanted: &str,
-        read: impl FnOnce(Node<'a>) -> Option<T>,
-    ) -> Result<Option<T>> {
-        let refuse = |value| Error::invalid(format!("shelf:{name} must be {wanted}, not {value}"));
-        self.value(node, name)?.map(|value| read(value).ok_or_else(|| refuse(value))).transpose()
-    }
-
-    fn name(&self, node: Node<'a>) -> Result<&'a str> {
-        let text = |value: Node<'a>| (value.kind == Kind::String).then_some(value.text);
-        self.typed(node, "name", "a string", text)?.ok_or_else(|| missing("name"))
-    }
-
-    fn iri(&self, node: Node<'a>, name: &str) -> Result<Option<NamedNode>> {
-        self.typed(node, name, "an IRI", |value| {
-            (value.kind == Kind::Iri).then(|| NamedNode::new_unchecked(value.text))
-        })
-    }
-
-    fn flag(&self, node: Node<'a>, name: &str) -> Result<Option<bool>> {
-        self.typed(node, name, "true or false", |value| match value.text {
-            "true" | "1" => Some(true),
-            "false" | "0" => Some(false),
-            _ => None,
-        })
-    }
-}
-
-fn missing(name: &str) -> Error {
-    Error::invalid(format!("it has no shelf:{name}"))
 }

@@ -5,6 +5,7 @@ mod graph;
 mod tables;
 mod turtle;
 
+pub(super) use check::place;
 pub(super) use graph::is_vocabulary;
 use oxrdf::NamedNode;
 pub(crate) use turtle::Comments;

@@ -1,12 +1,13 @@
 //! Adding and removing statements and graphs, and keeping the statistics in step.
 
+mod mapped;
 mod moves;
 
 use std::sync::Arc;
 
 use super::{
-    Coverage, Finder, GRAPH, Journal, Matches, Names, OBJECT, PREDICATE, Parcel, Quad, Sight,
-    Source, Target, partition, shape, sort_quads,
+    Coverage, Edits, Finder, GRAPH, Journal, Matches, Names, OBJECT, PREDICATE, Parcel, Quad,
+    Sight, Source, Target, partition, shape, sort_quads,
 };
 use crate::catalog::statistics::Tally;
 use crate::catalog::{Catalog, Content, Critical, Home, Part, Place};
@@ -19,6 +20,7 @@ pub(crate) struct Writer<'a> {
     txn: &'a mut dyn WriteTxn,
     catalog: &'a mut Arc<Catalog>,
     critical: &'a mut Critical,
+    edits: &'a mut Edits,
     names: Names,
     journal: Option<&'a mut Journal>,
 }
@@ -28,9 +30,10 @@ impl<'a> Writer<'a> {
         txn: &'a mut dyn WriteTxn,
         catalog: &'a mut Arc<Catalog>,
         critical: &'a mut Critical,
+        edits: &'a mut Edits,
     ) -> Self {
         let names = Names::new(catalog, false);
-        Self { txn, catalog, critical, names, journal: None }
+        Self { txn, catalog, critical, edits, names, journal: None }
     }
 
     /// Records the changes in `journal`, if there is one.
@@ -55,6 +58,11 @@ impl<'a> Writer<'a> {
 
     /// Adds the quads that `sight` does not see yet, creating their graphs, and returns how many.
     pub(crate) fn insert(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
+        let (parcel, mapped) = self.insert_mapped(parcel, sight)?;
+        if parcel.quads.is_empty() {
+            return Ok(mapped);
+        }
+        self.ensure_store()?;
         let (ids, first_new) = self.names.terms.store(self.txn, &parcel.nodes)?;
         let mut quads = parcel.into_quads(&ids);
         self.ensure_graphs(self.graphs_of(&quads)?, None)?;
@@ -74,7 +82,8 @@ impl<'a> Writer<'a> {
         if quads.len() < BATCH || !self.is_empty()? {
             let doubtful: Vec<Quad> = quads.iter().copied().filter(checked).collect();
             let (source, names) = self.reading();
-            let mut present = Finder::new(source, sight).which_match(names, &doubtful)?.into_iter();
+            let mut present =
+                Finder::new(source, sight).unmapped().which_match(names, &doubtful)?.into_iter();
             quads.retain(|quad| !checked(quad) || present.next() == Some(false));
         }
 
@@ -82,13 +91,13 @@ impl<'a> Writer<'a> {
         let (added, mut tally) = (quads.len() as u64, Tally::default());
         self.distribute(&mut quads, sight, &mut tally)?;
         self.finish(tally)?;
-        Ok(added - quads.len() as u64)
+        Ok(mapped + added - quads.len() as u64)
     }
 
     /// Moves each of `quads` into the first partition that takes it.
     fn distribute(&mut self, quads: &mut Vec<Quad>, sight: Sight, tally: &mut Tally) -> Result<()> {
         let catalog = self.catalog.clone();
-        for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
+        for part in catalog.own_parts().iter().filter(|part| sight.includes(part)) {
             let mut offered = self.take_in_scope(part, quads)?;
             if !offered.is_empty() {
                 let taken = partition(part).insert(&mut self.target(), &mut offered)?;
@@ -101,6 +110,7 @@ impl<'a> Writer<'a> {
 
     /// Removes the quads that `sight` sees, and returns how many.
     pub(crate) fn remove(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
+        let mapped = self.remove_mapped(&parcel, sight)?;
         let ids = self.names.terms.ids(self.txn, &parcel.nodes)?;
         let mut quads = parcel.into_quads(&ids);
         self.graphs_of(&quads)?;
@@ -109,7 +119,7 @@ impl<'a> Writer<'a> {
         let (catalog, mut removed, mut tally) =
             (self.catalog.clone(), Vec::new(), Tally::default());
         let mut freed = Vec::new();
-        for part in catalog.parts.iter().filter(|part| sight.includes(part)) {
+        for part in catalog.own_parts().iter().filter(|part| sight.includes(part)) {
             let mut candidates = self.take_in_scope(part, &mut quads.clone())?;
             candidates.retain(|quad| partition(part).coverage(&catalog, quad) != Coverage::Nothing);
             let mut held = Vec::new();
@@ -128,11 +138,14 @@ impl<'a> Writer<'a> {
         self.finish(tally)?;
         let removed = sort_quads(removed);
         self.record(&removed, false)?;
-        Ok(removed.len() as u64)
+        Ok(mapped + removed.len() as u64)
     }
 
     /// Removes all statements of a graph.
     pub(crate) fn clear(&mut self, graph: Option<Node<'_>>) -> Result<()> {
+        if graph.is_none() {
+            self.check_no_mapped_rows()?;
+        }
         let graph = self.graph_id(graph)?;
         let (source, names) = self.reading();
         let Some(place) = names.place(source, graph)? else { return Ok(()) };
@@ -144,7 +157,7 @@ impl<'a> Writer<'a> {
             )?;
         }
         let (catalog, mut tally) = (self.catalog.clone(), Tally::default());
-        for part in catalog.parts.iter().filter(|part| part.scope.includes(Some(place))) {
+        for part in catalog.own_parts().iter().filter(|part| part.scope.includes(Some(place))) {
             let pattern = [Id::NONE, Id::NONE, Id::NONE, graph];
             self.search(part, &[pattern], |found| tally.removed(found, part.is_statements()))?;
             match part.graph_column() {
@@ -163,6 +176,7 @@ impl<'a> Writer<'a> {
         graph: Node<'_>,
         beside: Option<Option<Node<'_>>>,
     ) -> Result<bool> {
+        self.ensure_store()?;
         let (ids, _) = self.names.terms.store(self.txn, &NodeSet::from_iter([graph]))?;
         self.check_writable(ids[0])?;
         let beside = beside.map(|other| self.existing_graph(other)).transpose()?;
@@ -190,8 +204,9 @@ impl<'a> Writer<'a> {
         graph: Option<Node<'_>>,
         prefixes: &[(&str, Option<&str>)],
     ) -> Result<()> {
-        if let Some(graph) = graph.filter(|_| prefixes.iter().any(|(_, iri)| iri.is_some())) {
-            self.create_graph(graph, None)?;
+        if prefixes.iter().any(|(_, iri)| iri.is_some()) {
+            self.ensure_store()?;
+            graph.map(|graph| self.create_graph(graph, None)).transpose()?;
         }
         let graph = self.graph_id(graph)?;
         let (source, names) = self.reading();
@@ -202,9 +217,10 @@ impl<'a> Writer<'a> {
         changed.try_for_each(|&(name, iri)| self.catalog.set_prefix(self.txn, place, name, iri))
     }
 
-    /// Whether no graph has any statement.
+    /// Whether the store's own tables have no statement.
     pub(crate) fn is_empty(&self) -> Result<bool> {
-        crate::storage::is_empty(self.txn, &self.catalog.statistics)
+        Ok(!self.catalog.has_store()
+            || crate::storage::is_empty(self.txn, &self.catalog.statistics)?)
     }
 
     fn finish(&mut self, tally: Tally) -> Result<()> {

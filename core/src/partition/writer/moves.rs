@@ -14,10 +14,11 @@ const EVERY_GRAPH: [Id; 2] = [Id::DEFAULT_GRAPH, Id::NONE];
 impl Writer<'_> {
     /// Replaces the schema. A table that stays, but for its indexes, is not read or written.
     pub(crate) fn set_schema(&mut self, schema: &Schema) -> Result<()> {
-        let old = self.catalog.clone();
-        if *old.schema == *schema {
+        if *self.catalog.schema == *schema {
             return Ok(());
         }
+        self.ensure_store()?;
+        let old = self.catalog.clone();
         self.catalog.record_schema(self.txn, self.critical, schema)?;
         let new = self.catalog.clone();
         self.names = Names::new(&new, false);

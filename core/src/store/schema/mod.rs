@@ -12,9 +12,9 @@ use oxrdf::NamedNode;
 use oxrdfio::RdfFormat;
 
 use super::{Document, Pattern, Snapshot, Store, Transaction};
-use crate::catalog::Content;
 use crate::catalog::vocabulary::NAMESPACE;
 pub use crate::catalog::{ColumnSchema, Schema, TableSchema};
+use crate::catalog::{Content, description};
 pub use crate::codec::NativeType;
 use crate::codec::Node;
 use crate::storage::{Rows, Scan};
@@ -32,23 +32,26 @@ pub struct TableInfo {
     pub spills: Vec<(NamedNode, u64)>,
 }
 
+/// Reads a schema or a mapping, as `what` says, from the statements of a document.
+pub(super) fn read_description<T>(
+    document: Document<'_>,
+    what: &str,
+    read: impl FnOnce(&[[Node<'_>; 3]]) -> Result<T>,
+) -> Result<T> {
+    let (name, graph) = (document.name().to_owned(), Store::in_memory()?);
+    graph.load(document)?;
+    let quads = graph.find(Pattern::any())?.collect::<Result<Vec<_>>>()?;
+    // One with no tables still has our prefix. An empty file is a mistake, which would drop them all.
+    if quads.is_empty() && !graph.snapshot()?.prefixes()?.values().any(|iri| iri == NAMESPACE) {
+        return Err(Error::invalid(format!("this is no {what}: it has no statements")).within(name));
+    }
+    read(&description::triples(&quads)?).map_err(|error| error.within(name))
+}
+
 impl Schema {
     /// The schema that a document describes, in any RDF syntax.
     pub fn read(document: Document<'_>) -> Result<Self> {
-        let (name, graph) = (document.name().to_owned(), Store::in_memory()?);
-        graph.load(document)?;
-        let quads = graph.find(Pattern::any())?.collect::<Result<Vec<_>>>()?;
-        // A schema with no tables still has our prefix. An empty file is a mistake, which would drop them all.
-        if quads.is_empty() && !graph.snapshot()?.prefixes()?.values().any(|iri| iri == NAMESPACE) {
-            return Err(Error::invalid("this is no schema: it has no statements").within(name));
-        }
-        let mut triples = Vec::new();
-        for quad in &quads {
-            let (subject, object) =
-                (Node::from_term(&quad.subject)?, Node::from_term(&quad.object)?);
-            triples.push([subject, Node::iri(quad.predicate.as_str()), object]);
-        }
-        Self::from_triples(&triples).map_err(|error| error.within(name))
+        read_description(document, "schema", Self::from_triples)
     }
 }
 

@@ -1,0 +1,112 @@
+//! Using an application's own tables as RDF.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use oxrdfio::RdfFormat;
+
+use super::schema::read_description;
+use super::{Document, Options, Snapshot, Store, Transaction};
+use crate::catalog::{Catalog, Mapped};
+pub use crate::catalog::{ColumnMapping, Mapping, TableMapping};
+use crate::storage::{Backend, ReadTxn};
+use crate::{Error, Result};
+
+/// A catalog with the partitions of a mapping, and what those were made from.
+pub(super) struct Bound {
+    own: Arc<Catalog>,
+    definitions_version: u64,
+    catalog: Arc<Catalog>,
+}
+
+impl Mapping {
+    /// The mapping that a document describes, in any RDF syntax.
+    pub fn read(document: Document<'_>) -> Result<Self> {
+        read_description(document, "mapping", Self::from_triples)
+    }
+}
+
+impl FromStr for Mapping {
+    type Err = Error;
+
+    fn from_str(turtle: &str) -> Result<Self> {
+        Self::read(Document::text(turtle).format(RdfFormat::Turtle))
+    }
+}
+
+impl Options {
+    /// A mapping of all tables in a database that belong to no store, from their keys and types.
+    /// The database needs no store, and is not changed.
+    ///
+    /// The names are those of the W3C Direct Mapping, after `base`: the class `Track`, the row
+    /// `Track/TrackId=5`, and the properties `Track#Name` and `Track#ref-AlbumId`.
+    pub fn direct_mapping(&self, backend: impl Backend, base: &str) -> Result<Mapping> {
+        let store = self.clone().read_only(true).mapping(Mapping::default()).open(backend)?;
+        Mapping::direct(&*store.shared.storage.read()?, base)
+    }
+}
+
+impl Store {
+    /// See [`Snapshot::mapping`].
+    pub fn mapping(&self) -> Result<Mapping> {
+        let catalog = self.own_catalog(&*self.shared.storage.read()?)?;
+        Ok(self.mapping_of(&catalog).clone())
+    }
+
+    /// See [`Transaction::set_mapping`]. This also replaces a mapping whose tables have gone.
+    pub fn set_mapping(&self, mapping: &Mapping) -> Result<()> {
+        let mut transaction = self.begin(Self::own_catalog)?;
+        transaction.set_mapping(mapping)?;
+        transaction.commit()
+    }
+
+    fn mapping_of<'a>(&'a self, catalog: &'a Catalog) -> &'a Mapping {
+        self.shared.mapping.as_ref().unwrap_or(&catalog.saved_mapping)
+    }
+
+    /// The catalog that `txn` sees, with the mapped tables as they are declared there.
+    pub(super) fn mapped_catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
+        let own = self.own_catalog(txn)?;
+        let mapping = self.mapping_of(&own);
+        if mapping.tables().is_empty() {
+            return Ok(own);
+        }
+        let definitions_version = txn.definitions_version()?;
+        if let Some(bound) = &*self.shared.bound.lock()
+            && Arc::ptr_eq(&bound.own, &own)
+            && bound.definitions_version == definitions_version
+        {
+            return Ok(bound.catalog.clone());
+        }
+        let which = if self.shared.mapping.is_some() { "the mapping" } else { "the saved mapping" };
+        let catalog = Arc::new(own.with_mapping(txn, mapping).map_err(|it| it.within(which))?);
+        *self.shared.bound.lock() =
+            Some(Bound { own, definitions_version, catalog: catalog.clone() });
+        Ok(catalog)
+    }
+}
+
+/// A transaction's catalog as others may have it.
+pub(super) fn unmapped(catalog: &Arc<Catalog>) -> Arc<Catalog> {
+    if catalog.mapped.is_empty() {
+        catalog.clone()
+    } else {
+        catalog.with_mapped(Mapped::default()).into()
+    }
+}
+
+impl Snapshot {
+    /// The mapping in use: that of [`Options::mapping`], or else the one saved in the store.
+    pub fn mapping(&self) -> Mapping {
+        self.store.mapping_of(&self.catalog).clone()
+    }
+}
+
+impl Transaction {
+    /// Saves a mapping in the store, for everyone who opens it without one of their own. One with
+    /// no tables removes it. No row is changed.
+    pub fn set_mapping(&mut self, mapping: &Mapping) -> Result<()> {
+        let shared = self.store.shared.clone();
+        self.with_writer(|writer| writer.set_mapping(mapping, shared.mapping.as_ref()))
+    }
+}
