@@ -95,7 +95,7 @@ impl Transaction {
         let update = update.into_request()?;
         update.parameters.check(update.queries())?;
         let limits = update.options.limits();
-        self.atomically(|txn| {
+        self.gathering(|txn| {
             update.operations.iter().try_for_each(|operation| {
                 limits.check().and_then(|()| txn.perform(operation, &update, &limits))
             })?;
@@ -148,6 +148,7 @@ impl Transaction {
     /// Finds all solutions first, then deletes, then inserts.
     fn modify(&mut self, query: &Query, limits: &Limits) -> Result<()> {
         let Form::Modify(delete, insert) = &query.parsed.form else { return Ok(()) };
+        self.settle()?;
         let mut parcels = [Parcel::default(), Parcel::default()];
         let mut run = query.start(self, limits.clone(), false)?;
         let mut charge = run.charge();
