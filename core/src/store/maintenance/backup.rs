@@ -1,5 +1,6 @@
 //! Copying a store row for row, from one snapshot into one transaction.
 
+use crate::catalog::{Catalog, Mapping};
 use crate::storage::{Access, BATCH, Backend, Batch, ReadTxn, Rows, Scan, Table, WriteTxn};
 use crate::{Error, Result, Store};
 
@@ -9,7 +10,7 @@ impl Store {
     ///
     /// A target that has any table is refused. If the backup fails or is killed, the target has at
     /// most an empty database, which does not open as a store and can be backed up to again. An
-    /// application's own tables are not copied.
+    /// application's own tables are not copied, and nor is a saved mapping of them.
     ///
     /// ```
     /// use rdfshelf_core::storage::Memory;
@@ -36,6 +37,11 @@ impl Store {
         for table in catalog.tables() {
             copy(&*from, &mut *to, table)?;
         }
+        // The tables that a mapping names stay behind, and the copy would not read without them.
+        if !catalog.saved_mapping.tables().is_empty() {
+            Catalog::clone(&catalog).record_mapping(&mut *to, &Mapping::default())?;
+        }
+        catalog.offer_view(&mut *to).map_err(there)?;
         to.commit().map_err(there)
     }
 }

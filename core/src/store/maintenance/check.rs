@@ -65,7 +65,7 @@ impl Store {
         checked.stage(|checked| {
             let txn = self.shared.storage.read()?;
             // Not the cached catalog, nor cached terms: they may be better than what is stored.
-            let prefix = self.shared.catalog.lock().settings.prefix().to_owned();
+            let prefix = self.catalog(&*txn)?.settings.prefix().to_owned();
             let no_cache = crate::codec::Cache::of_bytes(0).into();
             let catalog = crate::catalog::Catalog::load(&*txn, &prefix, &no_cache)?;
             let source = Source { txn: &*txn, catalog: &catalog };

@@ -23,6 +23,8 @@ fn roots(catalog: &Catalog) -> (Vec<Holder<'_>>, Vec<Id>) {
     for part in &catalog.parts {
         let mut columns = match &part.content {
             Content::Statements(_) => [0, 1, 2].map(cells).to_vec(),
+            // An application's rows refer to no stored term.
+            Content::Mapped(_) => continue,
             Content::Properties(table) => {
                 ids.extend(table.properties.iter().map(|property| property.predicate));
                 ids.extend(table.class.map(|class| class.class));
