@@ -81,12 +81,18 @@ pub(super) struct Statistics {
     /// For the default graph and for the named ones: all predicates together, and their number.
     totals: Option<[(Usage, f64); 2]>,
     counts: HashMap<partition::Pattern, f64>,
+    /// By the number of a mapped table.
+    pub(super) mapped_rows: HashMap<usize, f64>,
 }
 
 impl Statistics {
     pub(super) fn read(cx: &mut Context<'_>, predicates: impl Iterator<Item = Id>) -> Result<Self> {
-        let mut statistics =
-            Self { usage: HashMap::default(), totals: None, counts: HashMap::default() };
+        let mut statistics = Self {
+            usage: HashMap::default(),
+            totals: None,
+            counts: HashMap::default(),
+            mapped_rows: HashMap::default(),
+        };
         // Most queries are of the default graph alone, and others read the rest when they come to it.
         statistics
             .fetch(cx, &predicates.map(|predicate| (predicate, false)).collect::<Vec<_>>())?;
@@ -185,6 +191,23 @@ impl Planner<'_, '_> {
         }
         let (usage, predicates) = self.usage(pattern[PREDICATE], triple.graph.is_none())?;
         let (all, subjects, objects) = (usage.statements as f64, usage.subjects(), usage.objects());
+        if let Some(size) = self.mapped_size(&pattern)? {
+            let matches = |[all, subjects, objects]: [f64; 3]| {
+                let divisor =
+                    |at: usize, values: f64| if given[at] { values.max(1.0) } else { 1.0 };
+                all / divisor(SUBJECT, subjects) / divisor(OBJECT, objects)
+            };
+            let rows = matches(size) + matches([all, subjects, objects]);
+            let distinct = |var| {
+                let at = triple.vars().find(|&(_, other)| other == var)?.0;
+                [(SUBJECT, size[1]), (OBJECT, size[2])]
+                    .into_iter()
+                    .find(|it| it.0 == at)
+                    .map(|it| it.1)
+            };
+            let open = triple.vars().filter(|&(at, _)| !given[at]).map(|(_, var)| var);
+            return Ok(Estimate::over(rows, open, distinct));
+        }
         let mut rows = all
             / if given[SUBJECT] { subjects } else { 1.0 }
             / if given[OBJECT] { objects } else { 1.0 };
@@ -209,6 +232,14 @@ impl Planner<'_, '_> {
         })
     }
 
+    /// How many statements have a predicate, or any, those of mapped tables included.
+    fn statements(&mut self, predicate: Id, in_default_graph: bool) -> Result<f64> {
+        let graph = if in_default_graph { Id::DEFAULT_GRAPH } else { Id::NONE };
+        let mapped = self.mapped_size(&[Id::NONE, predicate, Id::NONE, graph])?;
+        let stored = self.usage(predicate, in_default_graph)?.0.statements as f64;
+        Ok(stored + mapped.map_or(0.0, |[statements, ..]| statements))
+    }
+
     /// How many pairs of nodes a path connects.
     fn path_size(&mut self, path: &Path, in_default_graph: bool) -> Result<f64> {
         let mut size = |path| self.path_size(path, in_default_graph);
@@ -219,10 +250,9 @@ impl Planner<'_, '_> {
             }
             Path::Repeat { path, or_more, .. } => size(path)? * if *or_more { 4.0 } else { 1.0 },
             Path::Link(predicate) => {
-                self.usage(self.constants[*predicate as usize], in_default_graph)?.0.statements
-                    as f64
+                self.statements(self.constants[*predicate as usize], in_default_graph)?
             }
-            Path::Except(_) => self.usage(Id::NONE, in_default_graph)?.0.statements as f64,
+            Path::Except(_) => self.statements(Id::NONE, in_default_graph)?,
         })
     }
 

@@ -5,6 +5,7 @@
 //! own instead, and joined by hash.
 
 mod estimate;
+mod estimate_mapped;
 mod explain;
 mod expression;
 mod order;
@@ -13,6 +14,7 @@ mod pushdown;
 mod select;
 mod sequence;
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 pub(crate) use explain::Explanation;
@@ -46,6 +48,7 @@ struct Planner<'p, 'a> {
     explanation: Explanation,
     has_property_tables: bool,
     places: HashMap<crate::partition::Pattern, Option<pushdown::Placed<'a>>>,
+    slots: pushdown::Slots<'a>,
 }
 
 /// What is known of the rows at some point of a plan.
@@ -93,10 +96,17 @@ impl Known {
 struct Layout {
     slots: HashMap<Var, usize>,
     width: usize,
+    /// How often each variable's slot has been asked for. It is final only when the plan is.
+    uses: HashMap<Var, Rc<Cell<usize>>>,
 }
 
 impl Layout {
+    fn uses(&mut self, var: Var) -> Rc<Cell<usize>> {
+        self.uses.entry(var).or_default().clone()
+    }
+
     fn slot(&mut self, var: Var) -> usize {
+        self.uses(var).update(|uses| uses + 1);
         *self.slots.entry(var).or_insert_with(|| {
             self.width += 1;
             self.width - 1
@@ -121,11 +131,13 @@ struct Draft<'l, 'a> {
     pipeline: Pipeline<'a>,
     /// Its last patterns, while more may yet join them in one query to the engine.
     chain: Option<pushdown::Chain<'a>>,
+    /// The same for patterns on mapped tables. It never has both.
+    mapped: Option<pushdown::MappedChain<'a>>,
 }
 
 impl<'l, 'a> Draft<'l, 'a> {
     fn new(layout: &'l mut Layout, known: Known) -> Self {
-        Self { layout, known, pipeline: Pipeline::default(), chain: None }
+        Self { layout, known, pipeline: Pipeline::default(), chain: None, mapped: None }
     }
 
     /// A pipeline that takes this one's rows, within one of its steps.
@@ -160,6 +172,7 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
         estimates: HashMap::default(),
         has_property_tables: cx.source.catalog.parts.iter().any(|part| !part.is_statements()),
         places: HashMap::default(),
+        slots: HashMap::default(),
         cx,
         query,
         constants,

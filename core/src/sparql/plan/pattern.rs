@@ -297,6 +297,7 @@ impl<'a> Planner<'_, 'a> {
                 let mut layout = Layout {
                     slots: draft.layout.slots.iter().filter_map(column).collect(),
                     width: subquery.slots.len(),
+                    ..Layout::default()
                 };
                 Some([
                     self.evaluator(ours, draft)?,

@@ -170,7 +170,7 @@ impl<'a> Planner<'_, 'a> {
                         None => self.join(pattern, draft)?,
                     }
                 }
-                if draft.chain.is_some() && self.has_property_tables {
+                if (draft.chain.is_some() || draft.mapped.is_some()) && self.has_property_tables {
                     self.take_optionals(runs.as_slice().concat(), &mut stages[number..], draft)?;
                 }
                 self.apply_ready(&mut pending, None, draft)?;
@@ -229,7 +229,9 @@ impl<'a> Planner<'_, 'a> {
         ready.sort_by_key(|condition| !condition.movable);
         let mut in_core = Vec::new();
         for condition in ready {
-            if self.push_condition(condition.expression, draft) {
+            if self.push_condition(condition.expression, draft)
+                || self.push_mapped_condition(condition.expression, draft)?
+            {
                 draft.known.rows *= condition.selectivity();
             } else {
                 in_core.push(condition);

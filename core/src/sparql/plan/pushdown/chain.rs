@@ -121,6 +121,10 @@ impl<'a> Chain<'a> {
         self.outputs.push(output);
     }
 
+    pub(super) fn require_value(&mut self, field: Field) {
+        self.links[field.step].tests.push((field.column, None));
+    }
+
     /// Requires `left` to stand in a relation to `right`. The test goes with the later of the two.
     pub(super) fn require(&mut self, left: Field, comparison: Comparison, right: Side) {
         let (field, comparison, side) = match right {

@@ -26,7 +26,7 @@ enum Scale {
 }
 
 /// A condition as one comparison.
-fn comparison(condition: &Expression) -> Option<(Comparison, &Expression, &Expression)> {
+pub(super) fn comparison(condition: &Expression) -> Option<(Comparison, &Expression, &Expression)> {
     let Expression::Apply(operator, operands) = condition else { return None };
     match (operator, &operands[..]) {
         (Operator::Equal, [a, b]) => Some((Comparison::Equal, a, b)),

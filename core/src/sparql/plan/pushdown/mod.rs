@@ -7,12 +7,14 @@
 
 mod chain;
 mod conditions;
+mod mapped;
 mod rows;
 
 use std::sync::Arc;
 
 pub(super) use chain::Chain;
 use chain::{Output, RowKey, Side};
+pub(super) use mapped::{MappedChain, Slots};
 
 use super::pattern::Search;
 use super::{Draft, Planner};
@@ -20,7 +22,7 @@ use crate::codec::{Class, Id};
 use crate::partition::{self, ColumnCodec, Columns, Finder, GRAPH, OBJECT, PREDICATE, TermColumn};
 use crate::sparql::algebra::{Term, Triple};
 use crate::sparql::execute::Pushed;
-use crate::storage::join::{Comparison, Field};
+use crate::storage::join::{Comparison, Field, Join, Joined};
 use crate::{Error, ErrorKind, Result};
 
 /// Leaves room under SQLite's 64 for look-ups in the dictionary.
@@ -106,7 +108,9 @@ impl<'a> Planner<'_, 'a> {
         if maybe_bound || !self.runs_joins() && !self.has_property_tables {
             return Ok(false);
         }
-        let Some(placed) = self.place(triple)? else { return Ok(false) };
+        let Some(placed) = self.place(triple)? else {
+            return self.push_mapped(triple, search, draft);
+        };
         let variables: Vec<_> = placed
             .places(triple)
             .filter_map(|(_, column, term)| Some((term?.var()?, column.codec)))
@@ -211,28 +215,35 @@ impl<'a> Planner<'_, 'a> {
         Ok((classes.count_ones() == 1).then(|| Class::from_number(classes.trailing_zeros().into())))
     }
 
+    /// Makes a step of a chain that has only its first pattern.
+    fn add_alone(&mut self, chain: &Chain<'a>, draft: &mut Draft<'_, 'a>) {
+        let counter = self.line(|_| chain.described.concat());
+        let step = chain.first.step(self, &counter);
+        self.add(draft, step, counter);
+    }
+
+    fn open_join(&self, join: &mut Join<'_>) -> Result<Joined<'a>> {
+        let limits = self.cx.setup.limits.clone();
+        join.stop = limits.can_stop().then(|| Arc::new(move || limits.check().is_err()) as _);
+        self.cx.source.txn.join(join)?.ok_or_else(|| {
+            Error::new(ErrorKind::Engine, "the backend gives a cost for joins, and declined one")
+        })
+    }
+
     /// Ends the draft's chain, if it has one, by making a step of it.
     pub(super) fn flush(&mut self, draft: &mut Draft<'_, 'a>) -> Result<()> {
+        if let Some(mapped) = draft.mapped.take() {
+            return self.flush_mapped(mapped, draft);
+        }
         let Some(chain) = draft.chain.take() else { return Ok(()) };
         if chain.is_trivial {
-            let counter = self.line(|_| chain.described.concat());
-            let step = chain.first.step(self, &counter);
-            self.add(draft, step, counter);
+            self.add_alone(&chain, draft);
             return Ok(());
         }
-        let (txn, limits, mut join) =
-            (self.cx.source.txn, self.cx.setup.limits.clone(), chain.join());
+        let (txn, mut join) = (self.cx.source.txn, chain.join());
         let (cursor, title, text) = if self.runs_joins() {
-            join.stop = limits.can_stop().then(|| Arc::new(move || limits.check().is_err()) as _);
-            let declined = || {
-                Error::new(
-                    ErrorKind::Engine,
-                    "the backend gives a cost for joins, and declined one",
-                )
-            };
-            txn.join(&join)?
-                .map(|joined| (joined.cursor, "one SQL statement", joined.text))
-                .ok_or_else(declined)?
+            let joined = self.open_join(&mut join)?;
+            (joined.cursor, "one SQL statement", joined.text)
         } else {
             crate::storage::alone::open(txn, &join)
                 .map(|(cursor, method)| (cursor, "one table", method))?

@@ -7,7 +7,7 @@ use crate::sparql::plan::{Draft, Planner};
 use crate::storage::join::Field;
 
 /// The triples of a pattern that is nothing else.
-fn triples(pattern: &Pattern) -> Option<Vec<&Triple>> {
+pub(super) fn triples(pattern: &Pattern) -> Option<Vec<&Triple>> {
     match &pattern.kind {
         Kind::Triple(triple) => Some(vec![triple]),
         Kind::Sequence(elements) => elements
@@ -28,6 +28,10 @@ impl<'a> Planner<'_, 'a> {
     fn row_of(&mut self, pattern: &Pattern) -> Result<Option<RowKey<'a>>> {
         match &pattern.kind {
             Kind::Triple(triple) if self.has_property_tables => {
+                if let Some((table, slot)) = self.mapped_slot(triple)? {
+                    let [row, _] = slot.orient([triple.terms[0], triple.terms[2]]);
+                    return Ok(Some((&table.table().name, row, None)));
+                }
                 Ok(self.place(triple)?.and_then(|placed| placed.row(triple)))
             }
             _ => Ok(None),
@@ -62,6 +66,9 @@ impl<'a> Planner<'_, 'a> {
         observed: &Vars,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<bool> {
+        if draft.mapped.is_some() {
+            return self.push_mapped_optional(pattern, observed, draft);
+        }
         let (Some(chain), Some(triples)) =
             (draft.chain.as_mut().filter(|chain| chain.reads_rows()), triples(pattern))
         else {
