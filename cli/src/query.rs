@@ -257,7 +257,11 @@ impl Update {
         let (text, opening) = (request.text()?, self.creating.apply(request.store.options()?));
         let parse =
             |store: &Store| request.parse(&text, known_prefixes(store)?, QueryParser::update);
-        let store = match opening.clone().create(false).open(request.store.location()) {
+        let store = match opening
+            .clone()
+            .create(request.store.has_mapping())
+            .open(request.store.location())
+        {
             // A text with a mistake in it creates nothing.
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotAStore) => {
                 parse(&Store::in_memory()?).and_then(|_| opening.open(request.store.location()))?
