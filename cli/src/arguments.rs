@@ -3,7 +3,7 @@
 use clap::Parser;
 
 use crate::options::StoreArguments;
-use crate::{inspect, maintenance, query, schema, serve, transfer};
+use crate::{inspect, maintenance, map, query, schema, serve, transfer};
 
 const STORES: &str = "\
 STORE is redb:PATH, sqlite:PATH, sled:PATH or postgres://USER@HOST/DATABASE. A bare path is
@@ -47,6 +47,11 @@ pub(crate) enum Command {
     Info(StoreArguments),
     #[command(flatten)]
     Schema(schema::Command),
+    /// Print a mapping that shows a database's own tables as RDF, or save one in its store
+    #[command(
+        after_help = "Example:\n  rdfshelf map shop.sqlite > shop.ttl\n  rdfshelf dump shop.sqlite --mapping shop.ttl"
+    )]
+    Map(map::Map),
     #[command(flatten)]
     Maintenance(maintenance::Command),
     /// Clear the lock table that a Jena application left behind

@@ -3,6 +3,7 @@
 mod arguments;
 mod inspect;
 mod maintenance;
+mod map;
 mod options;
 mod query;
 mod schema;
@@ -31,6 +32,7 @@ fn run(command: Command) -> Result<()> {
         Command::Graphs(store) => inspect::graphs(&store),
         Command::Info(store) => inspect::info(&store),
         Command::Schema(command) => command.run(),
+        Command::Map(map) => map.run(),
         Command::Maintenance(command) => command.run(),
         Command::Unlock(store) => inspect::unlock(&store),
     }

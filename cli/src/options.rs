@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use clap::Args;
 use rdfshelf::model::{BlankNode, GraphName, NamedNode};
-use rdfshelf::{Document, Layout, Location, Options, ReificationStyle, Result, Store};
+use rdfshelf::{Document, Layout, Location, Mapping, Options, ReificationStyle, Result, Store};
 
 #[derive(Args)]
 pub(crate) struct StoreArguments {
     /// The store: redb:PATH, sqlite:PATH, sled:PATH, postgres://…, or a bare path
     pub(crate) store: PathBuf,
+    /// Show the database's own tables as this file maps them, in place of any saved mapping
+    #[arg(long, value_name = "FILE")]
+    mapping: Option<PathBuf>,
     #[command(flatten)]
     opening: Opening,
 }
@@ -144,7 +147,13 @@ impl StoreArguments {
     }
 
     pub(crate) fn options(&self) -> Result<Options> {
-        self.opening.options()
+        let mapping = self.mapping.as_ref().map(|path| Mapping::read(Document::file(path)?));
+        Ok(given(self.opening.options()?, mapping.transpose()?, Options::mapping))
+    }
+
+    /// If so, opening creates nothing: a write does, when it first needs the store.
+    pub(crate) fn has_mapping(&self) -> bool {
+        self.mapping.is_some()
     }
 
     /// Sets the size of the cache, unless a flag has.
