@@ -19,6 +19,8 @@
 pub mod asynchronous;
 mod data;
 #[doc(hidden)]
+pub mod mapping;
+#[doc(hidden)]
 pub mod reliability;
 #[doc(hidden)]
 pub mod schema;
@@ -64,6 +66,7 @@ macro_rules! enrol {
             $crate::store_cases!(Normalized);
             $crate::sparql_cases!(Normalized);
             $crate::schema_cases!(Normalized);
+            $crate::mapping_cases!(Normalized);
             $crate::reliability_cases!(Normalized);
             $crate::async_cases!(Normalized);
         }
@@ -72,6 +75,7 @@ macro_rules! enrol {
             $crate::store_cases!(Jena2);
             $crate::sparql_cases!(Jena2);
             $crate::schema_cases!(Jena2);
+            $crate::mapping_cases!(Jena2);
             $crate::reliability_cases!(Jena2);
             $crate::async_cases!(Jena2);
         }
