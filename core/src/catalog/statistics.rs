@@ -137,6 +137,9 @@ impl Catalog {
             return Ok(vec![Some(Usage::UNKNOWN); keys.len()]);
         }
         let mut found = vec![None; keys.len()];
+        if !self.has_store() {
+            return Ok(found);
+        }
         let scan = Scan::new(&self.statistics).matching([0, 1]);
         storage::for_each_row(txn, &scan, &key_rows(terms, keys.iter().copied()), |at, row| {
             found[at] = Some(parse(row)?);
@@ -155,6 +158,9 @@ impl Catalog {
             return Ok([false, true].map(|named| ((Id::NONE, named), Usage::UNKNOWN)).into());
         }
         let mut all = Vec::new();
+        if !self.has_store() {
+            return Ok(all);
+        }
         storage::for_each_row(txn, &Scan::new(&self.statistics), &Rows::unit(), |_, row| {
             all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
             Ok(())

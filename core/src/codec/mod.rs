@@ -11,6 +11,7 @@ pub(crate) mod dictionary;
 mod id;
 mod inherited;
 pub(crate) mod jena2;
+pub(crate) mod mapped;
 mod native;
 mod node;
 mod node_set;

@@ -136,6 +136,8 @@ impl Part {
             Content::Statements(_) => (0, Some(TermColumn::term(1)), TermColumn::term(2), false),
             // Equal terms may have different cells there.
             Content::Inherited(_) => return None,
+            // Its cells are not ours, and a term may take several.
+            Content::Mapped(_) => return None,
             Content::Properties(table) => {
                 let mut slots = table.slots().filter(|&slot| table.suits(catalog, slot, pattern));
                 let slot = slots.next().filter(|_| slots.next().is_none())?;
@@ -216,7 +218,7 @@ mod tests {
     use super::*;
     use crate::catalog::{ColumnSchema, Critical, Schema, Settings, TableSchema};
     use crate::codec::Cache;
-    use crate::partition::{Finder, Parcel, Sight, Writer};
+    use crate::partition::{Edits, Finder, Parcel, Sight, Writer};
     use crate::storage::{Access, Backend, Batch, Memory, Scan, Storage};
 
     #[test]
@@ -226,7 +228,8 @@ mod tests {
         Catalog::format(&mut *txn, &Settings::default(), "memory")?;
         let mut catalog = Arc::new(Catalog::load(&*txn, "rdf_", &Arc::new(Cache::of_bytes(0)))?);
         let mut critical = Critical::new(storage.clone(), "rdf_", Duration::ZERO);
-        let mut writer = Writer::new(&mut *txn, &mut catalog, &mut critical);
+        let mut edits = Edits::default();
+        let mut writer = Writer::new(&mut *txn, &mut catalog, &mut critical, &mut edits);
         let year =
             ColumnSchema::new("year", NamedNode::new("urn:year")?).native(NativeType::Integer);
         let table = TableSchema::property_class("book", NamedNode::new("urn:Book")?).column(year);

@@ -2,7 +2,7 @@
 
 use rdfshelf_conformance::Outcome;
 use rdfshelf_core::storage::Memory;
-use rdfshelf_core::{ErrorKind, Layout, Options, Pattern};
+use rdfshelf_core::{ErrorKind, Layout, Mapping, Options, Pattern};
 use rdfshelf_postgres::Postgres;
 
 use super::{Jena, found, iri, quad, quads, set};
@@ -17,6 +17,7 @@ fn opening_changes_no_table_even_if_one_is_missing() -> Outcome {
     let other = Options::new().layout(Layout::Normalized).open(Postgres::url(&jena.url));
     assert_fails(other, ErrorKind::Invalid, "Layout");
     assert_fails(store.compact(), ErrorKind::Invalid, "that Jena made");
+    assert_fails(store.set_mapping(&Mapping::default()), ErrorKind::Invalid, "that Jena made");
     assert_fails(store.check(), ErrorKind::Invalid, "that Jena made");
     assert_fails(store.backup(Memory::new()), ErrorKind::Invalid, "that Jena made");
     assert_eq!(jena.tables(), before);

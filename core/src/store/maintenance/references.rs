@@ -26,6 +26,8 @@ fn roots(catalog: &Catalog) -> (Vec<Holder<'_>>, Vec<Id>) {
             Content::Inherited(table) => {
                 [0, 1, 2].into_iter().chain(table.reified.then_some(4)).map(cells).collect()
             }
+            // An application's rows refer to no stored term.
+            Content::Mapped(_) => continue,
             Content::Properties(table) => {
                 ids.extend(table.properties.iter().map(|property| property.predicate));
                 ids.extend(table.class.map(|class| class.class));
