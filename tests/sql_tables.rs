@@ -5,6 +5,8 @@
 
 use rdfshelf::model::{GraphNameRef, NamedNodeRef};
 use rdfshelf::rusqlite::Connection;
+use rdfshelf::storage::join::{Comparison, Condition, Field, Join, Operand, Step};
+use rdfshelf::storage::{Access, Backend};
 use rdfshelf::{Document, Layout, Options, Sqlite, Store};
 use tempfile::TempDir;
 
@@ -135,4 +137,21 @@ fn normalized_lets_sql_drop_a_graph() {
     );
     database.connection.execute_batch(&sql).unwrap();
     assert_eq!((database.store.graphs().unwrap().len(), database.store.len().unwrap()), (1, 2));
+}
+
+#[test]
+fn sqlite_searches_by_the_index_that_fits_and_not_by_one_that_covers() {
+    let database = Database::new(jena2(), BOOKS);
+    let storage = Sqlite::file(database.connection.path().unwrap()).connect(&Access::default());
+    let txn = storage.unwrap().read().unwrap();
+    let table = txn.describe("jena_g1t1_stmt").unwrap().unwrap();
+    let mut step = Step::new(&table);
+    let given = Condition::Is(Comparison::Equal, Operand::Value("Uv::urn:a".into()));
+    step.conditions = vec![(0, given), (1, given)];
+    let mut join = Join::default();
+    (join.steps, join.columns) = (vec![step], vec![Field { step: 0, column: 2 }]);
+
+    let sql = format!("EXPLAIN QUERY PLAN {}", txn.join(&join).unwrap().unwrap().text);
+    let plan: String = database.connection.query_row(&sql, ["", ""], |row| row.get(3)).unwrap();
+    assert!(plan.ends_with("_ixsp (subj=? AND prop=?)"), "{plan}");
 }

@@ -9,7 +9,9 @@ mod query;
 mod schema;
 mod serve;
 mod table;
+mod target;
 mod terminal;
+mod toolkit;
 mod transfer;
 
 use std::error::Error as _;
@@ -35,6 +37,7 @@ fn run(command: Command) -> Result<()> {
         Command::Map(map) => map.run(),
         Command::Maintenance(command) => command.run(),
         Command::Unlock(store) => inspect::unlock(&store),
+        Command::Toolkit(command) => command.run(),
     }
 }
 

@@ -1,16 +1,21 @@
 //! `load`, `dump` and `copy`.
 
-use std::io;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+use std::{fs, io};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use rdfshelf::model::GraphName;
-use rdfshelf::{Document, Loaded, Location, Options, Progress, RdfFormat, Result, format_named};
+use rdfshelf::model::{GraphName, NamedNode};
+use rdfshelf::{
+    Document, Error, ErrorKind, Loaded, Location, Options, Progress, RdfFormat, Result, Store,
+    format_named,
+};
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
 use crate::schema::Choice;
+use crate::target::{Target, open_neighbour};
 use crate::terminal::{self, counted, say};
 
 /// How to read RDF files.
@@ -31,6 +36,16 @@ pub(crate) struct Reading {
     /// Which store to read from a SQL dump that has several
     #[arg(long, value_name = "PREFIX")]
     dump_prefix: Option<String>,
+    /// Read the JSON-LD context that has this IRI from a file; none is ever fetched
+    #[arg(long, value_name = "IRI=FILE", value_parser = context)]
+    context: Vec<(String, PathBuf)>,
+}
+
+fn context(text: &str) -> Result<(String, PathBuf), String> {
+    // An IRI is likelier than a file's name to hold an equals sign.
+    let (iri, file) = text.rsplit_once('=').ok_or("write IRI=FILE")?;
+    NamedNode::new(iri).map_err(|error| format!("{iri} is not an absolute IRI: {error}"))?;
+    Ok((iri.to_owned(), file.into()))
 }
 
 #[derive(Args)]
@@ -66,7 +81,16 @@ impl Reading {
         document = given(document, self.format, Document::format);
         document = given(document, self.base.as_ref(), Document::base_iri);
         document = given(document, self.encoding.as_ref(), Document::encoding);
-        Ok(given(document, self.dump_prefix.as_ref(), Document::dump_prefix))
+        document = given(document, self.dump_prefix.as_ref(), Document::dump_prefix);
+        // Only the files that the user named: a document must not choose what is read.
+        let contexts: BTreeMap<_, _> = self.context.iter().cloned().collect();
+        contexts.values().try_for_each(|file| Document::file(file).map(drop))?;
+        Ok(document.context_loader(move |iri| match contexts.get(iri) {
+            Some(file) => fs::read(file),
+            None => Err(io::Error::other(format!(
+                "remote contexts are not fetched: give a copy with --context {iri}=FILE"
+            ))),
+        }))
     }
 }
 
@@ -75,8 +99,8 @@ impl Load {
         let started = Instant::now();
         if self.files.is_empty() {
             if io::IsTerminal::is_terminal(&io::stdin()) {
-                return Err(rdfshelf::Error::new(
-                    rdfshelf::ErrorKind::Invalid,
+                return Err(Error::new(
+                    ErrorKind::Invalid,
                     "name a file to load after the store, or - for standard input",
                 ));
             }
@@ -89,23 +113,39 @@ impl Load {
             .map(|path| self.reading.document(path))
             .collect::<Result<Vec<_>>>()?;
         let schema = self.schema.as_deref().map(Choice::read).transpose()?;
-        let store = self.creating.apply(self.store.options()?).open(self.store.location())?;
-        let bar = spinner("reading");
-        let mut load = rdfshelf::Load::new(documents)
-            .memory(self.memory)
-            .on_progress(|progress| show(&bar, progress));
-        if self.skip_invalid {
-            load = load.skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
-        }
-        let loaded = store.write(|txn| match &schema {
-            None => txn.load(load),
-            Some(Choice::Advised) => txn.load(load.with_advised_schema()),
-            Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
-        });
-        bar.finish_and_clear();
-        report("Loaded", loaded?, started);
+        let target = Target {
+            location: self.store.location(),
+            options: self.creating.apply(self.store.options()?),
+            replaces_schema: schema.is_some(),
+        };
+        let loaded = target.add(|store| {
+            let bar = spinner("reading");
+            let mut load = rdfshelf::Load::new(documents)
+                .memory(self.memory)
+                .on_progress(|progress| show(&bar, progress));
+            if self.skip_invalid {
+                load = load
+                    .skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
+            }
+            let loaded = load_with_schema(store, load, schema.as_ref());
+            bar.finish_and_clear();
+            loaded
+        })?;
+        report("Loaded", loaded, started);
         Ok(())
     }
+}
+
+pub(crate) fn load_with_schema(
+    store: &Store,
+    load: rdfshelf::Load<'_>,
+    schema: Option<&Choice>,
+) -> Result<Loaded> {
+    store.write(|txn| match schema {
+        None => txn.load(load),
+        Some(Choice::Advised) => txn.load(load.with_advised_schema()),
+        Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
+    })
 }
 
 /// It draws only on a terminal.
@@ -188,22 +228,26 @@ impl Copy {
             Options::table_name_prefix,
         );
         let (from, to) = (Location::new(&self.from), Location::new(&self.to));
-        let source = options.open(&from)?;
-        let target = self.creating.apply(self.opening.options()?).open(&to)?;
-        let snapshot = source.snapshot()?;
+        let target = Target {
+            options: self.creating.apply(self.opening.options()?),
+            location: to,
+            replaces_schema: false,
+        };
         let file = |location: &Location| location.path().and_then(|path| path.canonicalize().ok());
-        if (self.from == self.to || file(&from).is_some() && file(&from) == file(&to))
-            && snapshot.info()?.options == target.snapshot()?.info()?.options
+        let source = if self.from == self.to
+            || file(&from).is_some_and(|from| Some(from) == file(&target.location))
         {
-            return Err(rdfshelf::Error::new(
-                rdfshelf::ErrorKind::Invalid,
-                format!("{from} and {to} are the same store"),
-            ));
-        }
-        let bar = spinner("copying");
-        let copied = target.write(|txn| txn.copy_from(&snapshot));
-        bar.finish_and_clear();
-        report("Copied", copied?, started);
+            open_neighbour(&from, &options, &target)?
+        } else {
+            options.open(&from)?
+        };
+        let copied = target.add(|store| {
+            let (snapshot, bar) = (source.snapshot()?, spinner("copying"));
+            let copied = store.write(|txn| txn.copy_from(&snapshot));
+            bar.finish_and_clear();
+            copied
+        })?;
+        report("Copied", copied, started);
         Ok(())
     }
 }

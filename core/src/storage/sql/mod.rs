@@ -55,6 +55,11 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
+    /// What to put between a table and the name of the index to search it by, if the engine can be told.
+    fn indexed_by(&self) -> Option<&'static str> {
+        None
+    }
+
     /// What to put after a column to sort its nulls before its values.
     fn nulls_first(&self) -> &'static str {
         ""
@@ -119,6 +124,11 @@ pub trait Connection: Send {
 
     /// Runs a statement that returns no rows. A broken constraint is a `Constraint` error.
     fn execute(&self, sql: &str, parameters: &[Value<'_>]) -> Result<()>;
+
+    /// Runs a `CREATE INDEX` that may have many rows to sort.
+    fn build_index(&self, sql: &str) -> Result<()> {
+        self.execute(sql, &[])
+    }
 
     /// The names of the tables, in any order.
     fn tables(&self) -> Result<Vec<String>>;
