@@ -46,7 +46,7 @@ macro_rules! reliability_cases {
     };
 }
 
-/// After [`enrol!`], adds the cases for a backend whose data outlives the process: they kill one.
+/// After [`enrol!`](crate::enrol), adds the cases for a backend whose data outlives the process: they kill one.
 ///
 /// Given the same folder in another process, the backend must reach the same database. The
 /// variable `RDFSHELF_KILLS` sets the number of kills in each layout.
@@ -57,7 +57,7 @@ macro_rules! enrol_persistent {
     };
 }
 
-/// After [`enrol!`], adds the cases for a backend that keeps all its files in the folder it is
+/// After [`enrol!`](crate::enrol), adds the cases for a backend that keeps all its files in the folder it is
 /// given: they measure those files, damage them, and keep them from growing.
 #[macro_export]
 macro_rules! enrol_files {
