@@ -38,7 +38,9 @@ fn roots(catalog: &Catalog) -> (Vec<Holder<'_>>, Vec<Id>) {
                 values.chain([cells(table.subject)]).collect()
             }
         };
-        columns.extend(part.graph_column().filter(|_| catalog.graph_cells_are_ids()).map(cells));
+        // Not as terms: in a table for all graphs, the default graph's cell is no term's id.
+        let graph = part.graph_column().filter(|_| catalog.graph_cells_are_ids());
+        columns.extend(graph.map(|column| (column, ColumnCodec::Graph)));
         tables.push((part.table(), columns));
     }
     (tables, ids)
