@@ -16,9 +16,7 @@ fn change((kind, a, b): (u8, u8, u8)) -> String {
         )
     };
     match kind {
-        0 => {
-            format!("INSERT DATA {{ {part} a :Part }} ; {}", set(&part, ":name", format!("'n{a}'")))
-        }
+        0 => set(&part, ":name", format!("'n{a}' ; a :Part")),
         1 => set(&store, ":city", format!("'n{b}'@en ; a :Store")),
         2 => format!("DELETE WHERE {{ {part} ?p ?o }}"),
         3 => format!("DELETE WHERE {{ {store} :city ?city }}"),

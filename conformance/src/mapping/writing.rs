@@ -14,10 +14,12 @@ pub fn statements_become_rows_and_need_no_store(site: &Site) -> Outcome {
         "INSERT DATA { <http://e/part/a%2Fb%20c> :price 07.50 } ;
          INSERT DATA { <http://e/part/a%2Fb%20c> :name 'Odd' } ;
          DELETE { p:widget :name ?n ; :price ?p } INSERT { p:widget :name 'W' } WHERE { p:widget :name ?n ; :price ?p } ;
-         DELETE WHERE { p:button ?p ?o }",
+         DELETE WHERE { p:button ?p ?o } ;
+         DELETE WHERE { s:5 a ?class ; :city ?city } ; INSERT DATA { s:5 :city 'York'@en }",
     )?;
     let expected = [r#"Text("a/b c") Text("Odd") Real(7.5)"#, r#"Text("widget") Text("W") Null"#];
     assert_eq!(stored(site, "part")?, set(expected));
+    assert_eq!(stored(site, "store")?, set([r#"Integer(5) Text("York")"#, "Integer(6) Null"]));
     assert_eq!(site.storage()?.read()?.tables()?, ["inventory", "part", "store"]);
     Ok(())
 }

@@ -110,14 +110,21 @@ impl Change<'_> {
 pub(super) fn arrange(mut changes: Vec<Change<'_>>) -> Vec<Change<'_>> {
     changes.sort_by_key(|change| (change.new.is_some(), change.old.is_none()));
     let needs = needs(&changes);
-    // For each change, how many of its needs are unmet: those that no null helps with, and the others.
-    let mut unmet = vec![[0_usize; 2]; changes.len()];
+    // A change's rank counts its unmet needs of each kind, of which a null can meet all but the firm
+    // ones. The least goes next. A cycle of deletes is broken early, to free their unique values in time.
+    let (firm, loose, among_deletes) = (0, 1, 3);
+    let rank = |change: &Change<'_>| [0, 0, usize::from(change.new.is_some()), 0];
+    let mut unmet = Vec::from_iter(changes.iter().map(rank));
     let mut needed_by = vec![Vec::new(); changes.len()];
     for (at, need) in
         needs.iter().enumerate().flat_map(|(at, it)| it.iter().map(move |it| (at, it)))
     {
         let referrer = &changes[need.referrer(at)];
-        let kind = usize::from(need.columns.iter().any(|&column| referrer.can_be_null(column)));
+        let kind = match need.columns.iter().any(|&column| referrer.can_be_null(column)) {
+            false => firm,
+            true if referrer.new.is_none() => among_deletes,
+            true => loose,
+        };
         unmet[at][kind] += 1;
         needed_by[need.first].push((at, kind));
     }

@@ -87,7 +87,12 @@ impl Row {
         (name, key): (SharedNode, Vec<Datum>),
         vacancy: Option<&Vacancy>,
     ) -> Result<Self> {
-        let (stored, is_ambiguous) = table.read(txn, &key)?;
+        let (mut stored, mut is_ambiguous) = table.read(txn, &key)?;
+        if table.read_only.is_none() {
+            // Identical rows go together, and no statement can change just one of several others.
+            stored.dedup();
+            is_ambiguous |= stored.len() > 1;
+        }
         let cells = stored.first().cloned().unwrap_or_else(|| vec![Datum::Null; table.holds.len()]);
         let (has_class, causes) = (!stored.is_empty(), Vec::new());
         let mut row =
@@ -171,8 +176,17 @@ impl Row {
                 ));
             }
         }
-        let is_new = self.stored.is_empty() && self.is_gone(table);
-        (self.cells, self.has_class) = (wanted, self.has_class || is_new || slot.class.is_some());
+        // Any statement brings the whole row into being, also one that was about to go.
+        if self.is_gone(table) {
+            table
+                .row
+                .columns
+                .iter()
+                .zip(&self.key)
+                .for_each(|(&it, cell)| wanted[it] = cell.clone());
+            self.has_class = true;
+        }
+        (self.cells, self.has_class) = (wanted, self.has_class || slot.class.is_some());
         Ok(true)
     }
 
