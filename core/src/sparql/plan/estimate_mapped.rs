@@ -3,11 +3,12 @@
 //! The application keeps no statistics for us and does not say when it writes, so each query
 //! counts the rows of the tables that it uses, up to a limit. Keys and references tell the rest.
 
-use super::Planner;
+use super::{Known, Planner};
 use crate::Result;
 use crate::catalog::{MappedTable, Slot};
 use crate::codec::Id;
-use crate::partition::{GRAPH, Pattern, SUBJECT};
+use crate::partition::{GRAPH, PREDICATE, Pattern, SUBJECT};
+use crate::sparql::algebra::{Term, Triple};
 use crate::storage::{Rows, Scan};
 
 /// Counting stops here, and a table that has more is taken to have [`MANY_ROWS`].
@@ -47,6 +48,24 @@ impl Planner<'_, '_> {
         };
         let [subjects, objects] = slot.orient([rows, values]);
         Ok([rows, subjects, objects])
+    }
+
+    /// Whether each search for a triple's bindings would read a whole mapped table.
+    pub(super) fn lacks_index(&mut self, triple: &Triple, known: &Known) -> Result<bool> {
+        let (source, pattern) = (self.cx.source, self.constants_of(triple, &[]));
+        let is_bound = |term: Term| term.var().is_some_and(|var| known.possible.contains(var));
+        for table in source.catalog.mapped.tables().filter(|_| triple.graph.is_none()) {
+            for slot in table.slots_for(source, &mut self.cx.names, &pattern)? {
+                let sought = match slot.orient([triple.terms[0], triple.terms[2]]) {
+                    [row, _] if row.var().is_none() || is_bound(row) => &table.row.columns,
+                    _ => &slot.value.columns,
+                };
+                if pattern[PREDICATE].is_some() && !table.is_indexed(sought) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// The size of the slots that may match a pattern, if there are any.

@@ -104,7 +104,11 @@ impl<'a> Planner<'_, 'a> {
         let search = Search {
             positions,
             size,
-            searches: if expects_hash { break_even / 8.0 } else { break_even },
+            searches: match expects_hash {
+                _ if self.lacks_index(triple, &draft.known)? => 1.0,
+                true => break_even / 8.0,
+                false => break_even,
+            },
         };
 
         let fanout = estimate.fanout(&draft.known);
