@@ -17,7 +17,12 @@ const CHILD: &str = "RDFSHELF_TEST_CHILD";
 /// Runs the calling test again in another process.
 fn child(url: &str) -> Child {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    command.args([std::thread::current().name().unwrap(), "--exact", "--nocapture"]);
+    command.args([
+        std::thread::current().name().unwrap(),
+        "--exact",
+        "--nocapture",
+        "--include-ignored",
+    ]);
     command.env(CHILD, url).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap()
 }
 

@@ -34,7 +34,7 @@ impl Child {
             command.args(["-c", &format!("{prelude}; exec \"$0\" \"$@\"")]).arg(&program);
         }
         let thread = std::thread::current();
-        command.args(["--exact", "--nocapture", thread.name().unwrap()]);
+        command.args(["--exact", "--nocapture", "--include-ignored", thread.name().unwrap()]);
         command.env(FOLDER, &site.folder).env(ROLE, role).stdout(Stdio::piped());
         let mut process = command.spawn().unwrap();
         let lines = BufReader::new(process.stdout.take().unwrap()).lines();
