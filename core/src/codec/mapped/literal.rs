@@ -170,8 +170,11 @@ impl LiteralCodec {
             Form::Moment(_) => {
                 let zones = [Some(text), text.strip_suffix(":00")].into_iter().flatten();
                 let spellings = zones.flat_map(|it| [it.to_owned(), it.replacen('T', " ", 1)]);
-                cells.extend(spellings.map(Datum::Text));
-                cells.dedup();
+                for cell in spellings.map(Datum::Text) {
+                    if !cells.contains(&cell) {
+                        cells.push(cell);
+                    }
+                }
             }
             _ => {}
         }
