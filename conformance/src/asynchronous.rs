@@ -38,9 +38,11 @@ macro_rules! async_cases {
         );
     };
     ($layout:ident: $($case:ident)*) => {$(
-        #[test]
-        fn $case() -> $crate::Outcome {
-            $crate::asynchronous::$case(&super::site($crate::Layout::$layout))
+        enrolled! {
+            #[test]
+            fn $case() -> $crate::Outcome {
+                $crate::asynchronous::$case(&super::site($crate::Layout::$layout))
+            }
         }
     )*};
 }
