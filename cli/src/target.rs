@@ -4,7 +4,9 @@ use std::path::Path;
 use std::{fs, io};
 
 use rdfshelf::storage::{Access, Backend, Memory, Storage};
-use rdfshelf::{Error, ErrorKind, Loaded, Location, Options, Result, Store, format_named};
+use rdfshelf::{
+    Error, ErrorKind, Loaded, Location, Options, Result, Store, Transaction, format_named,
+};
 
 use crate::terminal::say;
 
@@ -61,8 +63,11 @@ impl Backend for Draft<'_> {
 }
 
 impl Target {
-    pub(crate) fn add(&self, work: impl FnOnce(&Store) -> Result<Loaded>) -> Result<Loaded> {
-        let Some(path) = self.location.path() else { return work(&self.open()?) };
+    pub(crate) fn add(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Result<Loaded>,
+    ) -> Result<Loaded> {
+        let Some(path) = self.location.path() else { return self.add_in_place(work) };
         let spelled = self.location.to_string();
         let scheme = spelled.strip_suffix(&*path.to_string_lossy()).unwrap_or_default();
         if scheme.is_empty() && !has_content(path) && is_named_like_rdf(path) {
@@ -74,7 +79,9 @@ impl Target {
         }
         let parent = path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
         let is_new = parent.is_dir() && path.symlink_metadata().is_err();
-        let Some(name) = path.file_name().filter(|_| is_new) else { return work(&self.open()?) };
+        let Some(name) = path.file_name().filter(|_| is_new) else {
+            return self.add_in_place(work);
+        };
 
         let here = |cause: io::Error| Error::from(cause).within(&spelled);
         let folder = tempfile::Builder::new().prefix(".rdfshelf-new-").tempdir_in(parent);
@@ -83,7 +90,7 @@ impl Target {
         let file = parent.join(folder.path().file_name().unwrap_or_default()).join(name);
         let at = Location::new([scheme.as_ref(), file.as_os_str()].join("".as_ref()));
         let draft = Draft { at, name: &self.location };
-        let mut loaded = work(&self.options.open(&draft)?)?;
+        let mut loaded = self.options.open_and_write(&draft, work)?.1;
         if !publish(&file, path) {
             loaded.added = self.merge(&self.options.open(&draft)?)?.added;
         } else if cfg!(unix) {
@@ -96,7 +103,7 @@ impl Target {
     /// the work again would not serve: standard input can be read only once.
     fn merge(&self, draft: &Store) -> Result<Loaded> {
         let draft = draft.snapshot()?;
-        self.open()?.write(|txn| {
+        self.add_in_place(|txn| {
             if self.replaces_schema {
                 txn.set_schema(&draft.schema())?;
             }
@@ -104,24 +111,28 @@ impl Target {
         })
     }
 
-    /// Opens the store in place, and tells if that puts tables into somebody's SQLite database.
-    fn open(&self) -> Result<Store> {
-        if !self.location.path().is_some_and(|path| path.is_file() && has_content(path)) {
-            return self.options.open(&self.location);
+    /// Also tells if that puts tables into somebody's SQLite database.
+    fn add_in_place(
+        &self,
+        work: impl FnOnce(&mut Transaction) -> Result<Loaded>,
+    ) -> Result<Loaded> {
+        let is_guest = self.location.path().is_some_and(|path| path.is_file() && has_content(path));
+        if is_guest {
+            match self.options.clone().create(false).open(&self.location) {
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::NotAStore | ErrorKind::NotFound) => {}
+                opened => return opened?.write(work),
+            }
         }
-        match self.options.clone().create(false).open(&self.location) {
-            Err(error) if matches!(error.kind(), ErrorKind::NotAStore | ErrorKind::NotFound) => {}
-            opened => return opened,
-        }
-        let store = self.options.open(&self.location)?;
-        if store.snapshot()?.info()?.engine == "SQLite" {
+        let (store, loaded) = self.options.open_and_write(&self.location, work)?;
+        if is_guest && store.snapshot()?.info()?.engine == "SQLite" {
             say(format_args!(
                 "Added a store to the existing SQLite database {}, in tables named {}*",
                 self.location,
                 table_prefix(&store)?
             ));
         }
-        Ok(store)
+        Ok(loaded)
     }
 }
 

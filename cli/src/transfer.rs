@@ -9,8 +9,8 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use rdfshelf::model::{GraphName, NamedNode};
 use rdfshelf::{
-    Document, Error, ErrorKind, Loaded, Location, Options, Progress, RdfFormat, Result, Store,
-    format_named,
+    Document, Error, ErrorKind, Loaded, Location, Options, Progress, RdfFormat, Result,
+    Transaction, format_named,
 };
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
@@ -118,7 +118,7 @@ impl Load {
             options: self.creating.apply(self.store.options()?),
             replaces_schema: schema.is_some(),
         };
-        let loaded = target.add(|store| {
+        let loaded = target.add(|txn| {
             let bar = spinner("reading");
             let mut load = rdfshelf::Load::new(documents)
                 .memory(self.memory)
@@ -127,7 +127,7 @@ impl Load {
                 load = load
                     .skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
             }
-            let loaded = load_with_schema(store, load, schema.as_ref());
+            let loaded = load_with_schema(txn, load, schema.as_ref());
             bar.finish_and_clear();
             loaded
         })?;
@@ -137,15 +137,15 @@ impl Load {
 }
 
 pub(crate) fn load_with_schema(
-    store: &Store,
+    txn: &mut Transaction,
     load: rdfshelf::Load<'_>,
     schema: Option<&Choice>,
 ) -> Result<Loaded> {
-    store.write(|txn| match schema {
+    match schema {
         None => txn.load(load),
         Some(Choice::Advised) => txn.load(load.with_advised_schema()),
         Some(Choice::Given(schema)) => txn.set_schema(schema).and_then(|()| txn.load(load)),
-    })
+    }
 }
 
 /// It draws only on a terminal.
@@ -241,9 +241,9 @@ impl Copy {
         } else {
             options.open(&from)?
         };
-        let copied = target.add(|store| {
+        let copied = target.add(|txn| {
             let (snapshot, bar) = (source.snapshot()?, spinner("copying"));
-            let copied = store.write(|txn| txn.copy_from(&snapshot));
+            let copied = txn.copy_from(&snapshot);
             bar.finish_and_clear();
             copied
         })?;

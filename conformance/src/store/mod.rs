@@ -51,6 +51,7 @@ macro_rules! store_cases {
                 options_are_recorded_and_conflicts_refused
                 a_configuration_graph_gives_options
                 two_stores_share_a_database
+                a_store_is_created_with_its_first_write_or_not_at_all
                 a_database_without_a_store_is_left_alone
                 a_newer_format_is_refused
                 jenas_lock_is_respected_until_cleared

@@ -37,6 +37,37 @@ pub fn options_are_recorded_and_conflicts_refused(site: &Site) -> Outcome {
     Ok(())
 }
 
+pub fn a_store_is_created_with_its_first_write_or_not_at_all(site: &Site) -> Outcome {
+    // Enough for an engine to put its indexes off.
+    let many: String =
+        (0..5000).map(|n| format!("<urn:s{n}> <urn:p> <urn:o{}> .\n", n % 50)).collect();
+    let load = |options: Options, text: &str| {
+        options.open_and_write(&*site.backend, |txn| txn.load(Document::text(text)))
+    };
+    assert_fails(load(site.options(), &format!("{many}oops")), ErrorKind::Syntax, "5001");
+    assert_eq!(site.storage()?.read()?.tables()?, [""; 0]);
+    assert_fails(
+        load(site.options().create(false), &many),
+        ErrorKind::NotAStore,
+        "no rdfshelf store",
+    );
+
+    let (store, loaded) = load(site.unusual_options(), &many)?;
+    let by_object = store.count(Pattern::any().object(oxrdf::NamedNodeRef::new("urn:o7")?))?;
+    assert_eq!((loaded.added, store.len()?, by_object), (5000, 5000, 100));
+    assert!(store.check()?.is_sound());
+    drop(store);
+
+    assert_fails(
+        load(Options::new().reified_table(false), ""),
+        ErrorKind::Invalid,
+        "ReifiedTable true",
+    );
+    let (store, loaded) = load(Options::new(), &format!("{many}<urn:s> <urn:p> 1 ."))?;
+    assert_eq!((loaded.added, store.len()?), (1, 5001));
+    Ok(())
+}
+
 pub fn a_configuration_graph_gives_options(site: &Site) -> Outcome {
     let configure = |statements: &str| {
         let text = format!(

@@ -14,7 +14,7 @@ use crate::codec::{Cache, Cells, Codec, Terms};
 use crate::storage::{ReadTxn, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
-/// How to create the store of a database that has only been used through a mapping.
+/// How to create a store that was left to the first write that needs it.
 pub(crate) struct Founding {
     pub(crate) settings: Settings,
     pub(crate) engine: &'static str,

@@ -6,7 +6,7 @@ use std::time::Duration;
 use oxrdf::{GraphNameRef, TripleRef};
 
 use super::subjects::SubjectCache;
-use super::{Document, Mapping, ReificationStyle, Shared, Store};
+use super::{Document, Mapping, ReificationStyle, Shared, Store, Transaction};
 use crate::catalog::{Catalog, Critical, Founding, Setting, Settings, Stamp};
 use crate::codec::{Cache, Node};
 use crate::storage::{Access, Backend, Storage};
@@ -221,6 +221,41 @@ impl Options {
     /// If there is none and none is to be created, or the place holds something else, or a newer
     /// release wrote it, the error's kind says which, and nothing has been changed.
     pub fn open(&self, backend: impl Backend) -> Result<Store> {
+        self.connect(&backend, false)
+    }
+
+    /// Opens the store and runs `work` in a transaction, as [`Store::write`] does.
+    ///
+    /// If there is no store yet, that same transaction creates it. So nobody sees it unfilled, a
+    /// failure leaves no table behind, and PostgreSQL can build its indexes after a load.
+    ///
+    /// ```
+    /// use rdfshelf_core::storage::Memory;
+    /// use rdfshelf_core::{Document, Options};
+    ///
+    /// let first = Document::text("<urn:emma> <urn:title> 'Emma' .");
+    /// let (store, loaded) = Options::new().open_and_write(Memory::new(), |txn| txn.load(first))?;
+    /// assert_eq!((store.len()?, loaded.added), (1, 1));
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn open_and_write<T, E: From<Error>>(
+        &self,
+        backend: impl Backend,
+        work: impl FnOnce(&mut Transaction) -> Result<T, E>,
+    ) -> Result<(Store, T), E> {
+        let store = self.connect(&backend, true)?;
+        let mut txn = store.transaction()?;
+        txn.with_writer(|writer| writer.ensure_store())
+            // Someone else may have created it while we waited.
+            .and_then(|()| self.settings.checked()?.check_against(&txn.catalog.settings))
+            .map_err(|error| error.within(&store.shared.location))?;
+        let outcome = work(&mut txn)?;
+        txn.commit()?;
+        Ok((store, outcome))
+    }
+
+    /// With `founds_later`, a store that is to be created is left to its first transaction.
+    fn connect(&self, backend: &dyn Backend, founds_later: bool) -> Result<Store> {
         let settings = self.settings.checked()?;
         let mut access = self.access.clone();
         access.create &= !access.read_only;
@@ -235,7 +270,7 @@ impl Options {
         let location = backend.location();
         let opened = backend.connect(&access).and_then(|storage| {
             let storage: Arc<dyn Storage> = storage.into();
-            if self.mapping.is_some() {
+            if self.mapping.is_some() || founds_later && may_found {
                 let (txn, engine) = (storage.read()?, storage.engine());
                 if Catalog::find(&*txn, &settings)?.is_none() {
                     settings.check_suit(settings.layout())?;

@@ -74,7 +74,7 @@ impl<'a> Comparison<'a> {
         // Closing counts, since an engine may put work off until then.
         let loading = time(|| {
             let store = configuration.options().open(at)?;
-            load_with_schema(&store, load, configuration.schema.choice.as_ref())
+            store.write(|txn| load_with_schema(txn, load, configuration.schema.choice.as_ref()))
         })?;
         let bytes = size_on_disk(home);
         let openings = (0..self.bench.runs).map(|_| time(|| Store::open(at)?.snapshot()));

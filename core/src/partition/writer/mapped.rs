@@ -87,7 +87,7 @@ impl Writer<'_> {
     }
 
     /// Creates the store's own tables, if the database has only been used through a mapping so far.
-    pub(super) fn ensure_store(&mut self) -> Result<()> {
+    pub(crate) fn ensure_store(&mut self) -> Result<()> {
         if !self.catalog.has_store() {
             *self.catalog = Arc::new(self.catalog.found(self.txn, self.critical)?);
             self.names = Names::new(self.catalog, false);

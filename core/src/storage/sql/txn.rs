@@ -28,6 +28,8 @@ pub(super) struct Txn {
     pub(super) has_counters: bool,
     /// Indexes that were dropped for a bulk load. Each is built when it is next needed.
     pub(super) deferred: RefCell<Vec<(Table, Index)>>,
+    /// The tables that it has made, which no other transaction can be reading.
+    pub(super) unseen: Vec<String>,
     pub(super) changed: bool,
     pub(super) failed: bool,
 }
@@ -43,6 +45,7 @@ impl Txn {
             dialect,
             has_counters,
             deferred: RefCell::default(),
+            unseen: Vec::new(),
             changed: false,
             failed: false,
         }

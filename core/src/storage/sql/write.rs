@@ -49,13 +49,14 @@ impl Txn {
     }
 
     /// Makes a table, by the statement that `create` writes, and its indexes.
-    fn define(&self, table: &Table, create: fn(&dyn Dialect, &Table) -> String) -> Result<()> {
+    fn make(&mut self, table: &Table, create: fn(&dyn Dialect, &Table) -> String) -> Result<()> {
         table.check()?;
         let columns = table.columns.iter().map(|column| &column.name);
         let indexes = table.indexes.iter().map(|index| &index.name);
         columns.chain(indexes).chain([&table.name]).try_for_each(|name| self.check_name(name))?;
         if !self.connection.server().map_or(Ok(false), |server| server.reclaim(table))? {
             self.run(&create(self.dialect, table))?;
+            self.unseen.push(table.name.clone());
         }
         let mut indexes = table.indexes.iter();
         indexes
@@ -126,12 +127,12 @@ impl WriteTxn for Txn {
     fn create_table(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
             txn.create_counters()?;
-            txn.define(table, statements::create_table)
+            txn.make(table, statements::create_table)
         })
     }
 
     fn create_plain_table(&mut self, table: &Table) -> Result<()> {
-        self.guarded(|txn| txn.define(table, statements::create_plain_table))
+        self.guarded(|txn| txn.make(table, statements::create_plain_table))
     }
 
     fn drop_table(&mut self, name: &str) -> Result<()> {
@@ -240,7 +241,7 @@ impl WriteTxn for Txn {
     fn expect_bulk(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
             // A server would keep every reader from the table until the indexes were back.
-            if txn.connection.server().is_some() {
+            if txn.connection.server().is_some() && !txn.unseen.contains(&table.name) {
                 return Ok(());
             }
             for index in &table.indexes {
