@@ -169,35 +169,67 @@ impl Rows {
     }
 
     /// Appends a cell to the row that the next [`end_row`](Self::end_row) completes.
-    #[inline]
+    #[inline(always)]
     pub fn push_cell(&mut self, cell: Value<'_>) {
         match cell {
             Value::Integer(word) if self.tags.is_empty() => self.words.push(word),
+            Value::Integer(word) => self.push_word(Tag::Integer, word),
+            Value::Null => self.push_word(Tag::Null, 0),
             _ => self.push_tagged(cell),
         }
     }
 
     fn push_tagged(&mut self, cell: Value<'_>) {
+        match cell {
+            Value::Null => self.push_word(Tag::Null, 0),
+            Value::Integer(word) => self.push_word(Tag::Integer, word),
+            Value::Real(real) => self.push_word(Tag::Real, real.to_bits() as i64),
+            Value::Text(text) => {
+                self.push_span(Tag::Text, self.text.len()..self.text.len() + text.len());
+                self.text.push_str(text);
+            }
+            Value::Blob(blob) => {
+                self.push_span(Tag::Blob, self.blobs.len()..self.blobs.len() + blob.len());
+                self.blobs.extend_from_slice(blob);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn push_word(&mut self, tag: Tag, word: i64) {
         if self.tags.is_empty() {
             self.tags.resize(self.words.len(), Tag::Integer);
         }
-        let span = self.spans.len() as i64;
-        self.tags.push(cell.tag());
-        self.words.push(match cell {
-            Value::Null => 0,
-            Value::Integer(word) => word,
-            Value::Real(real) => real.to_bits() as i64,
-            Value::Text(text) => {
-                self.spans.push(self.text.len()..self.text.len() + text.len());
-                self.text.push_str(text);
-                span
-            }
-            Value::Blob(blob) => {
-                self.spans.push(self.blobs.len()..self.blobs.len() + blob.len());
-                self.blobs.extend_from_slice(blob);
-                span
-            }
-        });
+        self.tags.push(tag);
+        self.words.push(word);
+    }
+
+    #[inline(always)]
+    fn push_span(&mut self, tag: Tag, span: Range<usize>) {
+        self.push_word(tag, self.spans.len() as i64);
+        self.spans.push(span);
+    }
+
+    /// Appends a text that is the first `shared` bytes of an `earlier` one and then `rest`, and makes
+    /// that the earlier one. It fails if those bytes are not whole characters of it.
+    #[inline(always)]
+    pub(crate) fn push_continued(
+        &mut self,
+        earlier: &mut Range<usize>,
+        shared: usize,
+        rest: &str,
+    ) -> Option<()> {
+        self.text.get(earlier.clone())?.get(..shared)?;
+        earlier.end = earlier.start + shared;
+        // A text that only repeats, as a column of datatypes does, takes no room.
+        if !rest.is_empty() {
+            let start = self.text.len();
+            self.text.extend_from_within(earlier.clone());
+            self.text.push_str(rest);
+            *earlier = start..self.text.len();
+        }
+        self.push_span(Tag::Text, earlier.clone());
+        Some(())
     }
 
     /// Completes a row that was appended cell by cell.
@@ -266,9 +298,16 @@ impl Rows {
         }
     }
 
-    /// Makes room for `bytes` more of text.
-    pub(crate) fn reserve_text(&mut self, bytes: usize) {
-        self.text.reserve_exact(bytes);
+    /// No rows yet, and room for `rows` of any types that have `bytes` of text.
+    pub(crate) fn with_capacity(width: usize, rows: usize, bytes: usize) -> Self {
+        let (words, tags) = (Vec::with_capacity(rows * width), Vec::with_capacity(rows * width));
+        let (spans, text) = (Vec::with_capacity(2 * rows), String::with_capacity(bytes));
+        Self { width, words, tags, spans, text, ..Self::default() }
+    }
+
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.spans.shrink_to_fit();
+        self.text.shrink_to_fit();
     }
 
     /// Roughly the memory in use.

@@ -69,10 +69,10 @@ impl<'a> Input<'a> {
 
     fn long_varint(&mut self) -> Result<u64> {
         let mut value = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = self.byte()?;
-            value |= u64::from(byte & 0x7f) << shift;
+        for (at, &byte) in self.0.iter().take(10).enumerate() {
+            value |= u64::from(byte & 0x7f) << (7 * at);
             if byte < 0x80 {
+                self.0 = &self.0[at + 1..];
                 return Ok(value);
             }
         }
@@ -80,6 +80,7 @@ impl<'a> Input<'a> {
     }
 
     /// A varint that is at most `limit`.
+    #[inline(always)]
     pub(super) fn count(&mut self, limit: usize) -> Result<usize> {
         usize::try_from(self.varint()?).ok().filter(|&count| count <= limit).ok_or_else(malformed)
     }

@@ -130,38 +130,33 @@ pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     let (cells, text) = body.split_at_checked(cells_len).ok_or_else(malformed)?;
     let (mut cells, mut text) = (Input(cells), std::str::from_utf8(text).map_err(|_| malformed())?);
 
-    let mut rows = Rows::new(width);
-    rows.reserve_text(text.len());
-    let mut texts_above = vec![String::new(); width];
+    let mut rows = Rows::with_capacity(width, len, text.len().max(MAX_PAYLOAD));
+    let mut texts_above = vec![0..0; width];
     for _ in 0..len {
         for (integer_above, text_above) in integers_above.iter_mut().zip(&mut texts_above) {
-            rows.push_cell(match cells.byte()? {
-                NULL => Value::Null,
-                INTEGER => Value::Integer(add_difference(&mut cells, integer_above)?),
+            match cells.byte()? {
+                NULL => rows.push_cell(Value::Null),
+                INTEGER => rows.push_cell(add_difference(&mut cells, integer_above)?.into()),
                 REAL => {
                     let bytes = cells.take(8)?.try_into().map_err(|_| malformed())?;
-                    Value::Real(f64::from_le_bytes(bytes))
+                    rows.push_cell(Value::Real(f64::from_le_bytes(bytes)));
                 }
                 TEXT => {
                     let (shared, own) = (cells.count(usize::MAX)?, cells.count(usize::MAX)?);
                     let (own, rest) = text.split_at_checked(own).ok_or_else(malformed)?;
-                    if !text_above.is_char_boundary(shared) {
-                        return Err(malformed());
-                    }
                     text = rest;
-                    text_above.truncate(shared);
-                    text_above.push_str(own);
-                    Value::Text(text_above)
+                    rows.push_continued(text_above, shared, own).ok_or_else(malformed)?;
                 }
                 BLOB => {
                     let len = cells.count(usize::MAX)?;
-                    Value::Blob(cells.take(len)?)
+                    rows.push_cell(Value::Blob(cells.take(len)?));
                 }
                 _ => return Err(malformed()),
-            });
+            }
         }
         rows.end_row();
     }
+    rows.shrink_to_fit();
     Ok(rows)
 }
 
