@@ -14,6 +14,7 @@ use oxrdfio::{RdfFormat, RdfParser};
 use super::decode::Bytes;
 use super::document::{Input, syntax_error};
 use super::packer::{Packer, Packet};
+use super::plain;
 use crate::codec::{Kind, MAX_TERM_BYTES, Node};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Position, Result};
@@ -72,17 +73,19 @@ impl Chunks<'_> {
     }
 }
 
+/// While `take` is busy, the parsers run up to `ahead` bytes of input before it.
 pub(super) fn parse(
     input: Input<'_>,
     format: RdfFormat,
     packer: &Packer,
+    ahead: usize,
     take: &mut dyn FnMut(Packet) -> Result<()>,
 ) -> Result<()> {
     let Input { bytes, hint, .. } = input;
     let chunks = Lock::new(Chunks { bytes, carried: Vec::new(), count: 0, lines: 0, ended: false });
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
     std::thread::scope(|scope| {
-        let (sender, receiver) = mpsc::sync_channel(threads);
+        let (sender, receiver) = mpsc::sync_channel((ahead / CHUNK as usize).clamp(threads, 1024));
         for _ in 0..threads {
             let (sender, chunks, mut packer) = (sender.clone(), &chunks, packer.sibling());
             scope.spawn(move || {
@@ -116,16 +119,37 @@ pub(super) fn parse(
 }
 
 fn parse_leniently(text: &[u8], format: RdfFormat, packer: &mut Packer) -> Option<Packet> {
-    // The lenient parser joins escaped surrogates, and no term shows that afterwards.
-    if [br"\uD", br"\ud"].iter().any(|escape| memchr::memmem::find(text, *escape).is_some()) {
-        return None;
-    }
-    let mut parser = RdfParser::from_format(format).lenient().for_slice(text);
-    let parsed = parser.all(|quad| quad.is_ok_and(|quad| packer.quad(quad.as_ref()).is_ok()));
+    let parsed = pack_lines(std::str::from_utf8(text).ok()?, format, packer).is_some();
     let packet = packer.finish();
     let mut datatype = "";
     let valid = parsed && packet.parcel.nodes.iter().all(|node| is_valid(node, &mut datatype));
     valid.then_some(packet)
+}
+
+fn pack_lines(mut text: &str, format: RdfFormat, packer: &mut Packer) -> Option<()> {
+    while !text.is_empty() {
+        let bytes = text.as_bytes();
+        let stop = memchr::memchr3(b'\n', b'\r', b'\\', bytes).unwrap_or(bytes.len());
+        let end = bytes[stop..].iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+        let line = &text[..end.map_or(bytes.len(), |end| stop + end)];
+        text = text.get(line.len() + 1..).unwrap_or("");
+        match Some(line).filter(|line| line.len() == stop).and_then(plain::statement) {
+            Some((triple, graph)) if graph.is_none() || format.supports_datasets() => {
+                packer.nodes(triple, graph).ok()?
+            }
+            _ if line.is_empty() => {}
+            // The lenient parser joins escaped surrogates, and no term shows that afterwards.
+            _ if line.contains(r"\uD") || line.contains(r"\ud") => {
+                pack_parsed(RdfParser::from_format(format), line, packer)?
+            }
+            _ => pack_parsed(RdfParser::from_format(format).lenient(), line, packer)?,
+        }
+    }
+    Some(())
+}
+
+fn pack_parsed(parser: RdfParser, line: &str, packer: &mut Packer) -> Option<()> {
+    parser.for_slice(line).try_for_each(|quad| packer.quad(quad.ok()?.as_ref()).ok())
 }
 
 /// Whether the strict parser would surely have given this term. `datatype` is the last valid one.
@@ -178,4 +202,45 @@ fn parse_strictly(
         }
     }
     Ok(packer.finish())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_way_accepts_only_what_the_strict_parser_reads_alike() {
+        let lines = [
+            r#"<urn:s> <urn:p> "a é"@en-GB ."#,
+            r#"_:b-1 <urn:p> "1"^^<urn:type> <urn:g> ."#,
+            r#"<urn:s> <urn:p> _:o _:g ."#,
+            r#"<urn:s> <urn:p> "a\"\u00e9" . # so"#,
+            r#""s" _:p <urn:o> "g" ."#,
+        ];
+        let (mut accepted, mut refused) = (0, 0);
+        for line in lines {
+            for (at, old) in line.char_indices() {
+                let (before, after) = (&line[..at], &line[at + old.len_utf8()..]);
+                for new in "<>\"\\ \t\n\r\0.:_-@^#0x%{é".chars().chain([old]) {
+                    let edits = [format!("{new}"), format!("{new}{old}"), String::new()];
+                    for text in edits.map(|edit| format!("{before}{edit}{after}").into_bytes()) {
+                        for format in [RdfFormat::NTriples, RdfFormat::NQuads] {
+                            let packer = || Packer::new(None, None);
+                            let Some(quick) = parse_leniently(&text, format, &mut packer()) else {
+                                refused += 1;
+                                continue;
+                            };
+                            let shown = String::from_utf8_lossy(&text);
+                            let strict = parse_strictly(&text, format, &mut packer(), 0, "");
+                            let strict = strict.expect(&shown).parcel;
+                            assert!(quick.parcel.nodes.iter().eq(strict.nodes.iter()), "{shown}");
+                            assert_eq!(quick.parcel.quads, strict.quads, "{shown}");
+                            accepted += 1;
+                        }
+                    }
+                }
+            }
+        }
+        assert!(accepted > 1000 && refused > 1000);
+    }
 }

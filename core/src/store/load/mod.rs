@@ -11,6 +11,7 @@ mod intake;
 mod limits;
 mod lines;
 mod packer;
+mod plain;
 mod salvage;
 mod stream;
 mod text;
@@ -152,7 +153,7 @@ impl Transaction {
                 };
                 let outcome = document.open(&bytes).and_then(|input| match input.syntax {
                     Syntax::Rdf(format @ (RdfFormat::NTriples | RdfFormat::NQuads)) => {
-                        lines::parse(input, format, &packer, &mut take)
+                        lines::parse(input, format, &packer, memory / 2, &mut take)
                     }
                     _ => stream::parse(input, packer, &mut take),
                 });
