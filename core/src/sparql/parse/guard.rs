@@ -24,20 +24,7 @@ pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
             let (len, shown) = match first {
                 '#' => (rest.find(['\n', '\r']).unwrap_or(rest.len()), false),
                 '"' | '\'' => (string_len(rest.as_bytes()), true),
-                '<' => match rest[1..].bytes().position(ends_iri) {
-                    // `?a<(((1)))&&?b>2` looks like an IRI too, so brackets that do not match count.
-                    Some(end)
-                        if rest[1 + end..].starts_with('>')
-                            && rest.as_bytes()[..end]
-                                .iter()
-                                .filter(|byte| matches!(byte, b'(' | b'[' | b'!'))
-                                .count()
-                                < 8 =>
-                    {
-                        (end + 2, true)
-                    }
-                    _ => (1, true),
-                },
+                '<' => (iri_len(rest.as_bytes()).unwrap_or(1), true),
                 _ if is_word(first) => {
                     // A name may have a hyphen and escapes, where a variable or a number may not.
                     let (mut named, mut escaped) = (false, false);
@@ -60,8 +47,16 @@ pub(super) fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
     })
 }
 
-fn ends_iri(byte: u8) -> bool {
-    matches!(byte, 0..=b' ' | b'<' | b'>' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`')
+fn iri_len(bytes: &[u8]) -> Option<usize> {
+    let end = 1 + memchr::memchr2(b'<', b'>', &bytes[1..])?;
+    let is_foreign = |byte| matches!(byte, 0..=b' ' | b'"' | b'{' | b'}' | b'|' | b'^' | b'`');
+    // `?a<(((1)))&&?b>2` looks like an IRI too, so brackets that do not match count.
+    let is_opening = |byte: &&u8| matches!(byte, b'(' | b'[' | b'!');
+    let inside = &bytes[1..end];
+    let is_iri = bytes[end] == b'>'
+        && !inside.iter().fold(false, |any, &byte| any | is_foreign(byte))
+        && inside.iter().filter(is_opening).count() < 8;
+    is_iri.then_some(end + 1)
 }
 
 fn string_len(bytes: &[u8]) -> usize {

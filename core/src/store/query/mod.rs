@@ -1,5 +1,6 @@
 //! Queries and updates.
 
+mod json;
 mod options;
 mod results;
 mod update;

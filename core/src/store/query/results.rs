@@ -9,6 +9,7 @@ use oxrdf::{Triple, TripleRef, Variable};
 use oxrdfio::RdfFormat;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
+use super::json::JsonSolutions;
 use super::{Query, Solution};
 use crate::codec::{Node, SharedNode};
 use crate::sparql::algebra::Form;
@@ -201,6 +202,9 @@ impl Solutions<'_> {
     fn write(mut self, format: QueryResultsFormat, writer: impl Write) -> Result<()> {
         // Before the header, so that a query which fails at once writes nothing.
         self.refill()?;
+        if format == QueryResultsFormat::Json {
+            return self.write_json(writer);
+        }
         let mut serializer = QueryResultsSerializer::from_format(format)
             .serialize_solutions_to_writer(writer, self.variables.to_vec())?;
         while self.refill()? {
@@ -222,6 +226,17 @@ impl Solutions<'_> {
             }
         }
         Ok(serializer.finish().map(drop)?)
+    }
+
+    fn write_json(mut self, writer: impl Write) -> Result<()> {
+        let (variables, width) = (self.variables.clone(), self.variables.len());
+        let mut json = JsonSolutions::start(writer, &variables)?;
+        while self.refill()? {
+            for row in 0..std::mem::take(&mut self.rows) {
+                json.write(&self.nodes.as_slice()[row * width..][..width])?;
+            }
+        }
+        Ok(json.finish()?)
     }
 }
 
