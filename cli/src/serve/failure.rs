@@ -4,7 +4,7 @@ use hyper::StatusCode;
 use hyper::header::{ALLOW, HeaderValue, RETRY_AFTER};
 use rdfshelf::{Error, ErrorKind};
 
-use super::worker::{Response, whole};
+use super::reply::{Response, whole};
 use crate::terminal;
 
 pub(super) type Outcome<T> = Result<T, Failure>;

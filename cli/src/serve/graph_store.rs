@@ -1,7 +1,6 @@
 //! The Graph Store Protocol, at `/store`. Each request is one snapshot or one transaction.
 
 use std::io::{self, Read};
-use std::sync::Arc;
 
 use hyper::header::{HeaderValue, LOCATION};
 use hyper::{Method, StatusCode};
@@ -13,23 +12,23 @@ use super::failure::{Failure, Outcome};
 use super::media::MediaType;
 use super::multipart::{self, Part};
 use super::parameters::graph_iri;
+use super::reply::{Reply, empty};
 use super::request::Request;
-use super::worker::{Response, empty};
 
 /// A graph, or else the whole dataset.
 type Target = Option<GraphName>;
 
-pub(super) async fn respond(server: Arc<Server>, request: Request) -> Outcome<Response> {
+pub(super) fn respond(server: &Server, request: Request<'_>, reply: &mut Reply<'_>) -> Outcome<()> {
     let target = target(&request)?;
     match *request.method() {
-        Method::GET | Method::HEAD => get(server, request, target).await,
-        Method::PUT | Method::POST => upload(server, request, target).await,
-        Method::DELETE => delete(server, target).await,
+        Method::GET | Method::HEAD => get(server, request, target, reply),
+        Method::PUT | Method::POST => upload(server, request, target, reply),
+        Method::DELETE => delete(server, &request, target),
         _ => Err(Failure::wrong_method("GET, HEAD, PUT, POST, DELETE")),
     }
 }
 
-fn target(request: &Request) -> Outcome<Target> {
+fn target(request: &Request<'_>) -> Outcome<Target> {
     let parameters = request.parameters()?;
     // Ignoring a misspelt parameter would turn the deletion of one graph into that of all.
     if let Some(name) = parameters.names().find(|name| !["default", "graph"].contains(name)) {
@@ -60,32 +59,32 @@ fn check_exists(snapshot: &Snapshot, target: &Target) -> Outcome<()> {
     }
 }
 
-async fn get(server: Arc<Server>, request: Request, target: Target) -> Outcome<Response> {
+fn get(
+    server: &Server,
+    request: Request<'_>,
+    target: Target,
+    reply: &mut Reply<'_>,
+) -> Outcome<()> {
     let accept = request.accept();
     let (media_type, format) = if target.is_some() { accept.graph() } else { accept.dataset() }?;
-    server
-        .work(move |server, reply, _| {
-            let snapshot = server.store.snapshot()?;
-            check_exists(&snapshot, &target)?;
-            let dump = target.iter().fold(Dump::new(format), Dump::graph);
-            Ok(snapshot.dump(dump, reply.body(media_type))?)
-        })
-        .await
+    let _turn = server.turn(request.client())?;
+    let snapshot = server.store.snapshot()?;
+    check_exists(&snapshot, &target)?;
+    let dump = target.iter().fold(Dump::new(format), Dump::graph);
+    Ok(snapshot.dump(dump, reply.body(media_type))?)
 }
 
-async fn delete(server: Arc<Server>, target: Target) -> Outcome<Response> {
+fn delete(server: &Server, request: &Request<'_>, target: Target) -> Outcome<()> {
     server.check_writable()?;
-    server
-        .work(move |server, _, client| {
-            server.write(client, |txn| {
-                check_exists(txn, &target)?;
-                match &target {
-                    Some(graph) => Ok(txn.drop_graph(graph).map(drop)?),
-                    None => drop_all(txn),
-                }
-            })
-        })
-        .await
+    let client = request.client();
+    let _turn = server.turn(client)?;
+    server.write(client, |txn| {
+        check_exists(txn, &target)?;
+        match &target {
+            Some(graph) => Ok(txn.drop_graph(graph).map(drop)?),
+            None => drop_all(txn),
+        }
+    })
 }
 
 fn drop_all(txn: &mut Transaction) -> Outcome<()> {
@@ -95,37 +94,36 @@ fn drop_all(txn: &mut Transaction) -> Outcome<()> {
     Ok(txn.drop_graph(GraphNameRef::DefaultGraph).map(drop)?)
 }
 
-async fn upload(
-    server: Arc<Server>,
-    mut request: Request,
+fn upload(
+    server: &Server,
+    mut request: Request<'_>,
     mut target: Target,
-) -> Outcome<Response> {
+    reply: &mut Reply<'_>,
+) -> Outcome<()> {
     server.check_writable()?;
     let media_type = request
         .media_type()
         .ok_or_else(|| Failure::unsupported("a Content-Type must give the format of the body"))?;
-    let body = request.read_body(&server.limits).await?;
+    let body = request.read_body(&server.limits)?;
     let (replaces, url) = (request.method() == Method::PUT, request.url());
-    server
-        .work(move |server, reply, client| {
-            let parts = parts(&media_type, &body)?;
-            // The protocol has a graph that is posted to the store itself get a name of its own.
-            let is_graph = !parts.iter().any(|part| part.format.supports_datasets());
-            let location = (target.is_none() && !replaces && is_graph)
-                .then(|| format!("{url}/{}", BlankNode::default().as_str()));
-            if let Some(location) = &location {
-                target = Some(graph_iri(location)?.into());
-            }
-            let upload = Upload { server, client, parts, target, url };
-            upload.check_graphs()?;
-            if server.write(client, |txn| upload.apply(txn, replaces))? {
-                reply.response = empty(StatusCode::CREATED);
-                let location = location.and_then(|location| HeaderValue::try_from(location).ok());
-                reply.response.headers_mut().extend(location.map(|value| (LOCATION, value)));
-            }
-            Ok(())
-        })
-        .await
+    let client = request.client();
+    let _turn = server.turn(client)?;
+    let parts = parts(&media_type, &body)?;
+    // The protocol has a graph that is posted to the store itself get a name of its own.
+    let is_graph = !parts.iter().any(|part| part.format.supports_datasets());
+    let location = (target.is_none() && !replaces && is_graph)
+        .then(|| format!("{url}/{}", BlankNode::default().as_str()));
+    if let Some(location) = &location {
+        target = Some(graph_iri(location)?.into());
+    }
+    let upload = Upload { server, client, parts, target, url };
+    upload.check_graphs()?;
+    if server.write(client, |txn| upload.apply(txn, replaces))? {
+        reply.response = empty(StatusCode::CREATED);
+        let location = location.and_then(|location| HeaderValue::try_from(location).ok());
+        reply.response.headers_mut().extend(location.map(|value| (LOCATION, value)));
+    }
+    Ok(())
 }
 
 fn parts<'a>(media_type: &MediaType, body: &'a [u8]) -> Outcome<Vec<Part<'a>>> {

@@ -1,23 +1,24 @@
 //! `serve`: the SPARQL Protocol, the Graph Store Protocol and a page, over HTTP/1.1.
 //!
-//! One thread owns every socket and never touches the store. It checks a request, reads its body and
-//! hands the rest to a [`worker`]. That hand-off is the price of noticing at once when a client
-//! leaves, and a short answer needs only one more, to come back.
+//! Each connection has a thread, which reads its requests and does their work on the store. The main
+//! thread accepts connections, and looks now and then whether a client has left its work behind.
 
 mod connection;
 mod failure;
 mod graph_store;
+mod listener;
 mod media;
 mod multipart;
 mod origin;
 mod page;
 mod parameters;
 mod prefixes;
+mod reply;
 mod request;
 mod routes;
 mod socket;
 mod sparql;
-mod worker;
+mod turns;
 
 use std::io;
 use std::net::TcpListener;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::{Args, value_parser};
+use hyper::StatusCode;
 use rdfshelf::{CancelToken, Error, ErrorKind, QueryOptions, Result, Store, Transaction};
 
 use crate::options::{Creating, StoreArguments, mebibytes, seconds};
@@ -32,10 +34,10 @@ use crate::query::Running;
 use crate::terminal;
 use failure::{Failure, Outcome};
 use prefixes::Prefixes;
-use worker::{Reply, Response, Workers};
+use turns::{Turn, Turns};
 
 /// What a main thread has, so that a query which `rdfshelf query` can run also runs here.
-const WORKER_STACK: usize = 8 << 20;
+const STACK: usize = 8 << 20;
 
 #[derive(Args)]
 pub(crate) struct Serve {
@@ -98,7 +100,7 @@ struct Server {
     limits: Limits,
     options: QueryOptions,
     prefixes: Prefixes,
-    workers: Workers,
+    turns: Turns,
     /// Cancelled by the signal to stop.
     stopping: CancelToken,
 }
@@ -124,7 +126,7 @@ impl Serve {
             store,
             writable: self.writable,
             hosts: self.allow_host,
-            workers: Workers::new(self.limits.max_queries.into(), self.limits.queue_timeout),
+            turns: Turns::new(self.limits.max_queries),
             limits: self.limits,
             options,
             prefixes: Prefixes::default(),
@@ -133,28 +135,30 @@ impl Serve {
 
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
-            .thread_stack_size(WORKER_STACK)
+            .max_blocking_threads(server.limits.max_connections.into())
+            .thread_stack_size(STACK)
             .build()?;
         runtime.block_on(async {
             // Whoever reads the address may send a signal straight away.
-            let stop = connection::stop_signal()?;
+            let stop = listener::stop_signal()?;
             server.announce(&listener)?;
-            connection::accept_until(stop, listener, &server).await
+            listener::accept_until(stop, listener, &server).await
         })?;
-        // This waits for the workers, so that ours is the last handle and closes the store.
+        // This waits for the threads, so that ours is the last handle and closes the store.
         drop(runtime);
         Ok(())
     }
 }
 
 impl Server {
-    /// Answers from a worker, which is the only place where the store may be used.
-    async fn work(
-        self: &Arc<Self>,
-        work: impl FnOnce(&Self, &mut Reply, &CancelToken) -> Outcome<()> + Send + 'static,
-    ) -> Outcome<Response> {
-        let server = self.clone();
-        self.workers.run(move |reply, client| work(&server, reply, client)).await
+    /// Waits for leave to use the store.
+    fn turn(&self, client: &CancelToken) -> Outcome<Turn<'_>> {
+        let turn = self.turns.take(self.limits.queue_timeout).ok_or_else(|| {
+            let message = "the server is running as many requests as it may (--max-queries)";
+            Failure::new(StatusCode::SERVICE_UNAVAILABLE, message)
+        })?;
+        self.check_wanted(client)?;
+        Ok(turn)
     }
 
     fn check_writable(&self) -> Outcome<()> {

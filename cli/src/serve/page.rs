@@ -4,7 +4,6 @@
 //! nodes of it.
 
 use std::io::Write;
-use std::sync::Arc;
 
 use hyper::header::{CONTENT_SECURITY_POLICY, HeaderValue};
 use rdfshelf::Error;
@@ -13,13 +12,13 @@ use serde_json::json;
 
 use super::Server;
 use super::failure::{Failure, Outcome};
+use super::reply::{Reply, Response, whole};
 use super::request::Request;
-use super::worker::{Response, whole};
 
 /// How many graphs are counted for one answer.
 const GRAPHS_AT_ONCE: usize = 100;
 
-pub(super) fn html(request: &Request) -> Outcome<Response> {
+pub(super) fn html(request: &Request<'_>) -> Outcome<Response> {
     if !request.is_get_or_head() {
         return Err(Failure::wrong_method("GET, HEAD"));
     }
@@ -45,7 +44,7 @@ pub(super) fn html(request: &Request) -> Outcome<Response> {
 }
 
 /// The prefixes, and from `offset` on the graphs whose names hold the text `contains`.
-pub(super) async fn graphs(server: Arc<Server>, request: Request) -> Outcome<Response> {
+pub(super) fn graphs(server: &Server, request: &Request<'_>, reply: &mut Reply<'_>) -> Outcome<()> {
     if !request.is_get_or_head() {
         return Err(Failure::wrong_method("GET, HEAD"));
     }
@@ -53,24 +52,22 @@ pub(super) async fn graphs(server: Arc<Server>, request: Request) -> Outcome<Res
     let wanted = parameters.optional("contains")?.unwrap_or("").to_lowercase();
     let offset: usize = (parameters.optional("offset")?.unwrap_or("0").parse())
         .map_err(|_| Failure::bad_request("the parameter offset is not a whole number"))?;
-    server
-        .work(move |server, reply, client| {
-            let snapshot = server.store.snapshot()?;
-            let mut names = snapshot.graphs()?;
-            names.retain(|name| name.to_string().to_lowercase().contains(&wanted));
-            let mut graphs = Vec::new();
-            for name in names.iter().skip(offset).take(GRAPHS_AT_ONCE) {
-                server.check_wanted(client)?;
-                let size = snapshot.graph(name.as_ref()).len()?;
-                graphs.push(json!({ "name": name.to_string(), "size": size }));
-            }
-            let list = json!({
-                "defaultSize": snapshot.graph(GraphNameRef::DefaultGraph).len()?,
-                "matching": names.len(),
-                "graphs": graphs,
-                "prefixes": *server.prefixes.get(&server.store)?,
-            });
-            Ok(writeln!(reply.body("application/json"), "{list}").map_err(Error::from)?)
-        })
-        .await
+    let client = request.client();
+    let _turn = server.turn(client)?;
+    let snapshot = server.store.snapshot()?;
+    let mut names = snapshot.graphs()?;
+    names.retain(|name| name.to_string().to_lowercase().contains(&wanted));
+    let mut graphs = Vec::new();
+    for name in names.iter().skip(offset).take(GRAPHS_AT_ONCE) {
+        server.check_wanted(client)?;
+        let size = snapshot.graph(name.as_ref()).len()?;
+        graphs.push(json!({ "name": name.to_string(), "size": size }));
+    }
+    let list = json!({
+        "defaultSize": snapshot.graph(GraphNameRef::DefaultGraph).len()?,
+        "matching": names.len(),
+        "graphs": graphs,
+        "prefixes": *server.prefixes.get(&server.store)?,
+    });
+    Ok(writeln!(reply.body("application/json"), "{list}").map_err(Error::from)?)
 }

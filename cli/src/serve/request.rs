@@ -1,25 +1,31 @@
 //! A request, read within the limits on its size.
 
-use http_body_util::BodyExt;
+use std::io;
+use std::pin::Pin;
+
 use hyper::body::{Body, Incoming};
 use hyper::header::{ACCEPT, CONTENT_ENCODING, CONTENT_TYPE};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 use hyper::{Method, StatusCode};
+use rdfshelf::CancelToken;
 
 use super::Limits;
+use super::connection::Connection;
 use super::failure::{Failure, Outcome};
 use super::media::{Accept, MediaType};
 use super::parameters::Parameters;
 
-pub(super) struct Request {
+pub(super) struct Request<'a> {
+    connection: &'a Connection,
     head: Parts,
     host: Authority,
     body: Incoming,
 }
 
-impl Request {
+impl<'a> Request<'a> {
     pub(super) fn new(
+        connection: &'a Connection,
         head: Parts,
         host: Authority,
         body: Incoming,
@@ -33,7 +39,12 @@ impl Request {
             );
             return Err(Failure::new(StatusCode::URI_TOO_LONG, message));
         }
-        Ok(Self { head, host, body })
+        Ok(Self { connection, head, host, body })
+    }
+
+    /// Cancelled if the client leaves.
+    pub(super) fn client(&self) -> &'a CancelToken {
+        &self.connection.client.left
     }
 
     pub(super) fn method(&self) -> &Method {
@@ -70,7 +81,7 @@ impl Request {
     }
 
     /// All of the body. No work starts before it is here, so a slow sender holds up no other writer.
-    pub(super) async fn read_body(&mut self, limits: &Limits) -> Outcome<Vec<u8>> {
+    pub(super) fn read_body(&mut self, limits: &Limits) -> Outcome<Vec<u8>> {
         if self.head.headers.get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
             return Err(Failure::unsupported("send the body without a Content-Encoding"));
         }
@@ -82,16 +93,20 @@ impl Request {
                     format!("the body is larger than {} MiB (--max-body)", limits.max_body >> 20);
                 return Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, message));
             }
-            match tokio::time::timeout(limits.idle_timeout, self.body.frame()).await {
+            let broken = |error: &dyn std::error::Error| {
+                Failure::bad_request(format!(
+                    "the body is broken after {} bytes: {error}",
+                    bytes.len()
+                ))
+            };
+            match self.connection.wait_for(|context| Pin::new(&mut self.body).poll_frame(context)) {
                 Ok(None) => return Ok(bytes),
                 Ok(Some(Ok(frame))) => {
                     bytes.extend_from_slice(&frame.into_data().unwrap_or_default())
                 }
-                Ok(Some(Err(error))) => {
-                    return Err(Failure::bad_request(format!(
-                        "the body is broken after {} bytes: {error}",
-                        bytes.len()
-                    )));
+                Ok(Some(Err(error))) => return Err(broken(&error)),
+                Err(error) if error.kind() != io::ErrorKind::TimedOut => {
+                    return Err(broken(&error));
                 }
                 Err(_) => {
                     let message =

@@ -1,45 +1,49 @@
 //! What every request passes through, and which module answers it.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use hyper::StatusCode;
 use hyper::body::Incoming;
-use hyper::header::{self, HeaderName, HeaderValue};
 
+use super::connection::Connection;
 use super::failure::{Failure, Outcome};
+use super::reply::Reply;
 use super::request::Request;
-use super::worker::Response;
+use super::socket::Client;
 use super::{Server, graph_store, origin, page, sparql};
 
-/// What a response has unless it says otherwise. A browser runs no stored text, even in XML, and
-/// gives none of it to another site.
-const HEADERS: [(HeaderName, &str); 5] = [
-    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-    (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
-    (HeaderName::from_static("cross-origin-resource-policy"), "same-origin"),
-    (header::CACHE_CONTROL, "no-store"),
-    (header::VARY, "Accept"),
-];
-
-pub(super) async fn respond(server: &Arc<Server>, request: hyper::Request<Incoming>) -> Response {
-    let mut response = route(server.clone(), request).await.unwrap_or_else(Failure::into_response);
-    for (name, value) in HEADERS {
-        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+/// Answers a client's requests until it has no more.
+pub(super) fn serve(server: &Server, client: Arc<Client>) {
+    let connection = Connection::new(client, server.limits.idle_timeout);
+    while let Some(request) = connection.next_request() {
+        let mut reply = Reply::new(&connection);
+        let answer = AssertUnwindSafe(|| route(server, &connection, request, &mut reply));
+        let outcome = catch_unwind(answer).unwrap_or_else(|_| {
+            let message = "a bug in rdfshelf ended the request";
+            Err(Failure::new(StatusCode::INTERNAL_SERVER_ERROR, message))
+        });
+        reply.finish(outcome);
     }
-    response
+    connection.close();
 }
 
-async fn route(server: Arc<Server>, request: hyper::Request<Incoming>) -> Outcome<Response> {
+fn route(
+    server: &Server,
+    connection: &Connection,
+    request: hyper::Request<Incoming>,
+    reply: &mut Reply<'_>,
+) -> Outcome<()> {
     let (head, body) = request.into_parts();
     let host = origin::check(&head, &server.hosts)?;
-    let request = Request::new(head, host, body, &server.limits)?;
+    let request = Request::new(connection, head, host, body, &server.limits)?;
     match request.path() {
-        "/query" => sparql::query(server, request).await,
-        "/update" => sparql::update(server, request).await,
-        "/" => page::html(&request),
-        "/graphs" => page::graphs(server, request).await,
+        "/query" => sparql::query(server, request, reply),
+        "/update" => sparql::update(server, request),
+        "/" => page::html(&request).map(|page| reply.response = page),
+        "/graphs" => page::graphs(server, &request, reply),
         path if path == "/store" || path.starts_with("/store/") => {
-            graph_store::respond(server, request).await
+            graph_store::respond(server, request, reply)
         }
         _ => Err(Failure::new(
             StatusCode::NOT_FOUND,

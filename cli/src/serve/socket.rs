@@ -1,83 +1,152 @@
-//! A TCP stream that gives up on a client who stops reading, and two ways to end it.
+//! A blocking TCP stream that hyper reads only when we let it, and that another thread can watch.
 
-use std::io;
+use std::cell::Cell;
+use std::io::{self, Read as _, Write as _};
+use std::net::{Shutdown, TcpStream};
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
-use std::time::Duration;
+use std::rc::Rc;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
-use tokio::time::{Sleep, sleep, timeout};
+use hyper::rt::{Read, ReadBufCursor, Write};
+use rdfshelf::CancelToken;
 
 /// How long a client may go on sending a request that has been refused.
 const LINGER: Duration = Duration::from_secs(2);
+const READ_BYTES: usize = 64 << 10;
 
-pub(super) struct Socket {
+/// One client's stream, as its own thread and the listener share it.
+pub(super) struct Client {
     stream: TcpStream,
-    patience: Duration,
-    /// Runs while a write cannot go ahead.
-    stall: Option<Pin<Box<Sleep>>>,
+    /// Held during a read or write. Looking at the stream makes it non-blocking for a moment.
+    in_use: Mutex<()>,
+    /// Cancelled once the client is seen to have left.
+    pub(super) left: CancelToken,
+}
+
+impl Client {
+    /// A read or write that makes no progress for `patience` fails.
+    pub(super) fn new(stream: TcpStream, patience: Duration) -> io::Result<Self> {
+        stream.set_nonblocking(false)?;
+        stream.set_nodelay(true)?;
+        stream.set_read_timeout(Some(patience))?;
+        stream.set_write_timeout(Some(patience))?;
+        Ok(Self { stream, in_use: Mutex::new(()), left: CancelToken::new() })
+    }
+
+    fn with<T>(&self, mut call: impl FnMut(&TcpStream) -> io::Result<T>) -> io::Result<T> {
+        let _ours = self.in_use.lock().unwrap_or_else(PoisonError::into_inner);
+        loop {
+            match call(&self.stream) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Cancels the client's work if it has left. A thread that is using the stream sees that itself.
+    pub(super) fn look(&self) {
+        let Ok(_ours) = self.in_use.try_lock() else { return };
+        let peeked = self.stream.set_nonblocking(true).and_then(|()| self.stream.peek(&mut [0]));
+        let is_there = peeked.map_or_else(|error| would_block(&error), |bytes| bytes > 0);
+        if self.stream.set_nonblocking(false).is_err() || !is_there {
+            self.left.cancel();
+        }
+    }
+
+    /// Wakes the client's thread if it is waiting on that side. This fails only if the client has left.
+    pub(super) fn shut(&self, side: Shutdown) {
+        _ = self.stream.shutdown(side);
+    }
+
+    /// Makes closing an error at the client. HTTP/1.0 would take a plain close for the end of a body.
+    pub(super) fn reset(&self) {
+        _ = socket2::SockRef::from(&self.stream).set_linger(Some(Duration::ZERO));
+    }
+
+    /// Waits until the client has finished sending. Closing over unread bytes would reset the
+    /// connection, and the client might never see why its request was refused.
+    pub(super) fn drain(&self) {
+        self.shut(Shutdown::Write);
+        let started = Instant::now();
+        _ = self.stream.set_read_timeout(Some(LINGER));
+        let discard = |mut stream: &TcpStream| stream.read(&mut [0; 1 << 14]);
+        while started.elapsed() < LINGER && matches!(self.with(discard), Ok(1..)) {}
+    }
+}
+
+/// Systems differ in what they call a timeout.
+fn would_block(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
+}
+
+/// Where reading stands. hyper tries to read whenever it is polled, if only to look for the end.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reading {
+    Unasked,
+    /// hyper would like more bytes.
+    Wanted,
+    /// Its next read may wait for them.
+    Allowed,
+    Done,
+    TimedOut,
+}
+
+/// hyper's end of a [`Client`].
+pub(super) struct Socket {
+    client: Arc<Client>,
+    reading: Rc<Cell<Reading>>,
+    buffer: Vec<u8>,
 }
 
 impl Socket {
-    pub(super) fn new(stream: TcpStream, patience: Duration) -> Self {
-        // This fails only on a connection that is already gone, which the first read reports.
-        _ = stream.set_nodelay(true);
-        Self { stream, patience, stall: None }
-    }
-
-    /// Ends with an error at the client. HTTP/1.0 would take a plain close for the end of a body.
-    pub(super) fn reset(self) {
-        _ = self.stream.set_zero_linger();
-    }
-
-    /// Ends once the client has finished sending. Closing over unread bytes would reset the
-    /// connection, and the client might never see why its request was refused.
-    pub(super) async fn drain(self) {
-        let mut scrap = vec![0; 1 << 16];
-        let discard = async {
-            while self.stream.readable().await.is_ok() {
-                match self.stream.try_read(&mut scrap) {
-                    Ok(1..) => tokio::task::yield_now().await,
-                    Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                    _ => break,
-                }
-            }
-        };
-        _ = timeout(LINGER, discard).await;
+    pub(super) fn new(client: Arc<Client>, reading: Rc<Cell<Reading>>) -> Self {
+        Self { client, reading, buffer: vec![0; READ_BYTES] }
     }
 }
 
-impl AsyncRead for Socket {
+impl Read for Socket {
     fn poll_read(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        mut out: ReadBufCursor<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        let Self { client, reading, buffer } = self.get_mut();
+        match reading.get() {
+            Reading::Allowed => reading.set(Reading::Done),
+            Reading::Unasked => {
+                reading.set(Reading::Wanted);
+                return Poll::Pending;
+            }
+            _ => return Poll::Pending,
+        }
+        let room = out.remaining().min(READ_BYTES);
+        match client.with(|mut stream| stream.read(&mut buffer[..room])) {
+            Err(error) if would_block(&error) => {
+                reading.set(Reading::TimedOut);
+                Poll::Pending
+            }
+            read => Poll::Ready(read.map(|len| out.put_slice(&buffer[..len]))),
+        }
     }
 }
 
-impl AsyncWrite for Socket {
+impl Write for Socket {
     fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let Self { stream, patience, stall } = &mut *self;
-        if let Poll::Ready(written) = Pin::new(stream).poll_write(context, bytes) {
-            *stall = None;
-            return Poll::Ready(written);
-        }
-        ready!(stall.get_or_insert_with(|| Box::pin(sleep(*patience))).as_mut().poll(context));
-        Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
+        Poll::Ready(self.client.with(|mut stream| stream.write(bytes)))
     }
 
-    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(context)
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
     }
 
-    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(context)
+    /// How the stream ends depends on how hyper does, so that is left to the connection.
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
     }
 }

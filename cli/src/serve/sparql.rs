@@ -1,7 +1,5 @@
 //! The SPARQL 1.1 Protocol, at `/query` and `/update`.
 
-use std::sync::Arc;
-
 use hyper::Method;
 use rdfshelf::model::NamedNode;
 use rdfshelf::{CancelToken, QueryOptions, ResultFormat};
@@ -9,8 +7,8 @@ use rdfshelf::{CancelToken, QueryOptions, ResultFormat};
 use super::Server;
 use super::failure::{Failure, Outcome};
 use super::parameters::{Parameters, graph_iri, utf8};
+use super::reply::Reply;
 use super::request::Request;
-use super::worker::Response;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 
@@ -41,7 +39,7 @@ type Dataset = (Vec<NamedNode>, Vec<NamedNode>);
 
 impl Operation {
     /// The parameters in the URL and in the body. A body that is the text counts as one.
-    async fn read(&self, server: &Server, request: &mut Request) -> Outcome<Parameters> {
+    fn read(&self, server: &Server, request: &mut Request<'_>) -> Outcome<Parameters> {
         let mut parameters = request.parameters()?;
         if request.is_get_or_head() {
             return Ok(parameters);
@@ -56,7 +54,7 @@ impl Operation {
                 ))
             })?;
         media_type.check_utf8()?;
-        let body = request.read_body(&server.limits).await?;
+        let body = request.read_body(&server.limits)?;
         if media_type.essence == FORM {
             parameters.add_encoded(&body)?;
         } else {
@@ -81,48 +79,45 @@ fn options(server: &Server, dataset: Option<Dataset>, client: &CancelToken) -> Q
     options.dataset(default.into_iter().map(Into::into), named.into_iter().map(Into::into))
 }
 
-pub(super) async fn query(server: Arc<Server>, mut request: Request) -> Outcome<Response> {
+pub(super) fn query(
+    server: &Server,
+    mut request: Request<'_>,
+    reply: &mut Reply<'_>,
+) -> Outcome<()> {
     if !request.is_get_or_head() && request.method() != Method::POST {
         return Err(Failure::wrong_method("GET, HEAD, POST"));
     }
-    let parameters = QUERY.read(&server, &mut request).await?;
+    let parameters = QUERY.read(server, &mut request)?;
     let (base, accept) = (request.url(), request.accept());
-    server
-        .work(move |server, reply, client| {
-            let (text, dataset) = (parameters.required(QUERY.text)?, QUERY.dataset(&parameters)?);
-            let query = server.prefixes.parse(&server.store, base, |parser| parser.query(text))?;
-            let (media_type, format) = if query.gives_triples() {
-                accept
-                    .graph()
-                    .map(|(media_type, format)| (media_type, ResultFormat::Rdf(format)))?
-            } else {
-                accept.results()?
-            };
-            let results =
-                server.store.query(query.with_options(options(server, dataset, client)))?;
-            Ok(results.write(format, reply.body(media_type))?)
-        })
-        .await
+    let client = request.client();
+    let _turn = server.turn(client)?;
+    let (text, dataset) = (parameters.required(QUERY.text)?, QUERY.dataset(&parameters)?);
+    let query = server.prefixes.parse(&server.store, base, |parser| parser.query(text))?;
+    let (media_type, format) = if query.gives_triples() {
+        accept.graph().map(|(media_type, format)| (media_type, ResultFormat::Rdf(format)))?
+    } else {
+        accept.results()?
+    };
+    let results = server.store.query(query.with_options(options(server, dataset, client)))?;
+    Ok(results.write(format, reply.body(media_type))?)
 }
 
-pub(super) async fn update(server: Arc<Server>, mut request: Request) -> Outcome<Response> {
+pub(super) fn update(server: &Server, mut request: Request<'_>) -> Outcome<()> {
     if request.method() != Method::POST {
         return Err(Failure::wrong_method("POST"));
     }
     server.check_writable()?;
-    let parameters = UPDATE.read(&server, &mut request).await?;
+    let parameters = UPDATE.read(server, &mut request)?;
     let base = request.url();
-    server
-        .work(move |server, _, client| {
-            let (text, dataset) = (parameters.required(UPDATE.text)?, UPDATE.dataset(&parameters)?);
-            let update = server.prefixes.parse(&server.store, base, |parser| parser.update(text))?;
-            if dataset.is_some() && update.has_dataset() {
-                return Err(Failure::bad_request(
-                    "an update with USING or WITH cannot also have using-graph-uri or using-named-graph-uri",
-                ));
-            }
-            let update = update.with_options(options(server, dataset, client));
-            server.write(client, |txn| Ok(txn.update(update)?))
-        })
-        .await
+    let client = request.client();
+    let _turn = server.turn(client)?;
+    let (text, dataset) = (parameters.required(UPDATE.text)?, UPDATE.dataset(&parameters)?);
+    let update = server.prefixes.parse(&server.store, base, |parser| parser.update(text))?;
+    if dataset.is_some() && update.has_dataset() {
+        return Err(Failure::bad_request(
+            "an update with USING or WITH cannot also have using-graph-uri or using-named-graph-uri",
+        ));
+    }
+    let update = update.with_options(options(server, dataset, client));
+    server.write(client, |txn| Ok(txn.update(update)?))
 }

@@ -1,0 +1,95 @@
+//! Accepting connections, watching them, and stopping.
+
+use std::io;
+use std::net::Shutdown;
+use std::pin::pin;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tokio::time::{interval, sleep, timeout};
+
+use super::socket::Client;
+use super::{Server, routes};
+use crate::terminal;
+
+/// How often to look whether the clients that are being worked for are still there.
+const WATCH: Duration = Duration::from_millis(50);
+/// How long answers that are under way get to leave, once the server is told to stop.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// Catches Ctrl-C and SIGTERM from now on, and gives a future of the first.
+#[cfg(unix)]
+pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Catches Ctrl-C from now on, and gives a future of the first.
+#[cfg(windows)]
+pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move { _ = interrupt.recv().await })
+}
+
+pub(super) async fn accept_until(
+    stop: impl Future<Output = ()>,
+    listener: std::net::TcpListener,
+    server: &Arc<Server>,
+) -> io::Result<()> {
+    listener.set_nonblocking(true)?;
+    let (listener, mut stop) = (TcpListener::from_std(listener)?, pin!(stop));
+    let (mut threads, mut clients) = (JoinSet::new(), Vec::<Weak<Client>>::new());
+    let (mut accepting, mut watch) = (pin!(accept(&listener, server)), interval(WATCH));
+    watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    loop {
+        let has_room = threads.len() < server.limits.max_connections.into();
+        tokio::select! {
+            () = &mut stop => break,
+            Some(_) = threads.join_next() => clients.retain(|client| client.strong_count() > 0),
+            _ = watch.tick(), if !threads.is_empty() => {
+                clients.iter().filter_map(Weak::upgrade).for_each(|client| client.look());
+            }
+            client = &mut accepting, if has_room => {
+                accepting.set(accept(&listener, server));
+                clients.push(Arc::downgrade(&client));
+                let server = server.clone();
+                threads.spawn_blocking(move || routes::serve(&server, client));
+            }
+        }
+    }
+    let shut = |side| clients.iter().filter_map(Weak::upgrade).for_each(|client| client.shut(side));
+    server.stopping.cancel();
+    shut(Shutdown::Read);
+    _ = timeout(GRACE, threads.join_all()).await;
+    shut(Shutdown::Both);
+    Ok(())
+}
+
+async fn accept(listener: &TcpListener, server: &Server) -> Arc<Client> {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => {
+                let patience = server.limits.idle_timeout;
+                // This fails only on a connection that is already gone.
+                if let Ok(client) = stream.into_std().and_then(|it| Client::new(it, patience)) {
+                    return Arc::new(client);
+                }
+            }
+            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+            Err(error) => {
+                // Most likely we are out of file descriptors, and trying again at once would spin.
+                terminal::say(format_args!("cannot accept a connection: {error}"));
+                sleep(Duration::from_secs(1)).await;
+            }
+        }
+    }
+}

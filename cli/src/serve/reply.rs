@@ -1,0 +1,169 @@
+//! The answer to one request.
+//!
+//! Its start is held back. If the work ends within that, the client gets one write with a length, or
+//! a proper status for an error. After that the answer streams at the client's pace, and an error
+//! breaks the connection, so that a part cannot pass for the whole.
+
+use std::cell::Cell;
+use std::io::{self, Write};
+use std::pin::Pin;
+use std::rc::{Rc, Weak};
+use std::task::{Context, Poll};
+
+use http_body_util::{Either, Full};
+use hyper::StatusCode;
+use hyper::body::{Body, Bytes, Frame};
+use hyper::header::{self, HeaderName, HeaderValue};
+
+use super::connection::Connection;
+use super::failure::Outcome;
+use crate::terminal;
+
+/// How much is held back, and the least that a later chunk holds.
+const CHUNK: usize = 64 << 10;
+
+/// What a response has unless it says otherwise. A browser runs no stored text, even in XML, and
+/// gives none of it to another site.
+const HEADERS: [(HeaderName, &str); 5] = [
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
+    (HeaderName::from_static("cross-origin-resource-policy"), "same-origin"),
+    (header::CACHE_CONTROL, "no-store"),
+    (header::VARY, "Accept"),
+];
+
+pub(super) type Response = hyper::Response<Either<Full<Bytes>, Stream>>;
+
+pub(super) fn whole(media_type: &'static str, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Either::Left(Full::new(body.into())));
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    response
+}
+
+pub(super) fn empty(status: StatusCode) -> Response {
+    let mut response = Response::new(Either::Left(Full::default()));
+    *response.status_mut() = status;
+    response
+}
+
+/// A response in the making, which is 204 until it says otherwise.
+pub(super) struct Reply<'a> {
+    connection: &'a Connection,
+    pub(super) response: Response,
+    held: Vec<u8>,
+    /// Once the answer streams. hyper drops the body if the client leaves, or asked with HEAD.
+    stream: Option<Weak<Cell<Next>>>,
+}
+
+impl<'a> Reply<'a> {
+    pub(super) fn new(connection: &'a Connection) -> Self {
+        Self { connection, response: empty(StatusCode::NO_CONTENT), held: Vec::new(), stream: None }
+    }
+
+    /// Makes it a 200, and gives the writer of its body.
+    pub(super) fn body(&mut self, media_type: &'static str) -> &mut Self {
+        self.response = whole(media_type, Bytes::new());
+        self
+    }
+
+    fn start(&mut self) {
+        let mut response = std::mem::replace(&mut self.response, empty(StatusCode::OK));
+        for (name, value) in HEADERS {
+            response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+        }
+        self.connection.respond(response);
+    }
+
+    /// Blocks while the client is behind.
+    fn send(&mut self, next: Next) -> io::Result<()> {
+        if self.stream.is_none() {
+            let slot = Rc::default();
+            self.stream = Some(Rc::downgrade(&slot));
+            *self.response.body_mut() = Either::Right(Stream(slot));
+            self.start();
+        }
+        let slot = || self.stream.as_ref().and_then(Weak::upgrade);
+        slot().ok_or(io::ErrorKind::BrokenPipe)?.set(next);
+        self.connection.wait_for(|_| {
+            let Some(slot) = slot() else { return Poll::Ready(()) };
+            let next = slot.take();
+            let is_taken = matches!(next, Next::Nothing);
+            slot.set(next);
+            if is_taken { Poll::Ready(()) } else { Poll::Pending }
+        })
+    }
+
+    fn send_held(&mut self) -> io::Result<()> {
+        let chunk = std::mem::take(&mut self.held);
+        self.send(Next::Chunk(chunk))
+    }
+
+    /// A send fails only if the client has left, and then there is nobody to tell.
+    pub(super) fn finish(mut self, outcome: Outcome<()>) {
+        match (self.stream.as_ref().map(|slot| slot.strong_count() > 0), outcome) {
+            (None, Ok(())) => {
+                if !self.held.is_empty() {
+                    let body = std::mem::take(&mut self.held);
+                    *self.response.body_mut() = Either::Left(Full::new(body.into()));
+                }
+                self.start();
+            }
+            (None, Err(failure)) => {
+                self.response = failure.into_response();
+                self.start();
+            }
+            (Some(_), Ok(())) => _ = self.send_held().and_then(|()| self.send(Next::End)),
+            (Some(is_read), Err(failure)) => {
+                if is_read && !self.connection.client.left.is_cancelled() {
+                    terminal::say(format_args!("an answer was cut short: {}", failure.message));
+                }
+                _ = self.send(Next::Failure);
+            }
+        }
+    }
+}
+
+impl Write for Reply<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.held.len() >= CHUNK {
+            self.send_held()?;
+        }
+        self.held.extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    /// Serializers flush when they are done, and that must not cost a short answer its length.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// What a [`Stream`] is to give hyper next.
+#[derive(Default)]
+enum Next {
+    #[default]
+    Nothing,
+    Chunk(Vec<u8>),
+    End,
+    Failure,
+}
+
+/// A body that is still being written.
+pub(super) struct Stream(Rc<Cell<Next>>);
+
+impl Body for Stream {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        Poll::Ready(match self.0.take() {
+            Next::Nothing => return Poll::Pending,
+            Next::Chunk(bytes) => Some(Ok(Frame::data(bytes.into()))),
+            Next::End => None,
+            Next::Failure => Some(Err(io::Error::other("the answer was cut short"))),
+        })
+    }
+}
