@@ -63,7 +63,7 @@ pub fn a_store_is_created_with_its_first_write_or_not_at_all(site: &Site) -> Out
         ErrorKind::Invalid,
         "ReifiedTable true",
     );
-    let (store, loaded) = load(Options::new(), &format!("{many}<urn:s> <urn:p> 1 ."))?;
+    let (store, loaded) = load(Options::new(), &format!("{many}<urn:s> <urn:p> <urn:o> ."))?;
     assert_eq!((loaded.added, store.len()?), (1, 5001));
     Ok(())
 }

@@ -81,10 +81,12 @@ impl Usage {
         objects: Sketch([4; REGISTERS]),
     };
 
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn subjects(&self) -> f64 {
         self.subjects.estimate().min(self.statements as f64).max(1.0)
     }
 
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn objects(&self) -> f64 {
         self.objects.estimate().min(self.statements as f64).max(1.0)
     }

@@ -49,6 +49,7 @@ impl Class {
         }
     }
 
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn is_literal(self) -> bool {
         !matches!(self, Self::Iri | Self::Blank)
     }

@@ -125,6 +125,7 @@ impl NativeType {
 
     /// A value that every cell compares with exactly as SPARQL compares the cell's literal with
     /// `constant`, by any of its six operators.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn comparand(self, constant: Node<'_>) -> Option<Value<'_>> {
         self.cell(constant).or_else(|| match self {
             // A greater cell may be rounded on its way to a double, but never down to this bound.

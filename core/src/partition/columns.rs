@@ -111,6 +111,7 @@ impl ColumnCodec {
 
     /// A value that the column's cells compare with exactly as SPARQL compares their terms with
     /// `constant`. Only a native column can have one.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn comparand(self, constant: Node<'_>) -> Option<Value<'_>> {
         match self {
             Self::Native(native) => native.comparand(constant),
@@ -131,6 +132,7 @@ impl TermColumn {
 
 impl Part {
     /// The columns for a pattern, unless its matches are in none of them or spread over several.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn columns(&self, catalog: &Catalog, pattern: &Pattern) -> Option<Columns<'_>> {
         let (subject, predicate, object, one_row_per_subject) = match &self.content {
             Content::Statements(_) => (0, Some(TermColumn::term(1)), TermColumn::term(2), false),

@@ -260,6 +260,7 @@ impl<'a> Finder<'a> {
     }
 
     /// The partition that holds all matches of a pattern, each in one place, if there is just one.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn sole_part(
         &mut self,
         names: &mut Names,

@@ -283,6 +283,7 @@ impl Terms {
     }
 
     /// Roughly the memory in use.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn bytes(&self) -> usize {
         self.locals.nodes.bytes() + 9 * self.locals.ids.len() + self.natives.0.bytes()
     }
