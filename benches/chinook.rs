@@ -19,18 +19,12 @@ use rdfshelf::{Options, QueryParser, Sqlite};
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
-const RUNS: usize = 31;
+const RUNS: usize = 101;
 
-/// The median time of a run, and the rows that it gave.
-fn time(mut run: impl FnMut() -> Outcome<usize>) -> Outcome<(Duration, usize)> {
-    let mut runs = Vec::new();
-    for _ in 0..RUNS {
-        let start = Instant::now();
-        let rows = run()?;
-        runs.push((start.elapsed(), rows));
-    }
-    runs.sort();
-    Ok(runs[RUNS / 2])
+/// The time of a run, and the rows that it gave.
+fn time(run: impl FnOnce() -> Outcome<usize>) -> Outcome<(Duration, usize)> {
+    let start = Instant::now();
+    run().map(|rows| (start.elapsed(), rows))
 }
 
 fn main() -> Outcome<()> {
@@ -48,16 +42,22 @@ fn main() -> Outcome<()> {
     for (name, sparql, sql) in QUESTIONS {
         let (query, mut statement) = (parser.query(sparql)?, connection.prepare(sql)?);
         let width = statement.column_count();
-        let (theirs, expected) = time(|| {
-            let mut rows = statement.query_map([], |row| {
-                (0..width).map(|at| row.get(at)).collect::<Result<Vec<Value>, _>>()
-            })?;
-            Ok(rows.try_fold(0, |count, row| black_box(row).map(|_| count + 1))?)
-        })?;
-        let (ours, rows) = time(|| {
-            let mut rows = store.query(&query)?.into_solutions()?;
-            Ok(rows.try_fold(0, |count, row| black_box(row).map(|_| count + 1))?)
-        })?;
+        // They take turns, so that a busy machine slows both alike.
+        let (mut theirs, mut ours) = (Vec::new(), Vec::new());
+        for _ in 0..RUNS {
+            theirs.push(time(|| {
+                let mut rows = statement.query_map([], |row| {
+                    (0..width).map(|at| row.get(at)).collect::<Result<Vec<Value>, _>>()
+                })?;
+                Ok(rows.try_fold(0, |count, row| black_box(row).map(|_| count + 1))?)
+            })?);
+            ours.push(time(|| {
+                let mut rows = store.query(&query)?.into_solutions()?;
+                Ok(rows.try_fold(0, |count, row| black_box(row).map(|_| count + 1))?)
+            })?);
+        }
+        let [(theirs, expected), (ours, rows)] =
+            [theirs, ours].map(|mut runs| *runs.select_nth_unstable(RUNS / 2).1);
         if rows != expected {
             return Err(format!("{name}: {rows} solutions, where SQL has {expected} rows").into());
         }

@@ -202,6 +202,7 @@ impl Binder<'_> {
             (!is_unique && !is_primary && !is_all_key).then_some("its key has no unique index")
         };
         Ok(MappedTable {
+            counted: Default::default(),
             number,
             holds: (0..definition.columns.len()).map(|it| domain(definition, it).holds).collect(),
             definition: definition.clone(),

@@ -1,6 +1,7 @@
 //! A mapping that has been bound to the tables of a database.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use foldhash::HashMap;
 
@@ -10,6 +11,7 @@ use crate::catalog::{Content, Part};
 use crate::codec::mapped::{Datum, Holds, MappedCodec};
 use crate::codec::{Node, NodeSet, SharedNode};
 use crate::storage::{Definition, Scan, Table};
+use crate::sync::Lock;
 
 /// The partitions of a mapping. They come first among a catalog's, in the same order.
 #[derive(Clone, Default)]
@@ -33,6 +35,9 @@ pub(crate) struct Vacancy {
 }
 
 pub(crate) struct MappedTable {
+    /// When the planner last counted many rows, and its estimate then.
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
+    pub(crate) counted: Lock<Option<(Instant, f64)>>,
     /// Its position among the mapped tables.
     pub(crate) number: usize,
     pub(crate) definition: Definition,

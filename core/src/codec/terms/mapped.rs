@@ -54,7 +54,7 @@ impl Terms {
         // Until it is looked up, a term is the complement of its number among `nodes`.
         for row in 0..rows.len() {
             // The outer tables of a join repeat.
-            if row > 0 && cells(row).eq(cells(row - 1)) {
+            if row > 0 && columns.iter().all(|&it| rows.get(row, it) == rows.get(row - 1, it)) {
                 ids.push(ids[start + row - 1]);
                 continue;
             }

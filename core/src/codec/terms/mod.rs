@@ -162,7 +162,14 @@ impl Terms {
     pub(crate) fn nodes(&self, txn: &dyn ReadTxn, ids: &[Id]) -> Result<Vec<Option<SharedNode>>> {
         let mut nodes = vec![None; ids.len()];
         let (mut stored, mut references) = (Vec::new(), Vec::new());
+        // Joins repeat terms, and sharing a node costs less than making it again.
+        let mut recent = [0; 64];
         for (at, &id) in ids.iter().enumerate() {
+            let earlier = std::mem::replace(&mut recent[id.serial() as usize % 64], at);
+            if ids[earlier] == id && nodes[earlier].is_some() {
+                nodes[at] = nodes[earlier].clone();
+                continue;
+            }
             match id.local_number().map(|number| self.locals.nodes.get(number)) {
                 Some(node) if node.kind == Kind::Reference => references.push((node.text, at)),
                 Some(node) => nodes[at] = Some(node.into()),

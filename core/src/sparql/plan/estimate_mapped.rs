@@ -1,7 +1,9 @@
 //! How many matches an application's own tables have.
 //!
-//! The application keeps no statistics for us and does not say when it writes, so each query
+//! The application keeps no statistics for us and does not say when it writes, so a query
 //! counts the rows of the tables that it uses, up to a limit. Keys and references tell the rest.
+
+use std::time::{Duration, Instant};
 
 use super::{Known, Planner};
 use crate::Result;
@@ -14,6 +16,9 @@ use crate::storage::{Rows, Scan};
 /// Counting stops here, and a table that has more is taken to have [`MANY_ROWS`].
 const MOST_COUNTED: u64 = 10_000;
 const MANY_ROWS: f64 = 200_000.0;
+/// From this many rows, counting costs more than a short query does, so a count is kept for a while.
+const KEPT_FROM: u64 = 200;
+const KEPT_FOR: Duration = Duration::from_secs(1);
 
 /// The statements of some slots, and their distinct subjects and objects.
 pub(super) type Size = [f64; 3];
@@ -21,6 +26,9 @@ pub(super) type Size = [f64; 3];
 impl Planner<'_, '_> {
     fn rows_of(&mut self, table: &MappedTable) -> Result<f64> {
         if let Some(&rows) = self.statistics.mapped_rows.get(&table.number) {
+            return Ok(rows);
+        }
+        if let Some((_, rows)) = table.counted.lock().filter(|(at, _)| at.elapsed() < KEPT_FOR) {
             return Ok(rows);
         }
         // Counting a view might mean computing it.
@@ -31,6 +39,7 @@ impl Planner<'_, '_> {
             }
         };
         let rows = if count < MOST_COUNTED { count as f64 } else { MANY_ROWS };
+        *table.counted.lock() = (count >= KEPT_FROM).then(|| (Instant::now(), rows));
         self.statistics.mapped_rows.insert(table.number, rows);
         Ok(rows)
     }
