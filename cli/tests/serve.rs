@@ -437,6 +437,14 @@ fn a_long_answer_streams_and_a_late_error_breaks_it() {
         encoded(&query)
     ));
     assert!(old.stream.read_to_end(&mut Vec::new()).is_err());
+
+    let query = encoded(&format!("SELECT * {{ {} }}", product(4)));
+    let (mut old, mut text) = (server.connect(), String::new());
+    old.write(format!(
+        "GET /query?query={query} HTTP/1.0\r\nHost: localhost\r\nConnection: keep-alive\r\n\r\n"
+    ));
+    old.stream.read_to_string(&mut text).unwrap();
+    assert!(text.ends_with("]}}") && !text.contains("keep-alive"));
 }
 
 /// Sends a request that never ends, and returns once it has the server's only turn.
@@ -464,7 +472,9 @@ fn work_ends_when_its_client_leaves() {
         ("POST /query", QUERY, "ASK"),
         ("POST /update", UPDATE, "CLEAR ALL; INSERT { ex:s ex:p ?v0 } WHERE"),
     ] {
-        let client = occupy(&server, line, media_type, &format!("{start} {}", endless()));
+        let mut client = occupy(&server, line, media_type, &format!("{start} {}", endless()));
+        // Unread bytes must not hide the end behind them.
+        client.write("\r\n");
         server.ask("GET /store", &[], "").assert_refused(503, "--max-queries");
         drop(client);
         assert!((0..500).any(|_| server.status("GET /store", &[], "") == 200));

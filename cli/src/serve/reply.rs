@@ -11,9 +11,9 @@ use std::rc::{Rc, Weak};
 use std::task::{Context, Poll};
 
 use http_body_util::{Either, Full};
-use hyper::StatusCode;
 use hyper::body::{Body, Bytes, Frame};
 use hyper::header::{self, HeaderName, HeaderValue};
+use hyper::{StatusCode, Version};
 
 use super::connection::Connection;
 use super::failure::Outcome;
@@ -49,6 +49,8 @@ pub(super) fn empty(status: StatusCode) -> Response {
 /// A response in the making, which is 204 until it says otherwise.
 pub(super) struct Reply<'a> {
     connection: &'a Connection,
+    /// The request's. Only HTTP/1.1 can keep a connection after an answer of unknown length.
+    version: Version,
     pub(super) response: Response,
     held: Vec<u8>,
     /// Once the answer streams. hyper drops the body if the client leaves, or asked with HEAD.
@@ -56,8 +58,14 @@ pub(super) struct Reply<'a> {
 }
 
 impl<'a> Reply<'a> {
-    pub(super) fn new(connection: &'a Connection) -> Self {
-        Self { connection, response: empty(StatusCode::NO_CONTENT), held: Vec::new(), stream: None }
+    pub(super) fn new(connection: &'a Connection, version: Version) -> Self {
+        Self {
+            connection,
+            version,
+            response: empty(StatusCode::NO_CONTENT),
+            held: Vec::new(),
+            stream: None,
+        }
     }
 
     /// Makes it a 200, and gives the writer of its body.
@@ -80,6 +88,7 @@ impl<'a> Reply<'a> {
             let slot = Rc::default();
             self.stream = Some(Rc::downgrade(&slot));
             *self.response.body_mut() = Either::Right(Stream(slot));
+            *self.response.version_mut() = self.version;
             self.start();
         }
         let slot = || self.stream.as_ref().and_then(Weak::upgrade);

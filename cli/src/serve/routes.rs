@@ -17,7 +17,7 @@ use super::{Server, graph_store, origin, page, sparql};
 pub(super) fn serve(server: &Server, client: Arc<Client>) {
     let connection = Connection::new(client, server.limits.idle_timeout);
     while let Some(request) = connection.next_request() {
-        let mut reply = Reply::new(&connection);
+        let mut reply = Reply::new(&connection, request.version());
         let answer = AssertUnwindSafe(|| route(server, &connection, request, &mut reply));
         let outcome = catch_unwind(answer).unwrap_or_else(|_| {
             let message = "a bug in rdfshelf ended the request";

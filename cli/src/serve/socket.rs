@@ -1,6 +1,7 @@
 //! A blocking TCP stream that hyper reads only when we let it, and that another thread can watch.
 
 use std::cell::Cell;
+use std::collections::VecDeque;
 use std::io::{self, Read as _, Write as _};
 use std::net::{Shutdown, TcpStream};
 use std::pin::Pin;
@@ -19,8 +20,9 @@ const READ_BYTES: usize = 64 << 10;
 /// One client's stream, as its own thread and the listener share it.
 pub(super) struct Client {
     stream: TcpStream,
-    /// Held during a read or write. Looking at the stream makes it non-blocking for a moment.
-    in_use: Mutex<()>,
+    /// What was read ahead to see the end behind it. The lock is held during every read and write,
+    /// since looking makes the stream non-blocking for a moment.
+    ahead: Mutex<VecDeque<u8>>,
     /// Cancelled once the client is seen to have left.
     pub(super) left: CancelToken,
 }
@@ -32,24 +34,37 @@ impl Client {
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(patience))?;
         stream.set_write_timeout(Some(patience))?;
-        Ok(Self { stream, in_use: Mutex::new(()), left: CancelToken::new() })
+        Ok(Self { stream, ahead: Mutex::default(), left: CancelToken::new() })
     }
 
-    fn with<T>(&self, mut call: impl FnMut(&TcpStream) -> io::Result<T>) -> io::Result<T> {
-        let _ours = self.in_use.lock().unwrap_or_else(PoisonError::into_inner);
+    fn with<T>(
+        &self,
+        mut call: impl FnMut(&TcpStream, &mut VecDeque<u8>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let mut ahead = self.ahead.lock().unwrap_or_else(PoisonError::into_inner);
         loop {
-            match call(&self.stream) {
+            match call(&self.stream, &mut ahead) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => return outcome,
             }
         }
     }
 
+    fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.with(
+            |mut stream, ahead| {
+                if ahead.is_empty() { stream.read(buffer) } else { ahead.read(buffer) }
+            },
+        )
+    }
+
     /// Cancels the client's work if it has left. A thread that is using the stream sees that itself.
     pub(super) fn look(&self) {
-        let Ok(_ours) = self.in_use.try_lock() else { return };
-        let peeked = self.stream.set_nonblocking(true).and_then(|()| self.stream.peek(&mut [0]));
-        let is_there = peeked.map_or_else(|error| would_block(&error), |bytes| bytes > 0);
+        let Ok(mut ahead) = self.ahead.try_lock() else { return };
+        let room = READ_BYTES.saturating_sub(ahead.len()) as u64;
+        let copy = |()| io::copy(&mut (&self.stream).take(room), &mut *ahead);
+        let copied = self.stream.set_nonblocking(true).and_then(copy);
+        let is_there = copied.map_or_else(|error| would_block(&error), |bytes| bytes == room);
         if self.stream.set_nonblocking(false).is_err() || !is_there {
             self.left.cancel();
         }
@@ -71,8 +86,7 @@ impl Client {
         self.shut(Shutdown::Write);
         let started = Instant::now();
         _ = self.stream.set_read_timeout(Some(LINGER));
-        let discard = |mut stream: &TcpStream| stream.read(&mut [0; 1 << 14]);
-        while started.elapsed() < LINGER && matches!(self.with(discard), Ok(1..)) {}
+        while started.elapsed() < LINGER && matches!(self.read(&mut [0; 1 << 14]), Ok(1..)) {}
     }
 }
 
@@ -122,7 +136,7 @@ impl Read for Socket {
             _ => return Poll::Pending,
         }
         let room = out.remaining().min(READ_BYTES);
-        match client.with(|mut stream| stream.read(&mut buffer[..room])) {
+        match client.read(&mut buffer[..room]) {
             Err(error) if would_block(&error) => {
                 reading.set(Reading::TimedOut);
                 Poll::Pending
@@ -138,7 +152,7 @@ impl Write for Socket {
         _: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        Poll::Ready(self.client.with(|mut stream| stream.write(bytes)))
+        Poll::Ready(self.client.with(|mut stream, _| stream.write(bytes)))
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
