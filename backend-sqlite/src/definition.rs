@@ -11,9 +11,14 @@ pub(crate) fn define(connection: &Connection, name: &str) -> Result<Option<Defin
     let exists = |sql| select(connection, sql, [name], |_| Ok(())).map(|rows| !rows.is_empty());
     definition.is_view =
         exists("SELECT 1 FROM sqlite_master WHERE type = 'view' AND name = ? COLLATE NOCASE")?;
+    definition.is_internal =
+        exists("SELECT 1 FROM pragma_table_list(?) WHERE schema = 'main' AND type = 'shadow'")?;
     definition.has_triggers = exists(
-        "SELECT 1 FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?1 COLLATE NOCASE
-            OR name = ?1 COLLATE NOCASE AND sql LIKE '%CONFLICT%REPLACE%'",
+        "SELECT 1 FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ? COLLATE NOCASE",
+    )?;
+    definition.table.hides_conflicts = exists(
+        "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE
+            AND (sql LIKE '%ON%CONFLICT%REPLACE%' OR sql LIKE '%ON%CONFLICT%IGNORE%')",
     )?;
     definition.cascades = exists(
         r#"SELECT 1 FROM sqlite_master m, pragma_foreign_key_list(m.name) k

@@ -26,6 +26,11 @@ impl Dialect for SqliteDialect {
         Some(" INDEXED BY ")
     }
 
+    /// Not for every table: it would also override the `OR REPLACE` of an application's triggers.
+    fn failing_on_conflict(&self) -> &'static str {
+        " OR ABORT"
+    }
+
     fn max_joined_tables(&self) -> usize {
         64
     }

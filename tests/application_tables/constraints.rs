@@ -95,6 +95,36 @@ fn a_broken_constraint_names_table_column_and_statement() {
 }
 
 #[test]
+fn a_table_cannot_hide_a_conflict_and_a_trigger_still_can() {
+    for policy in ["REPLACE", "IGNORE"] {
+        let application = Application::new(&format!(
+            "CREATE TABLE t (id INTEGER PRIMARY KEY, u TEXT UNIQUE on conflict {policy}, n INT DEFAULT 0);
+             INSERT INTO t VALUES (1, 'a', 0), (2, 'b', 0);
+             CREATE TABLE note (id INTEGER PRIMARY KEY); CREATE TABLE dirty (id INTEGER PRIMARY KEY);
+             CREATE TRIGGER mark AFTER INSERT ON note BEGIN INSERT OR {policy} INTO dirty VALUES (1); END;"
+        ));
+        let store = application.direct();
+        for text in [
+            "INSERT DATA { <t/id=3> <t#u> 'a' }",
+            "INSERT DATA { <t/id=3> <t#u> 'a' ; <t#n> 1 }",
+            "DELETE DATA { <t/id=2> <t#u> 'b' } ; INSERT DATA { <t/id=2> <t#u> 'a' }",
+        ] {
+            assert_refused(update(&store, text), &[r#"column "u":"#, "UNIQUE"]);
+        }
+        assert_eq!(application.sql("SELECT id || u FROM t"), ["1a", "2b"]);
+        update(&store, "INSERT DATA { <note/id=1> a <note> . <note/id=2> a <note> }").unwrap();
+        assert_eq!(application.sql("SELECT '' || id FROM dirty"), ["1"]);
+    }
+}
+
+#[test]
+fn the_tables_behind_a_full_text_index_are_not_mapped() {
+    let application =
+        Application::new("CREATE VIRTUAL TABLE f USING fts5(t); INSERT INTO f VALUES ('a')");
+    assert_eq!(select(&application.direct(), "SELECT ?class { ?row a ?class }"), ["<f>"]);
+}
+
+#[test]
 fn the_feed_lists_defaults_and_owns_up_to_cascades() {
     let application = Application::new(&format!(
         "{FIRM} INSERT INTO seat VALUES (1, 1); INSERT INTO lamp VALUES (1, 1, 1)"

@@ -16,6 +16,8 @@ pub struct Definition {
     pub foreign_keys: Vec<ForeignKey>,
     /// Whether it is a view.
     pub is_view: bool,
+    /// Whether it is the engine's own, as those behind a full-text index are.
+    pub is_internal: bool,
     /// Whether any write to it may change other rows.
     pub has_triggers: bool,
     /// Whether deleting a row, or changing a value that others refer to, may change those others.
@@ -56,6 +58,7 @@ impl Definition {
             unique: Vec::new(),
             foreign_keys: Vec::new(),
             is_view: false,
+            is_internal: false,
             has_triggers: false,
             cascades: false,
         }

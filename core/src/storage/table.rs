@@ -15,6 +15,9 @@ pub struct Table {
     pub key: Vec<usize>,
     /// In order of preference: of two that serve a scan equally well, the earlier is used.
     pub indexes: Vec<Index>,
+    /// Whether an application declared it to meet a broken constraint by dropping or replacing
+    /// something. A write must fail all the same.
+    pub hides_conflicts: bool,
 }
 
 /// A column of a [`Table`].
@@ -88,7 +91,13 @@ impl Index {
 impl Table {
     /// A table with no key and no indexes.
     pub fn new(name: impl Into<String>, columns: impl Into<Vec<Column>>) -> Self {
-        Self { name: name.into(), columns: columns.into(), key: Vec::new(), indexes: Vec::new() }
+        Self {
+            name: name.into(),
+            columns: columns.into(),
+            key: Vec::new(),
+            indexes: Vec::new(),
+            hides_conflicts: false,
+        }
     }
 
     /// Sets the key.

@@ -31,7 +31,7 @@ impl Mapping {
         })?;
         let (ours, mut definitions) = (tables_of_stores(txn)?, Vec::new());
         for name in txn.tables()?.iter().filter(|name| !ours.contains(name)) {
-            definitions.extend(txn.define(name)?);
+            definitions.extend(txn.define(name)?.filter(|definition| !definition.is_internal));
         }
         Self::new(definitions.iter().map(|definition| table(definition, &definitions, base)))
     }

@@ -73,7 +73,7 @@ impl Change<'_> {
         }
         if given.len() < new.len() {
             let columns = Vec::from_iter(given.iter().map(|&it| table.columns[it].clone()));
-            table = Table::new(table.name, columns);
+            table = Table { columns, key: Vec::new(), indexes: Vec::new(), ..table };
         }
         txn.insert(&table, &one_row(given.iter().map(|&column| &new[column])))
     }

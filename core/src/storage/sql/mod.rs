@@ -60,6 +60,11 @@ pub trait Dialect: Send + Sync {
         None
     }
 
+    /// What to put after `INSERT` and `UPDATE` for a table that [hides conflicts](Table::hides_conflicts).
+    fn failing_on_conflict(&self) -> &'static str {
+        ""
+    }
+
     /// What to put after a column to sort its nulls before its values.
     fn nulls_first(&self) -> &'static str {
         ""

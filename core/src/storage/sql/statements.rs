@@ -9,6 +9,12 @@ impl<'a> Sql<'a> {
         self.list((first, ", "), columns, |sql, &column| sql.name(&table.columns[column].name))
     }
 
+    fn verb(&mut self, verb: &str, table: &Table) -> &mut Self {
+        let clause =
+            if table.hides_conflicts { self.style.dialect.failing_on_conflict() } else { "" };
+        self.words(verb).words(clause).words(" ")
+    }
+
     /// Beside `k` a table has an alias, so that none of its names can be taken for one of ours.
     fn table(&mut self, table: &Table) -> &mut Self {
         let alias = if self.style.arrays > 0 { " AS t" } else { "" };
@@ -100,7 +106,11 @@ pub(super) fn count(style: Style<'_>, scan: &Scan<'_>) -> String {
 /// Adds `rows` rows, or one for each element if there are arrays.
 pub(super) fn insert(style: Style<'_>, table: &Table, rows: usize) -> String {
     let (mut sql, columns) = (Sql::new(style), 0..table.columns.len());
-    sql.words("INSERT INTO ").name(&table.name).names(" (", table, &table.all_columns());
+    sql.verb("INSERT", table).words("INTO ").name(&table.name).names(
+        " (",
+        table,
+        &table.all_columns(),
+    );
     if style.arrays > 0 {
         sql.list((") OVERRIDING SYSTEM VALUE SELECT ", ", "), columns, Sql::assigned);
         return sql.words(" FROM ").elements().finish();
@@ -113,7 +123,7 @@ pub(super) fn insert(style: Style<'_>, table: &Table, rows: usize) -> String {
 
 pub(super) fn update(style: Style<'_>, set: &[usize], scan: &Scan<'_>) -> String {
     let mut sql = Sql::new(style);
-    sql.words("UPDATE ").table(scan.table).list((" SET ", ", "), set, |sql, &column| {
+    sql.verb("UPDATE", scan.table).table(scan.table).list((" SET ", ", "), set, |sql, &column| {
         sql.name(&scan.table.columns[column].name).words(" = ").assigned(column)
     });
     sql.beside_elements(" FROM ").conditions(scan).finish()
