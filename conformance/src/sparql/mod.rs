@@ -49,6 +49,7 @@ macro_rules! sparql_cases {
             plans [
                 statistics_follow_updates
                 no_operator_is_quadratic
+                counts_by_predicate_are_exact
                 sql_gets_what_it_answers_exactly
                 one_row_answers_a_star
             ]

@@ -30,6 +30,24 @@ pub fn statistics_follow_updates(site: &Site) -> Outcome {
     Ok(())
 }
 
+pub fn counts_by_predicate_are_exact(site: &Site) -> Outcome {
+    let store = site.open()?;
+    fill(&store, &repeated(900, |n| format!(":s{n} :a {n} ; :b 1, 2 .")))?;
+    store.update(update(
+        "INSERT DATA { :s :gone 1 ; :c :a GRAPH :g { :s :a 1 ; :d 1 } } ; DELETE DATA { :s :gone 1 }",
+    ))?;
+    let text = "SELECT ?p (COUNT(?o) AS ?n) { ?s ?p ?o } GROUP BY ?p";
+    let plan = store.snapshot()?.explain(query(text))?;
+    assert_eq!(plan.contains("count in the index"), site.layout == Layout::Normalized, "{plan}");
+    let answer = |text: &str| super::lines(store.query(query(&format!("{text} ORDER BY ?p"))));
+    assert_eq!(answer(text)?, [":a 900", ":b 1800", ":c 1"]);
+    assert_eq!(answer(&text.replace("{ ?s", "FROM :g { ?s"))?, [":a 1", ":d 1"]);
+    assert_eq!(answer(&text.replace("{ ?s", "{ :s1"))?, [":a 1", ":b 2"]);
+    assert_eq!(answer(&text.replace("COUNT(", "COUNT(DISTINCT "))?, [":a 900", ":b 2", ":c 1"]);
+    assert_eq!(answer(&format!("SELECT * {{ :s :c ?p {{ {text} }} }}"))?, [":a 900"]);
+    Ok(())
+}
+
 pub fn no_operator_is_quadratic(site: &Site) -> Outcome {
     const SIZE: usize = 1500;
     let store = site.open()?;

@@ -2,10 +2,9 @@
 
 use super::batch::RowSet;
 use super::limits::Charge;
-use super::{Batch, Context, Counter, Evaluator, Producer};
+use super::{Batch, Context, Evaluator, Producer};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{Finder, Pattern};
 use crate::sparql::value::{Accumulator, Value};
 
 /// One aggregate of all groups.
@@ -198,32 +197,5 @@ impl<'a> Producer<'a> for Grouping<'a> {
             );
         }
         Ok((start < end).then_some(out))
-    }
-}
-
-/// `COUNT` of all matches of one pattern, which the index can give without reading them.
-pub(crate) struct Count {
-    pub(crate) pattern: Pattern,
-    pub(crate) matched: bool,
-    pub(crate) counter: Counter,
-    pub(crate) given: bool,
-}
-
-impl<'a> Producer<'a> for Count {
-    fn open(&mut self, _: &mut Context<'a>, _: &[Id]) -> Result<()> {
-        self.given = false;
-        Ok(())
-    }
-
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
-        if std::mem::replace(&mut self.given, true) {
-            return Ok(None);
-        }
-        let count =
-            Finder::new(cx.source, cx.setup.sight).count(&mut cx.names, self.pattern, u64::MAX)?;
-        self.counter.add(count as usize);
-        let mut row = Batch::new(1);
-        row.push(cx.identify(vec![Some(Value::integer(count as i64))], self.matched)?);
-        Ok(Some(row))
     }
 }

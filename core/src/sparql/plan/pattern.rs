@@ -95,7 +95,10 @@ impl<'a> Planner<'_, 'a> {
         } else {
             self.estimate_triple(triple, &[], false)?.rows
         };
-        let break_even = 8.0 + size * (self.costs.row + HASH_BUILD) / (self.costs.seek - PER_ROW);
+        let fanout = estimate.fanout(&draft.known);
+        // A search reads its matches again for each row, where a table has read them once.
+        let per_search = self.costs.seek - PER_ROW + (fanout - 1.0).max(0.0) * self.costs.row;
+        let break_even = 8.0 + size * (self.costs.row + HASH_BUILD) / per_search;
         let expects_hash = draft.known.rows > break_even;
         let [subject, predicate, object] =
             triple.terms.map(|term| self.position(term, draft.layout));
@@ -111,7 +114,6 @@ impl<'a> Planner<'_, 'a> {
             },
         };
 
-        let fanout = estimate.fanout(&draft.known);
         if !self.push_triple(triple, search, break_even, draft)? {
             let counter = self.begin(draft, |planner| planner.show_triple(triple))?;
             self.explanation.expect(&counter, draft.known.rows * fanout);

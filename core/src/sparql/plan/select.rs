@@ -6,10 +6,14 @@ use super::estimate::groups;
 use super::{Draft, Known, Layout, Planner};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::GRAPH;
+use crate::partition::{self, Finder, GRAPH, PREDICATE};
 use crate::sparql::algebra::{Aggregate, Argument, Expression, Group, Kind, Pattern, Select};
 use crate::sparql::execute::{Aggregator, Count, Distinct, Grouping, Producer, Slice, Solve, Sort};
 use crate::sparql::value::Accumulator;
+use crate::storage::{ColumnType, Table};
+
+/// How many rows can be read in the time of finding and counting a predicate, on the slowest engine.
+const ROWS_PER_SEARCH: f64 = 500.0;
 
 type Planned<'a> = (Box<dyn Producer<'a> + 'a>, Known);
 
@@ -87,8 +91,11 @@ impl<'a> Planner<'_, 'a> {
         Ok((producer, known))
     }
 
-    pub(super) fn group(&mut self, group: &Group, known: Known) -> Result<Planned<'a>> {
+    pub(super) fn group(&mut self, group: &Group, mut known: Known) -> Result<Planned<'a>> {
         if let Some(count) = self.count_from_index(group, &known)? {
+            if count.predicates.is_some() {
+                known.rows = self.usage(Id::NONE, true)?.1;
+            }
             return Ok((Box::new(count), known));
         }
         let (mut keys, mut aggregators) = (Vec::new(), Vec::new());
@@ -120,9 +127,9 @@ impl<'a> Planner<'_, 'a> {
         Ok(Aggregator::new(initial, argument, distinct, self.matched.contains(aggregate.var)))
     }
 
-    /// The plan for a grouping that only counts the matches of one triple.
-    fn count_from_index(&mut self, group: &Group, known: &Known) -> Result<Option<Count>> {
-        let (Kind::Triple(triple), [], [aggregate]) =
+    /// The plan for a grouping that only counts the matches of one triple, perhaps by predicate.
+    fn count_from_index(&mut self, group: &Group, known: &Known) -> Result<Option<Count<'a>>> {
+        let (Kind::Triple(triple), keys @ ([] | [_]), [aggregate]) =
             (&group.pattern.kind, &group.keys[..], &group.aggregates[..])
         else {
             return Ok(None);
@@ -145,6 +152,12 @@ impl<'a> Planner<'_, 'a> {
             return Ok(None);
         };
         pattern[GRAPH] = graph;
+        let by_predicate =
+            keys.first().is_some_and(|&key| triple.terms[PREDICATE].var() == Some(key));
+        let predicates = if by_predicate { self.predicate_column(pattern)? } else { None };
+        if predicates.is_none() && !keys.is_empty() {
+            return Ok(None);
+        }
         let counter =
             self.line(|planner| format!("count in the index {}", planner.show_triple(triple)));
         if self.cx.setup.explain {
@@ -153,10 +166,33 @@ impl<'a> Planner<'_, 'a> {
         }
         Ok(Some(Count {
             pattern,
+            predicates,
             matched: self.matched.contains(aggregate.var),
             counter,
-            given: false,
+            next: None,
         }))
+    }
+
+    /// Where to find the predicates of the whole default graph, if searching for each of them pays.
+    fn predicate_column(
+        &mut self,
+        pattern: partition::Pattern,
+    ) -> Result<Option<(&'a Table, usize)>> {
+        let source = self.cx.source;
+        if pattern != [Id::NONE, Id::NONE, Id::NONE, Id::DEFAULT_GRAPH] {
+            return Ok(None);
+        }
+        let (usage, predicates) = self.usage(Id::NONE, true)?;
+        if (usage.statements as f64) < ROWS_PER_SEARCH * predicates {
+            return Ok(None);
+        }
+        let part =
+            Finder::new(source, self.cx.setup.sight).sole_part(&mut self.cx.names, pattern)?;
+        let columns = part.and_then(|part| part.columns(source.catalog, &pattern));
+        let found = columns
+            .filter(|it| it.graph.is_none())
+            .and_then(|it| Some((it.table, it.predicate?.position)));
+        Ok(found.filter(|&(table, column)| table.columns[column].kind == ColumnType::Integer))
     }
 
     /// The store's graph, or all its named graphs, that is exactly the dataset's `graph`.
