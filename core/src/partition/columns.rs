@@ -10,6 +10,7 @@ use crate::storage::{ColumnType, Rows, Table, Value};
 
 /// The columns that hold the matches of one pattern.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
 pub(crate) struct Columns<'a> {
     pub(crate) table: &'a Table,
     pub(crate) subject: TermColumn,
