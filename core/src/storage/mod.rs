@@ -10,6 +10,8 @@
 pub(crate) mod alone;
 mod definition;
 mod file;
+mod guests;
+mod interrupt;
 pub mod join;
 pub mod kv;
 mod memory;
@@ -25,6 +27,8 @@ use std::time::Duration;
 
 pub use definition::{Declaration, Definition, ForeignKey};
 pub use file::check_file;
+pub use guests::Guests;
+pub use interrupt::Interrupt;
 pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
 pub(crate) use rows::Row;
@@ -152,6 +156,11 @@ pub trait ReadTxn: Send {
         Err(crate::Error::invalid(format!("this backend hides the ids of {}", table.name)))
     }
 
+    /// Whether no other program can write to `tables` unnoticed. See [`WriteTxn::admit_guests`].
+    fn notices_guests(&self, _tables: &[&str]) -> Result<bool> {
+        Ok(true)
+    }
+
     /// Opens a cursor on a query over several tables, or declines to.
     fn join(&self, _join: &join::Join<'_>) -> Result<Option<join::Joined<'_>>> {
         Ok(None)
@@ -193,6 +202,18 @@ pub trait WriteTxn: ReadTxn {
 
     /// Removes a table with its rows and indexes. Fails if there is none.
     fn drop_table(&mut self, name: &str) -> Result<()>;
+
+    /// As [`drop_table`](Self::drop_table), for a table whose absence other programs look for. It
+    /// is not kept for older snapshots, and so may have to wait for those that have read its rows.
+    fn drop_plain_table(&mut self, name: &str) -> Result<()> {
+        self.drop_table(name)
+    }
+
+    /// Prepares tables for other programs to write to, if the engine is one that they can reach.
+    /// What is prepared already is left as it is.
+    fn admit_guests(&mut self, _guests: &Guests<'_>) -> Result<()> {
+        Ok(())
+    }
 
     /// Adds an index over the rows that `table` has.
     fn create_index(&mut self, table: &Table, index: &Index) -> Result<()>;

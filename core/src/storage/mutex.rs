@@ -24,6 +24,7 @@ pub trait Mutex: Send + Sync {
 }
 
 /// Calls `attempt` until it gives a value or `wait` is over, sleeping briefly in between.
+/// An [`Interrupt`](super::Interrupt) ends the wait with its error.
 pub fn retry_until<T>(
     wait: Duration,
     mut attempt: impl FnMut() -> Result<Option<T>>,
@@ -35,6 +36,7 @@ pub fn retry_until<T>(
         if outcome.is_some() || start.elapsed() >= wait {
             return Ok(outcome);
         }
+        super::Interrupt::check()?;
         std::thread::sleep(pause);
         pause = (pause * 2).min(Duration::from_millis(2));
     }

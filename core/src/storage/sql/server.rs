@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::storage::join::Stop;
-use crate::storage::{ColumnType, Cursor, Rows, Table, Value};
+use crate::storage::{ColumnType, Cursor, Guests, Rows, Table, Value};
 
 /// The further duties of a [`Connection`](super::Connection) to a database server.
 pub trait Server {
@@ -27,6 +27,22 @@ pub trait Server {
 
     /// Takes ids from a sequence that the table already has, if it has one.
     fn reserve(&self, table: &Table, count: u64) -> Result<Option<Range<i64>>>;
+
+    /// The last id that such a sequence has given out.
+    fn last_id(&self, _table: &Table) -> Result<Option<i64>> {
+        Ok(None)
+    }
+
+    /// As [`ReadTxn::notices_guests`](crate::storage::ReadTxn::notices_guests).
+    fn notices_guests(&self, _tables: &[&str]) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// As [`WriteTxn::admit_guests`](crate::storage::WriteTxn::admit_guests). `last_ids` has the
+    /// last id that the driver has counted out for each of the numbered tables.
+    fn admit_guests(&self, _guests: &Guests<'_>, _last_ids: &[i64]) -> Result<()> {
+        Ok(())
+    }
 
     /// Drops a table without taking it from the snapshots that see it, or waiting for them.
     fn retire_table(&self, name: &str) -> Result<()>;

@@ -181,7 +181,12 @@ impl ReadTxn for Txn {
     }
 
     fn last_id(&self, table: &Table) -> Result<i64> {
-        Ok(self.counter(&table.name)?.unwrap_or(0))
+        let drawn = self.connection.server().map_or(Ok(None), |server| server.last_id(table))?;
+        Ok(drawn.or(self.counter(&table.name)?).unwrap_or(0))
+    }
+
+    fn notices_guests(&self, tables: &[&str]) -> Result<bool> {
+        self.connection.server().map_or(Ok(true), |server| server.notices_guests(tables))
     }
 
     fn costs(&self) -> Costs {

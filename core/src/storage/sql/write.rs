@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::text::Style;
 use super::txn::{COUNTER_TABLE, Txn, kinds};
 use super::{Dialect, statements};
-use crate::storage::{Index, Rows, Scan, Table, Value, WriteTxn};
+use crate::storage::{Guests, Index, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
 /// How many rows one `INSERT` takes. More gains little and lengthens the statement.
@@ -140,6 +140,19 @@ impl WriteTxn for Txn {
         self.guarded(|txn| match txn.connection.server() {
             Some(server) => server.retire_table(name),
             None => txn.run(&statements::drop_table(txn.dialect, name)),
+        })
+    }
+
+    fn drop_plain_table(&mut self, name: &str) -> Result<()> {
+        self.guarded(|txn| txn.run(&statements::drop_table(txn.dialect, name)))
+    }
+
+    fn admit_guests(&mut self, guests: &Guests<'_>) -> Result<()> {
+        self.guarded(|txn| {
+            let Some(server) = txn.connection.server() else { return Ok(()) };
+            let counted = |table: &&Table| Ok(txn.counter(&table.name)?.unwrap_or(0));
+            let last_ids: Vec<i64> = guests.numbered.iter().map(counted).collect::<Result<_>>()?;
+            server.admit_guests(guests, &last_ids)
         })
     }
 
