@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rdfshelf_core::storage::sql::{self, Conversions, Query, Search, Server};
-use rdfshelf_core::storage::{ColumnType, Cursor, Definition, Rows, Table, Value};
+use rdfshelf_core::storage::{ColumnType, Cursor, Definition, Guests, Rows, Table, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::cursor::{KeyedCursor, Statement};
@@ -15,7 +15,7 @@ use crate::pool::{Lease, lock};
 use crate::schema::{self, Shape};
 use crate::session::{Session, State};
 use crate::values::{self, Parameters, Spelling};
-use crate::{definition, retire, sequence};
+use crate::{definition, guests, retire, sequence};
 
 /// The connection of a write transaction, for an application's own SQL. It is what
 /// [`WriteTxn::native`](rdfshelf_core::storage::WriteTxn::native) gives.
@@ -100,7 +100,7 @@ impl Drop for PostgresConnection {
     fn drop(&mut self) {
         // Wait, or a writer that comes next with little patience would still find us here.
         if self.has_turn {
-            _ = self.lease.get_mut().release().and_then(|session| session.exchange(None));
+            self.lease.get_mut().roll_back();
         }
     }
 }
@@ -180,6 +180,26 @@ impl Server for PostgresConnection {
         let (shape, _) = self.shape(table)?;
         let reserve = |name| self.with(|session| sequence::reserve(session, name, count));
         shape.sequence.as_deref().map(reserve).transpose()
+    }
+
+    fn last_id(&self, table: &Table) -> Result<Option<i64>> {
+        let shape = self.existing(&table.name)?;
+        let last = |name| self.with(|session| sequence::last(session, name, table));
+        shape.sequence.as_deref().map(last).transpose()
+    }
+
+    fn notices_guests(&self, tables: &[&str]) -> Result<bool> {
+        Ok(self.with(|session| guests::unwatched(session, tables))?.is_empty())
+    }
+
+    fn admit_guests(&self, guests: &Guests<'_>, last_ids: &[i64]) -> Result<()> {
+        self.with(|session| guests::admit(session, guests, last_ids))?;
+        let lease = self.lease.borrow();
+        let has_changed = |name: &String, shape: &Shape| {
+            shape.sequence.is_none() && guests.numbered.iter().any(|table| table.name == *name)
+        };
+        lock(&lease.pool.shapes).retain(|name, shape| !has_changed(name, shape));
+        Ok(())
     }
 
     fn retire_table(&self, name: &str) -> Result<()> {

@@ -1,8 +1,10 @@
 //! Streaming results. Each query has a portal of its own, so any number can be half read at once.
 
+use std::sync::Arc;
+
 use rdfshelf_core::storage::join::Stop;
 use rdfshelf_core::storage::sql::{Query, Search};
-use rdfshelf_core::storage::{Batch, Cursor, Rows, Value};
+use rdfshelf_core::storage::{Batch, Cursor, Interrupt, Rows, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::connection::PostgresConnection;
@@ -38,6 +40,7 @@ impl<'c> Portal<'c> {
 
     fn pull(&mut self, start: Option<(&str, &Parameters)>, wanted: usize) -> Result<()> {
         if self.stop.as_ref().is_some_and(|stop| stop()) {
+            Interrupt::check()?;
             return Err(Error::new(ErrorKind::Cancelled, "the query was stopped"));
         }
         let rows = self.appetite.max(wanted).min(MOST_ROWS);
@@ -184,7 +187,10 @@ pub(crate) struct Statement<'c> {
 
 impl<'c> Statement<'c> {
     pub(crate) fn new(connection: &'c PostgresConnection, sql: &str) -> Self {
-        Self { portal: Portal::new(connection, None), sql: sql.to_owned() }
+        // These are counts, which can be silent for as long as a whole table takes to read.
+        let stop =
+            Interrupt::is_possible().then(|| Arc::new(|| Interrupt::check().is_err()) as Stop);
+        Self { portal: Portal::new(connection, stop), sql: sql.to_owned() }
     }
 }
 

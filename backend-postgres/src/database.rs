@@ -12,11 +12,10 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 use crate::config::Config;
 use crate::connection::PostgresConnection;
 use crate::dialect::{PostgresDialect, quoted};
+use crate::endpoint::Endpoint;
 use crate::mutex::AdvisoryMutex;
 use crate::pool::{Lock, Pool};
 use crate::session::Session;
-use crate::socket::Endpoint;
-use crate::tls::Tls;
 use crate::values::integer;
 use crate::{retire, schema};
 
@@ -27,8 +26,7 @@ pub(crate) struct Database {
 
 impl Database {
     pub(crate) fn open(config: Config, access: &Access) -> Result<Self> {
-        let pool = Pool::new(Endpoint { tls: Tls::new(&config)?, config }, access.clone());
-        pool.lease(|_| Ok(()))?;
+        let pool = Pool::open(Endpoint::new(config)?, access.clone())?;
         Ok(Self { mutex: AdvisoryMutex::new(pool.clone()), pool })
     }
 
@@ -56,18 +54,20 @@ impl sql::Database for Database {
     }
 
     fn read(&self) -> Result<Box<dyn sql::Connection>> {
-        let (lease, _) = self.pool.lease(|session| {
+        let (lease, found) = self.pool.lease(|session| {
             queue_lock(session, Lock::Readers, "pg_advisory_lock_shared")?
                 .queue("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &[])?
                 // The snapshot is taken by the first query.
-                .query("SELECT 1", &[])
+                .query("SELECT pg_backend_pid()", &[])
         })?;
+        lease.check_process(integer(&found, 0, 0))?;
         Ok(Box::new(PostgresConnection::reading(lease)))
     }
 
     fn write(&self) -> Result<Box<dyn sql::Connection>> {
         let sql = format!(
-            "SELECT current_setting('transaction_read_only')::bool, EXISTS (SELECT {})",
+            "SELECT current_setting('transaction_read_only')::bool, EXISTS (SELECT {}),
+                pg_backend_pid()",
             retire::all_retired()
         );
         let begin = |session: &mut Session| {
@@ -77,6 +77,7 @@ impl sql::Database for Database {
                 .map_err(|error| self.busy(error))
         };
         let (lease, found) = self.pool.lease(begin)?;
+        lease.check_process(integer(&found, 0, 2))?;
         if integer(&found, 0, 0) != 0 {
             let message = "this PostgreSQL server is a replica, or is set to be read-only";
             return Err(Error::new(ErrorKind::ReadOnly, message));

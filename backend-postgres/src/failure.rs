@@ -1,6 +1,6 @@
 //! The server's errors, sorted by what a caller can do about them.
 
-use std::fmt;
+use std::{fmt, io};
 
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::ErrorResponseBody;
@@ -61,8 +61,27 @@ impl From<Refusal> for Error {
     }
 }
 
-pub(crate) fn lost(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Error {
-    Error::caused(ErrorKind::Io, "the connection to PostgreSQL was lost", cause)
+/// An `Io` error, unless it was the caller's own deadline or cancellation that ended a wait.
+fn broken(context: &str, cause: io::Error) -> Error {
+    match cause.downcast::<Error>() {
+        Ok(reason) => reason.within("PostgreSQL did not answer"),
+        Err(cause) => Error::caused(ErrorKind::Io, context, cause),
+    }
+}
+
+pub(crate) fn lost(cause: io::Error) -> Error {
+    broken("the connection to PostgreSQL was lost", cause)
+}
+
+pub(crate) fn unreachable(cause: io::Error) -> Error {
+    broken("cannot connect to PostgreSQL", cause)
+}
+
+pub(crate) fn pooled() -> Error {
+    let message = "a pooler shares this session with other clients, as PgBouncer does with \
+                   pool_mode = transaction, and our locks need one of their own: \
+                   use pool_mode = session, or connect to PostgreSQL directly";
+    Error::new(ErrorKind::Invalid, message)
 }
 
 pub(crate) fn garbled() -> Error {

@@ -13,6 +13,7 @@ use crate::escape::{GROWTH, escape_in_sql, unescape_in_sql};
 use crate::values::{
     BOOL, BPCHAR, BYTEA, FLOAT4, FLOAT8, INT2, INT4, INT8, NUMERIC, TEXT, UUID, VARCHAR,
 };
+use crate::zone::Zoned;
 
 /// A column's type as the catalog has it. The server has quoted both names.
 pub(crate) struct Declared {
@@ -22,6 +23,7 @@ pub(crate) struct Declared {
     pub(crate) modifier: i64,
     pub(crate) name: String,
     pub(crate) collation: String,
+    pub(crate) zoned: Option<Zoned>,
 }
 
 /// The seam's type for a column, and its conversion unless it is such as we would have made.
@@ -54,7 +56,7 @@ impl Conversion for Declared {
             FLOAT4 => return format!("{column}::text::float8"),
             // A cast would strip the padding, and Jena writes a blank that it expects to find.
             BPCHAR => format!("textin(bpcharout({column}))"),
-            _ => format!("{column}::text"),
+            _ => self.zoned.map_or_else(|| format!("{column}::text"), |zoned| zoned.read(column)),
         };
         // The column holds no escapes, but all text that we receive is taken to have them.
         format!("({})", escape_in_sql(&format!(r#"({text} COLLATE "C")"#)))
@@ -66,7 +68,11 @@ impl Conversion for Declared {
             BOOL => format!("{value} <> 0"),
             // A cast would cut a long text short, where an assignment refuses it.
             TEXT | VARCHAR | BPCHAR => unescape_in_sql(value),
-            _ => format!("{}::{}", unescape_in_sql(value), self.name),
+            _ => {
+                let text = unescape_in_sql(value);
+                let text = self.zoned.map_or(text.clone(), |zoned| zoned.write(&text));
+                format!("{text}::{}", self.name)
+            }
         }
     }
 

@@ -4,9 +4,10 @@
 //! lets it put all the messages of a search or of a transaction's start into one round trip, and
 //! be called from any thread that may block.
 //!
-//! From the bottom up: `config` reads the URL; `socket` and `tls` carry bytes; `login` and `session`
-//! exchange messages; `values` and `escape` spell cells; `pool` keeps idle sessions; `connection` is
-//! a transaction, with `cursor`, `schema`, `foreign`, `sequence` and `retire` doing its work.
+//! From the bottom up: `config` reads the URL and what libpq would add to it; `socket` and `tls` carry
+//! bytes; `endpoint`, `login` and `setup` start a `session`, which exchanges messages while `vigil`
+//! watches the clock; `values` and `escape` spell cells; `pool` keeps idle sessions; `connection` is
+//! a transaction, with `cursor`, `schema`, `foreign`, `sequence`, `guests` and `retire` doing its work.
 
 mod config;
 mod connection;
@@ -14,9 +15,11 @@ mod cursor;
 mod database;
 mod definition;
 mod dialect;
+mod endpoint;
 mod escape;
 mod failure;
 mod foreign;
+mod guests;
 mod login;
 mod mutex;
 mod pool;
@@ -24,9 +27,12 @@ mod retire;
 mod schema;
 mod sequence;
 mod session;
+mod setup;
 mod socket;
 mod tls;
 mod values;
+mod vigil;
+mod zone;
 
 use std::fmt;
 
@@ -53,9 +59,9 @@ impl Postgres {
     /// The database at `postgres://user:password@host:port/database?parameter=value`, which must
     /// exist. The store is in the first schema of the search path, which may hold other tables.
     ///
-    /// The parameters are `host`, `port`, `user`, `password`, `dbname`, `sslmode`, `sslrootcert`,
-    /// `connect_timeout`, `application_name` and `options`, as in libpq. A malformed URL is
-    /// reported on opening.
+    /// The parameters are libpq's. What the URL leaves out comes from a service file, the `PG…`
+    /// environment variables and the password file, as it does for `psql`. A malformed URL, or a
+    /// setting that cannot be honoured, is reported on opening.
     pub fn url(url: impl Into<String>) -> Self {
         Self { url: url.into() }
     }
@@ -63,12 +69,12 @@ impl Postgres {
 
 impl Backend for Postgres {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
-        Ok(Box::new(Driver::new(database::Database::open(Config::parse(&self.url)?, access)?)))
+        Ok(Box::new(Driver::new(database::Database::open(Config::new(&self.url)?, access)?)))
     }
 
     fn location(&self) -> String {
         // There is no telling which part of a malformed URL is the password.
-        Config::parse(&self.url).map_or_else(|_| "postgres://…".into(), |config| config.location())
+        Config::new(&self.url).map_or_else(|_| "postgres://…".into(), |config| config.location())
     }
 }
 

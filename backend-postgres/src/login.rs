@@ -1,100 +1,184 @@
-//! Starting a session: settings and authentication.
-
-use std::io;
+//! Starting a session: who we are, and the proof of it that the server asks for.
+//!
+//! We send only the start-up parameters that libpq would, since a pooler refuses any others.
 
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::authentication::md5_hash;
-use postgres_protocol::authentication::sasl::{ChannelBinding, SCRAM_SHA_256, ScramSha256};
-use postgres_protocol::message::backend::Message;
+use postgres_protocol::authentication::sasl::{
+    self, SCRAM_SHA_256, SCRAM_SHA_256_PLUS, ScramSha256,
+};
+use postgres_protocol::message::backend::{AuthenticationSaslBody, Message};
 use postgres_protocol::message::frontend;
 use rdfshelf_core::{Error, ErrorKind, Result};
 
-use crate::failure::{Refusal, garbled};
-use crate::socket::{Endpoint, Socket};
+use crate::config::{ChannelBinding, Config, Host};
+use crate::endpoint::uninterrupted;
+use crate::failure::{Refusal, garbled, unreachable};
+use crate::socket::Socket;
+use crate::tls::end_point_hash;
 
-const SETTINGS: [(&str, &str); 15] = [
-    // What values look like as text must not depend on how the server was set up.
-    ("client_encoding", "UTF8"),
-    ("DateStyle", "ISO, YMD"),
-    ("IntervalStyle", "iso_8601"),
-    ("TimeZone", "UTC"),
-    ("extra_float_digits", "3"),
-    ("standard_conforming_strings", "on"),
-    // The driver has chosen an index and a join order. Statistics are stale just after a load,
-    // and would tempt the planner to scan a whole table for each key.
-    ("enable_seqscan", "off"),
-    ("enable_bitmapscan", "off"),
-    ("enable_hashjoin", "off"),
-    ("enable_mergejoin", "off"),
-    ("join_collapse_limit", "1"),
-    ("plan_cache_mode", "force_generic_plan"),
-    ("jit", "off"),
-    // A machine that has lost power must not keep its locks for hours.
-    ("tcp_keepalives_idle", "60"),
-    ("tcp_keepalives_interval", "10"),
-];
-
-/// What cancels a session's statement: its process id and a secret.
-pub(crate) type CancelKey = (i32, i32);
-
-fn unreachable(cause: io::Error) -> Error {
-    Error::caused(ErrorKind::Io, "cannot connect to PostgreSQL", cause)
+/// What cancels a session's statement.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct CancelKey {
+    pub(crate) process: i32,
+    pub(crate) secret: i32,
 }
 
-pub(crate) fn log_in(endpoint: &Endpoint) -> Result<(Socket, CancelKey)> {
-    let config = &endpoint.config;
-    let mut socket = Socket::open(endpoint).map_err(unreachable)?;
+pub(crate) enum Rejection {
+    /// The server may take us if we turn TLS on or off.
+    OfTransport(Error),
+    Final(Error),
+}
+
+impl From<Error> for Rejection {
+    fn from(error: Error) -> Self {
+        Self::Final(error)
+    }
+}
+
+impl From<Rejection> for Error {
+    fn from((Rejection::OfTransport(error) | Rejection::Final(error)): Rejection) -> Self {
+        error
+    }
+}
+
+/// How far authentication has come.
+enum Stage {
+    Unasked,
+    Scram(Box<ScramSha256>),
+    Answered,
+    Accepted,
+}
+
+struct Login<'a> {
+    socket: &'a mut Socket,
+    config: &'a Config,
+    host: &'a Host,
+    stage: Stage,
+}
+
+pub(crate) fn log_in(
+    socket: &mut Socket,
+    config: &Config,
+    host: &Host,
+) -> Result<CancelKey, Rejection> {
     let identity = [
         ("user", &*config.user),
         ("database", &config.database),
         ("application_name", &config.application_name),
-        ("options", &config.options),
+        ("client_encoding", "UTF8"),
     ];
-    frontend::startup_message(identity.into_iter().chain(SETTINGS), &mut socket.output)?;
+    let settings = config.settings.iter().map(|(name, value)| (*name, &**value));
+    frontend::startup_message(identity.into_iter().chain(settings), &mut socket.output)
+        .map_err(unreachable)?;
 
-    let invalid = |message: &str| Error::new(ErrorKind::Invalid, message);
-    let password = || {
-        let missing = || invalid("PostgreSQL wants a password: give it in the URL or PGPASSWORD");
-        config.password.as_deref().map(str::as_bytes).ok_or_else(missing)
-    };
-    let (mut scram, mut key) = (None::<ScramSha256>, (0, 0));
+    let mut login = Login { socket, config, host, stage: Stage::Unasked };
+    let mut key = CancelKey::default();
     loop {
-        let message = socket.flush().and_then(|()| socket.receive()).map_err(unreachable)?;
-        let output = &mut socket.output;
-        match message.ok_or_else(|| unreachable(io::ErrorKind::TimedOut.into()))? {
-            Message::AuthenticationCleartextPassword => {
-                frontend::password_message(password()?, output)?;
+        login.socket.flush(&mut uninterrupted).map_err(unreachable)?;
+        match (login.socket.receive(&mut uninterrupted).map_err(unreachable)?, &login.stage) {
+            // Later it would be our password that is wrong, which must not be sent again in the clear.
+            (Message::ErrorResponse(body), Stage::Unasked) => {
+                return Err(Rejection::OfTransport(Refusal::new(&body).into()));
             }
-            Message::AuthenticationMd5Password(body) => {
-                let hash = md5_hash(config.user.as_bytes(), password()?, body.salt());
-                frontend::password_message(hash.as_bytes(), output)?;
+            (Message::ErrorResponse(body), _) => {
+                return Err(Rejection::Final(Refusal::new(&body).into()));
             }
-            Message::AuthenticationSasl(body)
-                if body.mechanisms().any(|name| Ok(name == SCRAM_SHA_256))? =>
-            {
-                let scram =
-                    scram.insert(ScramSha256::new(password()?, ChannelBinding::unsupported()));
-                frontend::sasl_initial_response(SCRAM_SHA_256, scram.message(), output)?;
+            (Message::ParameterStatus(_) | Message::NoticeResponse(_), _) => {}
+            (Message::BackendKeyData(body), Stage::Accepted) => {
+                key = CancelKey { process: body.process_id(), secret: body.secret_key() };
             }
-            Message::AuthenticationSaslContinue(body) => {
-                let scram = scram.as_mut().ok_or_else(garbled)?;
-                scram.update(body.data()).map_err(unreachable)?;
-                frontend::sasl_response(scram.message(), output)?;
-            }
-            Message::AuthenticationSaslFinal(body) => {
-                scram.take().ok_or_else(garbled)?.finish(body.data()).map_err(unreachable)?;
-            }
-            Message::BackendKeyData(body) => key = (body.process_id(), body.secret_key()),
-            Message::AuthenticationOk
-            | Message::ParameterStatus(_)
-            | Message::NoticeResponse(_) => {}
-            // A server that leaves SCRAM unfinished has not shown that it knows the password.
-            Message::ReadyForQuery(_) if scram.is_some() => return Err(garbled()),
-            Message::ReadyForQuery(_) => break,
-            Message::ErrorResponse(body) => return Err(Refusal::new(&body).into()),
-            _ => return Err(invalid("PostgreSQL wants a way to log in other than by password")),
+            (Message::ReadyForQuery(_), Stage::Accepted) => return Ok(key),
+            (message, _) => login.answer(message)?,
         }
     }
-    socket.set_patience(None)?;
-    Ok((socket, key))
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Invalid, message)
+}
+
+fn unbound() -> Error {
+    invalid(
+        "channel_binding=require needs TLS and a login by SCRAM-SHA-256-PLUS, which the server did not offer",
+    )
+}
+
+impl Login<'_> {
+    fn answer(&mut self, message: Message) -> Result<()> {
+        self.stage = match (message, std::mem::replace(&mut self.stage, Stage::Answered)) {
+            (Message::AuthenticationOk, Stage::Unasked) => {
+                self.permit("none")?;
+                Stage::Accepted
+            }
+            (Message::AuthenticationOk, Stage::Answered) => Stage::Accepted,
+            (Message::AuthenticationCleartextPassword, Stage::Unasked) => {
+                self.permit("password")?;
+                let password = self.config.password_for(self.host)?;
+                frontend::password_message(&password, &mut self.socket.output)?;
+                Stage::Answered
+            }
+            (Message::AuthenticationMd5Password(body), Stage::Unasked) => {
+                self.permit("md5")?;
+                let password = self.config.password_for(self.host)?;
+                let hash = md5_hash(self.config.user.as_bytes(), &password, body.salt());
+                frontend::password_message(hash.as_bytes(), &mut self.socket.output)?;
+                Stage::Answered
+            }
+            (Message::AuthenticationSasl(body), Stage::Unasked) => self.start_scram(&body)?,
+            (Message::AuthenticationSaslContinue(body), Stage::Scram(mut scram)) => {
+                scram.update(body.data()).map_err(unreachable)?;
+                frontend::sasl_response(scram.message(), &mut self.socket.output)?;
+                Stage::Scram(scram)
+            }
+            (Message::AuthenticationSaslFinal(body), Stage::Scram(mut scram)) => {
+                scram.finish(body.data()).map_err(unreachable)?;
+                Stage::Answered
+            }
+            (_, Stage::Unasked) => return Err(unknown_method()),
+            // Among these is a server that leaves SCRAM before showing that it knows the password.
+            _ => return Err(garbled()),
+        };
+        Ok(())
+    }
+
+    /// Checks the server's choice of method against the user's, before any secret is sent.
+    fn permit(&self, method: &str) -> Result<()> {
+        let security = &self.config.security;
+        if !security.methods.contains(&method) {
+            let message =
+                format!("the server's method of login is {method}, which require_auth rules out");
+            return Err(invalid(message));
+        }
+        if security.channel_binding == ChannelBinding::Require && method != "scram-sha-256" {
+            return Err(unbound());
+        }
+        Ok(())
+    }
+
+    fn start_scram(&mut self, body: &AuthenticationSaslBody) -> Result<Stage> {
+        let offered: Vec<&str> = body.mechanisms().collect()?;
+        if !offered.contains(&SCRAM_SHA_256) && !offered.contains(&SCRAM_SHA_256_PLUS) {
+            return Err(unknown_method());
+        }
+        self.permit("scram-sha-256")?;
+        let wish = self.config.security.channel_binding;
+        let certificate = self.socket.certificate().filter(|_| wish != ChannelBinding::Disable);
+        let (mechanism, binding) = match certificate.and_then(end_point_hash) {
+            Some(hash) if offered.contains(&SCRAM_SHA_256_PLUS) => {
+                (SCRAM_SHA_256_PLUS, sasl::ChannelBinding::tls_server_end_point(hash))
+            }
+            _ if wish == ChannelBinding::Require => return Err(unbound()),
+            // This tells a server whose offer was struck out on the way.
+            Some(_) => (SCRAM_SHA_256, sasl::ChannelBinding::unrequested()),
+            None => (SCRAM_SHA_256, sasl::ChannelBinding::unsupported()),
+        };
+        let scram = ScramSha256::new(&self.config.password_for(self.host)?, binding);
+        frontend::sasl_initial_response(mechanism, scram.message(), &mut self.socket.output)?;
+        Ok(Stage::Scram(Box::new(scram)))
+    }
+}
+
+fn unknown_method() -> Error {
+    invalid("PostgreSQL wants a way to log in other than by password or certificate")
 }

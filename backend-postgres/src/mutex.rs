@@ -16,9 +16,14 @@ impl AdvisoryMutex {
     pub(crate) fn new(pool: Arc<Pool>) -> Self {
         Self { pool, held: Mutex::default() }
     }
+
+    /// `RESET` would not do: behind a pooler, the session did not start with our name.
+    fn usual_name(&self) -> storage::Value<'_> {
+        self.pool.endpoint.config.application_name.as_str().into()
+    }
 }
 
-const RESET_NAME: &str = "RESET application_name";
+const SET_NAME: &str = "SELECT set_config('application_name', $1, false)";
 
 impl storage::Mutex for AdvisoryMutex {
     fn try_lock(&self, holder: &str) -> Result<bool> {
@@ -30,11 +35,11 @@ impl storage::Mutex for AdvisoryMutex {
         let name = holder.replace('\0', "?");
         let (mut lease, taken) = self.pool.lease(|session| {
             session
-                .queue("SELECT set_config('application_name', $1, false)", &[(&*name).into()])?
+                .queue(SET_NAME, &[(&*name).into()])?
                 .query(&Lock::Mutex.call("pg_try_advisory_lock"), &[])
         })?;
         if integer(&taken, 0, 0) == 0 {
-            lease.queue(RESET_NAME, &[])?;
+            lease.queue(SET_NAME, &[self.usual_name()])?;
             return Ok(false);
         }
         *held = Some(lease);
@@ -43,7 +48,7 @@ impl storage::Mutex for AdvisoryMutex {
 
     fn unlock(&self) -> Result<()> {
         let Some(mut lease) = lock(&self.held).take() else { return Ok(()) };
-        lease.release()?.query(RESET_NAME, &[]).map(drop)
+        lease.release()?.query(SET_NAME, &[self.usual_name()]).map(drop)
     }
 
     fn holder(&self) -> Result<Option<String>> {

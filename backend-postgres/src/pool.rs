@@ -3,16 +3,18 @@
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use rdfshelf_core::storage::Access;
-use rdfshelf_core::{Error, ErrorKind, Result};
+use rdfshelf_core::Result;
+use rdfshelf_core::storage::{Access, Interrupt};
 
+use crate::endpoint::Endpoint;
 use crate::schema::Shape;
 use crate::session::{Session, State};
-use crate::socket::Endpoint;
-use crate::values::text;
+use crate::setup;
 
 const MOST_IDLE: usize = 8;
+const ROLLBACK_WAIT: Duration = Duration::from_secs(5);
 
 /// An advisory lock. Its key is this number and the schema's OID, and it dies with its session.
 #[derive(Clone, Copy)]
@@ -41,7 +43,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 pub(crate) struct Pool {
-    endpoint: Arc<Endpoint>,
+    pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) access: Access,
     idle: Mutex<Vec<Session>>,
     /// The tables as they were last described, which spares each search a look at the catalog.
@@ -49,29 +51,19 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub(crate) fn new(endpoint: Endpoint, access: Access) -> Arc<Self> {
-        let (idle, shapes) = Default::default();
-        Arc::new(Self { endpoint: endpoint.into(), access, idle, shapes })
+    /// Connects once, so that a store which cannot be reached does not open.
+    pub(crate) fn open(endpoint: Arc<Endpoint>, access: Access) -> Result<Arc<Self>> {
+        let mut session = endpoint.connect()?;
+        setup::refuse_shared_sessions(&endpoint, &mut session)?;
+        let pool = Self { endpoint, access, idle: Mutex::default(), shapes: Mutex::default() };
+        let session = pool.configured(session)?;
+        lock(&pool.idle).push(session);
+        Ok(Arc::new(pool))
     }
 
-    fn connect(&self) -> Result<Session> {
-        let mut session = Session::open(self.endpoint.clone())?;
-        // A timeout of 0 would be none at all. A stricter `synchronous_commit` than `on` is kept.
-        let wait = self.access.wait.as_millis().clamp(1, i32::MAX as u128).to_string();
-        let sql = "SELECT current_setting('server_encoding'), current_schema(),
-            set_config('lock_timeout', $1, false),
-            set_config('synchronous_commit', CASE WHEN $2 = 0 THEN 'off' ELSE
-                replace(current_setting('synchronous_commit'), 'off', 'on') END, false)";
-        let found =
-            session.query(sql, &[(&*wait).into(), i64::from(self.access.durable).into()])?;
-        match (text(&found, 0, 0), text(&found, 0, 1)) {
-            (_, "") => Err(Error::new(ErrorKind::NotFound, "no schema of the search path exists")),
-            ("UTF8", _) => Ok(session),
-            (encoding, _) => {
-                let message = format!("the database's encoding is {encoding}, and must be UTF8");
-                Err(Error::new(ErrorKind::Invalid, message))
-            }
-        }
+    fn configured(&self, mut session: Session) -> Result<Session> {
+        let _deadline = self.endpoint.connect_timeout();
+        setup::configure(&mut session, &self.access).map(|()| session)
     }
 
     /// Takes a session and runs `start` in it. One that died while idle shows it only now, so
@@ -83,12 +75,12 @@ impl Pool {
         loop {
             let idle = lock(&self.idle).pop();
             let is_new = idle.is_none();
-            let session = idle.map_or_else(|| self.connect(), Ok)?;
+            let session = idle.map_or_else(|| self.configured(self.endpoint.connect()?), Ok)?;
             let mut lease = Lease { session: Some(session), pool: self.clone() };
             match start(&mut lease) {
-                Err(_) if lease.state == State::Lost && !is_new => {}
+                Err(_) if lease.state == State::Lost && !is_new && Interrupt::check().is_ok() => {}
                 Err(error) => {
-                    _ = lease.release().and_then(|session| session.exchange(None));
+                    lease.roll_back();
                     return Err(error);
                 }
                 Ok(outcome) => return Ok((lease, outcome)),
@@ -111,6 +103,15 @@ impl Lease {
             self.queue("ROLLBACK", &[])?.end_group();
         }
         self.queue("SELECT pg_advisory_unlock_all()", &[])
+    }
+
+    /// Ends the transaction and its locks, and waits a while to see that done.
+    pub(crate) fn roll_back(&mut self) {
+        let _deadline = Interrupt::after(ROLLBACK_WAIT);
+        if self.release().and_then(|session| session.exchange(None)).is_err() {
+            // Closing the connection does the same.
+            self.state = State::Lost;
+        }
     }
 }
 

@@ -9,6 +9,7 @@ use crate::pool::SCHEMA;
 use crate::retire::is_retired;
 use crate::session::Session;
 use crate::values::{integer, text};
+use crate::zone::Zoned;
 
 /// A table as it really is.
 pub(crate) struct Shape {
@@ -55,7 +56,8 @@ pub(crate) fn describe(session: &mut Session, name: &str) -> Result<Option<Shape
             format_type(atttypid, -1), nullif(attcollation, 0)::regcollation::text,
             (SELECT objid::regclass::text FROM pg_depend JOIN pg_sequence ON seqrelid = objid
              WHERE refclassid = c.tableoid AND refobjid = c.oid AND refobjsubid = attnum
-                AND classid = c.tableoid LIMIT 1)
+                AND classid = c.tableoid LIMIT 1),
+            typoutput::text
          FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
          WHERE relname = $1 AND relnamespace = {SCHEMA} AND relkind IN ('r', 'p', 'v', 'm', 'f')
             AND attnum > 0 AND NOT attisdropped
@@ -76,6 +78,7 @@ pub(crate) fn describe(session: &mut Session, name: &str) -> Result<Option<Shape
             modifier: integer(6),
             name: text(7).to_owned(),
             collation: text(8).to_owned(),
+            zoned: Zoned::of(text(10), integer(5) as u32),
         });
         let column = if integer(4) != 0 { Column::required } else { Column::optional };
         shape.table.columns.push(column(text(3), kind));

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use rdfshelf_core::storage::Table;
 use rdfshelf_core::{Error, ErrorKind, Result};
 
+use crate::dialect::quoted;
 use crate::session::Session;
 use crate::values::integer;
 
@@ -30,4 +32,15 @@ pub(crate) fn reserve(session: &mut Session, sequence: &str, count: u64) -> Resu
         }
     }
     Err(refuse(ErrorKind::Invalid, "does not count in steps of 1"))
+}
+
+/// The last id that has been drawn. A role that may only read the table gets the greatest in use.
+pub(crate) fn last(session: &mut Session, sequence: &str, table: &Table) -> Result<i64> {
+    let sql = format!(
+        "SELECT CASE WHEN has_sequence_privilege($1, 'SELECT, USAGE')
+            THEN pg_sequence_last_value($1::regclass) ELSE (SELECT max({})::int8 FROM {}) END",
+        quoted(&table.columns[0].name),
+        quoted(&table.name)
+    );
+    Ok(integer(&session.query(&sql, &[sequence.into()])?, 0, 0))
 }

@@ -1,9 +1,8 @@
 //! One session with the server. Statements are queued, and a whole queue takes one round trip.
 
 use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::Arc;
-use std::time::Duration;
 
 use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::{DataRowBody, Message};
@@ -13,13 +12,13 @@ use rdfshelf_core::storage::join::Stop;
 use rdfshelf_core::storage::{Rows, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
+use crate::endpoint::Route;
 use crate::failure::{Refusal, lost};
-use crate::login::{CancelKey, log_in};
-use crate::socket::{Endpoint, Socket};
+use crate::login::CancelKey;
+use crate::socket::Socket;
 use crate::values::{self, Parameters, Spelling};
+use crate::vigil::{Stake, Vigil};
 
-/// How often a [`Stop`] is asked while the server is silent.
-const POLL: Duration = Duration::from_millis(20);
 const BINARY: [i16; 1] = [1];
 const MOST_STATEMENTS: usize = 512;
 
@@ -41,13 +40,27 @@ pub(crate) struct Reply {
     pub(crate) suspended: bool,
 }
 
+impl Reply {
+    fn into_rows(self) -> Result<Rows> {
+        let mut rows = Rows::new(self.types.len());
+        for row in &self.rows {
+            values::read_row(row, &self.types, 0, Spelling::Verbatim, &mut rows)?;
+        }
+        Ok(rows)
+    }
+}
+
 pub(crate) struct Session {
-    endpoint: Arc<Endpoint>,
+    route: Route,
     socket: Socket,
     key: CancelKey,
+    /// The id of the server's process, as that tells it.
+    pub(crate) process: i64,
     pub(crate) state: State,
     /// The names of prepared statements, by their text and the types of their parameters.
     statements: HashMap<(String, Vec<Oid>), String>,
+    /// The number of the last name. It starts at random, so that even behind a pooler that mixes
+    /// sessions up, a name never stands for another client's statement.
     names: u64,
     /// How many groups of statements the server has yet to answer.
     awaited: usize,
@@ -55,16 +68,29 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    pub(crate) fn open(endpoint: Arc<Endpoint>) -> Result<Self> {
-        let (socket, key) = log_in(&endpoint)?;
-        let (state, statements) = (State::Idle, HashMap::new());
-        Ok(Self { endpoint, socket, key, state, statements, names: 0, awaited: 0, copying: false })
+    pub(crate) fn new(route: Route, socket: Socket, key: CancelKey) -> Self {
+        Self {
+            route,
+            socket,
+            key,
+            process: 0,
+            state: State::Idle,
+            statements: HashMap::new(),
+            names: RandomState::new().hash_one(()) >> 16,
+            awaited: 0,
+            copying: false,
+        }
+    }
+
+    /// Whether a pooler is between us and the server. It makes up a process id of its own.
+    pub(crate) fn is_relayed(&self) -> bool {
+        self.process != i64::from(self.key.process)
     }
 
     /// A name that no statement or portal of this session has had.
     pub(crate) fn new_name(&mut self) -> String {
         self.names += 1;
-        format!("r{}", self.names)
+        format!("r{:x}", self.names)
     }
 
     /// Queues the start of a query in `portal`, and its preparation if it is new.
@@ -84,13 +110,7 @@ impl Session {
         if known.is_none() {
             frontend::parse(&name, sql, key.1.iter().copied(), output)?;
         }
-        let write = |value: Option<&[u8]>, output: &mut bytes::BytesMut| {
-            output.extend_from_slice(value.unwrap_or_default());
-            Ok(if value.is_some() { IsNull::No } else { IsNull::Yes })
-        };
-        frontend::bind(portal, &name, BINARY, parameters.iter(), write, BINARY, output)
-            .map_err(|_| io::Error::other("its parameters are too many or too large"))?;
-        frontend::describe(b'P', portal, output)?;
+        write_portal(portal, &name, parameters, output)?;
         self.statements.insert(key, name);
         Ok(())
     }
@@ -122,23 +142,27 @@ impl Session {
 
     /// Runs a statement, after any that are queued.
     pub(crate) fn query(&mut self, sql: &str, parameters: &[Value<'_>]) -> Result<Rows> {
-        let reply = self.queue(sql, parameters)?.exchange(None)?;
-        let mut rows = Rows::new(reply.types.len());
-        for row in &reply.rows {
-            values::read_row(row, &reply.types, 0, Spelling::Verbatim, &mut rows)?;
-        }
-        Ok(rows)
+        self.queue(sql, parameters)?.exchange(None)?.into_rows()
+    }
+
+    /// Runs a statement that leaves nothing behind in the server's session.
+    pub(crate) fn query_unprepared(&mut self, sql: &str) -> Result<Rows> {
+        frontend::parse("", sql, [], &mut self.socket.output)?;
+        write_portal("", "", &Parameters::default(), &mut self.socket.output)?;
+        self.pull("", 0)?;
+        self.exchange(None)?.into_rows()
     }
 
     /// Runs `COPY FROM STDIN`. There is no need to wait for its invitation: a server that refuses
     /// the statement discards the data.
     pub(crate) fn copy(&mut self, sql: &str, chunks: impl Iterator<Item = Vec<u8>>) -> Result<()> {
         self.queue(sql, &[])?;
+        let mut vigil = self.vigil(None);
         for chunk in chunks {
             frontend::CopyData::new(&chunk[..])
                 .map(|data| data.write(&mut self.socket.output))
-                .and_then(|()| self.socket.flush())
                 .map_err(|cause| self.lose(cause))?;
+            self.flush(&mut vigil)?;
         }
         frontend::copy_done(&mut self.socket.output);
         self.copying = true;
@@ -149,73 +173,81 @@ impl Session {
 
     /// Sends the queue. The next exchange passes over the replies.
     pub(crate) fn send(&mut self) -> Result<()> {
-        if self.state == State::Lost {
-            return Err(lost("this snapshot or transaction ended with it"));
-        }
-        self.end_group().socket.flush().map_err(|cause| self.lose(cause))
+        let mut vigil = self.vigil(None);
+        self.end_group().flush(&mut vigil)
     }
 
     /// Sends the queue and waits for all replies. Only the last group can be stopped.
     pub(crate) fn exchange(&mut self, stop: Option<&Stop>) -> Result<Reply> {
-        self.send()?;
+        let mut vigil = self.vigil(stop);
+        self.end_group().flush(&mut vigil)?;
         // Until the last reply is in, so that a panic in `stop` cannot leave them to another caller.
         self.state = State::Lost;
-        self.receive(stop).map_err(lost)?.map_err(|refusal| {
+        self.receive(&mut vigil).map_err(lost)?.map_err(|refusal| {
             // The statements after a refused one were never prepared.
             self.forget_statements();
-            refusal.into()
+            let error = Error::from(refusal);
+            vigil.reason().filter(|_| error.kind() == ErrorKind::Cancelled).unwrap_or(error)
         })
     }
 
-    fn receive(&mut self, stop: Option<&Stop>) -> io::Result<Result<Reply, Refusal>> {
-        let (mut reply, mut refusal) = (Reply::default(), None);
-        if stop.is_some() {
-            self.socket.set_patience(Some(POLL))?;
+    fn vigil<'a>(&self, stop: Option<&'a Stop>) -> Vigil<'a> {
+        let stake = if self.state == State::Idle { Stake::Nothing } else { Stake::Transaction };
+        Vigil::new(stake, stop)
+    }
+
+    fn flush(&mut self, vigil: &mut Vigil<'_>) -> Result<()> {
+        // Lost until all is sent, since nothing can follow half of a message.
+        let state = std::mem::replace(&mut self.state, State::Lost);
+        if state == State::Lost {
+            return Err(lost(io::Error::other("this snapshot or transaction ended with it")));
         }
+        // The server has yet to see the last group, so there is none to cancel.
+        let mut patience = || vigil.tick(&self.route, self.key, usize::MAX);
+        self.socket.flush(&mut patience).map_err(lost)?;
+        self.state = state;
+        Ok(())
+    }
+
+    fn receive(&mut self, vigil: &mut Vigil<'_>) -> io::Result<Result<Reply, Refusal>> {
+        let mut reply = Reply::default();
+        let mut refusal = None;
         let status = loop {
-            match self.socket.receive()? {
-                None if self.awaited == 1 && stop.is_some_and(|stop| stop()) => self.cancel()?,
-                Some(Message::BindComplete) => reply = Reply::default(),
-                Some(Message::RowDescription(body)) => {
+            let mut patience = || vigil.tick(&self.route, self.key, self.awaited);
+            match self.socket.receive(&mut patience) {
+                Ok(Message::BindComplete) => reply = Reply::default(),
+                Ok(Message::RowDescription(body)) => {
                     reply.types = body.fields().map(|field| Ok(field.type_oid())).collect()?;
                 }
-                Some(Message::DataRow(row)) => reply.rows.push_back(row),
-                Some(Message::PortalSuspended) => reply.suspended = true,
-                Some(Message::CopyInResponse(_)) if !self.copying => {
+                Ok(Message::DataRow(row)) => reply.rows.push_back(row),
+                Ok(Message::PortalSuspended) => reply.suspended = true,
+                Ok(Message::CopyInResponse(_)) if !self.copying => {
                     return Err(io::Error::other("COPY FROM STDIN was given no data"));
                 }
-                Some(Message::ErrorResponse(body)) => match Refusal::new(&body) {
+                Ok(Message::ErrorResponse(body)) => match Refusal::new(&body) {
                     fatal if fatal.fatal => return Err(io::Error::other(fatal)),
                     other => _ = refusal.get_or_insert(other),
                 },
-                Some(Message::ReadyForQuery(body)) => {
+                Ok(Message::ReadyForQuery(body)) => {
                     self.awaited -= 1;
                     if self.awaited == 0 {
                         break body.status();
                     }
                 }
-                _ => {}
+                Ok(_) => {}
+                // A pooler says why it hangs up in what looks like an ordinary error.
+                Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+                    return Err(refusal.map_or(cause, io::Error::other));
+                }
+                Err(cause) => return Err(cause),
             }
         };
-        if stop.is_some() {
-            self.socket.set_patience(None)?;
-        }
         self.state = match status {
             b'I' => State::Idle,
             b'T' => State::InTransaction,
             _ => State::Failed,
         };
         Ok(refusal.map_or(Ok(reply), Err))
-    }
-
-    /// Asks the server to abandon the running statement.
-    fn cancel(&self) -> io::Result<()> {
-        let mut socket = Socket::open(&self.endpoint)?;
-        frontend::cancel_request(self.key.0, self.key.1, &mut socket.output);
-        socket.flush()?;
-        // The server hangs up once it has acted. Before that, the request could hit a later statement.
-        _ = socket.receive();
-        Ok(())
     }
 
     fn lose(&mut self, cause: io::Error) -> Error {
@@ -237,13 +269,29 @@ impl Session {
     }
 }
 
+/// Writes the messages that start a prepared statement in `portal` and ask for its columns.
+fn write_portal(
+    portal: &str,
+    statement: &str,
+    parameters: &Parameters,
+    output: &mut bytes::BytesMut,
+) -> io::Result<()> {
+    let write = |value: Option<&[u8]>, output: &mut bytes::BytesMut| {
+        output.extend_from_slice(value.unwrap_or_default());
+        Ok(if value.is_some() { IsNull::No } else { IsNull::Yes })
+    };
+    frontend::bind(portal, statement, BINARY, parameters.iter(), write, BINARY, output)
+        .map_err(|_| io::Error::other("its parameters are too many or too large"))?;
+    frontend::describe(b'P', portal, output)
+}
+
 impl Drop for Session {
     fn drop(&mut self) {
         // Only a courtesy, which keeps a complaint out of the server's log.
         if self.state != State::Lost {
             self.socket.output.clear();
             frontend::terminate(&mut self.socket.output);
-            _ = self.socket.flush();
+            _ = self.socket.flush(&mut || Err(io::ErrorKind::TimedOut.into()));
         }
     }
 }

@@ -1,50 +1,94 @@
 //! Reaching a server, and carrying messages to and from it.
+//!
+//! The socket never blocks. We wait for it in short spells, and between them ask the caller's
+//! [`Patience`], so a silent server cannot hold a thread against its will. A socket's own timeouts
+//! would not do: on Windows, one that has timed out must not be used again.
 
 use std::io::{self, Read, Write};
-use std::net::{TcpStream, ToSocketAddrs};
-use std::time::Duration;
+use std::net::{SocketAddr, TcpStream};
+use std::sync::Arc;
 
-use bytes::BytesMut;
+use bytes::{Buf, BytesMut};
 use postgres_protocol::message::backend::Message;
 use postgres_protocol::message::frontend;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fd::AsFd;
+use rustix::io::Errno;
 use rustls::pki_types::ServerName;
-use rustls::{ClientConnection, StreamOwned};
-use socket2::{SockRef, TcpKeepalive};
+use rustls::{ClientConfig, ClientConnection};
+use socket2::{Domain, SockAddr, TcpKeepalive, Type};
 
-use crate::config::Config;
-use crate::tls::Tls;
+use crate::config::Tcp;
 
-/// Where a server is and how to talk to it.
-pub(crate) struct Endpoint {
-    pub(crate) config: Config,
-    pub(crate) tls: Option<Tls>,
-}
+const SPELL: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
 
-trait Stream: Read + Write + Send {
-    fn raw(&self) -> SockRef<'_>;
-}
+/// Called after each spell of silence. Its error ends the wait.
+pub(crate) type Patience<'a> = &'a mut dyn FnMut() -> io::Result<()>;
 
-impl Stream for TcpStream {
-    fn raw(&self) -> SockRef<'_> {
-        self.into()
+/// Waits one spell at most, and says whether the socket is ready or has failed.
+fn is_ready(socket: &impl AsFd, flags: PollFlags) -> io::Result<bool> {
+    match poll(&mut [PollFd::new(socket, flags)], Some(&SPELL)) {
+        Err(Errno::INTR) => Ok(false),
+        ready => Ok(ready? > 0),
     }
 }
 
-#[cfg(unix)]
-impl Stream for std::os::unix::net::UnixStream {
-    fn raw(&self) -> SockRef<'_> {
-        self.into()
+fn patiently<T>(patience: Patience<'_>, mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match call() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => patience()?,
+            outcome => return outcome,
+        }
     }
 }
 
-impl Stream for StreamOwned<ClientConnection, TcpStream> {
-    fn raw(&self) -> SockRef<'_> {
-        self.sock.raw()
+/// A stream whose calls fail with `WouldBlock` after a spell of silence, and can then be repeated.
+struct Polled<S>(S);
+
+impl<S: AsFd> Polled<S> {
+    fn attempt<T>(
+        &mut self,
+        flags: PollFlags,
+        mut call: impl FnMut(&mut S) -> io::Result<T>,
+    ) -> io::Result<T> {
+        match call(&mut self.0) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                if is_ready(&self.0, flags)? { call(&mut self.0) } else { Err(error) }
+            }
+            outcome => outcome,
+        }
     }
+}
+
+impl<S: AsFd + Read> Read for Polled<S> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.attempt(PollFlags::IN, |stream| stream.read(buffer))
+    }
+}
+
+impl<S: AsFd + Write> Write for Polled<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(PollFlags::OUT, |stream| stream.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+trait Stream: Read + Write + Send {}
+
+impl<S: Read + Write + Send> Stream for S {}
+
+#[derive(Clone)]
+pub(crate) enum Address {
+    Tcp(SocketAddr),
+    Unix(String),
 }
 
 pub(crate) struct Socket {
     stream: Box<dyn Stream>,
+    tls: Option<Box<ClientConnection>>,
     /// Messages that the next [`flush`](Self::flush) sends.
     pub(crate) output: BytesMut,
     input: BytesMut,
@@ -52,85 +96,143 @@ pub(crate) struct Socket {
 }
 
 impl Socket {
-    /// Reads time out after `connect_timeout` until [`set_patience`](Self::set_patience) is called.
-    pub(crate) fn open(endpoint: &Endpoint) -> io::Result<Self> {
-        let (output, input, chunk) = (BytesMut::new(), BytesMut::new(), vec![0; 64 << 10].into());
-        let socket = Self { stream: connect(endpoint)?, output, input, chunk };
-        socket.set_patience(endpoint.config.connect_timeout)?;
-        Ok(socket)
+    pub(crate) fn open(address: &Address, tcp: &Tcp, patience: Patience<'_>) -> io::Result<Self> {
+        let stream: Box<dyn Stream> = match address {
+            Address::Tcp(address) => {
+                let socket = connect(Domain::for_address(*address), &(*address).into(), patience)?;
+                tune(&socket, tcp)?;
+                Box::new(Polled(TcpStream::from(socket)))
+            }
+            #[cfg(unix)]
+            Address::Unix(path) => {
+                let socket = connect(Domain::UNIX, &SockAddr::unix(path)?, patience)?;
+                Box::new(Polled(std::os::unix::net::UnixStream::from(socket)))
+            }
+            #[cfg(not(unix))]
+            Address::Unix(path) => {
+                return Err(io::Error::other(format!("{path} is a Unix socket: give a host name")));
+            }
+        };
+        let chunk = vec![0; 64 << 10].into();
+        Ok(Self { stream, tls: None, output: BytesMut::new(), input: BytesMut::new(), chunk })
     }
 
-    pub(crate) fn set_patience(&self, patience: Option<Duration>) -> io::Result<()> {
-        self.stream.raw().set_read_timeout(patience)
+    /// Asks the server for TLS, and says whether it agrees.
+    pub(crate) fn ask_for_tls(&mut self, patience: Patience<'_>) -> io::Result<bool> {
+        frontend::ssl_request(&mut self.output);
+        self.flush(patience)?;
+        // Exactly one byte, so that nothing sent in the clear can pass for part of the session.
+        let mut answer = [0];
+        match (patiently(patience, || self.stream.read(&mut answer))?, &answer) {
+            (1, b"S") => Ok(true),
+            (1, b"N") => Ok(false),
+            _ => Err(io::Error::other("the answer is not that of a working PostgreSQL server")),
+        }
     }
 
-    pub(crate) fn flush(&mut self) -> io::Result<()> {
-        self.stream.write_all(&self.output.split())?;
-        self.stream.flush()
+    pub(crate) fn start_tls(
+        &mut self,
+        client: Arc<ClientConfig>,
+        name: ServerName<'static>,
+        patience: Patience<'_>,
+    ) -> io::Result<()> {
+        let mut tls = ClientConnection::new(client, name).map_err(io::Error::other)?;
+        while tls.is_handshaking() {
+            patiently(patience, || tls.complete_io(&mut self.stream))?;
+        }
+        self.tls = Some(Box::new(tls));
+        Ok(())
     }
 
-    /// The next message, or `None` if the server was silent for longer than our patience.
-    pub(crate) fn receive(&mut self) -> io::Result<Option<Message>> {
+    /// The server's certificate, if the connection is encrypted.
+    pub(crate) fn certificate(&self) -> Option<&[u8]> {
+        Some(self.tls.as_ref()?.peer_certificates()?.first()?)
+    }
+
+    pub(crate) fn flush(&mut self, patience: Patience<'_>) -> io::Result<()> {
+        let mut output = self.output.split();
+        while !output.is_empty() {
+            let Some(tls) = &mut self.tls else {
+                let written = patiently(patience, || self.stream.write(&output))?;
+                output.advance(written);
+                continue;
+            };
+            let taken = tls.writer().write(&output)?;
+            output.advance(taken);
+            while tls.wants_write() {
+                patiently(patience, || tls.write_tls(&mut self.stream))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn receive(&mut self, patience: Patience<'_>) -> io::Result<Message> {
         loop {
             if let Some(message) = Message::parse(&mut self.input)? {
-                return Ok(Some(message));
+                return Ok(message);
             }
-            match self.stream.read(&mut self.chunk) {
-                Ok(0) => return Err(io::Error::other("the server closed the connection")),
-                Ok(length) => self.input.extend_from_slice(&self.chunk[..length]),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == SILENCE => return Ok(None),
-                Err(error) => return Err(error),
+            match patiently(patience, || self.read())? {
+                0 => {
+                    let why = "the server closed the connection";
+                    return Err(io::Error::new(io::ErrorKind::UnexpectedEof, why));
+                }
+                length => self.input.extend_from_slice(&self.chunk[..length]),
             }
+        }
+    }
+
+    fn read(&mut self) -> io::Result<usize> {
+        let Some(tls) = &mut self.tls else { return self.stream.read(&mut self.chunk) };
+        loop {
+            match tls.reader().read(&mut self.chunk) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                // Messages have lengths, so an end that TLS did not announce hides nothing.
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(0),
+                outcome => return outcome,
+            }
+            tls.read_tls(&mut self.stream)?;
+            tls.process_new_packets().map_err(io::Error::other)?;
         }
     }
 }
 
-/// How a read timeout shows.
-const SILENCE: io::ErrorKind =
-    if cfg!(windows) { io::ErrorKind::TimedOut } else { io::ErrorKind::WouldBlock };
-
-fn connect(Endpoint { config, tls }: &Endpoint) -> io::Result<Box<dyn Stream>> {
-    #[cfg(unix)]
-    if config.host.starts_with('/') {
-        let path = format!("{}/.s.PGSQL.{}", config.host, config.port);
-        return Ok(Box::new(std::os::unix::net::UnixStream::connect(path)?));
+fn connect(
+    domain: Domain,
+    address: &SockAddr,
+    patience: Patience<'_>,
+) -> io::Result<socket2::Socket> {
+    let socket = socket2::Socket::new(domain, Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    let under_way = if cfg!(windows) { Errno::WOULDBLOCK } else { Errno::INPROGRESS };
+    match socket.connect(address) {
+        Err(error) if Errno::from_io_error(&error) == Some(under_way) => {}
+        outcome => return outcome.map(|()| socket),
     }
-    let mut stream = connect_tcp(config)?;
-    let Some(tls) = tls else { return Ok(Box::new(stream)) };
-
-    let mut request = BytesMut::new();
-    frontend::ssl_request(&mut request);
-    stream.write_all(&request)?;
-    // Exactly one byte, so that nothing sent in the clear can pass for part of the session.
-    let mut answer = [0];
-    stream.read_exact(&mut answer)?;
-    match &answer {
-        b"S" => {}
-        b"N" if !tls.required => return Ok(Box::new(stream)),
-        b"N" => return Err(io::Error::other("sslmode requires TLS, which the server lacks")),
-        _ => return Err(io::Error::other("the answer is not that of a working PostgreSQL server")),
+    loop {
+        let is_over = is_ready(&socket, PollFlags::OUT)?;
+        // Asked every time, because older Windows does not end a poll when connecting fails.
+        match socket.take_error()? {
+            Some(error) => return Err(error),
+            None if is_over => return Ok(socket),
+            None => patience()?,
+        }
     }
-    let name = ServerName::try_from(config.host.clone()).map_err(io::Error::other)?;
-    let mut session = ClientConnection::new(tls.client.clone(), name).map_err(io::Error::other)?;
-    while session.is_handshaking() {
-        session.complete_io(&mut stream)?;
-    }
-    Ok(Box::new(StreamOwned::new(session, stream)))
 }
 
-fn connect_tcp(config: &Config) -> io::Result<TcpStream> {
-    let mut outcome = Err(io::Error::other("the host has no address"));
-    for address in (&*config.host, config.port).to_socket_addrs()? {
-        outcome = outcome.or_else(|_| match config.connect_timeout {
-            Some(timeout) => TcpStream::connect_timeout(&address, timeout),
-            None => TcpStream::connect(address),
-        });
+fn tune(socket: &socket2::Socket, tcp: &Tcp) -> io::Result<()> {
+    socket.set_tcp_nodelay(true)?;
+    // As in libpq, a system that lacks one of these settings does without it.
+    if let Some(_timeout) = tcp.user_timeout {
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(Some(_timeout))?;
     }
-    let stream = outcome?;
-    stream.set_nodelay(true)?;
-    stream.set_read_timeout(config.connect_timeout)?;
-    // Otherwise we would wait for ever for a machine that has lost power.
-    stream.raw().set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(60)))?;
-    Ok(stream)
+    if !tcp.keeps_alive {
+        return Ok(());
+    }
+    let keepalive = tcp.idle.into_iter().fold(TcpKeepalive::new(), TcpKeepalive::with_time);
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows))]
+    let keepalive = tcp.interval.into_iter().fold(keepalive, TcpKeepalive::with_interval);
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd", windows))]
+    let keepalive = tcp.count.into_iter().fold(keepalive, TcpKeepalive::with_retries);
+    socket.set_tcp_keepalive(&keepalive)
 }
