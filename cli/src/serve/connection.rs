@@ -12,14 +12,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 
+use super::client::Client;
 use super::reply::Response;
-use super::socket::{Client, Reading, Socket};
+use super::socket::{Progress, Reading, Socket};
 
 /// hyper at work, or how it ended.
 enum Protocol {
@@ -40,16 +41,17 @@ impl Wake for Woken {
 pub(super) struct Connection {
     pub(super) client: Arc<Client>,
     protocol: RefCell<Protocol>,
-    reading: Rc<Cell<Reading>>,
+    progress: Rc<Progress>,
     request: Rc<Cell<Option<hyper::Request<Incoming>>>>,
     response: Rc<Cell<Option<Response>>>,
     woken: Arc<Woken>,
-    patience: Duration,
+    /// Whether an answer has begun to stream and has not had its end.
+    pub(super) is_mid_answer: Cell<bool>,
 }
 
 impl Connection {
-    pub(super) fn new(client: Arc<Client>, patience: Duration) -> Self {
-        let reading = Rc::new(Cell::new(Reading::Unasked));
+    pub(super) fn new(client: Arc<Client>) -> Self {
+        let progress = Rc::new(Progress::default());
         let (request, response) = (Rc::new(Cell::new(None)), Rc::new(Cell::new(None::<Response>)));
         let (inbox, outbox) = (request.clone(), response.clone());
         let service = service_fn(move |request| {
@@ -59,41 +61,66 @@ impl Connection {
                 outbox.take().map_or(Poll::Pending, Poll::Ready).map(Ok::<_, Infallible>)
             })
         });
-        let socket = Socket::new(client.clone(), reading.clone());
+        let socket = Socket::new(client.clone(), progress.clone());
         let protocol = Box::pin(http1::Builder::new().serve_connection(socket, service));
         let protocol = Protocol::Running(protocol).into();
-        Self { client, protocol, reading, request, response, woken: Arc::default(), patience }
+        Self {
+            client,
+            protocol,
+            progress,
+            request,
+            response,
+            woken: Arc::default(),
+            is_mid_answer: Cell::new(false),
+        }
     }
 
     /// Runs the protocol until `wanted` is ready, and waits for the client only if nothing else helps.
     /// It fails with `TimedOut` if that takes too long, and the connection can then still answer.
     pub(super) fn wait_for<T>(
         &self,
-        mut wanted: impl FnMut(&mut Context<'_>) -> Poll<T>,
+        wanted: impl FnMut(&mut Context<'_>) -> Poll<T>,
     ) -> io::Result<T> {
-        let (waker, started) = (Waker::from(self.woken.clone()), Instant::now());
-        let (mut context, mut protocol) = (Context::from_waker(&waker), self.protocol.borrow_mut());
-        self.reading.set(Reading::Unasked);
+        self.run(wanted, || {})
+    }
+
+    /// Calls `before_read` whenever all that hyper had to write is written, and it is let read.
+    fn run<T>(
+        &self,
+        mut wanted: impl FnMut(&mut Context<'_>) -> Poll<T>,
+        mut before_read: impl FnMut(),
+    ) -> io::Result<T> {
+        let waker = Waker::from(self.woken.clone());
+        let mut context = Context::from_waker(&waker);
+        let mut protocol = self.protocol.borrow_mut();
+        let mut first_read = None;
+        let reading = &self.progress.reading;
+        reading.set(Reading::Unasked);
         loop {
             if let Protocol::Running(future) = &mut *protocol
                 && let Poll::Ready(outcome) = future.as_mut().poll(&mut context)
             {
                 *protocol = Protocol::Ended(outcome);
             }
+            if let Some(error) = self.progress.timed_out.take() {
+                return Err(error);
+            }
             if let Poll::Ready(value) = wanted(&mut context) {
                 return Ok(value);
             }
             let is_woken = self.woken.0.swap(false, Ordering::Relaxed);
-            self.reading.set(match self.reading.get() {
+            reading.set(match reading.get() {
                 _ if matches!(*protocol, Protocol::Ended(_)) => break,
-                Reading::TimedOut => return Err(io::ErrorKind::TimedOut.into()),
                 Reading::Done => Reading::Unasked,
                 _ if is_woken => Reading::Unasked,
-                // Each read has its own timeout, which a trickle of bytes would never meet.
-                Reading::Wanted if started.elapsed() > self.patience => {
-                    return Err(io::ErrorKind::TimedOut.into());
+                Reading::Wanted => {
+                    before_read();
+                    // A trickle of bytes that come to nothing is as idle as silence.
+                    let idle = self.client.check_idle(*first_read.get_or_insert_with(Instant::now));
+                    let timed_out = |reason| io::Error::new(io::ErrorKind::TimedOut, reason);
+                    idle.and_then(|()| self.client.check_clock()).map_err(timed_out)?;
+                    Reading::Allowed
                 }
-                Reading::Wanted => Reading::Allowed,
                 Reading::Unasked | Reading::Allowed => break,
             });
         }
@@ -102,7 +129,19 @@ impl Connection {
 
     /// Finishes sending the last response, and gives the next request unless the client has no more.
     pub(super) fn next_request(&self) -> Option<hyper::Request<Incoming>> {
-        self.wait_for(|_| self.request.take().map_or(Poll::Pending, Poll::Ready)).ok()
+        let mut reads = 0;
+        let before_read = || {
+            match reads {
+                0 => self.client.stop_clock(),
+                // A part of the head has come, and the rest has `--timeout` to follow.
+                1 => self.client.start_clock(),
+                _ => {}
+            }
+            reads += 1;
+        };
+        let request =
+            self.run(|_| self.request.take().map_or(Poll::Pending, Poll::Ready), before_read);
+        request.ok().inspect(|_| self.client.start_clock())
     }
 
     /// Answers the last request. The bytes leave during the next wait.
@@ -110,12 +149,15 @@ impl Connection {
         self.response.set(Some(response));
     }
 
+    /// HTTP/1.0 takes a plain close for the end of a body, so only a whole answer may be followed by one.
     pub(super) fn close(self) {
-        match self.protocol.into_inner() {
-            Protocol::Ended(Err(error)) if !error.is_parse() => self.client.reset(),
-            Protocol::Ended(_) => self.client.drain(),
-            // The client has been silent for long enough.
-            Protocol::Running(_) => {}
-        }
+        // These fail only if the client has left, or is slow to.
+        _ = match self.protocol.into_inner() {
+            _ if self.is_mid_answer.get() => self.client.reset_on_close(),
+            Protocol::Ended(Err(error)) if !error.is_parse() => self.client.reset_on_close(),
+            Protocol::Ended(_) => self.client.finish(),
+            // All is sent, and we have waited long enough for more.
+            Protocol::Running(_) => Ok(()),
+        };
     }
 }

@@ -5,9 +5,12 @@ use std::io::{self, Read};
 use hyper::header::{HeaderValue, LOCATION};
 use hyper::{Method, StatusCode};
 use rdfshelf::model::{BlankNode, GraphName, GraphNameRef};
-use rdfshelf::{CancelToken, Document, Dump, Load, Snapshot, Store, Transaction};
+use rdfshelf::{Document, Dump, Load, Snapshot, Store, Transaction};
 
 use super::Server;
+use super::client::Client;
+use super::conditions::{Current, Verdict};
+use super::etag::{self, Digest};
 use super::failure::{Failure, Outcome};
 use super::media::MediaType;
 use super::multipart::{self, Part};
@@ -16,7 +19,7 @@ use super::reply::{Reply, empty};
 use super::request::Request;
 
 /// A graph, or else the whole dataset.
-type Target = Option<GraphName>;
+pub(super) type Target = Option<GraphName>;
 
 pub(super) fn respond(server: &Server, request: Request<'_>, reply: &mut Reply<'_>) -> Outcome<()> {
     let target = target(&request)?;
@@ -70,8 +73,14 @@ fn get(
     let _turn = server.turn(request.client())?;
     let snapshot = server.store.snapshot()?;
     check_exists(&snapshot, &target)?;
-    let dump = target.iter().fold(Dump::new(format), Dump::graph);
-    Ok(snapshot.dump(dump, reply.body(media_type))?)
+    let tag = Digest::of(&snapshot, &target, request.client())?.tag(media_type);
+    if request.conditions().check(&Current::Tagged(vec![tag.clone()]))? == Verdict::NotModified {
+        reply.response = empty(StatusCode::NOT_MODIFIED);
+        reply.tag(&tag);
+        return Ok(());
+    }
+    reply.body(media_type).tag(&tag);
+    Ok(snapshot.dump(target.iter().fold(Dump::new(format), Dump::graph), reply)?)
 }
 
 fn delete(server: &Server, request: &Request<'_>, target: Target) -> Outcome<()> {
@@ -80,6 +89,7 @@ fn delete(server: &Server, request: &Request<'_>, target: Target) -> Outcome<()>
     let _turn = server.turn(client)?;
     server.write(client, |txn| {
         check_exists(txn, &target)?;
+        etag::check_write(&request.conditions(), txn, &target, client)?;
         match &target {
             Some(graph) => Ok(txn.drop_graph(graph).map(drop)?),
             None => drop_all(txn),
@@ -113,12 +123,17 @@ fn upload(
     let is_graph = !parts.iter().any(|part| part.format.supports_datasets());
     let location = (target.is_none() && !replaces && is_graph)
         .then(|| format!("{url}/{}", BlankNode::default().as_str()));
+    let addressed = target.clone();
     if let Some(location) = &location {
         target = Some(graph_iri(location)?.into());
     }
-    let upload = Upload { server, client, parts, target, url };
+    let upload = Upload { client, parts, target, url };
     upload.check_graphs()?;
-    if server.write(client, |txn| upload.apply(txn, replaces))? {
+    let is_new = server.write(client, |txn| {
+        etag::check_write(&request.conditions(), txn, &addressed, client)?;
+        upload.apply(txn, replaces)
+    })?;
+    if is_new {
         reply.response = empty(StatusCode::CREATED);
         let location = location.and_then(|location| HeaderValue::try_from(location).ok());
         reply.response.headers_mut().extend(location.map(|value| (LOCATION, value)));
@@ -140,8 +155,7 @@ fn parts<'a>(media_type: &MediaType, body: &'a [u8]) -> Outcome<Vec<Part<'a>>> {
 }
 
 struct Upload<'a> {
-    server: &'a Server,
-    client: &'a CancelToken,
+    client: &'a Client,
     parts: Vec<Part<'a>>,
     target: Target,
     url: String,
@@ -154,7 +168,7 @@ impl Upload<'_> {
             _ => &self.url,
         };
         let document =
-            Document::reader(&part.name, WhileWanted { upload: self, bytes: part.bytes });
+            Document::reader(&part.name, WhileWanted { client: self.client, bytes: part.bytes });
         self.target.iter().fold(document.format(part.format).base_iri(base), Document::into_graph)
     }
 
@@ -192,15 +206,15 @@ impl Upload<'_> {
     }
 }
 
-/// Bytes that stop a load when its client leaves.
+/// Bytes that stop a load when its client leaves or its time is up.
 struct WhileWanted<'a> {
-    upload: &'a Upload<'a>,
+    client: &'a Client,
     bytes: &'a [u8],
 }
 
 impl Read for WhileWanted<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.upload.server.check_wanted(self.upload.client).map_err(io::Error::other)?;
+        self.client.check_wanted().map_err(io::Error::other)?;
         self.bytes.read(buffer)
     }
 }

@@ -1,44 +1,20 @@
 //! Accepting connections, watching them, and stopping.
 
 use std::io;
-use std::net::Shutdown;
 use std::pin::pin;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
-use tokio::time::{interval, sleep, timeout};
+use tokio::time::{interval, sleep};
 
-use super::socket::Client;
+use super::client::Client;
 use super::{Server, routes};
 use crate::terminal;
 
 /// How often to look whether the clients that are being worked for are still there.
 const WATCH: Duration = Duration::from_millis(50);
-/// How long answers that are under way get to leave, once the server is told to stop.
-const GRACE: Duration = Duration::from_secs(2);
-
-/// Catches Ctrl-C and SIGTERM from now on, and gives a future of the first.
-#[cfg(unix)]
-pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Catches Ctrl-C from now on, and gives a future of the first.
-#[cfg(windows)]
-pub(super) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move { _ = interrupt.recv().await })
-}
 
 pub(super) async fn accept_until(
     stop: impl Future<Output = ()>,
@@ -66,11 +42,9 @@ pub(super) async fn accept_until(
             }
         }
     }
-    let shut = |side| clients.iter().filter_map(Weak::upgrade).for_each(|client| client.shut(side));
+    // Every wait of every thread looks at this.
     server.stopping.cancel();
-    shut(Shutdown::Read);
-    _ = timeout(GRACE, threads.join_all()).await;
-    shut(Shutdown::Both);
+    while threads.join_next().await.is_some() {}
     Ok(())
 }
 
@@ -78,9 +52,8 @@ async fn accept(listener: &TcpListener, server: &Server) -> Arc<Client> {
     loop {
         match listener.accept().await {
             Ok((stream, _)) => {
-                let patience = server.limits.idle_timeout;
                 // This fails only on a connection that is already gone.
-                if let Ok(client) = stream.into_std().and_then(|it| Client::new(it, patience)) {
+                if let Ok(client) = stream.into_std().and_then(|it| Client::new(it, server)) {
                     return Arc::new(client);
                 }
             }

@@ -29,11 +29,11 @@ const RDF: [(&str, &str); 9] = [
     ("text/plain; charset=utf-8", "nt"),
 ];
 
-fn rdf_formats() -> impl Iterator<Item = (&'static str, RdfFormat)> + Clone {
+pub(super) fn rdf_formats() -> impl Iterator<Item = (&'static str, RdfFormat)> + Clone {
     RDF.into_iter().filter_map(|(media_type, name)| Some((media_type, format_named(name).ok()?)))
 }
 
-fn essence(media_type: &str) -> &str {
+pub(super) fn essence(media_type: &str) -> &str {
     media_type.split_once(';').map_or(media_type, |(essence, _)| essence).trim()
 }
 

@@ -3,7 +3,10 @@
 //! Each connection has a thread, which reads its requests and does their work on the store. The main
 //! thread accepts connections, and looks now and then whether a client has left its work behind.
 
+mod client;
+mod conditions;
 mod connection;
+mod etag;
 mod failure;
 mod graph_store;
 mod listener;
@@ -16,6 +19,7 @@ mod prefixes;
 mod reply;
 mod request;
 mod routes;
+mod signals;
 mod socket;
 mod sparql;
 mod turns;
@@ -27,11 +31,13 @@ use std::time::Duration;
 
 use clap::{Args, value_parser};
 use hyper::StatusCode;
+use rdfshelf::storage::Interrupt;
 use rdfshelf::{CancelToken, Error, ErrorKind, QueryOptions, Result, Store, Transaction};
 
 use crate::options::{Creating, StoreArguments, mebibytes, seconds};
 use crate::query::Running;
 use crate::terminal;
+use client::Client;
 use failure::{Failure, Outcome};
 use prefixes::Prefixes;
 use turns::{Turn, Turns};
@@ -63,7 +69,7 @@ pub(crate) struct Serve {
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
 struct Limits {
-    /// How long a query or an update may run; 0 for no limit
+    /// How long a request may take, with all its waiting and sending; 0 for no limit
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     timeout: Duration,
     /// The longest URL, at most 65534
@@ -113,10 +119,7 @@ impl Serve {
             Error::caused(ErrorKind::Io, format_args!("cannot listen on {}", self.bind), cause)
         })?;
         let stopping = CancelToken::new();
-        let mut options = self.running.options()?.cancel_with(&stopping);
-        if !self.limits.timeout.is_zero() {
-            options = options.timeout(self.limits.timeout);
-        }
+        let options = self.running.options()?.cancel_with(&stopping);
         let store = if self.writable {
             self.creating.apply(self.store.options()?).open(self.store.location())?
         } else {
@@ -140,7 +143,7 @@ impl Serve {
             .build()?;
         runtime.block_on(async {
             // Whoever reads the address may send a signal straight away.
-            let stop = listener::stop_signal()?;
+            let stop = signals::stop()?;
             server.announce(&listener)?;
             listener::accept_until(stop, listener, &server).await
         })?;
@@ -152,12 +155,12 @@ impl Serve {
 
 impl Server {
     /// Waits for leave to use the store.
-    fn turn(&self, client: &CancelToken) -> Outcome<Turn<'_>> {
-        let turn = self.turns.take(self.limits.queue_timeout).ok_or_else(|| {
+    fn turn(&self, client: &Client) -> Outcome<Turn<'_>> {
+        let turn = self.turns.take(self.limits.queue_timeout, client)?.ok_or_else(|| {
             let message = "the server is running as many requests as it may (--max-queries)";
             Failure::new(StatusCode::SERVICE_UNAVAILABLE, message)
         })?;
-        self.check_wanted(client)?;
+        client.check_wanted()?;
         Ok(turn)
     }
 
@@ -168,23 +171,17 @@ impl Server {
         Err(Failure::forbidden("the server is read-only: start it with --writable"))
     }
 
-    /// Fails if the client has left or the server is stopping.
-    fn check_wanted(&self, client: &CancelToken) -> Result<()> {
-        if client.is_cancelled() || self.stopping.is_cancelled() {
-            return Err(Error::new(ErrorKind::Cancelled, "the request was cancelled"));
-        }
-        Ok(())
-    }
-
     /// Makes a change in one transaction, and commits it if it is still wanted.
     fn write<T>(
         &self,
-        client: &CancelToken,
+        client: &Client,
         change: impl FnOnce(&mut Transaction) -> Outcome<T>,
     ) -> Outcome<T> {
+        let left = client.left.clone();
+        let _interrupt = Interrupt::when(move || client::check_present(&left));
         let mut txn = self.store.transaction()?;
         let outcome = change(&mut txn)?;
-        self.check_wanted(client)?;
+        client.check_wanted()?;
         txn.commit()?;
         self.prefixes.forget();
         Ok(outcome)

@@ -59,7 +59,7 @@ pub(super) fn graphs(server: &Server, request: &Request<'_>, reply: &mut Reply<'
     names.retain(|name| name.to_string().to_lowercase().contains(&wanted));
     let mut graphs = Vec::new();
     for name in names.iter().skip(offset).take(GRAPHS_AT_ONCE) {
-        server.check_wanted(client)?;
+        client.check_wanted()?;
         let size = snapshot.graph(name.as_ref()).len()?;
         graphs.push(json!({ "name": name.to_string(), "size": size }));
     }

@@ -11,9 +11,9 @@ use std::rc::{Rc, Weak};
 use std::task::{Context, Poll};
 
 use http_body_util::{Either, Full};
-use hyper::body::{Body, Bytes, Frame};
+use hyper::body::{Body, Bytes, Frame, Incoming};
 use hyper::header::{self, HeaderName, HeaderValue};
-use hyper::{StatusCode, Version};
+use hyper::{Method, StatusCode, Version};
 
 use super::connection::Connection;
 use super::failure::Outcome;
@@ -51,6 +51,7 @@ pub(super) struct Reply<'a> {
     connection: &'a Connection,
     /// The request's. Only HTTP/1.1 can keep a connection after an answer of unknown length.
     version: Version,
+    is_head: bool,
     pub(super) response: Response,
     held: Vec<u8>,
     /// Once the answer streams. hyper drops the body if the client leaves, or asked with HEAD.
@@ -58,10 +59,11 @@ pub(super) struct Reply<'a> {
 }
 
 impl<'a> Reply<'a> {
-    pub(super) fn new(connection: &'a Connection, version: Version) -> Self {
+    pub(super) fn new(connection: &'a Connection, request: &hyper::Request<Incoming>) -> Self {
         Self {
             connection,
-            version,
+            version: request.version(),
+            is_head: request.method() == Method::HEAD,
             response: empty(StatusCode::NO_CONTENT),
             held: Vec::new(),
             stream: None,
@@ -72,6 +74,13 @@ impl<'a> Reply<'a> {
     pub(super) fn body(&mut self, media_type: &'static str) -> &mut Self {
         self.response = whole(media_type, Bytes::new());
         self
+    }
+
+    /// Gives the response an entity tag, by which a browser may keep it and ask whether it still holds.
+    pub(super) fn tag(&mut self, tag: &str) {
+        let headers = self.response.headers_mut();
+        headers.extend(HeaderValue::try_from(tag).map(|tag| (header::ETAG, tag)));
+        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private, no-cache"));
     }
 
     fn start(&mut self) {
@@ -85,6 +94,10 @@ impl<'a> Reply<'a> {
     /// Blocks while the client is behind.
     fn send(&mut self, next: Next) -> io::Result<()> {
         if self.stream.is_none() {
+            if self.version == Version::HTTP_10 {
+                self.connection.client.reset_on_close()?;
+            }
+            self.connection.is_mid_answer.set(true);
             let slot = Rc::default();
             self.stream = Some(Rc::downgrade(&slot));
             *self.response.body_mut() = Either::Right(Stream(slot));
@@ -107,9 +120,9 @@ impl<'a> Reply<'a> {
         self.send(Next::Chunk(chunk))
     }
 
-    /// A send fails only if the client has left, and then there is nobody to tell.
+    /// A send fails only if the client has left or stalled, and then the connection is reset.
     pub(super) fn finish(mut self, outcome: Outcome<()>) {
-        match (self.stream.as_ref().map(|slot| slot.strong_count() > 0), outcome) {
+        match (&self.stream, outcome) {
             (None, Ok(())) => {
                 if !self.held.is_empty() {
                     let body = std::mem::take(&mut self.held);
@@ -121,13 +134,25 @@ impl<'a> Reply<'a> {
                 self.response = failure.into_response();
                 self.start();
             }
-            (Some(_), Ok(())) => _ = self.send_held().and_then(|()| self.send(Next::End)),
-            (Some(is_read), Err(failure)) => {
-                if is_read && !self.connection.client.left.is_cancelled() {
-                    terminal::say(format_args!("an answer was cut short: {}", failure.message));
-                }
+            // hyper has the head, which is all that was asked for.
+            (Some(_), _) if self.is_head => self.connection.is_mid_answer.set(false),
+            (Some(_), Ok(())) => match self.send_held().and_then(|()| self.send(Next::End)) {
+                Ok(()) => self.connection.is_mid_answer.set(false),
+                Err(error) => self.tell_cut_short(&error.to_string()),
+            },
+            (Some(_), Err(failure)) => {
+                self.tell_cut_short(&failure.message);
                 _ = self.send(Next::Failure);
             }
+        }
+    }
+
+    /// A client that has left knows why.
+    fn tell_cut_short(&self, why: &str) {
+        let client = &self.connection.client;
+        client.look();
+        if !client.left.is_cancelled() {
+            terminal::say(format_args!("an answer was cut short: {why}"));
         }
     }
 }
@@ -135,6 +160,7 @@ impl<'a> Reply<'a> {
 impl Write for Reply<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.held.len() >= CHUNK {
+            self.connection.client.check_allowed().map_err(io::Error::other)?;
             self.send_held()?;
         }
         self.held.extend_from_slice(bytes);

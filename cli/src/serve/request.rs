@@ -4,13 +4,15 @@ use std::io;
 use std::pin::Pin;
 
 use hyper::body::{Body, Incoming};
-use hyper::header::{ACCEPT, CONTENT_ENCODING, CONTENT_TYPE};
+use hyper::header::{ACCEPT, CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE};
 use hyper::http::request::Parts;
 use hyper::http::uri::Authority;
 use hyper::{Method, StatusCode};
-use rdfshelf::CancelToken;
+use rdfshelf::{Error, ErrorKind};
 
 use super::Limits;
+use super::client::Client;
+use super::conditions::Conditions;
 use super::connection::Connection;
 use super::failure::{Failure, Outcome};
 use super::media::{Accept, MediaType};
@@ -42,9 +44,12 @@ impl<'a> Request<'a> {
         Ok(Self { connection, head, host, body })
     }
 
-    /// Cancelled if the client leaves.
-    pub(super) fn client(&self) -> &'a CancelToken {
-        &self.connection.client.left
+    pub(super) fn client(&self) -> &'a Client {
+        &self.connection.client
+    }
+
+    pub(super) fn conditions(&self) -> Conditions {
+        Conditions::of(&self.head.method, &self.head.headers)
     }
 
     pub(super) fn method(&self) -> &Method {
@@ -85,6 +90,10 @@ impl<'a> Request<'a> {
         if self.head.headers.get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
             return Err(Failure::unsupported("send the body without a Content-Encoding"));
         }
+        // A part would replace the whole. With other methods the header has no meaning.
+        if self.head.method == Method::PUT && self.head.headers.contains_key(CONTENT_RANGE) {
+            return Err(Failure::bad_request("a PUT cannot have a Content-Range: send all of it"));
+        }
         let mut bytes = Vec::new();
         loop {
             let to_come = self.body.size_hint().lower();
@@ -108,9 +117,12 @@ impl<'a> Request<'a> {
                 Err(error) if error.kind() != io::ErrorKind::TimedOut => {
                     return Err(broken(&error));
                 }
-                Err(_) => {
-                    let message =
-                        format!("the body stopped after {} bytes (--idle-timeout)", bytes.len());
+                Err(error) => {
+                    let reason = Error::from(error);
+                    if reason.kind() == ErrorKind::Cancelled {
+                        return Err(reason.into());
+                    }
+                    let message = format!("the body stopped after {} bytes: {reason}", bytes.len());
                     return Err(Failure::new(StatusCode::REQUEST_TIMEOUT, message));
                 }
             }

@@ -1,14 +1,18 @@
 //! The SPARQL 1.1 Protocol, at `/query` and `/update`.
 
+use std::time::Duration;
+
 use hyper::Method;
 use rdfshelf::model::NamedNode;
-use rdfshelf::{CancelToken, QueryOptions, ResultFormat};
+use rdfshelf::{QueryOptions, ResultFormat};
 
-use super::Server;
+use super::client::Client;
 use super::failure::{Failure, Outcome};
 use super::parameters::{Parameters, graph_iri, utf8};
 use super::reply::Reply;
 use super::request::Request;
+use super::{Server, etag};
+use crate::options::given;
 
 const FORM: &str = "application/x-www-form-urlencoded";
 
@@ -73,8 +77,13 @@ impl Operation {
     }
 }
 
-fn options(server: &Server, dataset: Option<Dataset>, client: &CancelToken) -> QueryOptions {
-    let options = server.options.clone().cancel_with(client);
+fn options(server: &Server, dataset: Option<Dataset>, client: &Client) -> QueryOptions {
+    let options = server.options.clone().cancel_with(&client.left);
+    // Whole milliseconds read better in a message.
+    let left = client
+        .time_left()
+        .map(|left| Duration::new(left.as_secs(), (left.subsec_millis() + 1) * 1_000_000));
+    let options = given(options, left, QueryOptions::timeout);
     let Some((default, named)) = dataset else { return options };
     options.dataset(default.into_iter().map(Into::into), named.into_iter().map(Into::into))
 }
@@ -118,6 +127,9 @@ pub(super) fn update(server: &Server, mut request: Request<'_>) -> Outcome<()> {
             "an update with USING or WITH cannot also have using-graph-uri or using-named-graph-uri",
         ));
     }
-    let update = update.with_options(options(server, dataset, client));
-    server.write(client, |txn| Ok(txn.update(update)?))
+    server.write(client, |txn| {
+        // What an update changes is the dataset, so its conditions are about that.
+        etag::check_write(&request.conditions(), txn, &None, client)?;
+        Ok(txn.update(update.with_options(options(server, dataset, client)))?)
+    })
 }
