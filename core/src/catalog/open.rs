@@ -136,7 +136,7 @@ impl Catalog {
         if let Graphs::Models(_) = catalog.graphs {
             catalog.create_model(txn, None, None)?;
         }
-        Ok(())
+        catalog.admit_jena(txn)
     }
 
     /// Reads the catalog that `txn` sees.
@@ -167,12 +167,14 @@ impl Catalog {
         if let Graphs::Models(models) = &mut catalog.graphs {
             models.load(&triples)?;
         }
-        let codec = catalog.codec.with_identity_by_value(catalog.is_inherited());
+        let schema = Schema::recorded_in(&triples)?;
+        catalog.find_guests(txn, &schema)?;
+        let codec = catalog.codec.with_identity(catalog.identity());
         let mut terms = Terms::new(&codec, true);
         catalog.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
         catalog.codec = terms.into_codec();
         catalog.saved_mapping = Arc::new(Mapping::recorded_in(&triples)?);
-        catalog.adopt(txn, Schema::recorded_in(&triples)?)?;
+        catalog.adopt(txn, schema)?;
         Ok(catalog)
     }
 }

@@ -11,6 +11,8 @@ pub(crate) const FORMAT_VERSION: u32 = 1;
 const SUFFIX: &str = "rdfshelf";
 const FORMAT: usize = 0;
 const GENERATION: usize = 2;
+/// The format in the row that tells of a guest. It sorts first, so earlier releases pass over it.
+const GUEST: i64 = 0;
 
 #[derive(Clone)]
 pub(crate) struct Stamp {
@@ -21,6 +23,10 @@ pub(crate) struct Stamp {
     /// Whether Jena made the database. The table is then its system table, and the generation a
     /// fingerprint of that.
     pub(super) inherited: bool,
+    /// Whether the table has a second row, which says that another program has written to the store.
+    pub(super) has_guest: bool,
+    /// In a shared store, the system table and its fingerprint. Jena does not move the generation.
+    pub(super) shared: Option<(Table, i64)>,
 }
 
 fn table(prefix: &str) -> Table {
@@ -50,7 +56,14 @@ impl Stamp {
 
     /// That of a database with no store. Any store's is later.
     pub(super) fn absent(prefix: &str) -> Self {
-        Self { table: table(prefix), layout: Layout::Normalized, generation: -1, inherited: false }
+        Self {
+            table: table(prefix),
+            layout: Layout::Normalized,
+            generation: -1,
+            inherited: false,
+            has_guest: false,
+            shared: None,
+        }
     }
 
     pub(super) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
@@ -61,7 +74,7 @@ impl Stamp {
             &table,
             &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]),
         )?;
-        Ok(Self { table, layout, generation: 0, inherited: false })
+        Ok(Self { table, layout, generation: 0, inherited: false, has_guest: false, shared: None })
     }
 
     pub(super) fn read(txn: &dyn ReadTxn, prefix: &str) -> Result<Self> {
@@ -72,15 +85,31 @@ impl Stamp {
             settings.set(Setting::TableNamePrefix, prefix);
             let table = jena2::system_table(&settings).table;
             let generation = inherited::fingerprint(txn, &table)?;
-            return Ok(Self { table, layout: Layout::Jena2, generation, inherited: true });
+            return Ok(Self {
+                table,
+                layout: Layout::Jena2,
+                generation,
+                inherited: true,
+                has_guest: false,
+                shared: None,
+            });
         }
-        let (layout, generation) = read_row(txn, &table)?;
-        Ok(Self { table, layout, generation, inherited: false })
+        let (layout, generation, has_guest) = read_row(txn, &table)?;
+        Ok(Self { table, layout, generation, inherited: false, has_guest, shared: None })
+    }
+
+    pub(super) fn guest_entry(&self) -> Rows {
+        Rows::single(&[GUEST.into(), "shared".into(), 0.into()])
+    }
+
+    pub(super) fn share(&mut self, txn: &dyn ReadTxn, system: &Table) -> Result<()> {
+        self.shared = Some((system.clone(), inherited::fingerprint(txn, system)?));
+        Ok(())
     }
 
     /// Whether it is the better guess at what the next snapshot will see. Fingerprints have no order.
     pub(crate) fn supersedes(&self, other: &Self) -> bool {
-        self.inherited || self.generation > other.generation
+        self.inherited || self.shared.is_some() || self.generation > other.generation
     }
 
     /// Whether `txn` sees this generation.
@@ -88,20 +117,30 @@ impl Stamp {
         if self.inherited {
             return Ok(inherited::fingerprint(txn, &self.table)? == self.generation);
         }
-        Ok(read_row(txn, &self.table)?.1 == self.generation)
+        if let Some((system, fingerprint)) = &self.shared
+            && inherited::fingerprint(txn, system)? != *fingerprint
+        {
+            return Ok(false);
+        }
+        let (_, generation, has_guest) = read_row(txn, &self.table)?;
+        Ok(generation == self.generation && has_guest == self.has_guest)
     }
 
     pub(super) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
         if self.inherited {
             return inherited::fingerprint(txn, &self.table).map(|now| self.generation = now);
         }
+        if let Some((system, fingerprint)) = &mut self.shared {
+            *fingerprint = inherited::fingerprint(txn, system)?;
+        }
         self.generation = self.generation.wrapping_add(1);
         txn.update(&self.table, &[GENERATION], &[], &Rows::single(&[self.generation.into()]))
     }
 }
 
-fn read_row(txn: &dyn ReadTxn, table: &Table) -> Result<(Layout, i64)> {
+fn read_row(txn: &dyn ReadTxn, table: &Table) -> Result<(Layout, i64, bool)> {
     let mut found = None;
+    let mut has_guest = false;
     storage::for_each_row(txn, &Scan::new(table), &Rows::unit(), |_, row| {
         let format = row.integer(FORMAT)?;
         if format > FORMAT_VERSION.into() {
@@ -112,8 +151,10 @@ fn read_row(txn: &dyn ReadTxn, table: &Table) -> Result<(Layout, i64)> {
                 ),
             ));
         }
+        has_guest |= format == GUEST;
         found = row.text(1)?.parse().ok().zip(Some(row.integer(GENERATION)?));
         Ok(())
     })?;
+    let found = found.map(|(layout, generation)| (layout, generation, has_guest));
     found.ok_or_else(|| Error::corrupt(format!("{} does not give a layout", table.name)))
 }

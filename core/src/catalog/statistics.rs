@@ -117,7 +117,7 @@ fn key_rows(terms: &mut Terms, keys: impl IntoIterator<Item = Key>) -> Rows {
     rows
 }
 
-fn parse(row: storage::Row<'_>) -> Result<Usage> {
+pub(super) fn parse(row: storage::Row<'_>) -> Result<Usage> {
     let (statements, loose, classes) = (row.integer(2)?, row.integer(3)?, row.integer(4)?);
     let mut usage = Usage { statements, loose, classes, ..Usage::default() };
     if let (Value::Blob(subjects), Value::Blob(objects)) = (row.get(5), row.get(6)) {

@@ -6,6 +6,7 @@ mod copy;
 mod dump;
 mod feed;
 mod graph;
+mod guests;
 mod info;
 mod load;
 mod maintenance;

@@ -303,6 +303,7 @@ impl Options {
             }),
             style: self.style,
         };
+        store.admit_jena().map_err(|error| error.within(&store.shared.location))?;
         if self.mapping.is_some() {
             store.snapshot().map_err(|error| error.within(&store.shared.location))?;
         }

@@ -8,7 +8,7 @@ use oxrdfio::{RdfFormat, RdfParser};
 use super::Mapping;
 use crate::catalog::system::{self, Additions, Triple};
 use crate::catalog::{Catalog, description};
-use crate::codec::{Node, Terms};
+use crate::codec::Node;
 use crate::storage::WriteTxn;
 use crate::{Error, Result};
 
@@ -34,11 +34,11 @@ impl Catalog {
         txn: &mut dyn WriteTxn,
         mapping: &Mapping,
     ) -> Result<()> {
-        system::remove(txn, &mut Terms::new(&self.codec, false), &self.system, &[RECORDED])?;
+        system::remove(txn, &mut self.system_terms(), &self.system, &[RECORDED])?;
         if !mapping.tables.is_empty() {
             let mut additions = Additions::default();
             additions.push(RECORDED, rdf::VALUE.as_str(), Node::string(&mapping.to_string()));
-            additions.write(txn, &mut Terms::new(&self.codec, false), &self.system)?;
+            additions.write(txn, &mut self.system_terms(), &self.system)?;
         }
         self.saved_mapping = Arc::new(mapping.clone());
         self.stamp.advance(txn)

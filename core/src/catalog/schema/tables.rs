@@ -107,7 +107,7 @@ impl Catalog {
         critical: &mut Critical,
         schema: &Schema,
     ) -> Result<()> {
-        self.require_own("have a schema, whose tables Jena would not read")?;
+        self.require_unshared("have a schema, whose tables Jena would not read")?;
         for table in &schema.tables {
             if let Some(conflict) = self.name_conflict(txn, &table.name)? {
                 return Err(Error::invalid(conflict).within(place(&table.name)));
@@ -127,6 +127,7 @@ impl Catalog {
         additions.write(txn, &mut Terms::new(&self.codec, false), &self.system)?;
         let catalog = Arc::make_mut(self);
         catalog.adopt(txn, schema.clone())?;
+        catalog.admit_jena(txn)?;
         catalog.stamp.advance(txn)
     }
 }

@@ -42,6 +42,7 @@ impl Store {
         if !catalog.saved_mapping.tables().is_empty() {
             Catalog::clone(&catalog).record_mapping(&mut *to, &Mapping::default())?;
         }
+        catalog.admit_jena(&mut *to).map_err(there)?;
         catalog.offer_view(&mut *to).map_err(there)?;
         to.commit().map_err(there)
     }

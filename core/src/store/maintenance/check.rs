@@ -94,7 +94,8 @@ fn tables(Source { txn, catalog }: Source<'_>, checked: &mut Checked) -> Result<
                 }
                 let missing = table.indexes.iter().filter(|index| !found.indexes.contains(index));
                 let lacks = |index: &storage::Index| format!("the index {} is missing", index.name);
-                checked.problems.extend(missing.map(lacks));
+                // The tables that Jena adds to a shared store have only its own indexes.
+                checked.problems.extend(missing.map(lacks).filter(|_| !catalog.is_shared()));
             }
         }
     }
@@ -118,6 +119,11 @@ fn values(source: Source<'_>, checked: &mut Checked) -> Result<()> {
         let early: Vec<_> = stored.iter().filter(|&&id| serial(id) > last).collect();
         checked.note(format!("{name} has ids that its sequence will hand out again"), &early);
 
+        if source.catalog.is_shared() {
+            // Jena's checksums depend on its charset, and compacting leaves its long values alone.
+            checked.unused = 0;
+            continue;
+        }
         let mut lost = Vec::new();
         for ids in stored.chunks(BATCH) {
             lost.extend(unfindable(source, at, ids)?);
@@ -184,6 +190,9 @@ fn graphs(source: Source<'_>, checked: &mut Checked) -> Result<()> {
 
 /// Finds rely on these counts to leave out a table, so a wrong one can change an answer.
 fn statistics(source: Source<'_>, checked: &mut Checked) -> Result<()> {
+    if source.catalog.is_shared() {
+        return Ok(());
+    }
     let mut names = Names::new(source.catalog, false);
     let mut excess: HashMap<Key, [i64; 2]> = HashMap::default();
     for (key, usage) in source.catalog.all_usage(source.txn, &mut names.terms)? {

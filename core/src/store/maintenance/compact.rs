@@ -34,9 +34,13 @@ impl Store {
         let mut txn = self.shared.storage.write()?;
         let catalog = self.catalog(&*txn)?;
         catalog.require_own("be compacted, since Jena may remember its long values")?;
-        // First, since the statistics refer to terms too.
-        recount(&mut *txn, &catalog)?;
-        let dropped = sweep(&mut *txn, &catalog)?;
+        let mut dropped = 0;
+        // A shared store has no use for statistics, and Jena may be about to use any long value.
+        if !catalog.is_shared() {
+            // First, since the statistics refer to terms too.
+            recount(&mut *txn, &catalog)?;
+            dropped = sweep(&mut *txn, &catalog)?;
+        }
         txn.commit()?;
         let unfinished = "the unused terms are gone, but their space was not given back";
         self.shared.storage.shrink().map_err(|error| error.within(unfinished))?;
