@@ -67,7 +67,8 @@ impl Critical {
     pub(crate) fn clear_jena_lock(&self, txn: &mut dyn WriteTxn) -> Result<bool> {
         let held = self.jena_holds()?;
         if held {
-            txn.drop_table(&self.jena_lock)?;
+            let place = format_args!("dropping Jena's lock, the table {}", self.jena_lock);
+            txn.drop_plain_table(&self.jena_lock).map_err(|error| error.within(place))?;
         }
         Ok(held)
     }

@@ -2,13 +2,14 @@
 //!
 //! We add no table of our own to it, since Jena would not keep one up to date. So it has no stamp
 //! and no statistics, and its system table alone says whether the list of graphs has changed.
+//! A store of ours that Jena has written to inherits the same rules: see `jena2::guests`.
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::system::Triple;
 use super::{Catalog, Content, InheritedTable, Part};
-use crate::codec::jena2::NAMESPACE;
-use crate::codec::{Node, Terms};
+use crate::codec::jena2::{Labels, NAMESPACE};
+use crate::codec::{Identity, Node, Terms};
 use crate::storage::{self, ReadTxn, Rows, Scan, Table};
 use crate::{Error, ErrorKind, Result};
 
@@ -68,15 +69,29 @@ pub(super) fn inherit(part: Part) -> Part {
 }
 
 impl Catalog {
-    /// Whether Jena made the database.
+    /// Whether the tables may hold whatever Jena writes: it made them, or shares them with us.
     #[inline]
     pub(crate) fn is_inherited(&self) -> bool {
-        self.stamp.inherited
+        self.stamp.inherited || self.is_shared()
+    }
+
+    /// Whether we made the store, and Jena has or may have written to it.
+    #[inline]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.stamp.shared.is_some()
+    }
+
+    pub(super) fn identity(&self) -> Identity {
+        match (self.stamp.inherited, self.is_shared()) {
+            (true, _) => Identity::Value(Labels::Jenas),
+            (false, true) => Identity::Value(Labels::Ours),
+            (false, false) => Identity::Cell,
+        }
     }
 
     /// Refuses `what` if Jena made the database.
     pub(crate) fn require_own(&self, what: &str) -> Result<()> {
-        if self.is_inherited() {
+        if self.stamp.inherited {
             return Err(Error::invalid(format!(
                 "a database that Jena made cannot {what}; copy it into a new store first"
             )));
@@ -84,8 +99,20 @@ impl Catalog {
         Ok(())
     }
 
+    /// Refuses `what` if Jena made the database or shares it.
+    pub(crate) fn require_unshared(&self, what: &str) -> Result<()> {
+        if self.is_shared() {
+            return Err(Error::invalid(format!(
+                "a store that Jena or another program writes to cannot {what}; \
+                 copy it into a new store first"
+            )));
+        }
+        self.require_own(what)
+    }
+
     pub(super) fn check_name_fits(&self, name: Node<'_>) -> Result<()> {
-        if self.is_inherited() && name.text.chars().count() > LONGEST_NAME {
+        let length = || super::jena2::model_name(&Some(name.into())).chars().count();
+        if self.stamp.inherited && length() > LONGEST_NAME {
             let message = format!(
                 "a database that Jena made holds graph names of up to {LONGEST_NAME} characters, \
                  and {name} is longer"
@@ -97,6 +124,6 @@ impl Catalog {
 
     /// Terms for reading and writing the system table cell by cell.
     pub(super) fn system_terms(&self) -> Terms {
-        Terms::new(&self.codec.with_identity_by_value(false), false)
+        Terms::new(&self.codec.with_identity(Identity::Cell), false)
     }
 }

@@ -1,10 +1,10 @@
-//! Terms and cells in a database that Jena made.
+//! Terms and cells in a database that Jena made or writes to.
 //!
 //! There one term can have several cells, so a cell cannot be its identity. Every id stands for a
 //! whole decoded term instead, and cells are looked up only at the moment that a table is used.
 
-use super::jena2::{Cell, Resolved, Tables, blank_label_in_place, stored_label};
-use super::{Cells, Id, Kind, Node, NodeSet, SharedNode, Terms};
+use super::jena2::{Cell, Labels, Resolved, Tables};
+use super::{Cells, Id, Identity, Kind, Node, NodeSet, SharedNode, Terms};
 use crate::error::excerpt;
 use crate::storage::{ReadTxn, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
@@ -12,7 +12,7 @@ use crate::{Error, ErrorKind, Result};
 /// Checks that Jena could read `node` back.
 pub(super) fn check_storable(node: Node<'_>) -> Result<()> {
     if node.text.contains('\0') || node.tag.contains('\0') {
-        let message = format!("a database that Jena made cannot hold NUL, which is in {node}");
+        let message = format!("a database that Jena uses cannot hold NUL, which is in {node}");
         return Err(Error::new(ErrorKind::Constraint, message));
     }
     Ok(())
@@ -26,11 +26,20 @@ fn text_tables(cells: &Cells) -> Result<&Tables> {
 }
 
 impl Terms {
+    fn labels(&self) -> Labels {
+        match self.codec.identity {
+            Identity::Value(labels) => labels,
+            Identity::Cell => Labels::Ours,
+        }
+    }
+
     /// The distinct terms among `ids` as Jena has them, and the number of each id's among those.
     fn as_stored(&self, txn: &dyn ReadTxn, ids: &[Id]) -> Result<(NodeSet, Vec<Option<u32>>)> {
         let mut stored = NodeSet::default();
         let mut number = |node: &SharedNode| match node.node() {
-            Node { kind: Kind::Blank, text, .. } => stored.intern(Node::blank(&stored_label(text))),
+            Node { kind: Kind::Blank, text, .. } => {
+                stored.intern(Node::blank(&self.labels().stored(text)))
+            }
             node => stored.intern(node),
         };
         let numbers =
@@ -45,8 +54,18 @@ impl Terms {
         txn: &dyn ReadTxn,
         ids: &[Id],
     ) -> Result<Vec<Option<Vec<String>>>> {
+        let tables = text_tables(&self.codec.cells)?;
+        let labels = self.labels();
         let (nodes, numbers) = self.as_stored(txn, ids)?;
-        let all = text_tables(&self.codec.cells)?.spellings(txn, &Vec::from_iter(nodes.iter()))?;
+        let mut all = tables.spellings(txn, &Vec::from_iter(nodes.iter()))?;
+        for (node, cells) in nodes.iter().zip(&mut all).filter(|(node, _)| node.kind == Kind::Blank)
+        {
+            let label = labels.read(node.text);
+            if labels.may_be_verbatim(&label) {
+                let verbatim = tables.spellings(txn, &[Node::blank(&label)])?;
+                cells.get_or_insert_default().extend(verbatim.into_iter().flatten().flatten());
+            }
+        }
         Ok(numbers.into_iter().map(|number| all[number? as usize].clone()).collect())
     }
 
@@ -74,8 +93,9 @@ impl Terms {
         cells: impl Iterator<Item = Value<'a>>,
     ) -> Result<Vec<Id>> {
         let tables = text_tables(&self.codec.cells)?;
+        let labels = self.labels();
         let mut intern = |node: Node<'_>| match node.kind {
-            Kind::Blank => self.locals.intern(Node::blank(&blank_label_in_place(node.text)), true),
+            Kind::Blank => self.locals.intern(Node::blank(&labels.read(node.text)), true),
             _ => self.locals.intern(node, true),
         };
         let (mut ids, mut references, mut places) = (Vec::new(), Vec::new(), Vec::new());

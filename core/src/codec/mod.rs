@@ -23,4 +23,4 @@ pub(crate) use id::Id;
 pub use native::NativeType;
 pub(crate) use node::{Kind, MAX_TERM_BYTES, Node, SharedNode};
 pub(crate) use node_set::NodeSet;
-pub(crate) use terms::{Cells, Codec, Terms};
+pub(crate) use terms::{Cells, Codec, Identity, Terms};

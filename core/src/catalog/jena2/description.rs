@@ -41,11 +41,8 @@ pub(in crate::catalog) fn describe_store(settings: &Settings, engine: &str) -> A
     for (predicate, value) in settings.statements() {
         additions.push(Node::iri(&database), &predicate, Node::string(value));
     }
-    let template = [
-        ("GraphName", "JENA_DEFAULT_GRAPH_PROPERTIES"),
-        ("GraphType", "generic"),
-        ("GraphId", "0"),
-    ];
+    let template =
+        [("GraphName", super::names::TEMPLATE), ("GraphType", "generic"), ("GraphId", "0")];
     push_texts(&mut additions, &db("template"), &template);
     additions
 }

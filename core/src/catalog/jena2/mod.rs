@@ -3,11 +3,14 @@
 //! Jena calls a graph a *model*. Each has a number, and a pair of tables that it may share.
 
 mod description;
+mod guests;
 mod models;
+mod names;
 mod tables;
 
 pub(super) use description::{describe_store, describes_a_model};
 pub(super) use models::Models;
+pub(super) use names::model_name;
 pub(super) use tables::{GRAPH, system_table};
 
 /// The name of the default graph's model.

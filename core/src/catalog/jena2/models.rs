@@ -6,12 +6,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::description::{self, db};
-use super::{DEFAULT, tables};
+use super::names::{graph_name, model_name};
+use super::tables;
 use crate::catalog::graphs::{GraphName, Graphs};
 use crate::catalog::system::{self, Additions, Triple};
 use crate::catalog::{Catalog, Content, Home, Part, Scope, Setting};
-use crate::codec::jena2::{NAMESPACE, graph_iri};
-use crate::codec::{Kind, Node, SharedNode};
+use crate::codec::jena2::NAMESPACE;
+use crate::codec::{Node, SharedNode};
 use crate::storage::{ReadTxn, Rows, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
@@ -41,21 +42,6 @@ pub(in crate::catalog) struct Models {
     by_name: HashMap<GraphName, Arc<Model>>,
     by_number: BTreeMap<i64, Arc<Model>>,
     pairs: BTreeMap<u32, Pair>,
-}
-
-fn spell(name: &GraphName) -> String {
-    match name.as_ref().map(SharedNode::node) {
-        None => DEFAULT.to_owned(),
-        Some(Node { kind: Kind::Blank, text, .. }) => format!("_:{text}"),
-        Some(iri) => iri.text.to_owned(),
-    }
-}
-
-fn parse(name: &str) -> GraphName {
-    match name.strip_prefix("_:") {
-        Some(label) => Some(Node::blank(label).into()),
-        None => graph_iri(name).map(|iri| Node::iri(&iri).into()),
-    }
 }
 
 /// The objects that `triples` give for a predicate of Jena's.
@@ -109,10 +95,10 @@ impl Models {
         for (number, node, name, tables) in found {
             let pair =
                 *pairs.entry(tables).or_insert_with(|| self.add_pair(tables.map(str::to_owned)));
-            if self.by_name.contains_key(&parse(name)) {
+            if self.by_name.contains_key(&graph_name(name)) {
                 return Err(Error::corrupt(format!("two models are the graph {name:?}")));
             }
-            self.add(Model { name: parse(name), number, pair, node: node.into() });
+            self.add(Model { name: graph_name(name), number, pair, node: node.into() });
         }
         Ok(())
     }
@@ -140,6 +126,10 @@ impl Models {
 
     pub(in crate::catalog) fn names(&self) -> impl Iterator<Item = Node<'_>> {
         self.by_number.values().filter_map(|model| Some(model.name.as_ref()?.node()))
+    }
+
+    pub(super) fn table_names(&self) -> impl Iterator<Item = &str> {
+        self.pairs.values().flat_map(|pair| &pair.tables).map(String::as_str)
     }
 
     pub(in crate::catalog) fn parts(&self, catalog: &Catalog) -> Vec<Part> {
@@ -225,8 +215,8 @@ impl Models {
             Some(beside) => self.named(&beside).map(|model| Some(model.pair)).ok_or_else(|| {
                 let message = format!(
                     "{} is to share the tables of {}, which does not exist",
-                    spell(name),
-                    spell(&beside)
+                    model_name(name),
+                    model_name(&beside)
                 );
                 Error::new(ErrorKind::NotFound, message)
             }),
@@ -249,8 +239,9 @@ impl Catalog {
     ) -> Result<()> {
         let mut terms = self.system_terms();
         let Graphs::Models(models) = &mut self.graphs else { return Ok(()) };
-        let beside =
-            beside.cloned().or_else(|| self.settings.given(Setting::StoreWithModel).map(parse));
+        let beside = beside
+            .cloned()
+            .or_else(|| self.settings.given(Setting::StoreWithModel).map(graph_name));
         let shared = models.pair_to_share(&name, beside)?;
         let number = txn.reserve(&models.table, 1)?.start;
         let pair = shared.unwrap_or_else(|| {
@@ -260,7 +251,7 @@ impl Catalog {
             )
         });
 
-        let spelled = spell(&name);
+        let spelled = model_name(&name);
         txn.insert(&models.table, &Rows::single(&[number.into(), spelled.as_str().into()]))?;
         let tables = models.pairs[&pair].tables.each_ref().map(String::as_str);
         let (node, description) =
@@ -269,12 +260,18 @@ impl Catalog {
         models.add(Model { name, number, pair, node: Node::iri(&node).into() });
         if shared.is_none() {
             self.arrange();
-            let mut new =
-                self.parts.iter().filter(|part| part.scope == Scope::Home(Home::Pair(pair)));
-            new.try_for_each(|part| match part.content {
-                Content::Inherited(_) => txn.create_plain_table(part.table()),
-                _ => txn.create_table(part.table()),
-            })?;
+            let mut names = Vec::new();
+            for part in self.parts.iter().filter(|part| part.scope == Scope::Home(Home::Pair(pair)))
+            {
+                match part.content {
+                    Content::Inherited(_) if !self.is_shared() => {
+                        txn.create_plain_table(part.table())?
+                    }
+                    _ => txn.create_table(part.table())?,
+                }
+                names.push(&*part.table().name);
+            }
+            self.admit_jena_to(txn, &names)?;
         }
         Ok(())
     }

@@ -13,5 +13,5 @@ mod tables;
 mod tests;
 
 pub(crate) use cell::{Cell, Encoding, LongTable, NAMESPACE};
-pub(crate) use names::{blank_label, blank_label_in_place, graph_iri, stored_label};
+pub(crate) use names::{Labels, blank_label, graph_iri, model_of};
 pub(crate) use tables::{Resolved, Tables};

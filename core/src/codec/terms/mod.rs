@@ -27,21 +27,28 @@ pub(crate) struct Codec {
     pub(crate) cells: Cells,
     /// The local nodes that every [`Terms`] starts with, so the catalog can hold ids of its own.
     seed: Locals,
-    /// Whether an id stands for a term whatever its cells, as it must in tables that Jena made.
-    by_value: bool,
+    pub(super) identity: Identity,
+}
+
+/// What an id stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Identity {
+    Cell,
+    /// A term whatever its cells, as it must in tables that Jena writes to.
+    Value(jena2::Labels),
 }
 
 impl Codec {
     pub(crate) fn new(cells: Cells) -> Arc<Self> {
-        Arc::new(Self { cells, seed: Locals::default(), by_value: false })
+        Arc::new(Self { cells, seed: Locals::default(), identity: Identity::Cell })
     }
 
     /// This codec or, if that has the other way with ids, one that starts afresh.
-    pub(crate) fn with_identity_by_value(self: &Arc<Self>, by_value: bool) -> Arc<Self> {
-        if self.by_value == by_value {
+    pub(crate) fn with_identity(self: &Arc<Self>, identity: Identity) -> Arc<Self> {
+        if self.identity == identity {
             return self.clone();
         }
-        Arc::new(Self { cells: self.cells.clone(), seed: Locals::default(), by_value })
+        Arc::new(Self { cells: self.cells.clone(), seed: Locals::default(), identity })
     }
 
     /// The type of a column of cells.
@@ -127,7 +134,7 @@ impl Terms {
                 }
                 Ok(ids)
             }
-            Cells::Text(_) if self.codec.by_value => {
+            Cells::Text(_) if self.codec.identity != Identity::Cell => {
                 Ok(nodes.iter().map(|node| self.locals.intern(node, true)).collect())
             }
             Cells::Text(tables) => Ok(self.locals.resolved(nodes, tables.find(txn, nodes)?)),
@@ -148,7 +155,7 @@ impl Terms {
         (self.natives, self.sieve) = Default::default();
         match &self.codec.cells {
             Cells::Ids(dictionary) => dictionary.store(txn, nodes),
-            Cells::Text(_) if self.codec.by_value => {
+            Cells::Text(_) if self.codec.identity != Identity::Cell => {
                 nodes.iter().try_for_each(super::inherited::check_storable)?;
                 Ok((self.ids(txn, nodes)?, None))
             }

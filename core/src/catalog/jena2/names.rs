@@ -1,0 +1,45 @@
+//! What a graph's model is called.
+
+use super::DEFAULT;
+use crate::catalog::graphs::GraphName;
+use crate::codec::jena2::{graph_iri, model_of};
+use crate::codec::{Kind, Node, SharedNode};
+
+/// Jena refuses this as the name of a model.
+pub(super) const TEMPLATE: &str = "JENA_DEFAULT_GRAPH_PROPERTIES";
+
+/// The reverse of [`graph_name`]. The model of `urn:jena:model:books` is `books`, as Jena expects.
+pub(in crate::catalog) fn model_name(graph: &GraphName) -> String {
+    match graph.as_ref().map(SharedNode::node) {
+        None => DEFAULT.to_owned(),
+        Some(Node { kind: Kind::Blank, text, .. }) => format!("_:{text}"),
+        Some(iri) => model_of(iri.text)
+            .filter(|name| graph_name(name) == *graph && name != TEMPLATE && !name.contains('\0'))
+            .unwrap_or_else(|| iri.text.to_owned()),
+    }
+}
+
+pub(super) fn graph_name(model: &str) -> GraphName {
+    match model.strip_prefix("_:") {
+        Some(label) => Some(Node::blank(label).into()),
+        None => graph_iri(model).map(|iri| Node::iri(&iri).into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_graph_has_the_model_that_reads_as_it() {
+        let model =
+            |end: &str| model_name(&Some(Node::iri(&format!("urn:jena:model:{end}")).into()));
+        assert_eq!(model("books"), "books");
+        assert_eq!(model("my%20b%C3%BCcher"), "my bücher");
+        // No other name reads as these, or Jena could not use it.
+        for end in ["DEFAULT", TEMPLATE, "%62ooks", "e%3Ax", "_%3Ab", "%00", "%FF", "%c3%bc", "a/b"]
+        {
+            assert_eq!(model(end), format!("urn:jena:model:{end}"));
+        }
+    }
+}
