@@ -79,7 +79,9 @@ impl Location {
     fn scheme(&self) -> Option<String> {
         let text = self.path.to_string_lossy();
         let scheme = text.split_once(':')?.0.to_ascii_lowercase();
-        (text.contains("://") || POSTGRES.contains(&&*scheme)).then_some(scheme)
+        // One letter is a drive, as in `C://notes/a.redb`.
+        let is_url = scheme.len() > 1 && text.contains("://");
+        (is_url || POSTGRES.contains(&&*scheme)).then_some(scheme)
     }
 
     /// The backend for a URL that starts with `scheme`.
@@ -109,6 +111,10 @@ impl Location {
         match self.path.metadata() {
             Ok(metadata) if metadata.is_dir() => {
                 vec![named.filter(|_| !has_entries()).unwrap_or(Engine::Sled)]
+            }
+            // There a redb file's locks keep SQLite from reading enough to refuse it.
+            Ok(metadata) if metadata.len() > 0 && cfg!(windows) => {
+                vec![Engine::Redb, Engine::Sqlite]
             }
             // SQLite goes first: to read a file's start ourselves would drop the POSIX locks that
             // any SQLite connection of this process has on it.
@@ -188,6 +194,14 @@ impl fmt::Debug for Location {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_drive_is_no_scheme() {
+        for path in ["C://notes/a.redb", "c:/notes/a.redb", r"C:\notes\a.redb"] {
+            assert_eq!(Location::new(path).path(), Some(Path::new(path)));
+            assert_eq!(Location::new(format!("redb:{path}")).path(), Some(Path::new(path)));
+        }
+    }
 
     #[test]
     fn a_url_has_no_path_and_never_shows_its_password() {

@@ -3,10 +3,10 @@
 use std::any::Any;
 use std::ops::Bound;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, TryLockError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use rdfshelf_core::storage::Mutex;
 use rdfshelf_core::storage::kv::{Engine, Entry, Reader, Writer};
+use rdfshelf_core::storage::{Mutex, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
 use redb::{
     CompactionError, CompactionMode, Database, Durability, ReadOnlyDatabase, ReadOnlyTable,
@@ -15,38 +15,68 @@ use redb::{
 };
 
 use crate::failure::guarded;
-use crate::file::File;
+use crate::file::OpenFile;
+use crate::watched::LEAST_WAIT_TO_READ;
 
 type Bytes = &'static [u8];
 
 pub(crate) const TABLE: TableDefinition<'_, Bytes, Bytes> = TableDefinition::new("rdfshelf");
 
-/// With relaxed durability, a commit still goes to the disk if none has for this long.
-const SYNC_INTERVAL: Duration = Duration::from_secs(1);
-
 pub(crate) enum Handle {
     /// Compacting needs the database to itself, and so takes the lock for writing.
-    Writable(RwLock<Database>, File),
-    ReadOnly(ReadOnlyDatabase, File),
+    Writable(RwLock<Database>, OpenFile),
+    ReadOnly(ReadOnlyDatabase, OpenFile),
     Embedded(Arc<Database>),
+}
+
+impl Handle {
+    fn file(&self) -> Option<&OpenFile> {
+        match self {
+            Self::Writable(_, file) | Self::ReadOnly(_, file) => Some(file),
+            Self::Embedded(_) => None,
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.file().map_or(Ok(()), OpenFile::check)
+    }
+}
+
+impl Drop for Handle {
+    /// Closing writes the header. A look at it first keeps redb from a file that was overwritten.
+    fn drop(&mut self) {
+        _ = self.check();
+    }
 }
 
 pub(crate) struct RedbEngine {
     handle: Arc<Handle>,
     mutex: Arc<dyn Mutex>,
-    last_sync: LastSync,
+    wait: Duration,
 }
 
-type LastSync = Arc<std::sync::Mutex<Instant>>;
-
 impl RedbEngine {
-    pub(crate) fn new(handle: Handle, mutex: Arc<dyn Mutex>) -> Self {
-        Self { handle: Arc::new(handle), mutex, last_sync: Arc::new(Instant::now().into()) }
+    pub(crate) fn new(handle: Handle, mutex: Arc<dyn Mutex>, wait: Duration) -> Self {
+        Self { handle: Arc::new(handle), mutex, wait }
+    }
+
+    fn after_compaction<'a>(
+        &self,
+        database: &'a RwLock<Database>,
+    ) -> Result<RwLockReadGuard<'a, Database>> {
+        let wait = self.wait.max(LEAST_WAIT_TO_READ);
+        retry_until(wait, || Ok(unless_compacting(database)))?.ok_or_else(|| {
+            Error::new(ErrorKind::Busy, format!("a compaction took more than {wait:?}"))
+        })
     }
 }
 
-fn shared(database: &RwLock<Database>) -> RwLockReadGuard<'_, Database> {
-    database.read().unwrap_or_else(PoisonError::into_inner)
+fn unless_compacting(database: &RwLock<Database>) -> Option<RwLockReadGuard<'_, Database>> {
+    match database.try_read() {
+        Ok(database) => Some(database),
+        Err(TryLockError::Poisoned(database)) => Some(database.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    }
 }
 
 impl Engine for RedbEngine {
@@ -55,21 +85,23 @@ impl Engine for RedbEngine {
     }
 
     fn read(&self) -> Result<Box<dyn Reader>> {
-        let table = guarded(|| {
-            let txn = match &*self.handle {
-                Handle::Writable(database, _) => shared(database).begin_read(),
-                Handle::ReadOnly(database, _) => database.begin_read(),
-                Handle::Embedded(database) => database.begin_read(),
-            };
-            match txn?.open_table(TABLE) {
+        self.handle.check()?;
+        let begin = |database: &dyn ReadableDatabase| {
+            guarded(|| match database.begin_read()?.open_table(TABLE) {
                 Err(TableError::TableDoesNotExist(_)) => Ok(None),
                 table => Ok(Some(table?)),
-            }
-        })?;
+            })
+        };
+        let table = match &*self.handle {
+            Handle::Writable(database, _) => begin(&*self.after_compaction(database)?)?,
+            Handle::ReadOnly(database, _) => begin(database)?,
+            Handle::Embedded(database) => begin(&**database)?,
+        };
         Ok(Box::new(Snapshot { table, _open: self.handle.clone() }))
     }
 
     fn try_write(&self) -> Result<Option<Box<dyn Writer>>> {
+        self.handle.check()?;
         let begin = |database: &Database| {
             guarded(|| match database.try_begin_write() {
                 Err(TransactionError::WouldBlock) => Ok(None),
@@ -77,17 +109,16 @@ impl Engine for RedbEngine {
             })
         };
         let open = match &*self.handle {
-            Handle::Writable(database, _) => match database.try_read() {
-                Err(TryLockError::WouldBlock) => None,
-                Err(TryLockError::Poisoned(database)) => begin(&database.into_inner())?,
-                Ok(database) => begin(&database)?,
+            Handle::Writable(database, _) => match unless_compacting(database) {
+                Some(database) => begin(&database)?,
+                None => None,
             },
             Handle::Embedded(database) => begin(database)?,
             Handle::ReadOnly(..) => {
                 return Err(Error::new(ErrorKind::ReadOnly, "the file was opened read-only"));
             }
         };
-        Ok(open.map(|open| Box::new(Transaction { open, last_sync: self.last_sync.clone() }) as _))
+        Ok(open.map(|open| Box::new(Transaction { open, handle: self.handle.clone() }) as _))
     }
 
     fn mutex(&self) -> &dyn Mutex {
@@ -109,10 +140,11 @@ impl Engine for RedbEngine {
     }
 
     fn verify(&self) -> Result<()> {
-        match &*self.handle {
-            Handle::Writable(_, file) | Handle::ReadOnly(_, file) => file.verify(),
-            Handle::Embedded(_) => Ok(()),
-        }
+        self.handle.file().map_or(Ok(()), OpenFile::verify)
+    }
+
+    fn file_mode(&self) -> Option<u32> {
+        self.handle.file()?.watched.path().mode()
     }
 }
 
@@ -148,7 +180,7 @@ self_cell::self_cell!(
 
 struct Transaction {
     open: Open,
-    last_sync: LastSync,
+    handle: Arc<Handle>,
 }
 
 impl Reader for Transaction {
@@ -173,18 +205,17 @@ impl Writer for Transaction {
     }
 
     fn commit(self: Box<Self>, durable: bool) -> Result<()> {
-        let Self { open, last_sync } = *self;
-        let mut last_sync = last_sync.lock().unwrap_or_else(PoisonError::into_inner);
+        let Self { open, handle } = *self;
+        handle.check()?;
         guarded(|| {
             let mut txn = open.into_owner();
-            // redb refuses in a database that processes share, and the commit is then durable.
-            let is_put_off = !durable
-                && last_sync.elapsed() < SYNC_INTERVAL
-                && txn.set_durability(Durability::None).is_ok();
-            if !is_put_off {
-                *last_sync = Instant::now();
+            if !durable {
+                // redb refuses in a database that processes share, and the commit is then durable.
+                _ = txn.set_durability(Durability::None);
             }
             Ok(txn.commit()?)
-        })
+        })?;
+        // It counts only if it went into the file that has the name.
+        handle.check()
     }
 }

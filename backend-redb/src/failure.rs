@@ -12,7 +12,15 @@ pub(crate) fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Resul
     catch_unwind(AssertUnwindSafe(call)).map_err(damaged)?.map_err(failure)
 }
 
-fn failure(cause: redb::Error) -> Error {
+pub(crate) fn failure(cause: redb::Error) -> Error {
+    // One of ours, from the file that we gave to redb.
+    let cause = match cause {
+        redb::Error::Io(cause) => match cause.downcast::<Error>() {
+            Ok(ours) => return ours,
+            Err(cause) => redb::Error::Io(cause),
+        },
+        cause => cause,
+    };
     use io::ErrorKind::{
         InvalidData, PermissionDenied, ReadOnlyFilesystem, TimedOut, UnexpectedEof,
     };

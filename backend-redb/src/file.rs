@@ -2,17 +2,17 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use rdfshelf_core::storage::{Access, check_file, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
-use redb::backends::FileBackend;
 use redb::{
     Builder, ConcurrencyMode, DatabaseError, ReadOnlyDatabase, ReadableDatabase, TableHandle,
 };
 
 use crate::engine::{Handle, TABLE};
 use crate::failure::guarded;
-use crate::patient::Patient;
+use crate::watched::WatchedFile;
 
 /// redb does not verify pages as it reads them. A file up to this size is verified as it is opened;
 /// for a larger one that would cost too much, and is left to `check`.
@@ -21,10 +21,17 @@ const VERIFIED_ON_OPEN: u64 = 32 << 20;
 const CAN_SHARE: bool = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
 
 /// Where a database is, and how it is opened.
-pub(crate) struct File {
+struct File {
     path: PathBuf,
     is_shared: bool,
     cache_size: usize,
+    wait: Duration,
+}
+
+/// The file of an open database.
+pub(crate) struct OpenFile {
+    file: File,
+    pub(crate) watched: WatchedFile,
 }
 
 pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
@@ -33,28 +40,27 @@ pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
         path: std::path::absolute(path)?,
         is_shared: CAN_SHARE && (access.durable || access.read_only),
         cache_size: access.cache_size / 4,
+        wait: access.wait,
     };
     let verifies = !is_new && path.metadata()?.len() <= VERIFIED_ON_OPEN;
     if is_new {
-        file.create()?;
-    } else if let Some(database) = file.look(verifies)? {
+        file.create(access)?;
+    } else if let Some((database, watched)) = file.look(verifies)? {
         // Opening for writing changes the file, so it was looked at read-only first.
         check_is_ours(&database)?;
         if access.read_only {
-            return Ok(Handle::ReadOnly(database, file));
+            return Ok(Handle::ReadOnly(database, OpenFile { file, watched }));
         }
     }
     // Another process may have the file to itself for a moment, while it repairs it.
     let attempt = || {
-        guarded(|| {
-            let opened = std::fs::File::options().read(true).write(true).open(&file.path)?;
-            let patient = Patient { file: FileBackend::new(opened), wait: access.wait };
-            // A writer reads the allocator's pages too, which no reader can verify.
-            match file.builder().set_check_integrity_on_open(verifies).create_with_backend(patient)
-            {
-                Err(DatabaseError::DatabaseAlreadyOpen) => Ok(None),
-                opened => Ok(Some(opened?)),
-            }
+        let watched = file.open_with(std::fs::File::options().read(true).write(true))?;
+        let mut builder = file.builder();
+        // A writer reads the allocator's pages too, which no reader can verify.
+        builder.set_check_integrity_on_open(verifies);
+        guarded(|| match builder.create_with_backend(watched.clone()) {
+            Err(DatabaseError::DatabaseAlreadyOpen) => Ok(None),
+            opened => Ok(Some((opened?, watched))),
         })
     };
     let database = retry_until(access.wait, attempt).map_err(|error| match error.kind() {
@@ -64,9 +70,9 @@ pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
         _ => error,
     })?;
     let in_use = "the store is in use, and redb cannot share a file that anyone opens with relaxed durability";
-    let database = database.ok_or_else(|| Error::new(ErrorKind::Busy, in_use))?;
+    let (database, watched) = database.ok_or_else(|| Error::new(ErrorKind::Busy, in_use))?;
     check_is_ours(&database)?;
-    Ok(Handle::Writable(database.into(), file))
+    Ok(Handle::Writable(database.into(), OpenFile { file, watched }))
 }
 
 impl File {
@@ -79,17 +85,25 @@ impl File {
         builder
     }
 
+    fn open_with(&self, options: &std::fs::OpenOptions) -> Result<WatchedFile> {
+        WatchedFile::open(&self.path, options, self.wait)
+    }
+
     /// redb writes its magic number last, so a file that it was killed while making is no database
     /// and could never be told from someone else's. Ours gets its name only when it is whole.
-    fn create(&self) -> Result<()> {
+    fn create(&self, access: &Access) -> Result<()> {
+        // The caller made an empty file to be filled in place, perhaps as the only one that it may write.
+        if self.path.exists() {
+            return Ok(());
+        }
         let mut draft = tempfile::Builder::new();
         draft.prefix(".rdfshelf-");
         let folder = self.path.parent().unwrap_or(&self.path);
         // Not `tempfile_in`, which would keep the store from all other users.
-        let draft = draft.make_in(folder, |path| std::fs::File::create_new(path))?.into_temp_path();
+        let draft = draft.make_in(folder, |path| access.new_file().open(path))?.into_temp_path();
         guarded(|| Ok(self.builder().create(&draft)?.close()?))?;
         match draft.persist_noclobber(&self.path) {
-            // Another process was quicker, or the caller made an empty file to be filled in place.
+            // Another process was quicker.
             Err(refusal) if refusal.error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
             outcome => outcome.map_err(|refusal| refusal.error)?,
         }
@@ -100,19 +114,29 @@ impl File {
     }
 
     /// Opens the file without changing it. `None` if it needs recovery, or someone has it alone.
-    fn look(&self, verifies: bool) -> Result<Option<ReadOnlyDatabase>> {
+    fn look(&self, verifies: bool) -> Result<Option<(ReadOnlyDatabase, WatchedFile)>> {
+        let watched = self.open_with(std::fs::File::options().read(true))?;
         let mut builder = self.builder();
         builder.set_check_integrity_on_open(verifies);
-        guarded(|| match builder.open_read_only(&self.path) {
+        guarded(|| match builder.open_read_only_with_backend(watched.clone()) {
             Err(DatabaseError::RepairAborted | DatabaseError::DatabaseAlreadyOpen) => Ok(None),
-            opened => Ok(Some(opened?)),
+            opened => Ok(Some((opened?, watched))),
         })
+    }
+}
+
+impl OpenFile {
+    /// Fails if the file is no longer the one that was opened.
+    pub(crate) fn check(&self) -> Result<()> {
+        // redb reads the header of a shared file for each transaction, and that read is watched.
+        if self.file.is_shared { self.watched.check() } else { self.watched.check_unchanged() }
     }
 
     /// Verifies redb's checksums through a second handle, which blocks nobody and repairs nothing.
     /// A file that we have to ourselves admits none, so there only the driver's checksums speak.
     pub(crate) fn verify(&self) -> Result<()> {
-        self.look(true).map(drop)
+        self.check()?;
+        self.file.look(true).map(drop)
     }
 }
 

@@ -5,7 +5,8 @@
 mod engine;
 mod failure;
 mod file;
-mod patient;
+mod header;
+mod watched;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -54,10 +55,11 @@ impl Backend for Redb {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
         let engine = match &self.0 {
             Place::File(path) => {
-                RedbEngine::new(file::open(path, access)?, Arc::new(FileMutex::beside(path)?))
+                let handle = file::open(path, access)?;
+                RedbEngine::new(handle, Arc::new(FileMutex::beside(path)?), access.wait)
             }
             Place::Embedded(database, mutex) => {
-                RedbEngine::new(Handle::Embedded(database.clone()), mutex.clone())
+                RedbEngine::new(Handle::Embedded(database.clone()), mutex.clone(), access.wait)
             }
         };
         Ok(Box::new(Driver::new(engine, access)?))

@@ -9,10 +9,11 @@ use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rdfshelf_core::storage::{Access, retry_until};
+use rdfshelf_core::storage::{Access, PinnedPath, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::failure::damaged;
+use crate::sync::sync_folder;
 
 const STAMP_FILE: &str = "rdfshelf";
 const STAMP: &str = "rdfshelf sled format ";
@@ -21,6 +22,10 @@ const FORMAT: u32 = 1;
 pub(crate) struct Folder {
     path: PathBuf,
     stamp: File,
+    pinned: PinnedPath,
+    /// What the stamp said when we last read or wrote it.
+    saved: Vec<u8>,
+    /// 0 until sled has made its files.
     pub(crate) generation: u64,
     pub(crate) flushes: u64,
 }
@@ -48,14 +53,23 @@ impl Folder {
         let mut stamp = lock_stamp(path, access)?;
         let mut text = Vec::new();
         stamp.read_to_end(&mut text)?;
-        let mut folder =
-            Self { path: std::path::absolute(path)?, stamp, generation: 1, flushes: 0 };
+        let mut folder = Self {
+            path: std::path::absolute(path)?,
+            stamp,
+            pinned: PinnedPath::new(&path.join(STAMP_FILE))?,
+            saved: text.clone(),
+            generation: 0,
+            flushes: 0,
+        };
         // An empty stamp alone is also what a crash leaves in the middle of this function.
         if text.is_empty() && !has_others()? {
             if !access.create {
                 return refuse(ErrorKind::NotFound, "there is no such store");
             }
-            return folder.save().and_then(|()| folder.sync()).map(|()| folder);
+            folder.switch_to(0)?;
+            sync_folder(path)?;
+            sync_folder(&path.join(".."))?;
+            return Ok(folder);
         }
         let text = String::from_utf8_lossy(&text);
         let mut lines = text.lines();
@@ -81,16 +95,45 @@ impl Folder {
 
     /// Rewrites the stamp in place. Its length never changes and it fits a disk sector, so this
     /// neither tears nor needs free space.
-    pub(crate) fn save(&mut self) -> Result<()> {
+    fn save(&mut self) -> Result<()> {
         let Self { generation, flushes, .. } = *self;
         let text = format!("{STAMP}{FORMAT}\ngeneration {generation:020}\nflushes {flushes:020}\n");
         self.stamp.rewind()?;
-        Ok(self.stamp.write_all(text.as_bytes())?)
+        self.stamp.write_all(text.as_bytes())?;
+        self.saved = text.into_bytes();
+        Ok(())
     }
 
-    pub(crate) fn sync(&self) -> Result<()> {
-        self.stamp.sync_all()?;
-        sync_tree(&self.path)
+    pub(crate) fn count_flushes(&mut self, flushes: u64) -> Result<()> {
+        self.flushes = flushes;
+        self.save()
+    }
+
+    /// Makes a generation the current one. If that fails, the stamp may name either, so it no longer
+    /// passes [`check_unchanged`](Self::check_unchanged) and nothing more is written.
+    pub(crate) fn switch_to(&mut self, generation: u64) -> Result<()> {
+        self.generation = generation;
+        let outcome = self.save().and_then(|()| Ok(self.stamp.sync_all()?));
+        outcome.inspect_err(|_| self.saved.clear())
+    }
+
+    /// Whether sled has never had files here.
+    pub(crate) fn is_unused(&self) -> bool {
+        self.generation == 0 && self.flushes == 0 && !self.data(0).exists()
+    }
+
+    /// Fails if the stamp is gone, or another store's files were copied over ours.
+    pub(crate) fn check_unchanged(&mut self) -> Result<()> {
+        self.pinned.check()?;
+        let mut text = Vec::new();
+        self.stamp.rewind()?;
+        self.stamp.read_to_end(&mut text)?;
+        if text == self.saved { Ok(()) } else { Err(self.pinned.replaced()) }
+    }
+
+    /// The permission bits of the folder, which guard all that is in it.
+    pub(crate) fn mode(&self) -> Option<u32> {
+        PinnedPath::new(&self.path).ok()?.mode()
     }
 
     /// Removes the generations on either side of the current one, which a compaction leaves.
@@ -105,25 +148,22 @@ impl Folder {
     }
 }
 
-/// Makes files, and their names, outlast a power cut. sled syncs only ranges of its log.
-fn sync_tree(path: &Path) -> Result<()> {
-    if !cfg!(unix) {
-        return Ok(());
+/// sled makes its files readable by all, so it is the folder that keeps a store private.
+#[cfg_attr(not(unix), allow(unused_mut, unused_variables, reason = "only Unix has modes"))]
+fn create_folder(path: &Path, access: &Access) -> io::Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    {
+        let may_search = (access.file_mode & 0o444) >> 2;
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, access.file_mode | may_search);
     }
-    if path.is_dir() {
-        fs::read_dir(path)?.try_for_each(|entry| sync_tree(&entry?.path()))?;
-    }
-    match File::open(path) {
-        // sled removes files in the background.
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-        file => Ok(file?.sync_all()?),
-    }
+    builder.create(path)
 }
 
 fn lock_stamp(folder: &Path, access: &Access) -> Result<File> {
     let open = || {
         if access.create && !folder.exists() {
-            match fs::create_dir(folder) {
+            match create_folder(folder, access) {
                 Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause),
                 _ => {}
             }

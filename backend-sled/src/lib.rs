@@ -2,18 +2,19 @@
 //!
 //! sled has no snapshots and cannot scan inside a transaction, so the key-value driver's
 //! [`Snapshotting`] supplies both, and a commit is one atomic batch and a flush. A transaction's
-//! pages stay in memory until then.
+//! pages stay in memory until then, and a relaxed commit's until the next flush.
 
 mod failure;
 mod folder;
 mod pages;
+mod sync;
 
 use std::path::PathBuf;
 
 use folder::Folder;
 use pages::Pages;
 use rdfshelf_core::Result;
-use rdfshelf_core::storage::kv::{Driver, Snapshotting};
+use rdfshelf_core::storage::kv::{Deferred, Driver, Snapshotting};
 use rdfshelf_core::storage::{Access, Backend, Storage};
 /// The version of sled that this backend is built on.
 pub use sled;
@@ -44,6 +45,9 @@ impl Sled {
     /// A database that the application has open. The store takes one tree in it, `rdfshelf`.
     ///
     /// Call this once for a database, and clone the result: only its clones take turns to write.
+    ///
+    /// A durable commit syncs all of the database. But a power cut while sled has other writes that
+    /// are not synced, the application's or relaxed commits, can damage it: sled does not order them.
     pub fn embedded(database: &sled::Db) -> Result<Self> {
         Ok(Self(Place::Embedded(Snapshotting::new("sled", Pages::embedded(database.clone())?))))
     }
@@ -53,7 +57,8 @@ impl Backend for Sled {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
         let engine = match &self.0 {
             Place::Folder(path) => {
-                Snapshotting::new("sled", Pages::own(Folder::claim(path, access)?, access)?)
+                let pages = Pages::own(Folder::claim(path, access)?, access)?;
+                Snapshotting::new("sled", Deferred::new(pages))
             }
             Place::Embedded(engine) => engine.clone(),
         };

@@ -133,7 +133,10 @@ impl sql::Connection for Transaction {
 
     fn commit(self: Box<Self>) -> Result<()> {
         self.open()?;
-        self.run("COMMIT")
+        self.pool.watch.check()?;
+        self.run("COMMIT")?;
+        // It counts only if it went into the file that has the name.
+        self.pool.watch.check()
     }
 }
 

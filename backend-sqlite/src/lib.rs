@@ -6,9 +6,11 @@
 mod connection;
 mod definition;
 mod dialect;
+mod log;
 mod pool;
 mod schema;
 mod upkeep;
+mod watch;
 
 use std::path::PathBuf;
 
@@ -17,7 +19,7 @@ use rdfshelf_core::storage::{Access, Backend, Storage};
 use rdfshelf_core::{Error, ErrorKind, Result};
 /// The version of rusqlite that this backend is built on.
 pub use rusqlite;
-use rusqlite::ErrorCode;
+use rusqlite::{ErrorCode, ffi};
 
 /// A SQLite file as the place of a store.
 ///
@@ -50,6 +52,7 @@ impl Backend for Sqlite {
 }
 
 fn failure(cause: rusqlite::Error) -> Error {
+    let extended_code = cause.sqlite_error().map(|error| i32::from(error.extended_code));
     let (kind, context) = match cause.sqlite_error_code() {
         Some(ErrorCode::NotADatabase) => {
             return Error::new(ErrorKind::NotAStore, "this file is not a SQLite database");
@@ -59,6 +62,10 @@ fn failure(cause: rusqlite::Error) -> Error {
         }
         Some(ErrorCode::DatabaseCorrupt) => (ErrorKind::Corrupt, "the store is damaged"),
         Some(ErrorCode::ConstraintViolation) => (ErrorKind::Constraint, "SQLite"),
+        Some(ErrorCode::ReadOnly) if extended_code == Some(ffi::SQLITE_READONLY_DIRECTORY) => (
+            ErrorKind::ReadOnly,
+            "SQLite keeps a log beside its file, so it must be able to write to the folder",
+        ),
         Some(ErrorCode::ReadOnly) => (ErrorKind::ReadOnly, "SQLite"),
         Some(ErrorCode::TooBig) => (ErrorKind::Limit, "SQLite"),
         Some(ErrorCode::SystemIoFailure | ErrorCode::DiskFull | ErrorCode::CannotOpen) => {

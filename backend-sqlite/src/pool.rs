@@ -1,5 +1,6 @@
 //! Opening connections, and keeping idle ones with their prepared statements and cached pages.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -12,19 +13,26 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use crate::connection::{Transaction, should_stop};
 use crate::dialect::SqliteDialect;
-use crate::{failure, schema, upkeep};
+use crate::watch::Watch;
+use crate::{failure, log, schema, upkeep};
 
 const MOST_IDLE: usize = 4;
 
-pub(crate) struct Pool {
+/// How to open a connection.
+struct Opening {
     path: PathBuf,
     access: Access,
     /// Whether we read a WAL database where its log and shared memory cannot be made.
     frozen: bool,
+}
+
+pub(crate) struct Pool {
+    opening: Opening,
+    pub(crate) watch: Watch,
     idle: Mutex<Vec<Connection>>,
 }
 
-impl Pool {
+impl Opening {
     fn connect(&self) -> Result<Connection> {
         // Even to read: only a connection that may write can recover a log, or tidy it away.
         let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
@@ -32,7 +40,7 @@ impl Pool {
         let mut name = self.path.clone();
         if self.frozen {
             flags |= OpenFlags::SQLITE_OPEN_URI;
-            name = immutable_uri(&self.path).into();
+            name = log::immutable_uri(&self.path).into();
         }
         #[allow(unused_mut, reason = "some versions of rusqlite need it to set a handler")]
         let mut connection = Connection::open_with_flags(name, flags).map_err(failure)?;
@@ -60,10 +68,22 @@ impl Pool {
         }
         Ok(connection)
     }
+}
+
+impl Pool {
+    fn connect(&self) -> Result<Connection> {
+        // A connection to another file of this name would share our log.
+        self.watch.check()?;
+        self.opening.connect()
+    }
 
     fn take(&self) -> Result<Connection> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        idle.map_or_else(|| self.connect(), Ok)
+        let connection = idle.map_or_else(|| self.connect(), Ok)?;
+        match self.watch.check_content(&connection) {
+            Ok(()) => Ok(connection),
+            Err(error) => log::never_checkpoint(&connection).and(Err(error)),
+        }
     }
 
     pub(crate) fn give_back(&self, connection: Connection) {
@@ -75,25 +95,16 @@ impl Pool {
 }
 
 impl Drop for Pool {
-    /// SQLite syncs relaxed commits only when the last connection of all processes closes.
+    /// Nobody can be told of a failure here. `Store::close` flushes first, and does tell.
     fn drop(&mut self) {
-        if !self.access.durable {
-            // SQLite holds no lock on the log, so closing it gives up none.
-            let log = std::fs::File::options().write(true).open(log_of(&self.path));
-            _ = log.and_then(|log| log.sync_all());
+        let idle = self.idle.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if idle.first().is_some_and(|connection| self.watch.check_content(connection).is_err()) {
+            // The log's pages would go into the file that has taken our file's place.
+            idle.iter().for_each(|connection| _ = log::never_checkpoint(connection));
+        } else if !self.opening.access.durable {
+            _ = log::sync(&self.opening.path);
         }
     }
-}
-
-fn log_of(database: &Path) -> PathBuf {
-    let mut name = database.canonicalize().unwrap_or_else(|_| database.into()).into_os_string();
-    name.push("-wal");
-    name.into()
-}
-
-fn immutable_uri(path: &Path) -> String {
-    let bytes = path.as_os_str().as_encoded_bytes().iter();
-    format!("file:{}?immutable=1", bytes.map(|byte| format!("%{byte:02x}")).collect::<String>())
 }
 
 fn journal_mode(connection: &Connection, pragma: &str) -> Result<String> {
@@ -103,8 +114,7 @@ fn journal_mode(connection: &Connection, pragma: &str) -> Result<String> {
 /// Looks at the header without locking. Another engine's lock would pass for a busy connection.
 fn is_foreign(path: &Path) -> bool {
     let Ok(path) = std::path::absolute(path) else { return false };
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-    let connection = Connection::open_with_flags(immutable_uri(&path), flags);
+    let connection = log::open_without_log(&path);
     let outcome = connection.and_then(|it| it.query_row("PRAGMA schema_version", [], |_| Ok(())));
     outcome.is_err_and(|cause| cause.sqlite_error_code() == Some(ErrorCode::NotADatabase))
 }
@@ -113,6 +123,18 @@ fn cannot_make_log(error: &Error) -> bool {
     let cause = std::error::Error::source(error).and_then(|cause| cause.downcast_ref());
     let code = cause.and_then(rusqlite::Error::sqlite_error_code);
     matches!(code, Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen))
+}
+
+/// Makes the file ourselves, since SQLite takes no mode. It gives its log the file's.
+fn create_empty(path: &Path, access: &Access) -> Result<()> {
+    // Closing a file gives up the process's locks on it, and another thread may be opening it too.
+    static CREATING: Mutex<()> = Mutex::new(());
+    let _alone = CREATING.lock().unwrap_or_else(PoisonError::into_inner);
+    match access.new_file().open(path) {
+        Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause.into()),
+        made => drop(made),
+    }
+    log::disown(path)
 }
 
 pub(crate) struct Database {
@@ -130,17 +152,20 @@ impl Database {
             return Err(Error::new(ErrorKind::NotAStore, "this file is not a SQLite database"));
         }
         // An absolute path cannot be taken for `:memory:` or a URI, and survives a change of folder.
-        let mut pool = Pool {
-            path: std::path::absolute(path)?,
-            access: access.clone(),
-            frozen: false,
-            idle: Mutex::default(),
-        };
-        let mut connection = match pool.connect() {
+        let absolute = std::path::absolute(path)?;
+        if is_new {
+            create_empty(&absolute, access)?;
+        } else {
+            log::check_belongs(&absolute)?;
+        }
+        let mut opening = Opening { path: absolute.clone(), access: access.clone(), frozen: false };
+        let mut connection = match opening.connect() {
             // With no log, all commits are in the file and nobody has it open.
-            Err(error) if access.read_only && cannot_make_log(&error) && !log_of(path).exists() => {
-                pool.frozen = true;
-                pool.connect()?
+            Err(error)
+                if access.read_only && cannot_make_log(&error) && !log::path_of(path).exists() =>
+            {
+                opening.frozen = true;
+                opening.connect()?
             }
             connection => connection?,
         };
@@ -155,7 +180,7 @@ impl Database {
                 Error::new(ErrorKind::Busy, "another process is creating the store")
             })?;
             // Some of a connection's settings follow from the mode that it found.
-            connection = pool.connect()?;
+            connection = opening.connect()?;
         }
         // Damage to the list of tables can make a full database look like a new one.
         if schema::tables(&connection).map_err(failure)?.is_empty()
@@ -163,7 +188,7 @@ impl Database {
         {
             return Err(Error::new(ErrorKind::Corrupt, format!("the store is damaged: {problem}")));
         }
-        pool.give_back(connection);
+        let pool = Pool { opening, watch: Watch::new(absolute)?, idle: vec![connection].into() };
         Ok(Self { pool: Arc::new(pool), mutex: FileMutex::beside(path)? })
     }
 
@@ -195,6 +220,19 @@ impl sql::Database for Database {
 
     fn mutex(&self) -> &dyn storage::Mutex {
         &self.mutex
+    }
+
+    fn flush(&self) -> Result<()> {
+        log::sync(&self.pool.opening.path)?;
+        self.pool.watch.check()
+    }
+
+    fn checkpoint(&self) -> Result<()> {
+        upkeep::checkpoint(&self.pool.connect()?)
+    }
+
+    fn file_mode(&self) -> Option<u32> {
+        self.pool.watch.pinned.mode()
     }
 
     fn shrink(&self) -> Result<()> {

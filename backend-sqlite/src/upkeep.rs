@@ -20,6 +20,11 @@ pub(crate) fn problems(connection: &Connection) -> Result<Vec<String>> {
 pub(crate) fn shrink(connection: &Connection) -> Result<()> {
     connection.execute_batch("VACUUM").map_err(failure)?;
     // In WAL mode the new content is in the log so far, and the file is as large as before.
+    checkpoint(connection)
+}
+
+/// Moves all of the log into the database's file.
+pub(crate) fn checkpoint(connection: &Connection) -> Result<()> {
     let checkpoint = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
     if checkpoint.map_err(failure)? {
         return Err(Error::new(ErrorKind::Busy, "a snapshot or writer stayed open for too long"));

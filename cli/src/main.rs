@@ -1,6 +1,7 @@
 //! The `rdfshelf` command. Results go to standard output, and messages to standard error.
 
 mod arguments;
+mod draft;
 mod inspect;
 mod maintenance;
 mod map;
@@ -14,13 +15,11 @@ mod terminal;
 mod toolkit;
 mod transfer;
 
-use std::error::Error as _;
-use std::io;
 use std::process::ExitCode;
 
 use arguments::Command;
 use clap::Parser;
-use rdfshelf::{Error, Location, Result};
+use rdfshelf::{Location, Result};
 
 fn run(command: Command) -> Result<()> {
     match command {
@@ -39,12 +38,6 @@ fn run(command: Command) -> Result<()> {
         Command::Unlock(store) => inspect::unlock(&store),
         Command::Toolkit(command) => command.run(),
     }
-}
-
-/// Whether the reader of our output has had enough, as `head` soon has.
-fn is_closed_pipe(error: &Error) -> bool {
-    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
-    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
 /// A URL in the wrong place is quoted as a file name or as an unexpected argument.
@@ -69,7 +62,7 @@ fn main() -> ExitCode {
         std::process::exit(error.exit_code())
     });
     match run(command) {
-        Err(error) if !is_closed_pipe(&error) => {
+        Err(error) if !terminal::is_closed_output(&error) => {
             terminal::say(format_args!("error: {}", without_passwords(error.to_string())));
             ExitCode::FAILURE
         }

@@ -1,12 +1,13 @@
 //! `check`, `backup` and `compact`.
 
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::{fs, process};
 
 use indicatif::HumanBytes;
 use rdfshelf::{Error, ErrorKind, Location, Result, Store};
 
+use crate::draft::{self, Draft, Published};
 use crate::options::StoreArguments;
 use crate::terminal::{self, counted, say};
 
@@ -54,46 +55,41 @@ fn check(arguments: &StoreArguments) -> Result<()> {
 
 fn backup(store: &Store, to: &Location) -> Result<()> {
     match to.path() {
-        Some(path) => {
-            backup_by_way_of_a_draft(store, to, path).map_err(|error| error.within(to))?
-        }
+        Some(path) => backup_to_path(store, to, path)?,
         None => store.backup(to)?,
     }
     say(format_args!("Backed up to {to}"));
     Ok(())
 }
 
-/// The copy is made in a folder beside `path` and then moved, so its name never has half of one.
-fn backup_by_way_of_a_draft(store: &Store, to: &Location, path: &Path) -> Result<()> {
-    let taken = || Error::new(ErrorKind::Invalid, "it exists, and a backup replaces nothing");
-    let name = path.file_name().filter(|_| path.symlink_metadata().is_err()).ok_or_else(taken)?;
-    let folder = path.with_file_name(format!(".rdfshelf-backup-{}", process::id()));
-    fs::create_dir(&folder)?;
-    let draft = folder.join(name);
-    let spelled = to.to_string();
-    let scheme = spelled.strip_suffix(&*path.to_string_lossy()).unwrap_or_default();
-    let location = Location::new([scheme.as_ref(), draft.as_os_str()].join("".as_ref()));
-    let outcome = store.backup(location).and_then(|()| {
-        // A link refuses to replace a file. Folders, and some file systems, have no links.
-        match fs::hard_link(&draft, path) {
-            Err(_) if path.symlink_metadata().is_ok() => return Err(taken()),
-            Err(_) => fs::rename(&draft, path)?,
-            Ok(()) => {}
-        }
-        if cfg!(unix) {
-            fs::File::open(folder.join(".."))?.sync_all()?;
-        }
-        Ok(())
-    });
-    let removed = fs::remove_dir_all(folder);
-    outcome.and(removed.map_err(Error::from))
+fn backup_to_path(store: &Store, to: &Location, path: &Path) -> Result<()> {
+    let refuse = |why: &str| Err(Error::new(ErrorKind::Invalid, why).within(to));
+    let taken = "it exists, and a backup replaces nothing";
+    if path.file_name().is_none() || path.symlink_metadata().is_ok() {
+        return refuse(taken);
+    }
+    if let Some(log) = draft::log_beside(path) {
+        return refuse(&format!(
+            "{} is the log of an earlier database of this name, and would damage the copy; \
+             stop every program that uses that database, and move the log away with it",
+            log.display()
+        ));
+    }
+    let draft = Draft::new(to, path, None)?;
+    store.backup(&draft)?;
+    match draft.publish()? {
+        Published::Yes => Ok(()),
+        Published::NameTaken => refuse(taken),
+    }
 }
 
 fn compact(arguments: &StoreArguments) -> Result<()> {
     let location = arguments.location();
     let size = || location.path().and_then(|path| size_of(path).ok()).map(HumanBytes);
     let before = size();
-    let dropped = arguments.open_existing()?.compact()?.dropped;
+    let store = arguments.open_existing()?;
+    let dropped = store.compact()?.dropped;
+    store.close()?;
     let sizes = before.zip(size()).map(|(before, after)| format!("; from {before} to {after}"));
     say(format_args!("Dropped {}{}", counted(dropped, "unused term"), sizes.unwrap_or_default()));
     Ok(())

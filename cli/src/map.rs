@@ -36,7 +36,9 @@ impl Map {
         };
         // With a mapping of its own, a handle is not troubled by a saved one that no longer fits.
         let options = self.store.options()?.mapping(mapping.clone());
-        options.open(self.store.location())?.set_mapping(&mapping)?;
+        let store = options.open(self.store.location())?;
+        store.set_mapping(&mapping)?;
+        store.close()?;
         say(format_args!(
             "The store has {}",
             counted(mapping.tables().len() as u64, "mapped table")

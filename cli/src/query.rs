@@ -283,6 +283,7 @@ impl Update {
                 .fold(parse(&store)?.with_options(options), |update, (name, value)| {
                     update.bind(name, value.clone())
                 }),
-        )
+        )?;
+        store.close()
     }
 }

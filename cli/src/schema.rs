@@ -100,13 +100,15 @@ impl Change {
             None if self.clear => Choice::Given(Schema::default()),
             None => return print(self.store.open_to_read()?.schema()?),
         };
-        let tables = self.store.open_existing()?.write(|txn| {
+        let store = self.store.open_existing()?;
+        let tables = store.write(|txn| {
             let schema = match choice {
                 Choice::Advised => txn.advise()?.schema().clone(),
                 Choice::Given(schema) => schema,
             };
             txn.set_schema(&schema).map(|()| schema.tables().len())
         })?;
+        store.close()?;
         say(format_args!("The store has {}", counted(tables as u64, "property table")));
         Ok(())
     }

@@ -1,13 +1,13 @@
 //! The store that `load` or `copy` adds to, made so that a failure leaves nothing behind.
 
 use std::path::Path;
-use std::{fs, io};
 
-use rdfshelf::storage::{Access, Backend, Memory, Storage};
+use rdfshelf::storage::Memory;
 use rdfshelf::{
     Error, ErrorKind, Loaded, Location, Options, Result, Store, Transaction, format_named,
 };
 
+use crate::draft::{self, Draft, Published};
 use crate::terminal::say;
 
 fn table_prefix(store: &Store) -> Result<String> {
@@ -35,31 +35,14 @@ pub(crate) fn open_neighbour(from: &Location, options: &Options, target: &Target
     options.open(memory)
 }
 
-/// The store that `load` or `copy` adds to.
-///
-/// A new one is built in a folder beside its path, and gets its name when it is whole. So a failure
-/// leaves nothing, and what is removed then is nothing that another process could have opened.
+/// The store that `load` or `copy` adds to. A new one starts as a [`Draft`].
 pub(crate) struct Target {
     pub(crate) location: Location,
     pub(crate) options: Options,
     /// Whether the work sets a schema, in place of any that the store has.
     pub(crate) replaces_schema: bool,
-}
-
-/// A store under construction, which messages call by the name that it will have.
-struct Draft<'a> {
-    at: Location,
-    name: &'a Location,
-}
-
-impl Backend for Draft<'_> {
-    fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
-        self.at.connect(access)
-    }
-
-    fn location(&self) -> String {
-        self.name.to_string()
-    }
+    /// The most that a new store's files may permit.
+    pub(crate) file_mode: Option<u32>,
 }
 
 impl Target {
@@ -69,7 +52,7 @@ impl Target {
     ) -> Result<Loaded> {
         let Some(path) = self.location.path() else { return self.add_in_place(work) };
         let spelled = self.location.to_string();
-        let scheme = spelled.strip_suffix(&*path.to_string_lossy()).unwrap_or_default();
+        let scheme = draft::scheme_of(&self.location, path);
         if scheme.is_empty() && !has_content(path) && is_named_like_rdf(path) {
             let message = format!(
                 "{spelled} is named like an RDF file, so no store is made there; \
@@ -77,24 +60,19 @@ impl Target {
             );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        let parent = path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."));
-        let is_new = parent.is_dir() && path.symlink_metadata().is_err();
-        let Some(name) = path.file_name().filter(|_| is_new) else {
+        let is_new = draft::folder_of(path).is_dir()
+            && path.file_name().is_some()
+            && path.symlink_metadata().is_err();
+        // SQLite discards a deleted database's log only when it makes the new one itself.
+        if !is_new || draft::log_beside(path).is_some() {
             return self.add_in_place(work);
-        };
+        }
 
-        let here = |cause: io::Error| Error::from(cause).within(&spelled);
-        let folder = tempfile::Builder::new().prefix(".rdfshelf-new-").tempdir_in(parent);
-        let folder = folder.map_err(here)?;
-        // As relative as the path: a location with a scheme must be UTF-8, and the rest may not be.
-        let file = parent.join(folder.path().file_name().unwrap_or_default()).join(name);
-        let at = Location::new([scheme.as_ref(), file.as_os_str()].join("".as_ref()));
-        let draft = Draft { at, name: &self.location };
-        let mut loaded = self.options.open_and_write(&draft, work)?.1;
-        if !publish(&file, path) {
+        let draft = Draft::new(&self.location, path, self.file_mode)?;
+        let (store, mut loaded) = self.options.open_and_write(&draft, work)?;
+        store.close()?;
+        if draft.publish()? == Published::NameTaken {
             loaded.added = self.merge(&self.options.open(&draft)?)?.added;
-        } else if cfg!(unix) {
-            fs::File::open(parent).and_then(|parent| parent.sync_all()).map_err(here)?;
         }
         Ok(loaded)
     }
@@ -121,7 +99,11 @@ impl Target {
             match self.options.clone().create(false).open(&self.location) {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::NotAStore | ErrorKind::NotFound) => {}
-                opened => return opened?.write(work),
+                opened => {
+                    let store = opened?;
+                    let loaded = store.write(work)?;
+                    return store.close().map(|()| loaded);
+                }
             }
         }
         let (store, loaded) = self.options.open_and_write(&self.location, work)?;
@@ -132,6 +114,7 @@ impl Target {
                 table_prefix(&store)?
             ));
         }
+        store.close()?;
         Ok(loaded)
     }
 }
@@ -146,18 +129,15 @@ fn is_named_like_rdf(path: &Path) -> bool {
     parts.is_some_and(|(_, extension)| format_named(extension).is_ok())
 }
 
-/// Gives a closed draft its name, if that is safe and replaces nothing.
-fn publish(draft: &Path, path: &Path) -> bool {
-    if draft.is_dir() {
-        // This fails if the path is a folder with anything in it.
-        return fs::rename(draft, path).is_ok();
-    }
-    // SQLite would replay a deleted database's log into ours, and our own must not stay behind.
-    let has_log = |database: &Path| {
-        ["-wal", "-journal"].into_iter().any(|suffix| {
-            Path::new(&[database.as_os_str(), suffix.as_ref()].join("".as_ref())).exists()
-        })
-    };
-    // Unlike renaming, linking refuses to replace a file.
-    !has_log(draft) && !has_log(path) && fs::hard_link(draft, path).is_ok()
+/// The permission bits of a store's file or folder, as those for the files of a copy of it.
+#[cfg_attr(not(unix), allow(unused_variables, reason = "only Unix has modes"))]
+pub(crate) fn file_mode_of(location: &Location) -> Option<u32> {
+    #[cfg(unix)]
+    return location
+        .path()?
+        .metadata()
+        .ok()
+        .map(|metadata| std::os::unix::fs::MetadataExt::mode(&metadata) & 0o666 | 0o600);
+    #[cfg(not(unix))]
+    return None;
 }

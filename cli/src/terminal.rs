@@ -1,8 +1,10 @@
 //! Showing text to a person. Stored text must never be taken for a terminal's commands.
 
 use std::borrow::Cow;
+use std::error::Error as _;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Controls, and the characters that reorder the text around them.
 fn is_command(character: char) -> bool {
@@ -26,11 +28,37 @@ pub(crate) fn say(message: impl Display) {
 
 /// Standard output, which is made harmless if it is a terminal and left exact if it is not.
 pub(crate) fn output() -> Box<dyn Write> {
-    let out = io::stdout().lock();
-    if out.is_terminal() {
+    let out = Stdout(io::stdout().lock());
+    if out.0.is_terminal() {
         Box::new(Guarded { out, pending: Vec::new() })
     } else {
         Box::new(io::BufWriter::with_capacity(1 << 16, out))
+    }
+}
+
+/// Whether the reader of standard output has had enough, as `head` soon has.
+static IS_OUTPUT_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Whether that is all that `error` says. Any other broken pipe, such as a database's, is a failure.
+pub(crate) fn is_closed_output(error: &rdfshelf::Error) -> bool {
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+        && IS_OUTPUT_CLOSED.load(Ordering::Relaxed)
+}
+
+struct Stdout(io::StdoutLock<'static>);
+
+fn note_if_closed(error: &io::Error) {
+    IS_OUTPUT_CLOSED.fetch_or(error.kind() == io::ErrorKind::BrokenPipe, Ordering::Relaxed);
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes).inspect_err(note_if_closed)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush().inspect_err(note_if_closed)
     }
 }
 

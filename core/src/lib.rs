@@ -21,6 +21,7 @@ mod error;
 #[doc(hidden)]
 pub mod fuzzing;
 mod partition;
+mod random;
 mod sort;
 #[cfg(feature = "sparql")]
 mod sparql;

@@ -11,7 +11,7 @@ use crate::data::{content, set};
 use crate::{Outcome, Site};
 
 /// Every file under `folder` that has any bytes, in order.
-fn files(folder: &Path) -> Vec<PathBuf> {
+pub(super) fn files(folder: &Path) -> Vec<PathBuf> {
     let mut all = Vec::new();
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         if path.is_dir() {

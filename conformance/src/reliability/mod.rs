@@ -11,7 +11,9 @@ pub mod injection;
 pub mod input;
 pub mod maintenance;
 pub mod races;
+pub mod restores;
 mod saboteur;
+pub mod safeguards;
 
 #[doc(hidden)]
 #[macro_export]
@@ -33,6 +35,11 @@ macro_rules! reliability_cases {
                 readers_and_backups_see_whole_commits
                 a_writer_waits_a_bounded_time
                 relaxed_commits_outlast_a_clean_close
+            ]
+            restores [
+                lost_terms_do_not_come_back
+                a_lost_graph_is_not_taken_for_another
+                the_feed_and_the_subject_cache_notice_a_restore
             ]
             input [
                 nesting_has_a_limit
@@ -67,6 +74,26 @@ macro_rules! enrol_files {
             damage_is_never_silent
             #[cfg(unix)]
             a_full_disk_loses_no_commit
+        ]);
+    };
+}
+
+/// After [`enrol_files!`](crate::enrol_files), adds the cases for a backend that can
+/// [flush](rdfshelf_core::storage::Storage::flush), watches its files with a
+/// [`PinnedPath`](rdfshelf_core::storage::PinnedPath), and gives and takes a file mode.
+#[macro_export]
+macro_rules! enrol_safeguards {
+    () => {
+        $crate::cases_with_children!(safeguards, safeguards [
+            flushed_commits_outlast_a_kill
+            #[cfg(unix)]
+            closing_tells_of_a_full_disk
+            #[cfg(unix)]
+            a_deleted_store_takes_no_commit
+            #[cfg(unix)]
+            a_replaced_store_takes_no_commit
+            #[cfg(unix)]
+            a_backup_is_as_private_as_its_store
         ]);
     };
 }

@@ -76,6 +76,11 @@ impl Catalog {
         self.founding.is_none()
     }
 
+    /// Whether there is a store, and it is not one that Jena made.
+    pub(crate) fn has_stamp(&self) -> bool {
+        self.has_store() && !self.is_inherited()
+    }
+
     /// The partitions that are not an application's tables.
     pub(crate) fn own_parts(&self) -> &[Arc<Part>] {
         &self.parts[self.mapped.parts().len()..]

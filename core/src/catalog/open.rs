@@ -43,6 +43,11 @@ impl Catalog {
         let prefix = settings.prefix();
         let codec = Codec::new(match stamp.layout {
             Layout::Normalized => Cells::Ids(Dictionary::new(prefix, cache.clone())),
+            // Nothing in a database that Jena made shows a restore, after which ids are used again.
+            Layout::Jena2 if stamp.inherited => {
+                let no_cache = Arc::new(Cache::of_bytes(0));
+                Cells::Text(Tables::new(prefix, settings.encoding(), no_cache, 0))
+            }
             Layout::Jena2 => {
                 let prefixes = settings.number(Setting::CompressCacheSize) as usize;
                 Cells::Text(Tables::new(prefix, settings.encoding(), cache.clone(), prefixes))
@@ -89,13 +94,23 @@ impl Catalog {
         })
     }
 
-    /// The catalog that `txn` sees, if it is not this one.
-    pub(crate) fn successor(&self, txn: &dyn ReadTxn, cache: &Arc<Cache>) -> Result<Option<Self>> {
-        let prefix = match &self.founding {
-            Some(founding) => Self::find(txn, &founding.settings)?,
-            None => (!self.stamp.is_current(txn)?).then(|| self.settings.prefix().to_owned()),
+    /// Whether this is the catalog that `txn` sees.
+    pub(crate) fn is_current(&self, txn: &dyn ReadTxn) -> Result<bool> {
+        match &self.founding {
+            Some(founding) => Ok(Self::find(txn, &founding.settings)?.is_none()),
+            None => self.stamp.is_current(txn),
+        }
+    }
+
+    /// The catalog that `txn` sees of the same store.
+    pub(crate) fn successor(&self, txn: &dyn ReadTxn, cache: &Arc<Cache>) -> Result<Self> {
+        let Some(founding) = &self.founding else {
+            return Self::load(txn, self.settings.prefix(), cache);
         };
-        prefix.map(|prefix| Self::load(txn, &prefix, cache)).transpose()
+        match Self::find(txn, &founding.settings)? {
+            Some(prefix) => Self::load(txn, &prefix, cache),
+            None => Ok(self.clone()),
+        }
     }
 
     /// Creates the store that is absent, and gives its catalog with the same mapped tables. That

@@ -3,7 +3,7 @@
 use super::inherited::{self, SYSTEM_TABLE};
 use super::{Layout, Setting, Settings, jena2};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, random};
 
 /// The version of everything that this release stores in tables.
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -16,7 +16,8 @@ const GENERATION: usize = 2;
 pub(crate) struct Stamp {
     pub(super) table: Table,
     pub(crate) layout: Layout,
-    /// Counts the changes to the catalog, so that a snapshot can tell whether a cached one is its own.
+    /// Moves up with each change to the catalog, so that a snapshot can tell whether a cached one is
+    /// its own. It moves by random steps: after a restore, a count would come to the same number again.
     pub(crate) generation: i64,
     /// Whether Jena made the database. The table is then its system table, and the generation a
     /// fingerprint of that.
@@ -48,7 +49,7 @@ impl Stamp {
         Ok(prefixes.into_iter().collect())
     }
 
-    /// That of a database with no store. Any store's is later.
+    /// That of a database with no store.
     pub(super) fn absent(prefix: &str) -> Self {
         Self { table: table(prefix), layout: Layout::Normalized, generation: -1, inherited: false }
     }
@@ -57,11 +58,16 @@ impl Stamp {
         let table = table(prefix);
         txn.create_table(&table)?;
         let name = layout.to_string();
+        let generation = random::nonce()?.cast_signed();
         txn.insert(
             &table,
-            &Rows::single(&[i64::from(FORMAT_VERSION).into(), name.as_str().into(), 0.into()]),
+            &Rows::single(&[
+                i64::from(FORMAT_VERSION).into(),
+                name.as_str().into(),
+                generation.into(),
+            ]),
         )?;
-        Ok(Self { table, layout, generation: 0, inherited: false })
+        Ok(Self { table, layout, generation, inherited: false })
     }
 
     pub(super) fn read(txn: &dyn ReadTxn, prefix: &str) -> Result<Self> {
@@ -78,11 +84,6 @@ impl Stamp {
         Ok(Self { table, layout, generation, inherited: false })
     }
 
-    /// Whether it is the better guess at what the next snapshot will see. Fingerprints have no order.
-    pub(crate) fn supersedes(&self, other: &Self) -> bool {
-        self.inherited || self.generation > other.generation
-    }
-
     /// Whether `txn` sees this generation.
     pub(crate) fn is_current(&self, txn: &dyn ReadTxn) -> Result<bool> {
         if self.inherited {
@@ -91,11 +92,11 @@ impl Stamp {
         Ok(read_row(txn, &self.table)?.1 == self.generation)
     }
 
-    pub(super) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
+    pub(crate) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
         if self.inherited {
             return inherited::fingerprint(txn, &self.table).map(|now| self.generation = now);
         }
-        self.generation = self.generation.wrapping_add(1);
+        self.generation = self.generation.wrapping_add_unsigned(random::nonce()?);
         txn.update(&self.table, &[GENERATION], &[], &Rows::single(&[self.generation.into()]))
     }
 }

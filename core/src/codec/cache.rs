@@ -1,4 +1,4 @@
-//! Decoded terms, shared by all snapshots of a store.
+//! Decoded terms, shared by the snapshots of a store that descend from one another.
 
 use foldhash::HashMap;
 
@@ -10,8 +10,8 @@ const HEAVIEST: usize = 512;
 
 /// Nodes by the id of their row.
 ///
-/// A committed id never names another value, so entries hold for every snapshot. A rolled-back id
-/// can, so a write transaction reads the cache and never adds to it.
+/// Within one history a committed id never names another value, so entries hold for every snapshot.
+/// A rolled-back id can, so a write transaction reads the cache and never adds to it.
 ///
 /// Entries live in two generations. When the young one is full the old one is dropped, and what is
 /// used in between moves over, which approximates least-recently-used at no cost per hit.

@@ -1,8 +1,8 @@
-//! A first look at a database file, before its engine touches it.
+//! A first look at a database file before its engine touches it, and a watch on it afterwards.
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Access;
 use crate::{Error, ErrorKind, Result};
@@ -35,12 +35,107 @@ pub fn check_file(path: &Path, magic: &[u8], engine: &str, access: &Access) -> R
         Some(_) if magic.is_empty() => Ok(false),
         Some(_) => {
             let mut start = Vec::new();
-            File::open(path)?.take(magic.len() as u64).read_to_end(&mut start)?;
+            match File::open(path)?.take(magic.len() as u64).read_to_end(&mut start) {
+                // Whoever has it locked is writing to it, and the engine will wait for them.
+                Err(cause) if is_lock_violation(&cause) => return Ok(false),
+                outcome => outcome?,
+            };
             if start == magic {
                 Ok(false)
             } else {
                 refuse(ErrorKind::NotAStore, &format!("this file is not a {engine} database"))
             }
         }
+    }
+}
+
+/// On Windows a lock keeps even readers from the bytes that it covers.
+fn is_lock_violation(error: &io::Error) -> bool {
+    const ERROR_LOCK_VIOLATION: i32 = 33;
+    cfg!(windows) && error.raw_os_error() == Some(ERROR_LOCK_VIOLATION)
+}
+
+/// A path, and the file that was there when a database was opened.
+///
+/// An engine goes on using a file that has lost its name, and what it commits there nobody will
+/// ever find. So a backend calls [`check`](Self::check) before each transaction and after a commit.
+#[derive(Debug)]
+pub struct PinnedPath {
+    path: PathBuf,
+    identity: Identity,
+}
+
+/// The device and inode. They are not given out again while the engine has the file open.
+#[cfg(unix)]
+type Identity = (u64, u64);
+#[cfg(windows)]
+type Identity = same_file::Handle;
+#[cfg(not(any(unix, windows)))]
+type Identity = Option<std::time::SystemTime>;
+
+/// On Unix this opens nothing, which would cost the process its POSIX locks.
+fn identify(path: &Path) -> io::Result<Identity> {
+    #[cfg(unix)]
+    return path.metadata().map(|metadata| {
+        use std::os::unix::fs::MetadataExt;
+        (metadata.dev(), metadata.ino())
+    });
+    #[cfg(windows)]
+    return same_file::Handle::from_path(path);
+    #[cfg(not(any(unix, windows)))]
+    return path.metadata().map(|metadata| metadata.created().ok());
+}
+
+impl PinnedPath {
+    /// Remembers the file that is at `path` now.
+    pub fn new(path: &Path) -> Result<Self> {
+        Ok(Self { path: std::path::absolute(path)?, identity: identify(path)? })
+    }
+
+    /// Fails unless that file is still there.
+    pub fn check(&self) -> Result<()> {
+        match identify(&self.path) {
+            Ok(identity) if identity == self.identity => Ok(()),
+            Ok(_) => Err(self.replaced()),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                Err(self.lost("deleted or moved"))
+            }
+            Err(cause) => Err(Error::from(cause).within(self.path.display())),
+        }
+    }
+
+    /// The error for a file that is no longer the one that was opened, for a backend that can also
+    /// tell when its file was overwritten in place.
+    pub fn replaced(&self) -> Error {
+        self.lost("replaced")
+    }
+
+    fn lost(&self, how: &str) -> Error {
+        let path = self.path.display();
+        let message = format!("{path} was {how} while the store was open; open the store again");
+        Error::new(ErrorKind::Io, message)
+    }
+
+    /// The file's Unix permission bits, where it has any.
+    pub fn mode(&self) -> Option<u32> {
+        #[cfg(unix)]
+        return self
+            .path
+            .metadata()
+            .ok()
+            .map(|it| std::os::unix::fs::MetadataExt::mode(&it) & 0o777);
+        #[cfg(not(unix))]
+        return None;
+    }
+}
+
+impl Access {
+    /// Options that make a file with [`file_mode`](Self::file_mode), and fail if there is one.
+    pub fn new_file(&self) -> std::fs::OpenOptions {
+        let mut options = File::options();
+        options.read(true).write(true).create_new(true);
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, self.file_mode);
+        options
     }
 }

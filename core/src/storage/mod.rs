@@ -24,7 +24,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 pub use definition::{Declaration, Definition, ForeignKey};
-pub use file::check_file;
+pub use file::{PinnedPath, check_file};
 pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
 pub(crate) use rows::Row;
@@ -71,6 +71,8 @@ pub struct Access {
     pub durable: bool,
     /// How long to wait for the writer's turn.
     pub wait: Duration,
+    /// The Unix permission bits for the files of a new database, before the umask has its say.
+    pub file_mode: u32,
 }
 
 impl Default for Access {
@@ -81,6 +83,7 @@ impl Default for Access {
             cache_size: 128 << 20,
             durable: true,
             wait: Duration::from_secs(30),
+            file_mode: 0o666,
         }
     }
 }
@@ -110,6 +113,23 @@ pub trait Storage: Send + Sync {
         u32::MAX
     }
 
+    /// Waits until every commit that has returned is on disk. It is asked only without
+    /// [`Access::durable`], and the default refuses, since it cannot know.
+    fn flush(&self) -> Result<()> {
+        Err(cannot_flush())
+    }
+
+    /// Moves what a log beside the database holds into it, so that it can be copied without the
+    /// log. The caller has no transaction open.
+    fn checkpoint(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Who may read and write the database, as an [`Access::file_mode`], if it is in files.
+    fn file_mode(&self) -> Option<u32> {
+        None
+    }
+
     /// Gives the space that deleted rows took back to the file system, as far as the engine can.
     /// The caller has no transaction open.
     fn shrink(&self) -> Result<()>;
@@ -121,7 +141,7 @@ pub trait Storage: Send + Sync {
 /// A stable view of a database.
 pub trait ReadTxn: Send {
     /// A counter that every commit which changed something moves up, whichever process made it.
-    /// In a write transaction, the value that it started from.
+    /// In a write transaction, the value that it started from. A restore can take it back.
     fn version(&self) -> Result<u64>;
 
     /// The names of all tables in ascending order: an application's too, but not the driver's own.
@@ -236,9 +256,18 @@ pub trait WriteTxn: ReadTxn {
         None
     }
 
+    /// Whether a commit would move the [version](ReadTxn::version). A needless yes costs a write.
+    fn has_changes(&self) -> bool {
+        true
+    }
+
     /// Makes the changes visible to later snapshots. With [`Access::durable`] they are on disk when
     /// this returns.
     fn commit(self: Box<Self>) -> Result<()>;
+}
+
+fn cannot_flush() -> crate::Error {
+    crate::Error::invalid("this backend cannot tell when relaxed commits are on disk")
 }
 
 /// How many rows cross the seam at a time when nothing suggests another number.

@@ -1,6 +1,6 @@
 //! The mutex of the seam, and two that suit embedded engines.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -63,10 +63,21 @@ impl Mutex for LocalMutex {
 }
 
 /// A mutex across processes: the operating system's lock on a file beside the database.
+///
+/// Where that file cannot be written, as in a sandbox that grants the database's file alone, the
+/// mutex keeps out only those who share this value. A store takes it during the writer's turn, which
+/// keeps out other processes anyway, so all that they lose is the holder's name.
 #[derive(Debug)]
 pub struct FileMutex {
     path: PathBuf,
-    held: Lock<Option<File>>,
+    held: Lock<Option<Held>>,
+}
+
+#[derive(Debug)]
+enum Held {
+    File(File),
+    /// With the holder's name.
+    Locally(String),
 }
 
 impl FileMutex {
@@ -77,65 +88,126 @@ impl FileMutex {
         name.push("-mutex");
         Ok(Self { path: name.into(), held: Lock::default() })
     }
-
-    /// Whether `file` is still the one at our path. Its last holder removes it.
-    #[cfg(unix)]
-    fn is_current(&self, file: &File) -> io::Result<bool> {
-        use std::os::unix::fs::MetadataExt;
-        let inode = file.metadata()?.ino();
-        Ok(fs::metadata(&self.path).is_ok_and(|current| current.ino() == inode))
-    }
-
-    #[cfg(not(unix))]
-    fn is_current(&self, _: &File) -> io::Result<bool> {
-        Ok(true)
-    }
-}
-
-fn acquired(attempt: Result<(), TryLockError>) -> io::Result<bool> {
-    match attempt {
-        Ok(()) => Ok(true),
-        Err(TryLockError::WouldBlock) => Ok(false),
-        Err(TryLockError::Error(error)) => Err(error),
-    }
 }
 
 impl Mutex for FileMutex {
     fn try_lock(&self, holder: &str) -> Result<bool> {
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
         let mut held = self.held.lock();
-        let file = OpenOptions::new().write(true).create(true).truncate(false).open(&self.path);
-        let mut file =
-            file.map_err(|cause| crate::Error::from(cause).within(self.path.display()))?;
-        if held.is_some() || !acquired(file.try_lock())? || !self.is_current(&file)? {
+        if held.is_some() {
             return Ok(false);
         }
-        file.set_len(0)?;
-        file.write_all(holder.as_bytes())?;
-        *held = Some(file);
-        Ok(true)
+        *held = match lock_file::acquire(&self.path) {
+            Ok(None) => None,
+            Ok(Some(mut file)) => {
+                // The name is a courtesy. A full disk must not keep a writer from freeing space.
+                _ = file.set_len(0).and_then(|()| file.write_all(holder.as_bytes()));
+                Some(Held::File(file))
+            }
+            Err(cause) if matches!(cause.kind(), PermissionDenied | ReadOnlyFilesystem) => {
+                Some(Held::Locally(holder.to_owned()))
+            }
+            Err(cause) => return Err(crate::Error::from(cause).within(self.path.display())),
+        };
+        Ok(held.is_some())
     }
 
     fn unlock(&self) -> Result<()> {
-        if let Some(file) = self.held.lock().take() {
-            // Elsewhere a waiter could not tell that it has locked a removed file, so it stays.
-            if cfg!(unix) {
-                fs::remove_file(&self.path)?;
-            }
-            file.unlock()?;
+        match self.held.lock().take() {
+            Some(Held::File(file)) => Ok(lock_file::release(&self.path, file)?),
+            Some(Held::Locally(_)) | None => Ok(()),
         }
-        Ok(())
     }
 
     fn holder(&self) -> Result<Option<String>> {
-        let file = match File::open(&self.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            file => file?,
-        };
-        if acquired(file.try_lock_shared())? {
+        if let Some(Held::Locally(name)) = &*self.held.lock() {
+            return Ok(Some(name.clone()));
+        }
+        match lock_file::is_held(&self.path) {
+            Ok(true) => {}
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
+            Ok(false) | Err(_) => return Ok(None),
+        }
+        // The holder may not have written its name yet.
+        let name = fs::read_to_string(&self.path).ok().filter(|name| !name.is_empty());
+        Ok(Some(name.unwrap_or_else(|| "another process".to_owned())))
+    }
+}
+
+/// An advisory lock, on a file that its holder removes.
+#[cfg(not(windows))]
+mod lock_file {
+    use std::fs::{self, File, TryLockError};
+    use std::io;
+    use std::path::Path;
+
+    fn acquired(attempt: Result<(), TryLockError>) -> io::Result<bool> {
+        match attempt {
+            Ok(()) => Ok(true),
+            Err(TryLockError::WouldBlock) => Ok(false),
+            Err(TryLockError::Error(error)) => Err(error),
+        }
+    }
+
+    pub(super) fn acquire(path: &Path) -> io::Result<Option<File>> {
+        let file = File::options().write(true).create(true).truncate(false).open(path)?;
+        if !acquired(file.try_lock())? {
             return Ok(None);
         }
-        // The holder may not have written its name yet, and Windows does not let us read it.
-        let name = io::read_to_string(file).ok().filter(|name| !name.is_empty());
-        Ok(Some(name.unwrap_or_else(|| "another process".to_owned())))
+        // Its last holder may have removed it after we opened it.
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::MetadataExt;
+            let inode = file.metadata()?.ino();
+            if !fs::metadata(path).is_ok_and(|current| current.ino() == inode) {
+                return Ok(None);
+            }
+        }
+        Ok(Some(file))
+    }
+
+    pub(super) fn release(path: &Path, file: File) -> io::Result<()> {
+        // Elsewhere a waiter could not tell that it has locked a removed file. One that cannot be
+        // removed does no harm.
+        if cfg!(unix) {
+            _ = fs::remove_file(path);
+        }
+        file.unlock()
+    }
+
+    pub(super) fn is_held(path: &Path) -> io::Result<bool> {
+        acquired(File::open(path)?.try_lock_shared()).map(|is_free| !is_free)
+    }
+}
+
+/// Being the only one to have the file open for writing. A lock would hide the name in it.
+#[cfg(windows)]
+mod lock_file {
+    use std::fs::{File, OpenOptions};
+    use std::io;
+    use std::os::windows::fs::OpenOptionsExt;
+    use std::path::Path;
+
+    /// `None` if someone has the file open for writing.
+    fn open_barring_writers(path: &Path, options: &mut OpenOptions) -> io::Result<Option<File>> {
+        const FILE_SHARE_READ: u32 = 1;
+        const ERROR_SHARING_VIOLATION: i32 = 32;
+        match options.share_mode(FILE_SHARE_READ).open(path) {
+            Err(cause) if cause.raw_os_error() == Some(ERROR_SHARING_VIOLATION) => Ok(None),
+            file => file.map(Some),
+        }
+    }
+
+    pub(super) fn acquire(path: &Path) -> io::Result<Option<File>> {
+        open_barring_writers(path, File::options().write(true).create(true).truncate(false))
+    }
+
+    pub(super) fn release(_: &Path, file: File) -> io::Result<()> {
+        drop(file);
+        Ok(())
+    }
+
+    pub(super) fn is_held(path: &Path) -> io::Result<bool> {
+        Ok(open_barring_writers(path, File::options().read(true))?.is_none())
     }
 }

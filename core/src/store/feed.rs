@@ -2,7 +2,7 @@
 //!
 //! A commit puts one shared event into each subscriber's queue, and never waits for a subscriber: a
 //! queue that is full is replaced by a note of how much was missed. Commits that other processes
-//! make are noticed by the commit counter, which a thread reads while anyone is subscribed.
+//! make are noticed by the store's revision, which a thread reads while anyone is subscribed.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, PoisonError, Weak};
@@ -11,11 +11,11 @@ use std::time::Duration;
 
 use oxrdf::{GraphName, Quad};
 
+use super::history::Revision;
 use super::{Shared, Store};
 use crate::Result;
 use crate::codec::{Node, SharedNode};
 use crate::partition::Journal;
-use crate::storage::{Storage, WriteTxn};
 use crate::sync::Lock;
 
 /// How many events, and quads in them, may wait for one subscriber.
@@ -30,7 +30,8 @@ pub enum Event {
     /// A transaction of this [`Store`] or a clone of it changed statements.
     Commit(Arc<Commit>),
     /// Something was committed that is not listed: by another process or another opening of the
-    /// store, or to prefixes, the schema or the list of graphs alone. Read again what you show.
+    /// store, or to prefixes, the schema or the list of graphs alone. Or the database was restored.
+    /// Read again what you show.
     Unlisted,
     /// The subscriber fell behind, and this many events were dropped. Read again what you show.
     Lagged(u64),
@@ -165,8 +166,8 @@ impl Iterator for Subscription {
 #[derive(Default)]
 pub(super) struct Feed {
     mailboxes: Vec<Weak<Mailbox>>,
-    /// The commit counter as far as subscribers have been told.
-    version: u64,
+    /// How far subscribers have been told.
+    told: Revision,
     is_watched: bool,
 }
 
@@ -183,35 +184,33 @@ impl Feed {
             .for_each(|mailbox| mailbox.update(|queue| queue.push(event.clone())));
     }
 
-    fn catch_up(&mut self, version: u64) {
-        if version > self.version {
-            self.version = version;
+    fn catch_up(&mut self, revision: Revision) {
+        if revision.has_moved_since(self.told) {
+            self.told = revision;
             self.send(&Event::Unlisted);
         }
     }
 
-    /// Commits, and tells of it. There is no journal if the transaction began before anyone subscribed.
-    pub(super) fn commit(
+    /// Tells of a commit of ours. There is no journal if it began before anyone subscribed.
+    pub(super) fn committed(
         &mut self,
-        storage: &dyn Storage,
-        txn: Box<dyn WriteTxn>,
+        store: &Shared,
+        before: Revision,
+        after: Revision,
         journal: Option<Journal>,
-    ) -> Result<()> {
+    ) {
         if !self.has_subscribers() {
-            return txn.commit();
+            return;
         }
-        let before = txn.version()?;
-        txn.commit()?;
         self.catch_up(before);
         match journal.map(Commit::of).filter(|commit| *commit != Commit::default()) {
             Some(commit) => {
-                self.version = before + 1;
+                self.told = after;
                 self.send(&Event::Commit(Arc::new(commit)));
             }
             // The commit stands whether or not this can be read, and the watcher will try again.
-            None => current_version(storage).into_iter().for_each(|version| self.catch_up(version)),
+            None => store.revision().into_iter().for_each(|revision| self.catch_up(revision)),
         }
-        Ok(())
     }
 }
 
@@ -224,31 +223,33 @@ impl Drop for Feed {
     }
 }
 
-fn current_version(storage: &dyn Storage) -> Result<u64> {
-    storage.read()?.version()
-}
-
 fn watch(store: &Weak<Shared>) {
     loop {
         std::thread::sleep(POLL_INTERVAL);
         let Some(store) = store.upgrade() else { return };
-        // Read without the lock, so that a slow engine holds up no commit. One of ours that is
-        // under way has the lock, and will have moved the feed's counter by the time we get it.
-        let version = current_version(&*store.storage);
+        // Read without the lock, so that a slow engine holds up no commit.
+        let told = store.feed.lock().told;
+        let revision = store.revision();
         let mut feed = store.feed.lock();
         feed.is_watched = feed.has_subscribers();
         if !feed.is_watched {
             return;
         }
-        version.into_iter().for_each(|version| feed.catch_up(version));
+        // After a commit of ours in between, what we read may be older than what was told.
+        if let Ok(revision) = revision
+            && feed.told == told
+        {
+            feed.catch_up(revision);
+        }
     }
 }
 
 impl Store {
     /// A number that every commit which changes something moves up, whichever process makes it.
-    /// Reading it takes a few microseconds on an embedded engine.
+    /// Restoring the database can take it back. Reading it takes a few microseconds on an embedded
+    /// engine.
     pub fn version(&self) -> Result<u64> {
-        current_version(&*self.shared.storage)
+        self.shared.storage.read()?.version()
     }
 
     /// Subscribes to all commits from now on. A rollback gives no event.
@@ -263,8 +264,9 @@ impl Store {
     /// # Ok::<(), rdfshelf_core::Error>(())
     /// ```
     pub fn subscribe(&self) -> Result<Subscription> {
-        let (mut feed, mailbox) = (self.shared.feed.lock(), Arc::default());
-        feed.catch_up(self.version()?);
+        let mailbox = Arc::default();
+        let mut feed = self.shared.feed.lock();
+        feed.catch_up(self.shared.revision()?);
         if !feed.is_watched {
             let store = Arc::downgrade(&self.shared);
             std::thread::Builder::new()

@@ -6,6 +6,7 @@ mod copy;
 mod dump;
 mod feed;
 mod graph;
+mod history;
 mod info;
 mod load;
 mod maintenance;
@@ -50,10 +51,10 @@ pub use snapshot::Snapshot;
 pub use transaction::Transaction;
 
 use crate::catalog::{Catalog, Critical};
-use crate::codec::Cache;
-use crate::storage::{Access, Backend, Memory, ReadTxn, Storage};
+use crate::storage::{Access, Backend, Memory, Storage, WriteTxn};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Result};
+use history::{Known, Start};
 use snapshot::{Handle, Lease};
 
 /// An RDF dataset: a default graph and any number of named graphs.
@@ -84,12 +85,11 @@ struct Shared {
     storage: Arc<dyn Storage>,
     location: String,
     access: Access,
-    /// The newest catalog that anyone has seen.
-    catalog: Lock<Arc<Catalog>>,
+    known: Lock<Known>,
     /// The mapping that takes the place of the saved one.
     mapping: Option<Mapping>,
     bound: Lock<Option<mapping::Bound>>,
-    terms: Arc<Cache>,
+    term_cache_size: usize,
     subjects: Option<subjects::SubjectCache>,
     feed: Lock<feed::Feed>,
 }
@@ -105,73 +105,77 @@ impl Store {
         Self::open(Memory::new())
     }
 
-    /// The catalog that `txn` sees, with no mapped tables.
-    fn own_catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
-        let newest = self.shared.catalog.lock().clone();
-        let Some(catalog) = newest.successor(txn, &self.shared.terms)? else { return Ok(newest) };
-        let catalog = Arc::new(catalog);
-        self.publish(&catalog);
-        Ok(catalog)
-    }
-
-    /// The same, for maintenance, which has nothing to do where there is no store.
-    fn catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
-        Some(self.own_catalog(txn)?).filter(|catalog| catalog.has_store()).ok_or_else(|| {
-            let message = "this database has mapped tables, and no rdfshelf store";
-            Error::new(ErrorKind::NotAStore, message).within(&self.shared.location)
-        })
-    }
-
-    fn publish(&self, committed: &Arc<Catalog>) {
-        let mut newest = self.shared.catalog.lock();
-        if committed.stamp.supersedes(&newest.stamp) {
-            *newest = mapping::unmapped(committed);
+    /// Refuses maintenance, which has nothing to do where there is no store.
+    fn require_store(&self, catalog: &Catalog) -> Result<()> {
+        if catalog.has_store() {
+            return Ok(());
         }
+        let message = "this database has mapped tables, and no rdfshelf store";
+        Err(Error::new(ErrorKind::NotAStore, message).within(&self.shared.location))
     }
 
     fn critical(&self) -> Critical {
-        let Shared { storage, access, catalog, .. } = &*self.shared;
-        Critical::new(storage.clone(), catalog.lock().settings.prefix(), access.wait)
+        let Shared { storage, access, known, .. } = &*self.shared;
+        Critical::new(storage.clone(), known.lock().catalog.settings.prefix(), access.wait)
     }
 
-    /// A view of all that has been committed, which no later commit changes. It blocks nobody.
+    /// A view of all that has been committed, which no later commit changes.
+    ///
+    /// It makes no reader wait, and no writer either, except in a SQLite file that is not in WAL
+    /// mode. It can keep [`compact`](Self::compact) from giving space back.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let had_store = self.shared.catalog.lock().has_store();
-        let (epoch, txn) = (self.epoch(), self.shared.storage.read()?);
-        match self.mapped_catalog(&*txn) {
-            Ok(catalog) => {
-                // The application writes to mapped tables past the subject cache.
-                let epoch = epoch.filter(|_| epoch == self.epoch() && catalog.mapped.is_empty());
-                Ok(Snapshot { catalog, handle: Handle::Read(txn), store: self.clone(), epoch })
-            }
-            // Another thread has created the store since, and its catalog is of no use to `txn`.
-            Err(_) if !had_store && self.shared.catalog.lock().has_store() => self.snapshot(),
-            Err(error) => Err(error),
-        }
+        let epoch = self.epoch();
+        let (txn, own) = self.shared.read()?;
+        let catalog = self.with_mapped_tables(own, &*txn)?;
+        // The application writes to mapped tables past the subject cache.
+        let epoch = epoch.filter(|_| epoch == self.epoch() && catalog.mapped.is_empty());
+        Ok(Snapshot { catalog, handle: Handle::Read(txn), store: self.clone(), epoch })
     }
 
     /// Begins a transaction. There is one at a time, so this waits for the last to end, and fails
     /// with [`ErrorKind::Busy`] after [`Options::wait`].
     pub fn transaction(&self) -> Result<Transaction> {
-        self.begin(Self::mapped_catalog)
+        let (txn, start) = self.begin()?;
+        let catalog = self.with_mapped_tables(start.catalog.clone(), &*txn)?;
+        Ok(Transaction::new(self, txn, start, catalog))
     }
 
-    fn begin(
-        &self,
-        catalog: fn(&Self, &dyn ReadTxn) -> Result<Arc<Catalog>>,
-    ) -> Result<Transaction> {
+    fn begin(&self) -> Result<(Box<dyn WriteTxn>, Start)> {
         if self.shared.access.read_only {
             let message = format!("{} was opened read-only", self.shared.location);
             return Err(Error::new(ErrorKind::ReadOnly, message));
         }
-        let txn = self.shared.storage.write()?;
-        let view = Snapshot {
-            epoch: None,
-            catalog: catalog(self, &*txn)?,
-            handle: Handle::Write(txn),
-            store: self.clone(),
-        };
-        Ok(Transaction::new(view, self.critical()))
+        self.shared.write()
+    }
+
+    /// Waits until all commits so far are on disk.
+    ///
+    /// Only [relaxed](Options::durable) commits can still be on their way. On redb and sled,
+    /// writing them takes the writer's turn, so end any transaction of this thread first.
+    pub fn flush(&self) -> Result<()> {
+        let Shared { storage, access, location, .. } = &*self.shared;
+        if access.durable || access.read_only {
+            return Ok(());
+        }
+        storage.flush().map_err(|error| error.within(location))
+    }
+
+    /// [Flushes](Self::flush), and lets go of the store. Its files are closed once its clones and
+    /// snapshots are gone too.
+    ///
+    /// Dropping the store does the same, but has no way to say that the disk was full.
+    ///
+    /// ```
+    /// use rdfshelf_core::storage::Memory;
+    /// use rdfshelf_core::{Document, Options};
+    ///
+    /// let store = Options::new().durable(false).open(Memory::new())?;
+    /// store.load(Document::text("<urn:s> <urn:p> 1 ."))?;
+    /// store.close()?; // only now is the load sure to last
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn close(self) -> Result<()> {
+        self.flush()
     }
 
     /// Runs `work` in a transaction, and commits that unless `work` fails.

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use oxrdf::{GraphNameRef, TripleRef};
 
+use super::history::Known;
 use super::subjects::SubjectCache;
 use super::{Document, Mapping, ReificationStyle, Shared, Store, Transaction};
 use crate::catalog::{Catalog, Critical, Founding, Setting, Settings, Stamp};
@@ -83,6 +84,7 @@ impl Options {
 
     /// Whether each commit waits for the disk, as it does by default. If not, a crash may lose the
     /// latest commits, but leaves the store whole, as it was after some earlier one.
+    /// [`Store::flush`] and [`Store::close`] wait for those commits, and say if they failed.
     pub fn durable(mut self, durable: bool) -> Self {
         self.access.durable = durable;
         self
@@ -264,8 +266,8 @@ impl Options {
         access.create &= unfit.is_none();
         let may_found = access.create;
         access.create &= self.mapping.is_none();
-        let terms = Arc::new(Cache::of_bytes(access.cache_size / 4));
-        access.cache_size -= access.cache_size / 4;
+        let term_cache_size = access.cache_size / 4;
+        access.cache_size -= term_cache_size;
 
         let location = backend.location();
         let opened = backend.connect(&access).and_then(|storage| {
@@ -277,15 +279,16 @@ impl Options {
                     settings.check_lengths(engine, storage.max_short_text())?;
                     let founding =
                         Founding { settings: settings.clone(), engine, is_allowed: may_found };
-                    return Ok((storage, Lock::new(Arc::new(Catalog::absent(&*txn, founding)?))));
+                    return Ok((storage, Known::loaded(Catalog::absent(&*txn, founding)?, &*txn)?));
                 }
             }
             let prefix = find_or_format(&storage, &settings, &access)?;
-            let catalog = Catalog::load(&*storage.read()?, &prefix, &terms)?;
+            let txn = storage.read()?;
+            let catalog = Catalog::load(&*txn, &prefix, &Cache::of_bytes(term_cache_size).into())?;
             settings.check_against(&catalog.settings)?;
-            Ok((storage, Lock::new(Arc::new(catalog))))
+            Ok((storage, Known::loaded(catalog, &*txn)?))
         });
-        let (storage, catalog) = opened.map_err(|error| match error.kind() {
+        let (storage, known) = opened.map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotAStore => unfit.unwrap_or(error).within(&location),
             _ => error.within(&location),
         })?;
@@ -294,10 +297,10 @@ impl Options {
                 storage,
                 location,
                 access,
-                catalog,
+                known: Lock::new(known),
                 mapping: self.mapping.clone(),
                 bound: Lock::default(),
-                terms,
+                term_cache_size,
                 subjects: (self.subject_cache > 0).then(|| SubjectCache::new(self.subject_cache)),
                 feed: Lock::default(),
             }),

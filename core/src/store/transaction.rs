@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef};
 
+use super::history::Start;
 use super::quads::Search;
 use super::snapshot::Handle;
-use super::{Graph, SetOperation, Snapshot};
+use super::{Graph, SetOperation, Snapshot, Store, mapping};
 use crate::catalog::{Catalog, Critical};
 use crate::codec::Node;
 use crate::partition::{Edits, Journal, Parcel, Sight, Writer};
@@ -33,8 +34,7 @@ pub struct Transaction {
     edits: Edits,
     /// Whether more writes are to come in this call, so that the edits can wait for them.
     gathers_edits: bool,
-    /// The catalog that it began with.
-    first_catalog: Arc<Catalog>,
+    start: Start,
 }
 
 pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
@@ -64,20 +64,28 @@ fn writable(handle: &mut Handle) -> Result<&mut dyn WriteTxn> {
 }
 
 impl Transaction {
-    pub(super) fn new(view: Snapshot, critical: Critical) -> Self {
-        let shared = &view.store.shared;
+    pub(super) fn new(
+        store: &Store,
+        txn: Box<dyn WriteTxn>,
+        start: Start,
+        catalog: Arc<Catalog>,
+    ) -> Self {
+        let shared = &store.shared;
         let is_watched = shared.subjects.is_some() || shared.feed.lock().has_subscribers();
-        let journal = is_watched.then(Journal::default);
-        let (edits, first_catalog) = (Edits::default(), view.catalog.clone());
         Self {
-            view,
-            critical,
+            view: Snapshot {
+                epoch: None,
+                catalog,
+                handle: Handle::Write(txn),
+                store: store.clone(),
+            },
+            critical: store.critical(),
             failed: false,
-            journal,
+            journal: is_watched.then(Journal::default),
             unjournalled: false,
-            edits,
+            edits: Edits::default(),
             gathers_edits: false,
-            first_catalog,
+            start,
         }
     }
 
@@ -244,35 +252,38 @@ impl Transaction {
         writable(&mut self.view.handle).ok()?.native()?.downcast_ref()
     }
 
-    /// Makes the changes visible to everyone. When this returns they are on disk.
+    /// Makes the changes visible to everyone. When this returns they are on disk, unless
+    /// durability is [relaxed](crate::Options::durable).
     ///
     /// It fails if a mapped row has lost a value that it must have, and was given no other.
     pub fn commit(mut self) -> Result<()> {
         self.with_writer(|writer| writer.settle_finally())?;
-        let Self {
-            view: Snapshot { handle, catalog, store, .. },
-            critical,
-            journal,
-            unjournalled,
-            first_catalog,
-            ..
-        } = self;
+        let Self { view, critical, journal, unjournalled, start, .. } = self;
+        let Snapshot { handle, catalog, store, .. } = view;
         let Handle::Write(mut txn) = handle else { return Ok(()) };
-        if catalog.stamp.generation != first_catalog.stamp.generation {
+        if !txn.has_changes() {
+            return txn.commit();
+        }
+        let catalog_changed = catalog.stamp.generation != start.catalog.stamp.generation;
+        if catalog_changed {
             catalog.offer_view(&mut *txn)?;
         }
-        // The feed's lock also keeps the cache's changes in the order of their commits.
-        let mut feed = store.shared.feed.lock();
-        let same_mapping = Arc::ptr_eq(&catalog.saved_mapping, &first_catalog.saved_mapping);
+        let same_mapping = Arc::ptr_eq(&catalog.saved_mapping, &start.catalog.saved_mapping);
+        // Handing on the very same value keeps the mapping that is bound to it.
+        let mut catalog =
+            if catalog_changed { mapping::unmapped(&catalog) } else { start.catalog.clone() };
+        start.claim_run(&mut *txn, &mut catalog)?;
+
+        // The feed's lock also keeps the caches' changes in the order of their commits.
+        let shared = &*store.shared;
+        let mut feed = shared.feed.lock();
         let changes = journal.as_ref().filter(|_| !unjournalled && same_mapping);
-        let pending = store.shared.subjects.as_ref().map(|cache| cache.write_through(changes));
-        feed.commit(&*store.shared.storage, txn, journal)?;
+        let pending = shared.subjects.as_ref().map(|cache| cache.write_through(changes));
+        txn.commit()?;
+        let revision = shared.committed(&start, catalog);
         pending.into_iter().for_each(|pending| pending.confirm());
+        feed.committed(shared, start.revision(), revision, journal);
         drop(feed);
-        // The catalog of a store that was founded here has no cache, so the next reader loads its own.
-        if first_catalog.has_store() {
-            store.publish(&catalog);
-        }
         drop(critical);
         Ok(())
     }

@@ -34,29 +34,44 @@ fn put(engine: &mut dyn Writer, kind: u8, name: &str, content: Vec<u8>) -> Resul
     engine.put(&key, &seal(&key, content))
 }
 
-/// The commit counter, once the format is known to be ours.
-pub(super) fn version(engine: &(impl Reader + ?Sized)) -> Result<u64> {
-    let Some(header) = get(engine, HEADER, "")? else {
-        return match engine.after(&[])? {
-            None => Ok(0),
-            Some(_) => Err(Error::corrupt("its header is missing")),
-        };
-    };
-    let mut input = Input(&header);
-    match input.varint()? {
-        FORMAT => input.varint(),
-        format => Err(Error::new(
-            ErrorKind::NewerFormat,
-            format!("its pages have format version {format}, and this release reads {FORMAT}"),
-        )),
-    }
+/// Names a commit.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Header {
+    /// The commit counter.
+    pub(super) version: u64,
+    /// Tells apart two commits that a restore has given one number. It is 0 where none is stored.
+    nonce: u64,
 }
 
-pub(super) fn set_version(engine: &mut dyn Writer, version: u64) -> Result<()> {
-    let mut header = Vec::new();
-    put_varint(&mut header, FORMAT);
-    put_varint(&mut header, version);
-    put(engine, HEADER, "", header)
+impl Header {
+    /// Fails unless the format is ours.
+    pub(super) fn read(engine: &(impl Reader + ?Sized)) -> Result<Self> {
+        let Some(header) = get(engine, HEADER, "")? else {
+            return match engine.after(&[])? {
+                None => Ok(Self::default()),
+                Some(_) => Err(Error::corrupt("its header is missing")),
+            };
+        };
+        let mut input = Input(&header);
+        let format = input.varint()?;
+        if format != FORMAT {
+            return Err(Error::new(
+                ErrorKind::NewerFormat,
+                format!("its pages have format version {format}, and this release reads {FORMAT}"),
+            ));
+        }
+        let version = input.varint()?;
+        let nonce = if input.0.is_empty() { 0 } else { input.varint()? };
+        Ok(Self { version, nonce })
+    }
+
+    pub(super) fn write(engine: &mut dyn Writer, version: u64) -> Result<()> {
+        let mut header = Vec::new();
+        put_varint(&mut header, FORMAT);
+        put_varint(&mut header, version);
+        put_varint(&mut header, crate::random::nonce()?);
+        put(engine, HEADER, "", header)
+    }
 }
 
 /// Adds `count` to a counter that starts at 1, and gives its old value.

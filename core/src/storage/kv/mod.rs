@@ -10,10 +10,12 @@
 mod bytes;
 mod cache;
 mod cursor;
+mod deferred;
 mod directory;
 mod key;
 pub(crate) mod page;
 mod read;
+mod relaxed;
 mod snapshotting;
 mod sort;
 mod tree;
@@ -24,13 +26,16 @@ use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use deferred::Deferred;
 pub use snapshotting::{Atomic, Changes, Snapshotting};
 
 use super::{Access, Mutex, ReadTxn, Storage, WriteTxn, retry_until};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Result};
 use cache::Cache;
+use directory::Header;
 use read::Txn;
+use relaxed::Timer;
 
 /// A key and its value.
 pub type Entry = (Vec<u8>, Vec<u8>);
@@ -60,6 +65,11 @@ pub trait Engine: Send + Sync + 'static {
     fn verify(&self) -> Result<()> {
         Ok(())
     }
+
+    /// As [`Storage::file_mode`].
+    fn file_mode(&self) -> Option<u32> {
+        None
+    }
 }
 
 /// A stable view of an [`Engine`].
@@ -81,18 +91,20 @@ pub trait Writer: Reader {
         None
     }
 
-    /// Makes all changes visible at once; if `durable`, only once they are on disk.
+    /// Makes all changes visible at once; if `durable`, only once they and all earlier commits are
+    /// on disk. The driver flushes by a durable commit that has no changes.
     fn commit(self: Box<Self>, durable: bool) -> Result<()>;
 }
 
 /// The [`Storage`] on top of an [`Engine`].
 pub struct Driver {
-    engine: Box<dyn Engine>,
-    /// Decoded pages of the newest version that a snapshot has seen.
-    cache: Lock<(u64, Arc<Cache>)>,
+    /// Only with relaxed durability.
+    timer: Option<Timer>,
+    engine: Arc<dyn Engine>,
+    /// Decoded pages of the commit that the latest snapshot saw.
+    cache: Lock<(Header, Arc<Cache>)>,
     cache_size: usize,
     page_rows: usize,
-    durable: bool,
     wait: Duration,
 }
 
@@ -100,14 +112,16 @@ impl Driver {
     /// Takes over an open engine. Decoded pages get three quarters of [`Access::cache_size`], which
     /// leaves a quarter for the engine's own cache.
     pub fn new(engine: impl Engine, access: &Access) -> Result<Self> {
-        let version = directory::version(&*engine.read()?)?;
+        let engine: Arc<dyn Engine> = Arc::new(engine);
+        let header = Header::read(&*engine.read()?)?;
+        let is_relaxed = !access.durable && !access.read_only;
         let cache_size = access.cache_size / 4 * 3;
         Ok(Self {
-            engine: Box::new(engine),
-            cache: Lock::new((version, Arc::new(Cache::new(cache_size)))),
+            timer: is_relaxed.then(|| Timer::start(engine.clone())).transpose()?,
+            engine,
+            cache: Lock::new((header, Arc::new(Cache::new(cache_size)))),
             cache_size,
             page_rows: page::MAX_ROWS,
-            durable: access.durable,
             wait: access.wait,
         })
     }
@@ -116,18 +130,22 @@ impl Driver {
         self.page_rows = rows.clamp(2, page::MAX_ROWS);
     }
 
-    /// Snapshots of one version share their decoded pages. A commit starts a new cache, which
-    /// spares us from knowing what another process has changed.
-    fn cache_for(&self, version: u64) -> Arc<Cache> {
-        let mut newest = self.cache.lock();
-        if version == newest.0 {
-            return newest.1.clone();
+    /// Snapshots of one commit share their decoded pages. Any other starts a new cache, which
+    /// spares us from knowing what another process, or a restore, has changed.
+    fn cache_for(&self, header: Header) -> Arc<Cache> {
+        let mut latest = self.cache.lock();
+        if latest.0 != header {
+            *latest = (header, Arc::new(Cache::new(self.cache_size)));
         }
-        let cache = Arc::new(Cache::new(self.cache_size));
-        if version > newest.0 {
-            *newest = (version, cache.clone());
-        }
-        cache
+        latest.1.clone()
+    }
+
+    /// Repeats something that needs the writer's turn until it has had one.
+    fn in_turn<T>(&self, attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+        retry_until(self.wait, attempt)?.ok_or_else(|| {
+            let message = format!("another writer kept its turn for more than {:?}", self.wait);
+            Error::new(ErrorKind::Busy, message)
+        })
     }
 }
 
@@ -138,19 +156,30 @@ impl Storage for Driver {
 
     fn read(&self) -> Result<Box<dyn ReadTxn>> {
         let engine = self.engine.read()?;
-        let version = directory::version(&*engine)?;
-        Ok(Box::new(Txn { engine, version, cache: self.cache_for(version), state: () }))
+        let header = Header::read(&*engine)?;
+        let cache = self.cache_for(header);
+        Ok(Box::new(Txn { engine, version: header.version, cache, state: () }))
     }
 
     fn write(&self) -> Result<Box<dyn WriteTxn>> {
-        let engine = retry_until(self.wait, || self.engine.try_write())?.ok_or_else(|| {
-            let message = format!("another writer kept its turn for more than {:?}", self.wait);
-            Error::new(ErrorKind::Busy, message)
+        let backlog = self.timer.as_ref().map(|timer| timer.backlog.clone());
+        let engine = self.in_turn(|| match &backlog {
+            Some(backlog) => backlog.try_write(),
+            None => self.engine.try_write(),
         })?;
-        let version = directory::version(&*engine)?;
+        let version = Header::read(&*engine)?.version;
         let cache = Arc::new(Cache::new(self.cache_size));
-        let state = write::State::new(self.page_rows, self.durable);
+        let state = write::State::new(self.page_rows, backlog);
         Ok(Box::new(Txn { engine, version, cache, state }))
+    }
+
+    fn flush(&self) -> Result<()> {
+        let Some(timer) = &self.timer else { return Ok(()) };
+        self.in_turn(|| Ok(timer.backlog.try_flush()?.then_some(())))
+    }
+
+    fn file_mode(&self) -> Option<u32> {
+        self.engine.file_mode()
     }
 
     fn mutex(&self) -> &dyn Mutex {

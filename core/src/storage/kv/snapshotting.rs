@@ -37,6 +37,16 @@ pub trait Atomic: Send + Sync + 'static {
     fn shrink(&self) -> Result<()> {
         Ok(())
     }
+
+    /// Fails if the map's files were deleted or replaced. It is asked before each transaction.
+    fn check_place(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// As [`Storage::file_mode`](crate::storage::Storage::file_mode).
+    fn file_mode(&self) -> Option<u32> {
+        None
+    }
 }
 
 /// The state after some commit. `next` is set when the commit after it starts.
@@ -86,11 +96,13 @@ impl Engine for Snapshotting {
     }
 
     fn read(&self) -> Result<Box<dyn Reader>> {
+        self.0.map.check_place()?;
         let seen = Lock::new((Changes::new(), self.0.committed.lock().clone()));
         Ok(Box::new(Snapshot { shared: self.0.clone(), seen }))
     }
 
     fn try_write(&self) -> Result<Option<Box<dyn Writer>>> {
+        self.0.map.check_place()?;
         if self.0.writing.swap(true, Ordering::Acquire) {
             return Ok(None);
         }
@@ -110,10 +122,14 @@ impl Engine for Snapshotting {
         let Some(_turn) = self.try_write()? else { return Ok(false) };
         self.0.map.shrink().map(|()| true)
     }
+
+    fn file_mode(&self) -> Option<u32> {
+        self.0.map.file_mode()
+    }
 }
 
 /// The first entry after `key` in `map` as `overlay` changes it.
-fn after(map: &dyn Atomic, overlay: &Changes, key: &[u8]) -> Result<Option<Entry>> {
+pub(super) fn after(map: &dyn Atomic, overlay: &Changes, key: &[u8]) -> Result<Option<Entry>> {
     let mut below = map.after(key)?;
     for (changed, value) in overlay.range::<[u8], _>((Bound::Excluded(key), Bound::Unbounded)) {
         match (&below, value) {

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use super::Writer;
 use super::cache::Page;
-use super::directory::{self, Stored, Tree};
+use super::directory::{self, Header, Stored, Tree};
 use super::read::{Pages, Txn, Unwritten};
+use super::relaxed::Backlog;
 use super::sort::Sorter;
 use super::tree::Change;
 use crate::storage::{Index, Rows, Scan, Table, WriteTxn, for_each_row};
@@ -21,7 +22,8 @@ const INDEX_RUN: usize = 32 << 20;
 
 pub(super) struct State {
     pub(super) page_rows: usize,
-    durable: bool,
+    /// Where the commit goes, unless it is to be durable.
+    backlog: Option<Arc<Backlog>>,
     /// Changed pages, kept decoded so that many small writes to one cost a single encoding.
     held: BTreeMap<Vec<u8>, (Tree, Arc<Page>)>,
     pub(super) held_bytes: usize,
@@ -30,10 +32,10 @@ pub(super) struct State {
 }
 
 impl State {
-    pub(super) fn new(page_rows: usize, durable: bool) -> Self {
+    pub(super) fn new(page_rows: usize, backlog: Option<Arc<Backlog>>) -> Self {
         Self {
             page_rows,
-            durable,
+            backlog,
             held: BTreeMap::new(),
             held_bytes: 0,
             changed: false,
@@ -230,6 +232,10 @@ impl WriteTxn for Writing {
         self.engine.native()
     }
 
+    fn has_changes(&self) -> bool {
+        self.state.changed
+    }
+
     fn commit(mut self: Box<Self>) -> Result<()> {
         if self.state.failed {
             return Err(Error::aborted());
@@ -238,7 +244,10 @@ impl WriteTxn for Writing {
             return Ok(());
         }
         self.write_held()?;
-        directory::set_version(&mut *self.engine, self.version.wrapping_add(1))?;
-        self.engine.commit(self.state.durable)
+        Header::write(&mut *self.engine, self.version.wrapping_add(1))?;
+        match &self.state.backlog {
+            Some(backlog) => backlog.commit(self.engine),
+            None => self.engine.commit(true),
+        }
     }
 }

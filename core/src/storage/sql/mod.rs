@@ -110,6 +110,21 @@ pub trait Database: Send + Sync + 'static {
     /// The database's mutex.
     fn mutex(&self) -> &dyn Mutex;
 
+    /// As [`Storage::flush`].
+    fn flush(&self) -> Result<()> {
+        Err(super::cannot_flush())
+    }
+
+    /// As [`Storage::checkpoint`].
+    fn checkpoint(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// As [`Storage::file_mode`].
+    fn file_mode(&self) -> Option<u32> {
+        None
+    }
+
     /// Gives the space that deleted rows took back to the file system, as far as the engine can.
     /// The caller has no transaction open.
     fn shrink(&self) -> Result<()> {
@@ -220,6 +235,18 @@ impl Storage for Driver {
 
     fn max_short_text(&self) -> u32 {
         self.database.dialect().max_short_text()
+    }
+
+    fn flush(&self) -> Result<()> {
+        self.database.flush()
+    }
+
+    fn checkpoint(&self) -> Result<()> {
+        self.database.checkpoint()
+    }
+
+    fn file_mode(&self) -> Option<u32> {
+        self.database.file_mode()
     }
 
     fn shrink(&self) -> Result<()> {

@@ -14,7 +14,8 @@ use crate::storage::{
     for_each_row,
 };
 
-/// The driver's own table: the commit counter under the empty name, and each table's last id.
+/// The driver's own table: the commit counter under the empty name, each table's last id, and under
+/// its own name a random number that tells this database from any other.
 pub(super) const COUNTERS: &str = "rdfshelf_counters";
 
 pub(super) static COUNTER_TABLE: LazyLock<Table> = LazyLock::new(|| {

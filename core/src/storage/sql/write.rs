@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::text::Style;
-use super::txn::{COUNTER_TABLE, Txn, kinds};
+use super::txn::{COUNTER_TABLE, COUNTERS, Txn, kinds};
 use super::{Dialect, statements};
 use crate::storage::{Index, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
@@ -67,6 +67,7 @@ impl Txn {
         if !self.has_counters {
             self.run(&statements::create_table(self.dialect, &COUNTER_TABLE))?;
             self.has_counters = true;
+            self.advance(COUNTERS, crate::random::nonce()?)?;
         }
         Ok(())
     }
@@ -267,6 +268,10 @@ impl WriteTxn for Txn {
     fn native(&mut self) -> Option<&dyn Any> {
         self.changed = true;
         self.connection.native()
+    }
+
+    fn has_changes(&self) -> bool {
+        self.changed
     }
 
     fn commit(mut self: Box<Self>) -> Result<()> {

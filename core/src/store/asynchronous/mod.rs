@@ -93,11 +93,15 @@ pub trait AsyncStore: sealed::Sealed + Debug + Send + Sync {
     /// See [`Store::subscribe`].
     async fn subscribe(&self) -> Result<EventStream>;
 
+    /// See [`Store::flush`]. It waits behind the writes that are queued.
+    async fn flush(&self) -> Result<()>;
+
     /// Finishes the writes that are queued, stops queries, and waits until the threads have let go
     /// of the store. Later calls and unfinished streams fail with
     /// [`Cancelled`](crate::ErrorKind::Cancelled).
     ///
-    /// Dropping the last handle and stream closes the store too, but in the background.
+    /// Dropping the last handle and stream closes the store too, but in the background. With relaxed
+    /// durability, call [`flush`](Self::flush) first: only that can say if the disk was full.
     async fn close(&self);
 }
 

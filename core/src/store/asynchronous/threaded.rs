@@ -133,6 +133,10 @@ impl AsyncStore for Threaded {
         self.read(|desk| desk.store.subscribe().map(EventStream)).await
     }
 
+    async fn flush(&self) -> Result<()> {
+        self.writer.run(|desk| desk.store.flush()).await
+    }
+
     async fn close(&self) {
         self.closing.raise();
         for ended in [self.readers.close(), self.writer.close()] {

@@ -9,8 +9,8 @@ impl Store {
     /// labels, options, system graph and id sequences. Writers go on meanwhile.
     ///
     /// A target that has any table is refused. If the backup fails or is killed, the target has at
-    /// most an empty database, which does not open as a store and can be backed up to again. An
-    /// application's own tables are not copied, and nor is a saved mapping of them.
+    /// most an empty database, which does not open as a store and can be backed up to again. Its
+    /// files are open to nobody who cannot read the store's. An application's own tables are not copied, and nor is a saved mapping of them.
     ///
     /// ```
     /// use rdfshelf_core::storage::Memory;
@@ -24,10 +24,15 @@ impl Store {
     /// ```
     pub fn backup(&self, target: impl Backend) -> Result<()> {
         let there = |error: Error| error.within(target.location());
-        let from = self.shared.storage.read()?;
-        let catalog = self.catalog(&*from)?;
+        let (from, catalog) = self.shared.read()?;
+        self.require_store(&catalog)?;
         catalog.require_own("be backed up row for row")?;
-        let access = Access { create: true, read_only: false, durable: true, ..self.shared.access };
+        let mut access =
+            Access { create: true, read_only: false, durable: true, ..self.shared.access };
+        if let Some(mode) = self.shared.storage.file_mode() {
+            // The copy of a read-only store still has to be written.
+            access.file_mode = mode & 0o666 | 0o600;
+        }
         let storage = target.connect(&access).map_err(there)?;
         let mut to = storage.write().map_err(there)?;
         if !to.tables().map_err(there)?.is_empty() {
@@ -43,7 +48,10 @@ impl Store {
             Catalog::clone(&catalog).record_mapping(&mut *to, &Mapping::default())?;
         }
         catalog.offer_view(&mut *to).map_err(there)?;
-        to.commit().map_err(there)
+        to.commit().map_err(there)?;
+        // People move a backup as one file, and would leave its log behind.
+        let unfinished = "the copy is whole only together with the log beside it";
+        storage.checkpoint().map_err(|error| there(error.within(unfinished)))
     }
 }
 

@@ -56,7 +56,7 @@ impl Store {
     ///
     /// It changes nothing, and writers go on meanwhile. An error means that it could not finish.
     pub fn check(&self) -> Result<Checked> {
-        self.shared.catalog.lock().require_own("be checked, since Jena keeps other rules")?;
+        self.shared.known.lock().catalog.require_own("be checked, since Jena keeps other rules")?;
         let mut checked = Checked { problems: Vec::new(), unused: 0 };
         checked.stage(|checked| self.shared.storage.verify().map(|all| checked.problems = all))?;
         // What lies on broken pages would only repeat the finding in other words.
@@ -64,11 +64,11 @@ impl Store {
             return Ok(checked);
         }
         checked.stage(|checked| {
-            let txn = self.shared.storage.read()?;
+            let (txn, cached) = self.shared.read()?;
+            self.require_store(&cached)?;
             // Not the cached catalog, nor cached terms: they may be better than what is stored.
-            let prefix = self.catalog(&*txn)?.settings.prefix().to_owned();
             let no_cache = crate::codec::Cache::of_bytes(0).into();
-            let catalog = crate::catalog::Catalog::load(&*txn, &prefix, &no_cache)?;
+            let catalog = cached.successor(&*txn, &no_cache)?;
             let source = Source { txn: &*txn, catalog: &catalog };
             tables(source, checked)?;
             if checked.is_sound() {

@@ -9,7 +9,7 @@ use crate::catalog::Catalog;
 use crate::catalog::statistics::Tally;
 use crate::partition::{Names, Source};
 use crate::storage::{BATCH, Rows, WriteTxn};
-use crate::{Error, ErrorKind, Result, Store};
+use crate::{Result, Store};
 
 /// What [`Store::compact`] did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,19 +25,18 @@ impl Store {
     ///
     /// Writers wait meanwhile. Some engines can give space back only when no snapshot is open in any
     /// process; if one outlasts [`Options::wait`](crate::Options::wait), the error is
-    /// [`ErrorKind::Busy`].
+    /// [`Busy`](crate::ErrorKind::Busy).
     pub fn compact(&self) -> Result<Compacted> {
-        if self.shared.access.read_only {
-            let message = format!("{} was opened read-only", self.shared.location);
-            return Err(Error::new(ErrorKind::ReadOnly, message));
-        }
-        let mut txn = self.shared.storage.write()?;
-        let catalog = self.catalog(&*txn)?;
+        let (mut txn, start) = self.begin()?;
+        let mut catalog = start.catalog.clone();
+        self.require_store(&catalog)?;
         catalog.require_own("be compacted, since Jena may remember its long values")?;
         // First, since the statistics refer to terms too.
         recount(&mut *txn, &catalog)?;
         let dropped = sweep(&mut *txn, &catalog)?;
+        start.claim_run(&mut *txn, &mut catalog)?;
         txn.commit()?;
+        self.flush()?;
         let unfinished = "the unused terms are gone, but their space was not given back";
         self.shared.storage.shrink().map_err(|error| error.within(unfinished))?;
         Ok(Compacted { dropped })

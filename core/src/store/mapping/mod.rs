@@ -49,13 +49,15 @@ impl Options {
 impl Store {
     /// See [`Snapshot::mapping`].
     pub fn mapping(&self) -> Result<Mapping> {
-        let catalog = self.own_catalog(&*self.shared.storage.read()?)?;
+        let (_, catalog) = self.shared.read()?;
         Ok(self.mapping_of(&catalog).clone())
     }
 
     /// See [`Transaction::set_mapping`]. This also replaces a mapping whose tables have gone.
     pub fn set_mapping(&self, mapping: &Mapping) -> Result<()> {
-        let mut transaction = self.begin(Self::own_catalog)?;
+        let (txn, start) = self.begin()?;
+        let unmapped = start.catalog.clone();
+        let mut transaction = Transaction::new(self, txn, start, unmapped);
         transaction.set_mapping(mapping)?;
         transaction.commit()
     }
@@ -64,9 +66,12 @@ impl Store {
         self.shared.mapping.as_ref().unwrap_or(&catalog.saved_mapping)
     }
 
-    /// The catalog that `txn` sees, with the mapped tables as they are declared there.
-    pub(super) fn mapped_catalog(&self, txn: &dyn ReadTxn) -> Result<Arc<Catalog>> {
-        let own = self.own_catalog(txn)?;
+    /// Adds the mapped tables, as they are declared in `txn`, to the catalog that it sees.
+    pub(super) fn with_mapped_tables(
+        &self,
+        own: Arc<Catalog>,
+        txn: &dyn ReadTxn,
+    ) -> Result<Arc<Catalog>> {
         let mapping = self.mapping_of(&own);
         if mapping.tables().is_empty() {
             return Ok(own);

@@ -124,6 +124,14 @@ impl SubjectCache {
         }
     }
 
+    /// Empties the cache, because the store has changed in some way other than by our commits.
+    pub(in crate::store) fn forget(&self) {
+        let mut state = self.state.lock();
+        state.clear();
+        // By two, which keeps a commit that is under way marked as one.
+        state.epoch += 2;
+    }
+
     /// Applies the changes of a commit that is about to be made, or empties the cache if they are
     /// not all known. There is one commit at a time.
     pub(in crate::store) fn write_through(&self, changes: Option<&Journal>) -> Pending<'_> {
