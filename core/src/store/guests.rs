@@ -13,7 +13,7 @@ const WAIT: Duration = Duration::from_secs(1);
 impl Store {
     /// Lets Jena write to the store, if that was not arranged when it was made.
     pub(super) fn admit_jena(&self) -> Result<()> {
-        let catalog = self.shared.catalog.lock().clone();
+        let catalog = self.shared.known.lock().catalog.clone();
         let storage = &self.shared.storage;
         if self.shared.access.read_only
             || !catalog.suits_jena()
@@ -23,10 +23,10 @@ impl Store {
         }
         let begun = {
             let _deadline = Interrupt::after(WAIT);
-            storage.write()
+            self.begin()
         };
-        let admitted = begun.and_then(|mut txn| {
-            Catalog::clone(&*self.catalog(&*txn)?).admit_jena_late(&mut *txn)?;
+        let admitted = begun.and_then(|(mut txn, start)| {
+            Catalog::clone(&start.catalog).admit_jena_late(&mut *txn)?;
             txn.commit()
         });
         use ErrorKind::{Busy, Engine, ReadOnly, Timeout};

@@ -11,8 +11,8 @@ use foldhash::HashMap;
 use crate::Result;
 use crate::catalog::graphs::Graphs;
 use crate::catalog::{Catalog, Schema};
-use crate::codec::jena2::{Cell, Encoding, Labels};
-use crate::codec::{Cells, Class, Kind};
+use crate::codec::jena2::{Cell, Encoding, Labels, Tables};
+use crate::codec::{Cache, Cells, Class, Codec, Kind};
 use crate::storage::{self, Guests, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
 
 const HAS_SCHEMA: &str = "this rdfshelf store keeps statements in property tables, which other \
@@ -21,7 +21,7 @@ const HAS_SCHEMA: &str = "this rdfshelf store keeps statements in property table
 impl Catalog {
     /// Whether it is of a store that we made and Jena could use.
     pub(crate) fn suits_jena(&self) -> bool {
-        matches!(self.graphs, Graphs::Models(_)) && self.has_store() && !self.stamp.inherited
+        matches!(self.graphs, Graphs::Models(_)) && self.has_stamp()
     }
 
     /// If so, the names of the tables that hold statements.
@@ -51,6 +51,10 @@ impl Catalog {
         // Property tables cannot be read by Jena's rules, which is why it is kept out of such a store.
         if schema.tables.is_empty() && (self.stamp.has_guest || self.is_unwatched(txn)?) {
             self.stamp.share(txn, &self.system.table)?;
+            // Nothing shows a restore that undoes only Jena's writes, after which ids are used again.
+            let no_cache = Cache::of_bytes(0).into();
+            let tables = Tables::new(self.settings.prefix(), self.settings.encoding(), no_cache, 0);
+            self.codec = Codec::new(Cells::Text(tables));
         }
         Ok(())
     }
