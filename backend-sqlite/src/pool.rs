@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use rdfshelf_core::storage::sql::{self, Dialect};
-use rdfshelf_core::storage::{self, Access, FileMutex, retry_until};
+use rdfshelf_core::storage::{self, Access, FileMutex, Interrupt, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
@@ -215,7 +215,22 @@ impl sql::Database for Database {
 
     fn write(&self) -> Result<Box<dyn sql::Connection>> {
         // A deferred transaction could find its snapshot out of date when it came to write.
-        self.begin(&["BEGIN IMMEDIATE"])
+        if !Interrupt::is_possible() {
+            return self.begin(&["BEGIN IMMEDIATE"]);
+        }
+        // SQLite's own wait cannot be interrupted.
+        let connection = self.pool.take()?;
+        let wait = self.pool.opening.access.wait;
+        connection.busy_timeout(Duration::ZERO).map_err(failure)?;
+        let attempt = || connection.execute_batch("BEGIN IMMEDIATE").map_err(failure);
+        let begun = retry_until(wait, || match attempt() {
+            Err(error) if error.kind() == ErrorKind::Busy => Ok(None),
+            outcome => outcome.map(Some),
+        });
+        let begun = begun.and_then(|begun| begun.map_or_else(attempt, Ok));
+        connection.busy_timeout(wait.min(Duration::from_secs(86_400))).map_err(failure)?;
+        let transaction = Transaction::new(connection, self.pool.clone());
+        begun.map(|()| Box::new(transaction) as _)
     }
 
     fn mutex(&self) -> &dyn storage::Mutex {
