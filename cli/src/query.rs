@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use clap::Args;
 use rdfshelf::model::{NamedNode, Term};
+use rdfshelf::storage::Interrupt;
 use rdfshelf::{
     Document, Error, ErrorKind, Location, Options, QueryOptions, QueryParser, QueryResults,
     RdfFormat, Result, ResultFormat, Store,
@@ -178,7 +179,9 @@ fn format(name: &str) -> Result<Format> {
 impl Query {
     pub(crate) fn run(self) -> Result<()> {
         let request = &self.request;
-        let (text, store) = (request.text()?, request.store.open_to_read()?);
+        let text = request.text()?;
+        let _deadline = request.timeout.map(Interrupt::after);
+        let store = request.store.open_to_read()?;
         let prefixes = known_prefixes(&store)?;
         let query = request.parse(
             &text,
@@ -255,6 +258,7 @@ impl Update {
     pub(crate) fn run(self) -> Result<()> {
         let request = &self.request;
         let (text, opening) = (request.text()?, self.creating.apply(request.store.options()?));
+        let _deadline = request.timeout.map(Interrupt::after);
         let parse =
             |store: &Store| request.parse(&text, known_prefixes(store)?, QueryParser::update);
         let store = match opening

@@ -36,6 +36,10 @@ pub(crate) struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
+    pub(crate) fn limits(&self) -> &super::Limits {
+        &self.cx.setup.limits
+    }
+
     pub(crate) fn start(
         source: Source<'a>,
         names: Names,

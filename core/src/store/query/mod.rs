@@ -4,6 +4,7 @@ mod json;
 mod options;
 mod results;
 mod update;
+mod waits;
 
 use std::fmt;
 use std::sync::Arc;
@@ -225,7 +226,9 @@ impl Snapshot {
     pub fn explain(&self, query: impl Request<Query>) -> Result<String> {
         let query = query.into_request()?;
         query.parameters.check([&*query.parsed].into_iter())?;
-        let mut run = query.start(self, query.options.limits(), true)?;
+        let limits = query.options.limits();
+        let _interrupt = waits::interrupt(&limits);
+        let mut run = query.start(self, limits, true)?;
         while run.has_solution()? {}
         Ok(run.explain())
     }
@@ -235,12 +238,14 @@ impl Store {
     /// Runs a query on a snapshot of its own. Its results are found as they are read.
     pub fn query(&self, query: impl Request<Query>) -> Result<QueryResults<'static>> {
         let query = query.into_request()?;
+        let _interrupt = waits::interrupt(&query.options.limits());
         QueryResults::start(Lease::Owned(self.snapshot()?), query)
     }
 
     /// Runs an update in a transaction of its own.
     pub fn update(&self, update: impl Request<Update>) -> Result<()> {
         let update = update.into_request()?;
+        let _interrupt = waits::interrupt(&update.options().limits());
         self.write(|txn| txn.update(update))
     }
 }

@@ -10,6 +10,7 @@ use oxrdfio::RdfFormat;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 use super::json::JsonSolutions;
+use super::waits::interrupt;
 use super::{Query, Solution};
 use crate::codec::{Node, SharedNode};
 use crate::sparql::algebra::Form;
@@ -31,6 +32,10 @@ fn advance<T>(
     running: &mut Option<Running<'_>>,
     next: impl FnOnce(&mut Run<'_>) -> Result<Option<T>>,
 ) -> Result<Option<T>> {
+    let next = |run: &mut Run<'_>| {
+        let _interrupt = interrupt(run.limits());
+        next(run)
+    };
     let batch =
         running.as_mut().map_or(Ok(None), |running| running.with_dependent_mut(|_, run| next(run)));
     if !matches!(batch, Ok(Some(_))) {
@@ -84,9 +89,9 @@ impl FromStr for ResultFormat {
 impl<'a> QueryResults<'a> {
     pub(super) fn start(lease: Lease<'a>, query: Query) -> Result<Self> {
         query.parameters.check([&*query.parsed].into_iter())?;
-        let mut running = Running::try_new(lease, |snapshot| {
-            query.start(snapshot, query.options.limits(), false)
-        })?;
+        let limits = query.options.limits();
+        let _interrupt = interrupt(&limits);
+        let mut running = Running::try_new(lease, |snapshot| query.start(snapshot, limits, false))?;
         Ok(match query.parsed.form {
             Form::Ask => Self::Boolean(running.with_dependent_mut(|_, run| run.has_solution())?),
             Form::Select => Self::Solutions(Solutions {

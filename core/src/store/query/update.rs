@@ -95,6 +95,7 @@ impl Transaction {
         let update = update.into_request()?;
         update.parameters.check(update.queries())?;
         let limits = update.options.limits();
+        let _interrupt = super::waits::interrupt(&limits);
         self.gathering(|txn| {
             update.operations.iter().try_for_each(|operation| {
                 limits.check().and_then(|()| txn.perform(operation, &update, &limits))
