@@ -181,3 +181,11 @@ pub fn graphs_that_share_tables_stay_apart(site: &Site) -> Outcome {
     assert_eq!(tables()?, at_first);
     Ok(())
 }
+
+pub fn graphs_named_like_jenas_models_stay_apart(site: &Site) -> Outcome {
+    let names = ["books", "%62ooks", "my%20books", "DEFAULT", "urn%3Ax", "_%3Ab", "%00", ""];
+    let data = names.map(|name| format!("<urn:jena:model:{name}> {{ :s :p '{name}' }} ")).concat();
+    fill(&site.open()?, &data)?;
+    assert_holds(&site.open()?, &data);
+    Ok(())
+}

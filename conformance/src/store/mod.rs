@@ -28,11 +28,13 @@ macro_rules! store_cases {
                 a_rollback_leaves_no_trace_in_any_cache
                 a_failed_write_dooms_its_transaction
                 threads_share_a_store
+                a_timeout_ends_the_wait_for_another_writer
                 a_read_only_store_refuses_writes
             ]
             graphs [
                 all_sixteen_patterns_match
                 empty_graphs_count
+                graphs_named_like_jenas_models_stay_apart
                 dropping_a_graph_leaves_the_others
                 graphs_combine_as_sets
                 prefixes_belong_to_a_graph

@@ -1,6 +1,9 @@
 //! Isolation and atomicity, as a user of the store meets them.
 
+use std::time::Duration;
+
 use oxrdf::{GraphName, Literal, Quad};
+use rdfshelf_core::storage::Interrupt;
 use rdfshelf_core::{Document, ErrorKind, Pattern, Result};
 
 use crate::data::{assert_fails, assert_holds, content, fill, iri, quad, quads, set};
@@ -109,5 +112,16 @@ pub fn a_read_only_store_refuses_writes(site: &Site) -> Outcome {
     let store = site.open_with(site.options().read_only(true))?;
     assert_fails(store.insert(&quad(":s :p 1 .")), ErrorKind::ReadOnly, "read-only");
     assert_holds(&store, ":s :p :o .");
+    Ok(())
+}
+
+pub fn a_timeout_ends_the_wait_for_another_writer(site: &Site) -> Outcome {
+    let store = site.open_with(site.options().wait(Duration::from_secs(600)))?;
+    let first = store.transaction()?;
+    let deadline = Interrupt::after(Duration::from_millis(50));
+    assert_fails(store.transaction(), ErrorKind::Timeout, "timeout");
+    drop(deadline);
+    drop(first);
+    assert!(store.insert(&quad(":s :p :o ."))?);
     Ok(())
 }
