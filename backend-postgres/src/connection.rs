@@ -136,6 +136,7 @@ impl sql::Connection for PostgresConnection {
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
+        let pool = self.lease.borrow().pool.clone();
         self.with(|session| {
             let was_connected = session.state != State::Lost;
             match session.query("COMMIT", &[]) {
@@ -145,6 +146,9 @@ impl sql::Connection for PostgresConnection {
                 }
                 outcome => outcome?,
             };
+            if !pool.access.durable {
+                pool.unwritten.note_commit(session);
+            }
             // The commit stands whatever happens here, and the next one will try again.
             if self.has_retired.get() {
                 _ = retire::sweep(session);

@@ -17,7 +17,7 @@ use crate::mutex::AdvisoryMutex;
 use crate::pool::{Lock, Pool};
 use crate::session::Session;
 use crate::values::integer;
-use crate::{retire, schema};
+use crate::{relaxed, retire, schema};
 
 pub(crate) struct Database {
     pool: Arc<Pool>,
@@ -87,6 +87,10 @@ impl sql::Database for Database {
 
     fn mutex(&self) -> &dyn storage::Mutex {
         &self.mutex
+    }
+
+    fn flush(&self) -> Result<()> {
+        relaxed::flush(&self.pool)
     }
 
     /// Not `VACUUM FULL`, which would keep every other client from each table in turn.

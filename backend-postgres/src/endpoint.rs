@@ -73,7 +73,6 @@ impl Endpoint {
                     }
                     Err(error) => error,
                 };
-                Interrupt::check()?;
                 let is_final = !is_unavailable(&error) && !hosts[at].is_guess;
                 failures.push(if hosts.len() > 1 { error.within(&hosts[at]) } else { error });
                 if is_final {

@@ -20,6 +20,17 @@ fn literal(text: &str) -> String {
     format!("E'{}'", text.replace('\\', r"\\").replace('\'', "''"))
 }
 
+/// Each table's trigger has a function of its own. `pg_dump --clean` could not drop a shared one
+/// while a table that is newer than the dump still used it.
+fn function_of(table: &str) -> String {
+    format!("rdfshelf_{table}")
+}
+
+/// SQL that removes what is left of our watch once a table has been dropped.
+pub(crate) fn forget(table: &str) -> String {
+    format!("DROP FUNCTION IF EXISTS {}()", quoted(&function_of(table)))
+}
+
 /// Those of `tables` that have no working trigger of ours.
 pub(crate) fn unwatched<'a>(session: &mut Session, tables: &[&'a str]) -> Result<Vec<&'a str>> {
     let sql = format!(
@@ -36,15 +47,17 @@ pub(crate) fn admit(session: &mut Session, guests: &Guests<'_>, last_ids: &[i64]
     for (table, &last_id) in guests.numbered.iter().zip(last_ids) {
         number(session, table, last_id)?;
     }
-    let function = format!("{}_guest", guests.register.name);
-    define_function(session, &function, &body(guests))?;
+    let body = body(guests);
+    for table in guests.tables {
+        define_function(session, &function_of(table), &body)?;
+    }
     for table in unwatched(session, guests.tables)? {
         let sql = format!(
             "CREATE OR REPLACE TRIGGER {TRIGGER} BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON {}
              WHEN (current_setting('{HOST_SETTING}', true) IS DISTINCT FROM 'on')
              EXECUTE FUNCTION {}()",
             quoted(table),
-            quoted(&function)
+            quoted(&function_of(table))
         );
         session.query_unprepared(&sql)?;
     }

@@ -23,6 +23,7 @@ mod guests;
 mod login;
 mod mutex;
 mod pool;
+mod relaxed;
 mod retire;
 mod schema;
 mod sequence;

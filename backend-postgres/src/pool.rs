@@ -9,6 +9,7 @@ use rdfshelf_core::Result;
 use rdfshelf_core::storage::{Access, Interrupt};
 
 use crate::endpoint::Endpoint;
+use crate::relaxed::Unwritten;
 use crate::schema::Shape;
 use crate::session::{Session, State};
 use crate::setup;
@@ -46,6 +47,7 @@ pub(crate) struct Pool {
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) access: Access,
     idle: Mutex<Vec<Session>>,
+    pub(crate) unwritten: Unwritten,
     /// The tables as they were last described, which spares each search a look at the catalog.
     pub(crate) shapes: Mutex<HashMap<String, Arc<Shape>>>,
 }
@@ -55,7 +57,13 @@ impl Pool {
     pub(crate) fn open(endpoint: Arc<Endpoint>, access: Access) -> Result<Arc<Self>> {
         let mut session = endpoint.connect()?;
         setup::refuse_shared_sessions(&endpoint, &mut session)?;
-        let pool = Self { endpoint, access, idle: Mutex::default(), shapes: Mutex::default() };
+        let pool = Self {
+            endpoint,
+            access,
+            idle: Mutex::default(),
+            unwritten: Unwritten::default(),
+            shapes: Mutex::default(),
+        };
         let session = pool.configured(session)?;
         lock(&pool.idle).push(session);
         Ok(Arc::new(pool))

@@ -8,6 +8,7 @@ use rdfshelf_core::storage::Table;
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::dialect::quoted;
+use crate::guests;
 use crate::pool::{Lock, SCHEMA};
 use crate::schema::Shape;
 use crate::session::Session;
@@ -87,12 +88,16 @@ pub(crate) fn sweep(session: &mut Session) -> Result<()> {
     );
     let found = session.query(&sql, &[])?;
     for row in 0..found.len() {
-        let what = if integer(&found, row, 1) != 0 { "INDEX" } else { "TABLE" };
+        let name = text(&found, row, 0);
         // Readers would queue behind us if we waited. What is in use stays for the next sweep.
-        session
-            .queue("SELECT set_config('lock_timeout', '1', true)", &[])?
-            .queue(&format!("DROP {what} IF EXISTS {}", quoted(text(&found, row, 0))), &[])?
-            .end_group();
+        session.queue("SELECT set_config('lock_timeout', '1', true)", &[])?;
+        if integer(&found, row, 1) != 0 {
+            session.queue(&format!("DROP INDEX IF EXISTS {}", quoted(name)), &[])?;
+        } else {
+            session.queue(&format!("DROP TABLE IF EXISTS {}", quoted(name)), &[])?;
+            session.queue(&guests::forget(name), &[])?;
+        }
+        session.end_group();
     }
     match session.exchange(None) {
         Err(error) if error.kind() != ErrorKind::Busy => Err(error),

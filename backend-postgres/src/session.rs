@@ -56,6 +56,8 @@ pub(crate) struct Session {
     key: CancelKey,
     /// The id of the server's process, as that tells it.
     pub(crate) process: i64,
+    /// See [`LIFE`](crate::relaxed::LIFE).
+    pub(crate) life: i64,
     pub(crate) state: State,
     /// The names of prepared statements, by their text and the types of their parameters.
     statements: HashMap<(String, Vec<Oid>), String>,
@@ -74,6 +76,7 @@ impl Session {
             socket,
             key,
             process: 0,
+            life: 0,
             state: State::Idle,
             statements: HashMap::new(),
             names: RandomState::new().hash_one(()) >> 16,

@@ -10,6 +10,7 @@ use crate::config::Target;
 use crate::endpoint::Endpoint;
 use crate::failure::pooled;
 use crate::guests::HOST_SETTING;
+use crate::relaxed::LIFE;
 use crate::session::Session;
 use crate::values::{integer, text};
 
@@ -44,13 +45,14 @@ pub(crate) fn configure(session: &mut Session, access: &Access) -> Result<()> {
     let wait = access.wait.as_millis().clamp(1, i32::MAX as u128).to_string();
     let settings = SETTINGS.map(|(name, value)| format!("set_config('{name}', '{value}', false)"));
     let sql = format!(
-        "SELECT current_setting('server_encoding'), current_schema(),
+        "SELECT current_setting('server_encoding'), current_schema(), {LIFE},
             set_config('lock_timeout', $1, false),
             set_config('synchronous_commit', CASE WHEN $2 = 0 THEN 'off' ELSE
                 replace(current_setting('synchronous_commit'), 'off', 'on') END, false), {}",
         settings.join(", ")
     );
     let found = session.query(&sql, &[(&*wait).into(), i64::from(access.durable).into()])?;
+    session.life = integer(&found, 0, 2);
     match (text(&found, 0, 0), text(&found, 0, 1)) {
         (_, "") => Err(Error::new(ErrorKind::NotFound, "no schema of the search path exists")),
         ("UTF8", _) => Ok(()),

@@ -183,8 +183,14 @@ pub(crate) fn unlock(arguments: &StoreArguments) -> Result<()> {
             );
             return Err(Error::new(ErrorKind::Busy, message));
         }
-        Some(_) if arguments.open_existing()?.unlock()? => say("Cleared Jena's lock"),
+        Some(_) if clear_lock(arguments)? => say("Cleared Jena's lock"),
         _ => say("The store is not locked"),
     }
     Ok(())
+}
+
+fn clear_lock(arguments: &StoreArguments) -> Result<bool> {
+    let store = arguments.open_existing()?;
+    let was_locked = store.unlock()?;
+    store.close().map(|()| was_locked)
 }

@@ -12,7 +12,11 @@ use tempfile::TempDir;
 
 pub(crate) struct Cluster {
     folder: TempDir,
-    port: u16,
+    pub(crate) port: u16,
+}
+
+pub(crate) fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 impl Cluster {
@@ -26,8 +30,7 @@ impl Cluster {
             };
             chown(folder.path(), id("-u"), id("-g")).unwrap();
         }
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        Self { folder, port }
+        Self { folder, port: free_port() }
     }
 
     pub(crate) fn new() -> Self {
@@ -62,6 +65,47 @@ impl Cluster {
         self.run(&format!("pg_ctl start -D data -l log -o --port={}", self.port));
     }
 
+    pub(crate) fn restart(&self) {
+        self.run("pg_ctl restart -D data -l log");
+    }
+
+    /// Makes `NAME.key` and `NAME.crt`, which signs itself unless `more` says otherwise.
+    pub(crate) fn certify(&self, name: &str, more: &str) {
+        self.run(&format!(
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
+             -subj /CN={name} -keyout {name}.key -out {name}.crt{more}"
+        ));
+    }
+
+    /// The same by the recipe in PostgreSQL's manual, which gives no extensions and so version 1.
+    pub(crate) fn certify_version_1(&self, name: &str, issuer: &str) {
+        self.run(&format!(
+            "openssl req -new -nodes -subj /CN={name} -keyout {name}.key -out request"
+        ));
+        self.run(&format!(
+            "openssl x509 -req -in request -days 2 -CA {issuer}.crt -CAkey {issuer}.key -out {name}.crt"
+        ));
+    }
+
+    pub(crate) fn use_certificate(&self, name: &str) {
+        self.configure(&format!(
+            "ssl = on\nssl_cert_file = '../{name}.crt'\nssl_key_file = '../{name}.key'"
+        ));
+        self.restart();
+    }
+
+    pub(crate) fn psql(&self, url: &str, sql: &str) -> String {
+        let output = self.command("psql -XAtc").args([sql, url]).output().unwrap();
+        assert!(output.status.success(), "{sql}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap().trim().to_owned()
+    }
+
+    /// Sends a signal to one of this server's processes.
+    pub(crate) fn signal(&self, signal: &str, process: &str) {
+        let status = self.command("sh -c").arg(format!("kill -{signal} {process}")).status();
+        assert!(status.unwrap().success());
+    }
+
     /// Ends all of the server's processes at once, with nothing saved.
     pub(crate) fn crash(&self) {
         self.run(CRASH);
@@ -73,10 +117,10 @@ impl Cluster {
         assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
     }
 
-    fn command(&self, line: &str) -> Command {
+    pub(crate) fn command(&self, line: &str) -> Command {
         let (mut words, owner) = (line.split(' '), self.folder.path().metadata().unwrap());
         let mut command = Command::new(words.next().unwrap());
-        let path = ["RDFSHELF_POSTGRES_BIN", "PATH"].map(crate::variable).join(":");
+        let path = ["RDFSHELF_POSTGRES_BIN", "PATH"].map(crate::variable).join(":") + ":/usr/sbin";
         command.args(words).env("PATH", path).current_dir(self.folder.path());
         command.uid(owner.uid()).gid(owner.gid());
         command

@@ -14,8 +14,14 @@ rdfshelf_conformance::enrol!(
 mod clients;
 mod cluster;
 mod jena;
+mod libpq;
 mod outages;
+mod pooler;
+mod restores;
+mod silence;
 mod tables;
+mod tls;
+mod zones;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

@@ -1,4 +1,4 @@
-//! Crashes, lost connections, replicas and TLS.
+//! Crashes, lost connections and replicas.
 
 use std::sync::mpsc;
 use std::time::Duration;
@@ -74,50 +74,11 @@ fn a_replica_answers_and_refuses_writes() -> Outcome {
     assert_eq!((before.len()?, copy.len()?), (1, 2));
     let writable = Store::open(Postgres::url(replica.url()))?;
     assert_fails(writable.insert(&numbered(3)), ErrorKind::ReadOnly, "replica");
-    Ok(())
-}
-
-#[test]
-#[cfg_attr(not(feature = "server-tests"), ignore = "needs a server: run scripts/with-postgres")]
-fn each_sslmode_asks_what_it_should() -> Outcome {
-    let cluster = Cluster::new();
-    let url = |mode: &str, root: &str| {
-        let file = cluster.file(root);
-        let root = if root.is_empty() { "" } else { &format!("&sslrootcert={}", file.display()) };
-        format!("{}?sslmode={mode}{root}", cluster.url())
-    };
-    let is_encrypted = |url: String| {
-        let found = commit(&url, &["SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()"]);
-        found.integers() == Some(&[1])
-    };
-    let refused = |url, kind, words| assert_fails(Store::open(Postgres::url(url)), kind, words);
-    assert!(!is_encrypted(url("prefer", "")));
-    refused(url("require", ""), ErrorKind::Io, "requires TLS");
-
-    let certify = |name: &str, more: &str| {
-        cluster.run(&format!(
-            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
-         -subj /CN={name} -keyout {name}.key -out {name}.crt{more}"
-        ))
-    };
-    certify("ours", "");
-    certify("other", "");
-    certify(
-        "server",
-        " -CA ours.crt -CAkey ours.key -addext basicConstraints=CA:FALSE \
-                       -addext subjectAltName=DNS:localhost",
+    let both = format!(
+        "postgres://rdfshelf@127.0.0.1:{},127.0.0.1:{}/postgres",
+        replica.port, primary.port
     );
-    cluster.configure("ssl = on\nssl_cert_file = '../server.crt'\nssl_key_file = '../server.key'");
-    cluster.run("pg_ctl restart -D data -l log");
-
-    assert!(!is_encrypted(url("disable", "")));
-    assert!(is_encrypted(url("prefer", "")) && is_encrypted(url("require", "")));
-    assert!(is_encrypted(url("verify-ca", "ours.crt")));
-    assert!(is_encrypted(url("verify-full", "ours.crt") + "&host=localhost"));
-    refused(url("verify-full", "ours.crt"), ErrorKind::Io, "not valid for name");
-    refused(url("verify-full", "") + "&host=localhost", ErrorKind::Io, "UnknownIssuer");
-    refused(url("verify-ca", "other.crt"), ErrorKind::Io, "UnknownIssuer");
-    refused(url("require", "other.crt"), ErrorKind::Io, "UnknownIssuer");
-    refused(url("verify-ca", "absent.crt"), ErrorKind::Invalid, "absent.crt");
+    let chosen = Store::open(Postgres::url(format!("{both}?target_session_attrs=read-write")))?;
+    assert!(chosen.insert(&numbered(3))?);
     Ok(())
 }

@@ -4,10 +4,10 @@
 //! what an application writes to its mapped tables and what Jena writes, comes round again after a
 //! restore, and moves when some other graph changes. A hash is right in all of these cases.
 
-use std::io::{self, Write};
+use std::hash::Hash;
 
 use rdfshelf::model::GraphNameRef;
-use rdfshelf::{Dump, RdfFormat, Result, Snapshot};
+use rdfshelf::{Pattern, Result, Snapshot};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::client::Client;
@@ -21,7 +21,7 @@ pub(super) struct Digest(u128);
 impl Digest {
     /// It covers the order of the statements and the prefixes, as the bytes of an answer do.
     pub(super) fn of(snapshot: &Snapshot, target: &Target, client: &Client) -> Result<Self> {
-        let mut hasher = Hasher { state: Xxh3::new(), client };
+        let mut hasher = Xxh3::new();
         let prefixes = match target {
             Some(graph) => {
                 let default = snapshot.graph(GraphNameRef::DefaultGraph);
@@ -30,10 +30,15 @@ impl Digest {
             None => vec![snapshot.prefixes()?],
         };
         // Another release may lay the same statements out in another way.
-        writeln!(hasher, "{} {prefixes:?}", env!("CARGO_PKG_VERSION"))?;
-        snapshot
-            .dump(target.iter().fold(Dump::new(RdfFormat::NQuads), Dump::graph), &mut hasher)?;
-        Ok(Self(hasher.state.digest128()))
+        (env!("CARGO_PKG_VERSION"), prefixes).hash(&mut hasher);
+        let pattern = target.iter().fold(Pattern::any(), Pattern::graph);
+        for (count, quad) in snapshot.find(pattern)?.enumerate() {
+            if count % 256 == 0 {
+                client.check_allowed()?;
+            }
+            quad?.hash(&mut hasher);
+        }
+        Ok(Self(hasher.digest128()))
     }
 
     /// The strong tag of the representation in `media_type`.
@@ -59,21 +64,4 @@ pub(super) fn check_write(
         _ => Current::Tagged(Vec::new()),
     };
     conditions.check(&current).map(drop)
-}
-
-struct Hasher<'a> {
-    state: Xxh3,
-    client: &'a Client,
-}
-
-impl Write for Hasher<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.client.check_allowed().map_err(io::Error::other)?;
-        self.state.update(bytes);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

@@ -44,6 +44,8 @@ use turns::{Turn, Turns};
 
 /// What a main thread has, so that a query which `rdfshelf query` can run also runs here.
 const STACK: usize = 8 << 20;
+/// How long closing waits for a database server, or for another process's write.
+const CLOSE_WAIT: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub(crate) struct Serve {
@@ -149,7 +151,10 @@ impl Serve {
         })?;
         // This waits for the threads, so that ours is the last handle and closes the store.
         drop(runtime);
-        Ok(())
+        let store = server.store.clone();
+        drop(server);
+        let _deadline = Interrupt::after(CLOSE_WAIT);
+        store.close()
     }
 }
 

@@ -15,7 +15,6 @@ pub struct Guests<'a> {
     pub register: &'a Table,
     /// One row, of integers and text.
     pub entry: &'a Rows,
-    /// If given, a guest's write fails with this message instead. It holds for all tables that were
-    /// admitted to with this register.
+    /// If given, a guest's write fails with this message instead.
     pub refusal: Option<&'a str>,
 }

@@ -2,6 +2,7 @@
 
 mod dumps;
 mod reading;
+mod sharing;
 mod writing;
 
 use std::collections::BTreeSet;

@@ -41,6 +41,11 @@ fn models_that_jena_adds_meanwhile_are_seen_by_later_snapshots() -> Outcome {
         set(&quads("<urn:jena:model:my%20books> { :s :p :o }"))
     );
     assert!(earlier.graphs()?.is_empty());
+
+    jena.model("urn:jena:model:b");
+    jena.model("b");
+    let names = ["b", "my%20books", "urn%3Ajena%3Amodel%3Ab"];
+    assert_eq!(store.graphs()?, names.map(|name| iri(&format!("urn:jena:model:{name}")).into()));
     Ok(())
 }
 

@@ -24,14 +24,19 @@ impl Catalog {
         matches!(self.graphs, Graphs::Models(_)) && self.has_stamp()
     }
 
-    /// If so, the names of the tables that hold statements.
+    /// If so, the names of the tables that it would write to.
     fn jenas_tables(&self) -> Option<Vec<&str>> {
         match &self.graphs {
             Graphs::Models(models) if self.suits_jena() => {
-                Some(models.table_names().chain([&*self.system.table.name]).collect())
+                let others = self.numbered_tables().into_iter().chain([&self.system.table]);
+                Some(models.table_names().chain(others.map(|table| &*table.name)).collect())
             }
             Graphs::Models(_) | Graphs::Listed(_) => None,
         }
+    }
+
+    fn numbered_tables(&self) -> Vec<&Table> {
+        [self.graphs.tables(), self.value_tables()].concat()
     }
 
     /// Whether Jena could write to the store without our noticing.
@@ -81,7 +86,7 @@ impl Catalog {
         }
         txn.admit_guests(&Guests {
             tables,
-            numbered: &[self.graphs.tables(), self.value_tables()].concat(),
+            numbered: &self.numbered_tables(),
             register: &self.stamp.table,
             entry: &self.stamp.guest_entry(),
             refusal: (!self.schema.tables.is_empty()).then_some(HAS_SCHEMA),

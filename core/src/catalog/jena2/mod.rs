@@ -6,6 +6,7 @@ mod description;
 mod guests;
 mod models;
 mod names;
+mod prefixes;
 mod tables;
 
 pub(super) use description::{describe_store, describes_a_model};

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::description::{self, db};
-use super::names::{graph_name, model_name};
+use super::names::{graph_name, graph_name_among, model_name};
 use super::tables;
 use crate::catalog::graphs::{GraphName, Graphs};
-use crate::catalog::system::{self, Additions, Triple};
+use crate::catalog::system::{self, Triple};
 use crate::catalog::{Catalog, Content, Home, Part, Scope, Setting};
 use crate::codec::jena2::NAMESPACE;
 use crate::codec::{Node, SharedNode};
@@ -25,7 +25,7 @@ pub(in crate::catalog) struct Model {
     pub(in crate::catalog) number: i64,
     pub(in crate::catalog) pair: u32,
     /// Its node in the system graph.
-    node: SharedNode,
+    pub(super) node: SharedNode,
 }
 
 #[derive(Clone)]
@@ -45,7 +45,7 @@ pub(in crate::catalog) struct Models {
 }
 
 /// The objects that `triples` give for a predicate of Jena's.
-fn objects<'a>(
+pub(super) fn objects<'a>(
     triples: impl IntoIterator<Item = &'a Triple>,
     name: &str,
 ) -> impl Iterator<Item = Node<'a>> {
@@ -53,6 +53,10 @@ fn objects<'a>(
         predicate.node().text.strip_prefix(NAMESPACE) == Some(name)
     };
     triples.into_iter().filter(named).map(|[_, _, object]| object.node())
+}
+
+fn any_exists(txn: &dyn ReadTxn, [first, second]: &[String; 2]) -> Result<bool> {
+    Ok(txn.describe(first)?.is_some() || txn.describe(second)?.is_some())
 }
 
 impl Models {
@@ -91,14 +95,16 @@ impl Models {
             ));
         }
         found.sort_by_key(|&(number, ..)| number);
+        let names: HashSet<&str> = found.iter().map(|&(_, _, name, _)| name).collect();
         let mut pairs = HashMap::default();
         for (number, node, name, tables) in found {
             let pair =
                 *pairs.entry(tables).or_insert_with(|| self.add_pair(tables.map(str::to_owned)));
-            if self.by_name.contains_key(&graph_name(name)) {
+            let graph = graph_name_among(name, |other| names.contains(other));
+            if self.by_name.contains_key(&graph) {
                 return Err(Error::corrupt(format!("two models are the graph {name:?}")));
             }
-            self.add(Model { name: graph_name(name), number, pair, node: node.into() });
+            self.add(Model { name: graph, number, pair, node: node.into() });
         }
         Ok(())
     }
@@ -143,72 +149,6 @@ impl Models {
         self.pairs.iter().flat_map(both).collect()
     }
 
-    /// Each prefix of a model, with its namespace and its node.
-    fn prefix_nodes(
-        &self,
-        catalog: &Catalog,
-        txn: &dyn ReadTxn,
-        number: i64,
-    ) -> Result<Vec<(String, String, SharedNode)>> {
-        let Some(model) = self.numbered(number) else { return Ok(Vec::new()) };
-        let mut terms = catalog.system_terms();
-        let mut read =
-            |leading: &[Node<'_>]| system::read(txn, &mut terms, &catalog.system, leading);
-        let mut found = Vec::new();
-        for [_, _, node] in read(&[model.node.node(), Node::iri(&db("GraphPrefix"))])? {
-            let about = read(&[node.node()])?;
-            if let Some((name, iri)) =
-                objects(&about, "PrefixValue").zip(objects(&about, "PrefixURI")).next()
-            {
-                found.push((name.text.to_owned(), iri.text.to_owned(), node));
-            }
-        }
-        Ok(found)
-    }
-
-    pub(in crate::catalog) fn prefixes(
-        &self,
-        catalog: &Catalog,
-        txn: &dyn ReadTxn,
-        number: i64,
-    ) -> Result<BTreeMap<String, String>> {
-        Ok(self
-            .prefix_nodes(catalog, txn, number)?
-            .into_iter()
-            .map(|(name, iri, _)| (name, iri))
-            .collect())
-    }
-
-    pub(in crate::catalog) fn set_prefix(
-        &self,
-        catalog: &Catalog,
-        txn: &mut dyn WriteTxn,
-        number: i64,
-        name: &str,
-        iri: Option<&str>,
-    ) -> Result<()> {
-        let Some(model) = self.numbered(number) else { return Ok(()) };
-        let (mut terms, link) = (catalog.system_terms(), db("GraphPrefix"));
-        for (_, _, node) in
-            self.prefix_nodes(catalog, txn, number)?.iter().filter(|(old, ..)| old == name)
-        {
-            system::remove(txn, &mut terms, &catalog.system, &[node.node()])?;
-            system::remove(
-                txn,
-                &mut terms,
-                &catalog.system,
-                &[model.node.node(), Node::iri(&link), node.node()],
-            )?;
-        }
-        let Some(iri) = iri else { return Ok(()) };
-        let label = format!("g{number}_prefix_{name}");
-        let mut additions = Additions::default();
-        additions.push(model.node.node(), &link, Node::blank(&label));
-        additions.push(Node::blank(&label), &db("PrefixValue"), Node::string(name));
-        additions.push(Node::blank(&label), &db("PrefixURI"), Node::string(iri));
-        additions.write(txn, &mut terms, &catalog.system)
-    }
-
     /// The pair of tables that a new model is to share, if any.
     fn pair_to_share(&self, name: &GraphName, beside: Option<GraphName>) -> Result<Option<u32>> {
         match beside.filter(|beside| beside != name && name.is_some()) {
@@ -243,13 +183,15 @@ impl Catalog {
             .cloned()
             .or_else(|| self.settings.given(Setting::StoreWithModel).map(graph_name));
         let shared = models.pair_to_share(&name, beside)?;
-        let number = txn.reserve(&models.table, 1)?.start;
-        let pair = shared.unwrap_or_else(|| {
-            models.add_pair(
-                ["t1_stmt", "t0_reif"]
-                    .map(|end| format!("{}g{number}{end}", self.settings.prefix())),
-            )
-        });
+        let own_tables = |number: i64| {
+            ["t1_stmt", "t0_reif"].map(|end| format!("{}g{number}{end}", self.settings.prefix()))
+        };
+        let mut number = txn.reserve(&models.table, 1)?.start;
+        // A restore takes the sequence back, and may leave the tables of later graphs behind.
+        while shared.is_none() && any_exists(txn, &own_tables(number))? {
+            number = txn.reserve(&models.table, 1)?.start;
+        }
+        let pair = shared.unwrap_or_else(|| models.add_pair(own_tables(number)));
 
         let spelled = model_name(&name);
         txn.insert(&models.table, &Rows::single(&[number.into(), spelled.as_str().into()]))?;

@@ -2,7 +2,7 @@
 
 use super::DEFAULT;
 use crate::catalog::graphs::GraphName;
-use crate::codec::jena2::{graph_iri, model_of};
+use crate::codec::jena2::{encoded_iri, graph_iri, model_of};
 use crate::codec::{Kind, Node, SharedNode};
 
 /// Jena refuses this as the name of a model.
@@ -24,6 +24,17 @@ pub(super) fn graph_name(model: &str) -> GraphName {
         Some(label) => Some(Node::blank(label).into()),
         None => graph_iri(model).map(|iri| Node::iri(&iri).into()),
     }
+}
+
+/// As [`graph_name`], among the models that `exists`. A database can have both `books` and
+/// `urn:jena:model:books`, and the second then gives way.
+pub(super) fn graph_name_among(model: &str, exists: impl Fn(&str) -> bool) -> GraphName {
+    let graph = graph_name(model);
+    let rightful = model_name(&graph);
+    if rightful != model && exists(&rightful) {
+        return Some(Node::iri(&encoded_iri(model)).into());
+    }
+    graph
 }
 
 #[cfg(test)]

@@ -13,5 +13,5 @@ mod tables;
 mod tests;
 
 pub(crate) use cell::{Cell, Encoding, LongTable, NAMESPACE};
-pub(crate) use names::{Labels, blank_label, graph_iri, model_of};
+pub(crate) use names::{Labels, blank_label, encoded_iri, graph_iri, model_of};
 pub(crate) use tables::{Resolved, Tables};

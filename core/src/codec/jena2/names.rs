@@ -17,6 +17,11 @@ pub(crate) fn graph_iri(model: &str) -> Option<Cow<'_, str>> {
     if oxiri::Iri::parse(model).is_ok() {
         return Some(model.into());
     }
+    Some(encoded_iri(model).into())
+}
+
+/// The IRI that has a model's name percent-encoded in it.
+pub(crate) fn encoded_iri(model: &str) -> String {
     let mut iri = String::from(MODELS);
     for byte in model.bytes() {
         if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
@@ -25,7 +30,7 @@ pub(crate) fn graph_iri(model: &str) -> Option<Cow<'_, str>> {
             _ = write!(iri, "%{byte:02X}");
         }
     }
-    Some(iri.into())
+    iri
 }
 
 /// The name that is percent-encoded in such an IRI.
