@@ -36,7 +36,6 @@ impl Store {
         let dropped = sweep(&mut *txn, &catalog)?;
         start.claim_run(&mut *txn, &mut catalog)?;
         txn.commit()?;
-        self.flush()?;
         let unfinished = "the unused terms are gone, but their space was not given back";
         self.shared.storage.shrink().map_err(|error| error.within(unfinished))?;
         Ok(Compacted { dropped })
