@@ -95,6 +95,15 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_broken_pipe_is_quiet_only_once_standard_output_has_broken() {
+        let broken = || io::Error::from(io::ErrorKind::BrokenPipe);
+        assert!(!is_closed_output(&broken().into()));
+        note_if_closed(&broken());
+        assert!(is_closed_output(&broken().into()));
+        assert!(!is_closed_output(&io::Error::from(io::ErrorKind::StorageFull).into()));
+    }
+
+    #[test]
     fn escape_sequences_are_shown_even_when_split_across_writes() {
         let mut guarded = Guarded { out: Vec::new(), pending: Vec::new() };
         "é\u{1b}[2J\u{9b}\n".bytes().for_each(|byte| guarded.write_all(&[byte]).unwrap());
