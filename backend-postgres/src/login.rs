@@ -81,7 +81,10 @@ pub(crate) fn log_in(
             (Message::ErrorResponse(body), Stage::Unasked) => {
                 return Err(Rejection::OfTransport(Refusal::new(&body).into()));
             }
-            (Message::ErrorResponse(body), _) => {
+            (Message::ErrorResponse(body), Stage::Scram(_) | Stage::Answered) => {
+                return Err(config.naming_password_file(Refusal::new(&body).into()).into());
+            }
+            (Message::ErrorResponse(body), Stage::Accepted) => {
                 return Err(Rejection::Final(Refusal::new(&body).into()));
             }
             (Message::ParameterStatus(_) | Message::NoticeResponse(_), _) => {}

@@ -10,6 +10,14 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 use super::{Config, Host};
 
 impl Config {
+    /// Adds to a failed login where its password came from, since the user may not know of the file.
+    pub(crate) fn naming_password_file(&self, error: Error) -> Error {
+        match self.password_file.as_ref().filter(|_| self.password.is_none()) {
+            Some(path) => error.within(format_args!("with the password in {}", path.display())),
+            None => error,
+        }
+    }
+
     pub(crate) fn password_for(&self, host: &Host) -> Result<Vec<u8>> {
         if let Some(password) = &self.password {
             return Ok(password.clone().into_bytes());

@@ -47,15 +47,18 @@ fn we_reach_what_psql_reaches() -> Outcome {
     let roles =
         ["ann", "clear", "secret"].map(|name| format!("CREATE ROLE {name} LOGIN PASSWORD 'a:b'"));
     roles.iter().for_each(|role| _ = commit(&cluster.url(), &[role]));
+    let older = ["md5", "plain"].map(|name| format!("CREATE ROLE {name} LOGIN PASSWORD 'a:b'"));
+    commit(&cluster.url(), &["SET LOCAL password_encryption = md5", &older[0], &older[1]]);
     cluster.certify("ours", "");
     cluster.certify("other", "");
     cluster.certify_version_1("localhost", "ours");
     let rules =
         "local all all scram-sha-256\nhostnossl all clear all trust\nhostssl all secret all trust
-        host all ann all scram-sha-256";
+        host all ann all scram-sha-256\nhost all md5 all md5\nhost all plain all password";
     fs::write(cluster.file("data/pg_hba.conf"), rules)?;
     let sockets = cluster.file("").display().to_string();
-    cluster.configure(&format!("unix_socket_directories = '{sockets}'\ntimezone = 'Asia/Tokyo'"));
+    cluster
+        .configure(&format!("unix_socket_directories = '{sockets},/tmp'\ntimezone = 'Asia/Tokyo'"));
     cluster.use_certificate("localhost");
 
     let port = &cluster.port.to_string();
@@ -99,6 +102,9 @@ fn we_reach_what_psql_reaches() -> Outcome {
         ("", &[("PGSERVICE", "books"), ("PGSSLMODE", "require")], "template1 clear"),
         ("/postgres?service=books", &[], "postgres clear"),
         ("?service=films", &[], ""),
+        ("md5@", &[password], "md5 postgres"),
+        ("plain@", &[password], "plain postgres"),
+        ("plain@", &[password, ("PGCHANNELBINDING", "require")], ""),
         (&after_none, &[], "tls"),
         ("?target_session_attrs=read-write", &[], "tls"),
         ("?target_session_attrs=prefer-standby", &[], "tls"),
@@ -140,5 +146,12 @@ fn we_reach_what_psql_reaches() -> Outcome {
             .map_or(expected.is_empty(), |place| !expected.is_empty() && place.contains(expected));
         assert!(is_expected, "{url} {variables:?}: {found:?}");
     }
+
+    // Where psql looks when it has no host depends on its build, so here it is no oracle.
+    let is_local = |user: &str| {
+        let url = format!("postgres://{user}@:{port}/postgres");
+        commit(&url, &["SELECT inet_client_addr() IS NULL"]).integers() == Some(&[1])
+    };
+    assert!(is_local("ann:a:b") && !is_local("secret"));
     Ok(())
 }
