@@ -206,16 +206,20 @@ impl Writer for Transaction {
 
     fn commit(self: Box<Self>, durable: bool) -> Result<()> {
         let Self { open, handle } = *self;
-        handle.check()?;
-        guarded(|| {
-            let mut txn = open.into_owner();
-            if !durable {
-                // redb refuses in a database that processes share, and the commit is then durable.
-                _ = txn.set_durability(Durability::None);
-            }
-            Ok(txn.commit()?)
-        })?;
+        let commit = || {
+            guarded(|| {
+                let mut txn = open.into_owner();
+                if !durable {
+                    // redb refuses in a database that processes share, and the commit is then durable.
+                    _ = txn.set_durability(Durability::None);
+                }
+                Ok(txn.commit()?)
+            })
+        };
+        let Some(OpenFile { watched, .. }) = handle.file() else { return commit() };
+        watched.check_unchanged()?;
+        watched.committing(commit)?;
         // It counts only if it went into the file that has the name.
-        handle.check()
+        watched.check()
     }
 }

@@ -5,8 +5,9 @@ use std::fs::File;
 use std::io;
 use std::ops::Bound;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rdfshelf_core::Result;
 use rdfshelf_core::storage::{PinnedPath, retry_until};
@@ -21,6 +22,10 @@ const TURN_LOCKS: u64 = 1 << 62;
 /// Every commit of another process locks the header for a moment, which is no reason to give up.
 pub(crate) const LEAST_WAIT_TO_READ: Duration = Duration::from_secs(1);
 
+/// redb lets one thread at a time wait for the header. One that comes this soon after another has
+/// given up was queued behind it, and has had its wait.
+const QUEUED: Duration = Duration::from_millis(100);
+
 /// Clones share the file: redb has one, and we keep another.
 #[derive(Clone, Debug)]
 pub(crate) struct WatchedFile(Arc<Shared>);
@@ -32,6 +37,9 @@ struct Shared {
     wait: Duration,
     /// Held across each read and write of the header, so that they are seen in their order.
     seen: Mutex<Seen>,
+    is_committing: AtomicBool,
+    /// When a wait for the header last ran out.
+    gave_up: Mutex<Option<Instant>>,
 }
 
 #[derive(Debug)]
@@ -55,6 +63,8 @@ impl WatchedFile {
             path: PinnedPath::new(path)?,
             wait,
             seen: Mutex::new(Seen::Nothing),
+            is_committing: false.into(),
+            gave_up: Mutex::default(),
         })))
     }
 
@@ -75,7 +85,7 @@ impl WatchedFile {
         }
     }
 
-    /// Looks at the header of a file that no other process may write to. redb never does.
+    /// Looks at the header while no other process may write to the file. redb does not, then.
     pub(crate) fn check_unchanged(&self) -> Result<()> {
         let mut seen = self.seen();
         if let Seen::Commit(last) = &*seen {
@@ -96,6 +106,15 @@ impl WatchedFile {
         self.check()
     }
 
+    /// Runs a commit, whose waits have no end: redb cannot go on after one that failed half-way. Only
+    /// a reader can be in the way then, and only for as long as it takes to read the header.
+    pub(crate) fn committing<T>(&self, commit: impl FnOnce() -> T) -> T {
+        self.0.is_committing.store(true, Ordering::SeqCst);
+        let outcome = commit();
+        self.0.is_committing.store(false, Ordering::SeqCst);
+        outcome
+    }
+
     fn refusal(&self) -> BackendError {
         BackendError::Io(io::Error::other(self.0.path.replaced()))
     }
@@ -112,14 +131,24 @@ impl WatchedFile {
         start: Bound<u64>,
         try_lock: impl Fn() -> Result<bool, BackendError>,
     ) -> Result<(), BackendError> {
-        let (wait, holder) = match start {
-            Bound::Included(TURN_LOCKS..) => (self.0.wait, "another writer kept its turn"),
-            _ => (self.0.wait.max(LEAST_WAIT_TO_READ), "another process kept the file locked"),
+        let within = |wait| {
+            let attempt = || Ok(try_lock().map(|locked| locked.then_some(())).transpose());
+            retry_until(wait, attempt).ok().flatten()
         };
-        let attempt = || Ok(try_lock().map(|locked| locked.then_some(())).transpose());
-        retry_until(wait, attempt).ok().flatten().unwrap_or_else(|| {
-            let message = format!("{holder} for more than {wait:?}");
+        let timed_out = |what: &str, wait: Duration| {
+            let message = format!("{what} for more than {wait:?}");
             Err(BackendError::Io(io::Error::new(io::ErrorKind::TimedOut, message)))
+        };
+        if matches!(start, Bound::Included(TURN_LOCKS..)) {
+            let wait = self.0.wait;
+            return within(wait).unwrap_or_else(|| timed_out("another writer kept its turn", wait));
+        }
+        let wait = self.0.wait.max(LEAST_WAIT_TO_READ);
+        let gave_up = || self.0.gave_up.lock().unwrap_or_else(PoisonError::into_inner);
+        let was_queued = gave_up().take().is_some_and(|at| at.elapsed() < QUEUED);
+        within(if was_queued { Duration::ZERO } else { wait }).unwrap_or_else(|| {
+            *gave_up() = Some(Instant::now());
+            timed_out("another process kept the file locked", wait)
         })
     }
 }
@@ -167,6 +196,9 @@ impl StorageBackend for WatchedFile {
     }
 
     fn lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<(), BackendError> {
+        if self.0.is_committing.load(Ordering::SeqCst) {
+            return self.0.file.lock_range(start, end);
+        }
         self.wait_for(start, || self.0.file.try_lock_range(start, end))
     }
 

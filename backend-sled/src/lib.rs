@@ -4,10 +4,12 @@
 //! [`Snapshotting`] supplies both, and a commit is one atomic batch and a flush. A transaction's
 //! pages stay in memory until then, and a relaxed commit's until the next flush.
 
+mod database;
 mod failure;
 mod folder;
 mod pages;
 mod sync;
+mod undo;
 
 use std::path::PathBuf;
 

@@ -1,79 +1,22 @@
 //! A sled tree as the key-value driver's map.
 
 use std::ops::Bound;
-use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use rdfshelf_core::Result;
 use rdfshelf_core::storage::kv::{Atomic, Changes, Entry};
-use rdfshelf_core::storage::{Access, PinnedPath, retry_until};
+use rdfshelf_core::storage::{Access, PinnedPath};
 
+use crate::database::{Database, flushes_in, lock, open_sled};
 use crate::failure::{damaged, guarded};
-use crate::folder::{self, Folder};
+use crate::folder::Folder;
 use crate::sync::Files;
-
-/// The key, in sled's default tree, of the count that the folder's stamp repeats.
-const FLUSHES: &str = "flushes";
 
 pub(crate) struct Pages {
     /// Shrinking puts a fresh copy here.
-    open: RwLock<Open>,
+    open: RwLock<Database>,
     /// None in an application's database. Last, so that the lock is held until sled has closed.
     home: Option<(Mutex<Folder>, Access)>,
-}
-
-struct Open {
-    tree: sled::Tree,
-    database: sled::Db,
-    /// None for a temporary database, which is not meant to last.
-    files: Option<(Mutex<Files>, PinnedPath)>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn open_database(path: &Path, access: &Access) -> Result<sled::Db> {
-    // We flush. sled's own timer would write its log without the blobs that it refers to.
-    let config = sled::Config::new()
-        .path(path)
-        .cache_capacity((access.cache_size as u64 / 4).max(1 << 20))
-        .flush_every_ms(None);
-    // sled's threads hold its lock for a moment after it is closed.
-    let attempt = || {
-        guarded(|| match config.open() {
-            Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") => {
-                Ok(None)
-            }
-            opened => opened.map(Some),
-        })
-    };
-    retry_until(folder::patience(access), attempt)?.ok_or_else(folder::in_use)
-}
-
-impl Open {
-    fn new(database: sled::Db, files: Option<Files>) -> Result<Self> {
-        let log = database.context.get_path().join("db");
-        let watch = |files| PinnedPath::new(&log).map(|log| (Mutex::new(files), log));
-        let files = files.map(watch).transpose()?;
-        Ok(Self { tree: guarded(|| database.open_tree("rdfshelf"))?, database, files })
-    }
-
-    /// Puts all changes on disk, and after them the number of `flushes` that vouches for them.
-    fn flush(&self, flushes: Option<u64>) -> Result<()> {
-        let Some((files, log)) = &self.files else { return Ok(()) };
-        let mut files = lock(files);
-        // The end of the last batch is still in sled's buffer, so nothing has committed it yet.
-        files.sync_blobs()?;
-        if let Some(flushes) = flushes {
-            guarded(|| self.database.insert(FLUSHES, &flushes.to_be_bytes()))?;
-        }
-        guarded(|| self.database.flush())?;
-        // With any write, sled may move some old nodes.
-        files.sync_blobs()?;
-        files.sync_log()?;
-        log.check()
-    }
 }
 
 /// Makes the generation after the current one, lets `fill` write to it, and switches to it by
@@ -81,35 +24,34 @@ impl Open {
 fn next_generation(
     folder: &mut Folder,
     access: &Access,
-    fill: impl FnOnce(&sled::Tree) -> Result<()>,
-) -> Result<Open> {
+    fill: impl FnOnce(&Database) -> Result<()>,
+) -> Result<Database> {
     folder.tidy()?;
     let next = folder.generation.wrapping_add(1);
-    let make = || -> Result<Open> {
+    let make = || -> Result<Database> {
         let path = folder.data(next);
-        let open = Open::new(open_database(&path, access)?, Some(Files::unsynced(path)?))?;
-        fill(&open.tree)?;
-        open.flush(Some(folder.flushes))?;
-        open.files.iter().try_for_each(|(files, _)| lock(files).sync_names())?;
-        Ok(open)
+        let database = Database::new(open_sled(&path, access)?, Some(Files::unsynced(path)?))?;
+        fill(&database)?;
+        database.flush(Some(folder.flushes))?;
+        database.sync_names()?;
+        Ok(database)
     };
     // The first error says more than one from clearing up after it.
-    let open = make().inspect_err(|_| _ = folder.tidy())?;
+    let database = make().inspect_err(|_| _ = folder.tidy())?;
     folder.switch_to(next)?;
-    Ok(open)
+    Ok(database)
 }
 
-/// Opens the current generation, and checks that it has all that the stamp counts.
-fn recover(folder: &mut Folder, access: &Access) -> Result<Open> {
+/// Opens the current generation, and checks that it has all that the stamp counts, and no part of
+/// anything more.
+fn recover(folder: &mut Folder, access: &Access) -> Result<Database> {
     let path = folder.data(folder.generation);
     let expected = folder.flushes;
     if expected > 0 && !path.join("db").exists() {
         return Err(damaged(format_args!("{} is missing", path.join("db").display())));
     }
-    let database = open_database(&path, access)?;
-    let found = guarded(|| database.get(FLUSHES))?;
-    let found =
-        found.and_then(|bytes| bytes.as_ref().try_into().ok()).map_or(0, u64::from_be_bytes);
+    let sled = open_sled(&path, access)?;
+    let found = flushes_in(&sled)?;
     if found < expected {
         return Err(damaged(format_args!(
             "sled recovered {found} of its {expected} flushes; restore a backup"
@@ -118,30 +60,42 @@ fn recover(folder: &mut Folder, access: &Access) -> Result<Open> {
     folder.flushes = found;
     folder.tidy()?;
     // The stamp is saved last, so one that lags shows a flush which was cut short.
-    let files = if found == expected { Files::synced(path)? } else { Files::unsynced(path)? };
-    Open::new(database, Some(files))
+    let mut files = if found == expected { Files::synced(path)? } else { Files::unsynced(path)? };
+    files.sync_blobs()?;
+    let database = Database::new(sled, Some(files))?;
+    if database.recover(found)? {
+        flush_counted(&database, folder)?;
+    }
+    Ok(database)
+}
+
+fn flush_counted(database: &Database, folder: &mut Folder) -> Result<()> {
+    let flushes = folder.flushes.saturating_add(1);
+    database.flush(Some(flushes))?;
+    // The stamp is a lower bound, so it need not reach the disk yet.
+    folder.count_flushes(flushes)
 }
 
 impl Pages {
-    pub(crate) fn embedded(database: sled::Db) -> Result<Self> {
+    pub(crate) fn embedded(sled: sled::Db) -> Result<Self> {
         // sled has no documented way to say where a database is, and 0.34 is its last of this kind.
-        let settings = &database.context;
-        let path = std::path::absolute(settings.get_path())?;
-        let files = (!settings.temporary).then(|| Files::unsynced(path)).transpose()?;
-        files.iter().try_for_each(Files::sync_names)?;
-        Ok(Self { open: Open::new(database, files)?.into(), home: None })
+        let path = std::path::absolute(sled.context.get_path())?;
+        let files = (!sled.context.temporary).then(|| Files::unsynced(path)).transpose()?;
+        let database = Database::new(sled, files)?;
+        database.sync_names()?;
+        Ok(Self { open: database.into(), home: None })
     }
 
     pub(crate) fn own(mut folder: Folder, access: &Access) -> Result<Self> {
-        let open = if folder.is_unused() {
+        let database = if folder.is_unused() {
             next_generation(&mut folder, access, |_| Ok(()))?
         } else {
             recover(&mut folder, access)?
         };
-        Ok(Self { open: open.into(), home: Some((folder.into(), access.clone())) })
+        Ok(Self { open: database.into(), home: Some((folder.into(), access.clone())) })
     }
 
-    fn with<T>(&self, call: impl FnOnce(&Open) -> T) -> T {
+    fn with<T>(&self, call: impl FnOnce(&Database) -> T) -> T {
         call(&self.open.read().unwrap_or_else(PoisonError::into_inner))
     }
 }
@@ -160,26 +114,16 @@ impl Atomic for Pages {
     }
 
     fn apply(&self, changes: Changes) -> Result<()> {
-        if let Some((folder, _)) = &self.home {
-            lock(folder).check_unchanged()?;
-        }
-        let mut batch = sled::Batch::default();
-        for (key, value) in changes {
-            match value {
-                Some(value) => batch.insert(key, &*value),
-                None => batch.remove(key),
-            }
-        }
-        self.with(|open| guarded(|| open.tree.apply_batch(batch)))
+        let Some((folder, _)) = &self.home else { return self.with(|open| open.apply(changes)) };
+        let mut folder = lock(folder);
+        folder.check_unchanged()?;
+        self.with(|open| open.apply_undoably(folder.flushes, changes))
     }
 
     fn flush(&self) -> Result<()> {
         let Some((folder, _)) = &self.home else { return self.with(|open| open.flush(None)) };
         let mut folder = lock(folder);
-        let flushes = folder.flushes.saturating_add(1);
-        self.with(|open| open.flush(Some(flushes)))?;
-        // The stamp is a lower bound, so it need not reach the disk yet.
-        folder.count_flushes(flushes)
+        self.with(|open| flush_counted(open, &mut folder))
     }
 
     /// Copies the pages into the next generation.
@@ -187,11 +131,12 @@ impl Atomic for Pages {
         let Some((folder, access)) = &self.home else { return Ok(()) };
         let mut folder = lock(folder);
         folder.check_unchanged()?;
-        let copy_pages = |copy: &sled::Tree| {
-            let copy_entry = |(key, value)| copy.insert(key, value).map(drop);
-            self.with(|open| {
-                guarded(|| open.tree.iter().try_for_each(|it| it.and_then(copy_entry)))
-            })
+        let copy_pages = |copy: &Database| {
+            let mut entries = self.with(|open| open.tree.iter());
+            while let Some((key, value)) = guarded(|| entries.next().transpose())? {
+                copy.write(value.len(), || copy.tree.insert(key, value))?;
+            }
+            Ok(())
         };
         let copy = next_generation(&mut folder, access, copy_pages)?;
         *self.open.write().unwrap_or_else(PoisonError::into_inner) = copy;
@@ -199,12 +144,61 @@ impl Atomic for Pages {
     }
 
     fn check_place(&self) -> Result<()> {
-        self.with(|open| open.files.iter().try_for_each(|(_, log)| log.check()))
+        self.with(|open| open.log().map_or(Ok(()), PinnedPath::check))?;
+        // Whoever has the folder is flushing, and has just looked. A reader must not wait for that.
+        let folder = self.home.as_ref().and_then(|(folder, _)| folder.try_lock().ok());
+        folder.map_or(Ok(()), |mut folder| folder.check_unchanged())
     }
 
     fn file_mode(&self) -> Option<u32> {
-        let log = self.with(|open| open.files.as_ref()?.1.mode())?;
+        let log = self.with(|open| open.log()?.mode())?;
         let folder = self.home.as_ref().and_then(|(folder, _)| lock(folder).mode());
         Some(log & folder.unwrap_or(log))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn changes(keys: std::ops::Range<u8>, value: Option<u8>) -> Changes {
+        keys.map(|key| (vec![key], value.map(|value| vec![value; 100].into()))).collect()
+    }
+
+    #[test]
+    fn a_batch_that_no_flush_vouches_for_is_taken_back() -> Result<()> {
+        let home = tempfile::tempdir()?;
+        let open =
+            || Pages::own(Folder::claim(home.path(), &Access::default())?, &Access::default());
+        let values =
+            |pages: &Pages| [0, 1, 2].map(|key| pages.get(&[key]).unwrap().map(|it| it[0]));
+        let pages = open()?;
+        pages.apply(changes(0..2, Some(1)))?;
+        pages.flush()?;
+        // sled writes this out as it closes, as it does the first part of a batch that has failed.
+        pages.apply(changes(0..1, None).into_iter().chain(changes(1..3, Some(2))).collect())?;
+        drop(pages);
+
+        let pages = open()?;
+        assert_eq!(values(&pages), [Some(1), Some(1), None]);
+        pages.apply(changes(2..3, Some(3)))?;
+        pages.flush()?;
+        drop(pages);
+        assert_eq!(values(&open()?), [Some(1), Some(1), Some(3)]);
+        Ok(())
+    }
+
+    #[test]
+    fn a_blob_that_cannot_be_written_fails_its_batch_and_hangs_nothing() -> Result<()> {
+        let home = tempfile::tempdir()?;
+        let pages =
+            Pages::own(Folder::claim(home.path(), &Access::default())?, &Access::default())?;
+        std::fs::remove_dir(home.path().join("data-1/blobs"))?;
+        let large = Changes::from([(vec![0], Some(vec![0; 1 << 20].into()))]);
+        for outcome in [pages.apply(large), pages.apply(changes(0..1, None))] {
+            assert!(outcome.unwrap_err().to_string().contains("sled cannot go on"));
+        }
+        drop(pages);
+        Ok(())
     }
 }

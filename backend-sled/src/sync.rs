@@ -93,5 +93,12 @@ fn sync_file(path: &Path) -> io::Result<()> {
 
 /// Makes the names in a folder last. Windows has no call for that, and NTFS journals them in order.
 pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(path)?.sync_all() } else { Ok(()) }
+    if !cfg!(unix) {
+        return Ok(());
+    }
+    match File::open(path) {
+        // A folder that we may not list cannot be synced, and its names are seldom new.
+        Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        folder => folder?.sync_all(),
+    }
 }

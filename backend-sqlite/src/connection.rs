@@ -132,8 +132,7 @@ impl sql::Connection for Transaction {
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
-        self.open()?;
-        self.pool.watch.check()?;
+        self.pool.watch.check_content(self.open()?)?;
         self.run("COMMIT")?;
         // It counts only if it went into the file that has the name.
         self.pool.watch.check()

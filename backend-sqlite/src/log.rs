@@ -4,8 +4,9 @@
 //! file stays, SQLite lays the old file's pages over the new one, and its next checkpoint makes that
 //! final. So we compare the file alone with the file as seen through the log.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -66,8 +67,12 @@ pub(crate) fn open_without_log(path: &Path) -> rusqlite::Result<Connection> {
     Connection::open_with_flags(immutable_uri(path), flags)
 }
 
+pub(crate) fn written(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
+}
+
 /// When a file was last written, or moved into its place.
-pub(crate) fn touched(path: &Path) -> Option<SystemTime> {
+fn touched(path: &Path) -> Option<SystemTime> {
     let metadata = path.metadata().ok()?;
     #[cfg(unix)]
     {
@@ -80,11 +85,41 @@ pub(crate) fn touched(path: &Path) -> Option<SystemTime> {
     metadata.modified().ok().max(metadata.created().ok())
 }
 
-/// Whether the database file was touched no earlier than the last commit in its log. Only a
-/// checkpoint should do that, so otherwise there is nothing to compare.
-pub(crate) fn is_older_than(database: &Path) -> bool {
-    let log = path_of(database).metadata().ok().filter(|log| log.len() > 0);
-    log.and_then(|log| log.modified().ok()).is_some_and(|log| touched(database) >= Some(log))
+/// The commits in a log, by SQLite's description of its format.
+#[derive(Default)]
+struct Commits {
+    count: i64,
+    /// The number of the last one that has every page, as a restore or a `VACUUM` leaves.
+    last_whole: Option<i64>,
+}
+
+impl Commits {
+    fn read(log: &Path) -> io::Result<Self> {
+        let word =
+            |bytes: &[u8], at: usize| u32::from_be_bytes([0, 1, 2, 3].map(|it| bytes[at + it]));
+        let mut log = File::open(log)?;
+        let mut header = [0; 32];
+        log.read_exact(&mut header)?;
+        let page_size = word(&header, 8);
+        let mut commits = Self::default();
+        let mut pages = HashSet::new();
+        let mut frame = [0; 24];
+        // A frame with other salts is left from before the log was last started again.
+        while log.read_exact(&mut frame).is_ok() && frame[8..16] == header[16..24] {
+            log.seek_relative(page_size.into())?;
+            pages.insert(word(&frame, 0));
+            // Only the last frame of a commit gives the size of the database.
+            let size @ 1.. = word(&frame, 4) else { continue };
+            commits.count += 1;
+            // The page that holds the locks, at 1 GiB, is never written.
+            let lock_page = (1 << 30) / page_size.max(1) + 1;
+            if (1..=size).all(|page| page == lock_page || pages.contains(&page)) {
+                commits.last_whole = Some(commits.count);
+            }
+            pages.clear();
+        }
+        Ok(commits)
+    }
 }
 
 /// What the SQL driver's counters say of a database.
@@ -92,7 +127,7 @@ pub(crate) fn is_older_than(database: &Path) -> bool {
 pub(crate) struct Counters {
     /// Drawn when the database first got a store. One from the first release has none.
     pub(crate) identity: Option<i64>,
-    pub(crate) commits: Option<i64>,
+    pub(crate) commits: i64,
 }
 
 impl Counters {
@@ -104,6 +139,11 @@ impl Counters {
             |row: &rusqlite::Row<'_>| Ok(Self { identity: row.get(0)?, commits: row.get(1)? });
         connection.query_row(sql, [], read).ok()
     }
+
+    /// Those of the file alone. In the middle of a checkpoint it may have none that can be read.
+    pub(crate) fn without_log(database: &Path) -> Option<Self> {
+        Self::read(&open_without_log(database).ok()?)
+    }
 }
 
 /// Closing the connection then leaves both the file and the log as they are.
@@ -112,36 +152,58 @@ pub(crate) fn never_checkpoint(connection: &Connection) -> Result<()> {
     connection.set_db_config(setting, true).map(drop).map_err(failure)
 }
 
+/// Whether the log cannot have been written for this file. `None` where there is no telling.
+fn is_foreign(database: &Path) -> Option<bool> {
+    let log = path_of(database);
+    let log_written = written(&log).filter(|_| log.metadata().is_ok_and(|log| log.len() > 0))?;
+    // A file that was there before the log's last commit is the one that the commit was made for.
+    if touched(database)? < log_written {
+        return Some(false);
+    }
+    let with_log = Connection::open_with_flags(database, OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
+    never_checkpoint(&with_log).ok()?;
+    // While this snapshot lasts, no checkpoint passes it, and the log that it needs stays.
+    with_log.execute_batch("BEGIN").ok()?;
+    let logged = Counters::read(&with_log);
+    let own = Counters::without_log(database)?;
+    if logged == Some(own) {
+        return Some(false);
+    }
+    let is_sound = || {
+        let problems =
+            open_without_log(database).map_err(failure).and_then(|it| upkeep::problems(&it));
+        problems.is_ok_and(|problems| problems.is_empty())
+    };
+    let commits = Commits::read(&log).ok()?;
+    Some(match (commits.last_whole, logged) {
+        // The log has every commit that the file lacks, or else it is not this file's.
+        (None, Some(logged)) => {
+            let lacking = logged.commits.saturating_sub(own.commits);
+            logged.identity != own.identity || !(0..=commits.count).contains(&lacking)
+        }
+        // A lock may have kept us from reading through the log.
+        (None, None) => {
+            let problems = upkeep::problems(&with_log);
+            problems.map_or_else(|error| error.kind() == ErrorKind::Corrupt, |all| !all.is_empty())
+                && is_sound()
+        }
+        // The log began with a whole database, so no checkpoint leaves the file as another one.
+        (Some(1), logged) => {
+            logged?.identity != own.identity && written(database)? >= log_written && is_sound()
+        }
+        (Some(_), _) => false,
+    })
+}
+
 /// Refuses a database whose log was written for another file, before anything mixes the two.
 pub(crate) fn check_belongs(database: &Path) -> Result<()> {
-    if !is_older_than(database) {
-        return Ok(());
-    }
-    // A file that cannot be read alone is in the middle of a checkpoint, which its log will finish.
-    let Ok(alone) = open_without_log(database) else { return Ok(()) };
-    let Some(own) = Counters::read(&alone) else { return Ok(()) };
-    let Ok(with_log) = Connection::open_with_flags(database, OpenFlags::SQLITE_OPEN_READ_ONLY)
-    else {
-        return Ok(());
-    };
-    never_checkpoint(&with_log)?;
-    let is_damaged = |connection: &Connection| match upkeep::problems(connection) {
-        Ok(problems) => !problems.is_empty(),
-        Err(error) => matches!(error.kind(), ErrorKind::Corrupt | ErrorKind::NotAStore),
-    };
-    let is_foreign = match Counters::read(&with_log) {
-        // All of the log has been checkpointed.
-        Some(logged) if logged == own => false,
-        Some(logged) if logged.identity != own.identity && own.identity.is_some() => true,
-        // An earlier copy of the same database, or else a checkpoint that a reader held up.
-        _ => is_damaged(&with_log) && !is_damaged(&alone),
-    };
-    if !is_foreign {
+    // Twice, since a look at the file alone takes no lock, and may meet a page that is being written.
+    if (0..2).any(|_| is_foreign(database) != Some(true)) {
         return Ok(());
     }
     let message = format!(
         "{} was written for another file that had this name, and would damage this one; \
-         stop every program that uses the store, and remove that log and {}",
+         stop every program that uses the store, and move that log and {} aside",
         path_of(database).display(),
         beside(database, "-shm").display(),
     );

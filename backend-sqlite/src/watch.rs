@@ -1,11 +1,11 @@
 //! Noticing that the database's file was replaced or deleted under its open connections.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use rdfshelf_core::Result;
 use rdfshelf_core::storage::PinnedPath;
+use rdfshelf_core::{Error, Result};
 use rusqlite::Connection;
 
 use crate::log::{self, Counters};
@@ -17,22 +17,28 @@ pub(crate) struct Watch {
 }
 
 /// The file alone, as it was when we last looked.
-#[derive(Default)]
 struct Look {
-    touched: Option<SystemTime>,
-    commits: Option<i64>,
+    written: Option<SystemTime>,
+    counters: Option<Counters>,
     is_overwritten: bool,
 }
 
-fn counters_without_log(path: &Path) -> Option<Counters> {
-    Counters::read(&log::open_without_log(path).ok()?)
+/// Whether the file has become something that no checkpoint would make of it.
+///
+/// A checkpoint brings it nearer to what a connection has `seen`, through its cache and the log,
+/// also after SQLite's own restore. A copy over it makes it a third database, or takes it back alone.
+fn has_strayed(before: Counters, now: Counters, seen: Counters) -> bool {
+    if now.identity != before.identity {
+        return now.identity != seen.identity;
+    }
+    now.commits < before.commits && before.commits <= seen.commits
 }
 
 impl Watch {
     pub(crate) fn new(path: PathBuf) -> Result<Self> {
         let last = Look {
-            touched: log::touched(&path),
-            commits: counters_without_log(&path).and_then(|counters| counters.commits),
+            written: log::written(&path),
+            counters: Counters::without_log(&path),
             is_overwritten: false,
         };
         Ok(Self { pinned: PinnedPath::new(&path)?, path, last: last.into() })
@@ -44,31 +50,30 @@ impl Watch {
 
     /// Fails if the file has lost its name, or is known to have been overwritten.
     pub(crate) fn check(&self) -> Result<()> {
-        self.pinned.check()?;
-        if self.last().is_overwritten { Err(self.pinned.replaced()) } else { Ok(()) }
+        let outcome = self.pinned.check().and_then(|()| {
+            if self.last().is_overwritten { Err(self.pinned.replaced()) } else { Ok(()) }
+        });
+        outcome.map_err(|error| {
+            let log = log::path_of(&self.path);
+            let message = format!("{error}; {} belongs with the old file", log.display());
+            Error::new(error.kind(), message)
+        })
     }
 
-    /// Also looks for another database that was copied over the file, if that has been touched.
-    ///
-    /// A checkpoint brings the file nearer to what `connection` sees through its cache and the log.
-    /// A copy makes it another database, or takes it back.
+    /// Also looks for another database that was copied over the file, if that has been written to.
     pub(crate) fn check_content(&self, connection: &Connection) -> Result<()> {
-        let touched = log::touched(&self.path);
+        let written = log::written(&self.path);
         let mut last = self.last();
-        if touched != last.touched
-            && let Some(own) = counters_without_log(&self.path)
-        {
-            let log_written = log::path_of(&self.path).metadata().and_then(|log| log.modified());
-            // With no log, SQLite notices by itself. A later log may hold SQLite's own restore.
-            if log_written.is_ok_and(|written| touched >= Some(written)) {
-                let seen = Counters::read(connection);
-                let is_other = seen.is_some_and(|seen| seen.identity != own.identity);
-                let went_back = own.commits < last.commits && seen != Some(own);
-                last.is_overwritten |= is_other || went_back;
+        if written != last.written {
+            last.written = written;
+            let now = Counters::without_log(&self.path);
+            if let Some((now, seen)) = now.zip(Counters::read(connection)) {
+                // A store that is still all in the log has nothing to show in the file.
+                let before = last.counters.unwrap_or(Counters { commits: 0, ..seen });
+                last.is_overwritten |= has_strayed(before, now, seen);
+                last.counters = Some(now);
             }
-            last.commits = own.commits;
         }
-        last.touched = touched;
         drop(last);
         self.check()
     }

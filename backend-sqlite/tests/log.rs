@@ -57,6 +57,33 @@ fn a_log_is_recovered_into_its_own_database_and_no_other() {
 }
 
 #[test]
+fn a_database_that_sqlite_itself_has_rewritten_is_no_stranger_to_its_log() {
+    for rows in [0, 30, 300, 3000] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("app.sqlite");
+        let connect = || rdfshelf_sqlite::rusqlite::Connection::open(&path).unwrap();
+        let application = connect();
+        let junk = format!(
+            "PRAGMA journal_mode = WAL; CREATE TABLE kept (a); CREATE TABLE junk AS WITH RECURSIVE \
+             n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < {rows}) SELECT randomblob(500) FROM n"
+        );
+        application.execute_batch(&junk).unwrap();
+        let store = open(&path).unwrap();
+        add(&store, 0..100);
+        application
+            .execute_batch("PRAGMA wal_checkpoint(TRUNCATE); DROP TABLE junk; VACUUM")
+            .unwrap();
+        // A reader makes the checkpoint leave out every page that is written after it began.
+        let reader = connect();
+        reader.execute_batch("BEGIN; SELECT * FROM kept").unwrap();
+        add(&store, 100..101);
+        application.execute_batch("CREATE TABLE more (a); PRAGMA wal_checkpoint(PASSIVE)").unwrap();
+        assert_eq!(store.len().unwrap(), 101);
+        assert_eq!(open(&path).unwrap().len().unwrap(), 101);
+    }
+}
+
+#[test]
 fn a_backup_leaves_no_log_behind() {
     let folder = tempfile::tempdir().unwrap();
     let copy = folder.path().join("copy.sqlite");

@@ -17,8 +17,9 @@ pub(crate) struct Draft {
     destination: PathBuf,
     file: PathBuf,
     location: Location,
-    /// The most that its files may permit.
-    file_mode: Option<u32>,
+    /// The store that it is a copy of, whose readers alone may read it.
+    #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix has modes"))]
+    original: Option<fs::Metadata>,
     _folder: TempDir,
 }
 
@@ -52,7 +53,7 @@ impl Draft {
     pub(crate) fn new(
         location: &Location,
         destination: &Path,
-        file_mode: Option<u32>,
+        original: Option<&Location>,
     ) -> Result<Self> {
         let parent = folder_of(destination);
         let folder = tempfile::Builder::new().prefix(".rdfshelf-new-").tempdir_in(parent);
@@ -67,7 +68,7 @@ impl Draft {
             destination: destination.to_owned(),
             location: Location::new([scheme.as_ref(), file.as_os_str()].join(OsStr::new(""))),
             file,
-            file_mode,
+            original: original.and_then(|original| original.path()?.metadata().ok()),
             _folder: folder,
         })
     }
@@ -81,7 +82,25 @@ impl Draft {
         self.move_into_place().map_err(|cause| Error::from(cause).within(&self.name))
     }
 
+    /// What the original permits its group is not for another group.
+    #[cfg(unix)]
+    fn take_group(&self) -> io::Result<()> {
+        use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+        let Some(original) = &self.original else { return Ok(()) };
+        let own = self.file.metadata()?;
+        if own.gid() == original.gid() || chown(&self.file, None, Some(original.gid())).is_ok() {
+            return Ok(());
+        }
+        let as_for_others = (own.mode() & 0o007) << 3;
+        fs::set_permissions(
+            &self.file,
+            fs::Permissions::from_mode(own.mode() & (0o707 | as_for_others)),
+        )
+    }
+
     fn move_into_place(&self) -> io::Result<Published> {
+        #[cfg(unix)]
+        self.take_group()?;
         // Unlike renaming, linking refuses to replace a file. Folders, and FAT, have no links.
         let moved = fs::hard_link(&self.file, &self.destination).or_else(|cause| {
             if self.is_name_taken() { Err(cause) } else { rename(&self.file, &self.destination) }
@@ -116,8 +135,12 @@ fn rename(from: &Path, to: &Path) -> io::Result<()> {
 
 impl Backend for Draft {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
+        #[cfg_attr(not(unix), allow(unused_mut, reason = "only Unix has modes"))]
         let mut access = access.clone();
-        access.file_mode &= self.file_mode.unwrap_or(u32::MAX);
+        #[cfg(unix)]
+        if let Some(original) = &self.original {
+            access.file_mode &= std::os::unix::fs::MetadataExt::mode(original) | 0o600;
+        }
         self.location.connect(&access)
     }
 

@@ -34,7 +34,7 @@ impl Command {
     pub(crate) fn run(self) -> Result<()> {
         match self {
             Self::Check(store) => check(&store),
-            Self::Backup { store, to } => backup(&store.open_to_read()?, &Location::new(to)),
+            Self::Backup { store, to } => backup(&store, &Location::new(to)),
             Self::Compact(store) => compact(&store),
         }
     }
@@ -53,16 +53,17 @@ fn check(arguments: &StoreArguments) -> Result<()> {
     Err(Error::new(ErrorKind::Corrupt, format!("{location} has {problems}")))
 }
 
-fn backup(store: &Store, to: &Location) -> Result<()> {
+fn backup(from: &StoreArguments, to: &Location) -> Result<()> {
+    let store = from.open_to_read()?;
     match to.path() {
-        Some(path) => backup_to_path(store, to, path)?,
+        Some(path) => backup_to_path(&store, &from.location(), to, path)?,
         None => store.backup(to)?,
     }
     say(format_args!("Backed up to {to}"));
     Ok(())
 }
 
-fn backup_to_path(store: &Store, to: &Location, path: &Path) -> Result<()> {
+fn backup_to_path(store: &Store, from: &Location, to: &Location, path: &Path) -> Result<()> {
     let refuse = |why: &str| Err(Error::new(ErrorKind::Invalid, why).within(to));
     let taken = "it exists, and a backup replaces nothing";
     if path.file_name().is_none() || path.symlink_metadata().is_ok() {
@@ -75,7 +76,7 @@ fn backup_to_path(store: &Store, to: &Location, path: &Path) -> Result<()> {
             log.display()
         ));
     }
-    let draft = Draft::new(to, path, None)?;
+    let draft = Draft::new(to, path, Some(from))?;
     store.backup(&draft)?;
     match draft.publish()? {
         Published::Yes => Ok(()),

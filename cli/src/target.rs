@@ -41,8 +41,8 @@ pub(crate) struct Target {
     pub(crate) options: Options,
     /// Whether the work sets a schema, in place of any that the store has.
     pub(crate) replaces_schema: bool,
-    /// The most that a new store's files may permit.
-    pub(crate) file_mode: Option<u32>,
+    /// The store that is copied, whose permissions a new one gets.
+    pub(crate) original: Option<Location>,
 }
 
 impl Target {
@@ -68,7 +68,7 @@ impl Target {
             return self.add_in_place(work);
         }
 
-        let draft = Draft::new(&self.location, path, self.file_mode)?;
+        let draft = Draft::new(&self.location, path, self.original.as_ref())?;
         let (store, mut loaded) = self.options.open_and_write(&draft, work)?;
         store.close()?;
         if draft.publish()? == Published::NameTaken {
@@ -127,17 +127,4 @@ fn is_named_like_rdf(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
     let parts = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.');
     parts.is_some_and(|(_, extension)| format_named(extension).is_ok())
-}
-
-/// The permission bits of a store's file or folder, as those for the files of a copy of it.
-#[cfg_attr(not(unix), allow(unused_variables, reason = "only Unix has modes"))]
-pub(crate) fn file_mode_of(location: &Location) -> Option<u32> {
-    #[cfg(unix)]
-    return location
-        .path()?
-        .metadata()
-        .ok()
-        .map(|metadata| std::os::unix::fs::MetadataExt::mode(&metadata) & 0o666 | 0o600);
-    #[cfg(not(unix))]
-    return None;
 }

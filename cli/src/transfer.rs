@@ -15,7 +15,7 @@ use rdfshelf::{
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
 use crate::schema::Choice;
-use crate::target::{Target, file_mode_of, open_neighbour};
+use crate::target::{Target, open_neighbour};
 use crate::terminal::{self, counted, say};
 
 /// How to read RDF files.
@@ -117,7 +117,7 @@ impl Load {
             location: self.store.location(),
             options: self.creating.apply(self.store.options()?),
             replaces_schema: schema.is_some(),
-            file_mode: None,
+            original: None,
         };
         let loaded = target.add(|txn| {
             let bar = spinner("reading");
@@ -233,7 +233,7 @@ impl Copy {
             options: self.creating.apply(self.opening.options()?),
             location: to,
             replaces_schema: false,
-            file_mode: file_mode_of(&from),
+            original: Some(from.clone()),
         };
         let file = |location: &Location| location.path().and_then(|path| path.canonicalize().ok());
         let source = if self.from == self.to

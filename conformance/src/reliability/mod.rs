@@ -38,6 +38,7 @@ macro_rules! reliability_cases {
             ]
             restores [
                 lost_terms_do_not_come_back
+                one_backup_is_not_taken_for_another
                 a_lost_graph_is_not_taken_for_another
                 the_feed_and_the_subject_cache_notice_a_restore
             ]

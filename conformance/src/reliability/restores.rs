@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use rdfshelf_core::storage::{Access, Backend, Mutex, ReadTxn, Storage, WriteTxn};
+use rdfshelf_core::storage::{Access, Backend, Memory, Mutex, ReadTxn, Rows, Storage, WriteTxn};
 use rdfshelf_core::{Event, Options, Pattern, Result};
 
 use super::history::assert_sound;
@@ -23,11 +23,24 @@ struct Twins {
 
 impl Twins {
     fn new(sites: &[Site; 2], options: &Options) -> Result<Self> {
-        let original = options.open(rdfshelf_core::storage::Memory::new())?;
+        let original = options.open(Memory::new())?;
         fill(&original, FIRST)?;
         sites.iter().try_for_each(|site| original.backup(&*site.backend))?;
-        let copies = Arc::new([sites[0].storage()?, sites[1].storage()?]);
-        Ok(Self { copies, current: Arc::default() })
+        let twins = Self::of(&sites[0], &sites[1])?;
+        // A backup gets a generation of its own, which a copy of a file does not.
+        let stamp =
+            twins.copies[0].read()?.tables()?.into_iter().find(|it| it.ends_with("_rdfshelf"));
+        for copy in &*twins.copies {
+            let mut txn = copy.write()?;
+            let stamp = txn.describe(stamp.as_ref().unwrap())?.unwrap();
+            txn.update(&stamp, &[2], &[], &Rows::single(&[0.into()]))?;
+            txn.commit()?;
+        }
+        Ok(twins)
+    }
+
+    fn of(live: &Site, backup: &Site) -> Result<Self> {
+        Ok(Self { copies: Arc::new([live.storage()?, backup.storage()?]), current: Arc::default() })
     }
 
     fn restore(&self) {
@@ -112,6 +125,24 @@ pub fn lost_terms_do_not_come_back(site: &Site) -> Outcome {
         }
         assert_sound(&writer);
     }
+    Ok(())
+}
+
+pub fn one_backup_is_not_taken_for_another(site: &Site) -> Outcome {
+    let options = site.unusual_options().cache_size(1 << 22);
+    let [monday, tuesday] = [site.another(), site.another()];
+    let original = options.open(Memory::new())?;
+    fill(&original, FIRST)?;
+    original.backup(&*monday.backend)?;
+    fill(&original, &about("lost"))?;
+    original.backup(&*tuesday.backend)?;
+
+    let twins = Twins::of(&tuesday, &monday)?;
+    let store = options.open(&twins)?;
+    assert_holds(&store, &(about("lost") + FIRST));
+    twins.restore();
+    fill(&store, &about("last"))?;
+    assert_holds(&store, &(about("last") + FIRST));
     Ok(())
 }
 

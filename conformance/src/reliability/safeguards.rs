@@ -89,6 +89,17 @@ pub fn a_replaced_store_takes_no_commit(site: &Site) -> Outcome {
         let outcome = edit(&store, 3).and_then(|()| store.flush());
         assert_fails(outcome, ErrorKind::Io, "replaced while the store was open");
     }
+
+    // The same in the middle of a transaction.
+    let live = store_at(site, 1)?;
+    let backup = store_at(site, 7)?;
+    let store = live.open()?;
+    let mut txn = store.transaction()?;
+    txn.insert(&ballast(1, 10))?;
+    for file in files(&backup.folder) {
+        copying(&file, &live.folder.join(file.strip_prefix(&backup.folder)?))?;
+    }
+    assert_fails(txn.commit(), ErrorKind::Io, "replaced while the store was open");
     Ok(())
 }
 

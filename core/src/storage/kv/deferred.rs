@@ -1,5 +1,6 @@
 //! Keeping changes from an engine until they are to be flushed.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::snapshotting::after;
@@ -14,12 +15,14 @@ use crate::Result;
 pub struct Deferred<A: Atomic> {
     map: A,
     pending: RwLock<Changes>,
+    /// A commit that was refused must not be written after all.
+    has_failed: AtomicBool,
 }
 
 impl<A: Atomic> Deferred<A> {
     /// Takes over `map`.
     pub fn new(map: A) -> Self {
-        Self { map, pending: RwLock::default() }
+        Self { map, pending: RwLock::default(), has_failed: false.into() }
     }
 
     fn pending(&self) -> RwLockReadGuard<'_, Changes> {
@@ -55,8 +58,8 @@ impl<A: Atomic> Atomic for Deferred<A> {
         if changes.is_empty() {
             return Ok(());
         }
-        self.map.apply(changes)?;
-        self.map.flush()?;
+        let outcome = self.map.apply(changes).and_then(|()| self.map.flush());
+        outcome.inspect_err(|_| self.has_failed.store(true, Ordering::Relaxed))?;
         self.pending_mut().clear();
         Ok(())
     }
@@ -77,7 +80,9 @@ impl<A: Atomic> Atomic for Deferred<A> {
 
 impl<A: Atomic> Drop for Deferred<A> {
     fn drop(&mut self) {
-        // Something is left only if a transaction outlived its driver, or a flush has failed.
-        _ = self.flush();
+        // Something is left if a transaction outlived its driver. There is nobody to tell of it.
+        if !*self.has_failed.get_mut() {
+            _ = self.flush();
+        }
     }
 }

@@ -10,7 +10,7 @@ impl Store {
     ///
     /// A target that has any table is refused. If the backup fails or is killed, the target has at
     /// most an empty database, which does not open as a store and can be backed up to again. Its
-    /// files are open to nobody who cannot read the store's. An application's own tables are not copied, and nor is a saved mapping of them.
+    /// files get no permission bit that the store's lack. An application's own tables are not copied, and nor is a saved mapping of them.
     ///
     /// ```
     /// use rdfshelf_core::storage::Memory;
@@ -48,6 +48,8 @@ impl Store {
             Catalog::clone(&catalog).record_mapping(&mut *to, &Mapping::default())?;
         }
         catalog.admit_jena(&mut *to).map_err(there)?;
+        // Each copy counts its commits from the start, so only this tells two of them apart.
+        catalog.stamp.clone().advance(&mut *to).map_err(there)?;
         catalog.offer_view(&mut *to).map_err(there)?;
         to.commit().map_err(there)?;
         // People move a backup as one file, and would leave its log behind.

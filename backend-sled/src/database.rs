@@ -1,0 +1,194 @@
+//! An open sled database, written to in ways that end when the disk is full.
+//!
+//! sled can wait for ever after a failed write: for a buffer that a failed blob never leaves, or
+//! for a wake-up that a failed background write never sends.
+
+use std::path::{Path, PathBuf};
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, Thread};
+use std::time::Duration;
+
+use rdfshelf_core::storage::kv::Changes;
+use rdfshelf_core::storage::{Access, PinnedPath, retry_until};
+use rdfshelf_core::{Error, ErrorKind, Result};
+
+use crate::failure::guarded;
+use crate::sync::Files;
+use crate::{folder, undo};
+
+/// The key, in sled's default tree, of the count that the folder's stamp repeats.
+const FLUSHES: &str = "flushes";
+
+/// sled writes a node again as it grows and splits, so a batch takes about this many times its size.
+const WRITES_PER_BYTE: u64 = 4;
+/// And its log grows by a segment at a time.
+const SEGMENT: u64 = 512 << 10;
+
+pub(crate) struct Database {
+    pub(crate) tree: sled::Tree,
+    sled: sled::Db,
+    path: PathBuf,
+    /// None for a temporary database, which is not meant to last.
+    files: Option<(Mutex<Files>, PinnedPath)>,
+    /// Whether a write has failed without sled taking note, after which it can never flush.
+    is_stuck: AtomicBool,
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+pub(crate) fn open_sled(path: &Path, access: &Access) -> Result<sled::Db> {
+    // We flush. sled's own timer would write its log without the blobs that it refers to.
+    let config = sled::Config::new()
+        .path(path)
+        .cache_capacity((access.cache_size as u64 / 4).max(1 << 20))
+        .flush_every_ms(None);
+    // sled's threads hold its lock for a moment after it is closed.
+    let attempt = || {
+        guarded(|| match config.open() {
+            Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") => {
+                Ok(None)
+            }
+            opened => opened.map(Some),
+        })
+    };
+    retry_until(folder::patience(access), attempt)?.ok_or_else(folder::in_use)
+}
+
+/// The number of flushes that a database has recovered.
+pub(crate) fn flushes_in(sled: &sled::Db) -> Result<u64> {
+    let bytes = guarded(|| sled.get(FLUSHES))?;
+    Ok(bytes.and_then(|bytes| bytes.as_ref().try_into().ok()).map_or(0, u64::from_be_bytes))
+}
+
+impl Database {
+    pub(crate) fn new(sled: sled::Db, files: Option<Files>) -> Result<Self> {
+        let path = std::path::absolute(sled.context.get_path())?;
+        let watch = |files| PinnedPath::new(&path.join("db")).map(|log| (Mutex::new(files), log));
+        let files = files.map(watch).transpose()?;
+        let tree = guarded(|| sled.open_tree("rdfshelf"))?;
+        Ok(Self { tree, sled, path, files, is_stuck: false.into() })
+    }
+
+    pub(crate) fn log(&self) -> Option<&PinnedPath> {
+        self.files.as_ref().map(|(_, log)| log)
+    }
+
+    /// Calls sled to write about so many bytes. It is spared a disk that is plainly too full.
+    pub(crate) fn write<T>(
+        &self,
+        bytes: usize,
+        call: impl FnOnce() -> sled::Result<T>,
+    ) -> Result<T> {
+        let stuck = "sled cannot go on, and keeps its files locked, until this program ends";
+        if self.is_stuck.load(Ordering::Relaxed) {
+            return Err(Error::new(ErrorKind::Io, stuck));
+        }
+        let needed = bytes as u64 * WRITES_PER_BYTE + SEGMENT;
+        if bytes > 0 && fs2::available_space(&self.path).is_ok_and(|free| free < needed) {
+            let message = format!("the disk is too full: sled may need {needed} bytes for this");
+            return Err(Error::new(ErrorKind::Io, message));
+        }
+        guarded(call).map_err(|error| {
+            if self.sled.context.global_error().is_err() {
+                return error;
+            }
+            self.is_stuck.store(true, Ordering::Relaxed);
+            error.within(stuck)
+        })
+    }
+
+    pub(crate) fn apply(&self, changes: Changes) -> Result<()> {
+        let mut batch = sled::Batch::default();
+        let mut bytes = 0;
+        for (key, value) in changes {
+            bytes += key.len() + value.as_ref().map_or(0, |value| value.len());
+            match value {
+                Some(value) => batch.insert(key, &*value),
+                None => batch.remove(key),
+            }
+        }
+        self.write(bytes, || self.tree.apply_batch(batch))
+    }
+
+    /// As [`apply`](Self::apply), so that [`recover`](Self::recover) can take back a part of it.
+    pub(crate) fn apply_undoably(&self, flushes: u64, changes: Changes) -> Result<()> {
+        let record = undo::record(&self.tree, flushes, &changes)?;
+        self.write(record.len(), || self.sled.insert(undo::KEY, record))?;
+        self.apply(changes)
+    }
+
+    /// Takes back a batch that no flush has vouched for, and says whether there was one.
+    pub(crate) fn recover(&self, flushes: u64) -> Result<bool> {
+        let Some(record) = guarded(|| self.sled.get(undo::KEY))? else { return Ok(false) };
+        let Some(mut changes) = undo::read(&record, flushes)? else { return Ok(false) };
+        // Mostly none of the batch was written, and then reading needs no room on the disk.
+        changes.retain(|key, old| {
+            !guarded(|| self.tree.get(key)).is_ok_and(|now| now.as_deref() == old.as_deref())
+        });
+        if changes.is_empty() {
+            return Ok(false);
+        }
+        self.apply(changes).map(|()| true)
+    }
+
+    /// Puts all changes on disk, and after them the number of `flushes` that vouches for them.
+    pub(crate) fn flush(&self, flushes: Option<u64>) -> Result<()> {
+        let Some((files, log)) = &self.files else { return Ok(()) };
+        let mut files = lock(files);
+        // The end of the last batch is still in sled's buffer, so nothing has committed it yet.
+        files.sync_blobs()?;
+        if let Some(flushes) = flushes {
+            self.write(0, || {
+                self.sled.insert(FLUSHES, &flushes.to_be_bytes())?;
+                self.sled.remove(undo::KEY)
+            })?;
+        }
+        self.write(0, || self.write_log())?;
+        // With any write, sled may move some old nodes.
+        files.sync_blobs()?;
+        files.sync_log()?;
+        log.check()
+    }
+
+    fn write_log(&self) -> sled::Result<usize> {
+        let mut flush = pin!(self.sled.flush_async());
+        let waker = Waker::from(Arc::new(Unpark(thread::current())));
+        loop {
+            if let Poll::Ready(outcome) = flush.as_mut().poll(&mut Context::from_waker(&waker)) {
+                return outcome;
+            }
+            if self.sled.context.global_error().is_err() {
+                // This fails at once, and wakes the flush that is waiting.
+                return self.sled.flush();
+            }
+            thread::park_timeout(Duration::from_millis(50));
+        }
+    }
+
+    /// Syncs the rest of a new database.
+    pub(crate) fn sync_names(&self) -> Result<()> {
+        self.files.iter().try_for_each(|(files, _)| lock(files).sync_names())
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        // The last handle on each tree flushes as it is dropped, which would never end.
+        if *self.is_stuck.get_mut() {
+            std::mem::forget((self.tree.clone(), self.sled.clone()));
+        }
+    }
+}
