@@ -7,7 +7,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use rdfshelf_core::storage::{Access, PinnedPath, retry_until};
 use rdfshelf_core::{Error, ErrorKind, Result};
@@ -23,8 +23,9 @@ pub(crate) struct Folder {
     path: PathBuf,
     stamp: File,
     pinned: PinnedPath,
-    /// What the stamp said when we last read or wrote it.
-    saved: Vec<u8>,
+    /// What the stamp said when we last read or wrote it, and when it had been written. Another
+    /// store's may say the same.
+    saved: Option<(Vec<u8>, SystemTime)>,
     /// 0 until sled has made its files.
     pub(crate) generation: u64,
     pub(crate) flushes: u64,
@@ -53,11 +54,12 @@ impl Folder {
         let mut stamp = lock_stamp(path, access)?;
         let mut text = Vec::new();
         stamp.read_to_end(&mut text)?;
+        let written = stamp.metadata()?.modified()?;
         let mut folder = Self {
             path: std::path::absolute(path)?,
             stamp,
             pinned: PinnedPath::new(&path.join(STAMP_FILE))?,
-            saved: text.clone(),
+            saved: Some((text.clone(), written)),
             generation: 0,
             flushes: 0,
         };
@@ -100,7 +102,7 @@ impl Folder {
         let text = format!("{STAMP}{FORMAT}\ngeneration {generation:020}\nflushes {flushes:020}\n");
         self.stamp.rewind()?;
         self.stamp.write_all(text.as_bytes())?;
-        self.saved = text.into_bytes();
+        self.saved = Some((text.into_bytes(), self.stamp.metadata()?.modified()?));
         Ok(())
     }
 
@@ -114,7 +116,7 @@ impl Folder {
     pub(crate) fn switch_to(&mut self, generation: u64) -> Result<()> {
         self.generation = generation;
         let outcome = self.save().and_then(|()| Ok(self.stamp.sync_all()?));
-        outcome.inspect_err(|_| self.saved.clear())
+        outcome.inspect_err(|_| self.saved = None)
     }
 
     /// Whether sled has never had files here.
@@ -128,7 +130,8 @@ impl Folder {
         let mut text = Vec::new();
         self.stamp.rewind()?;
         self.stamp.read_to_end(&mut text)?;
-        if text == self.saved { Ok(()) } else { Err(self.pinned.replaced()) }
+        let found = (text, self.stamp.metadata()?.modified()?);
+        if self.saved == Some(found) { Ok(()) } else { Err(self.pinned.replaced()) }
     }
 
     /// The permission bits of the folder, which guard all that is in it.

@@ -82,9 +82,10 @@ fn tables(site: &Site) -> Result<Vec<String>> {
     for name in txn.tables()? {
         let table = txn.describe(&name)?.unwrap();
         let rows = rows_of(&*txn, &table)?;
-        all.extend(
-            (0..rows.len()).map(|row| format!("{name} {:?}", Vec::from_iter(rows.cells(row)))),
-        );
+        // The stamp ends with the generation, which tells one copy from another.
+        let width = rows.width() - usize::from(name.ends_with("_rdfshelf"));
+        let cells = |row| Vec::from_iter(rows.cells(row).take(width));
+        all.extend((0..rows.len()).map(|row| format!("{name} {:?}", cells(row))));
         all.push(format!("{table:?} {:?}", txn.reserve(&table, 1)?));
     }
     all.sort();
