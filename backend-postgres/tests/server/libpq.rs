@@ -21,6 +21,9 @@ const WHERE_AM_I: &str = "SELECT concat_ws(' ', 'reached', current_user, current
     nullif(nullif(current_setting('application_name'), 'psql'), 'rdfshelf'))
     FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
 
+/// The end of a URL, further variables, and a part of what is reached. That is empty for a failure.
+type Case<'a> = (&'a str, &'a [(&'a str, &'a str)], &'a str);
+
 /// What a program says it has reached, when it has only these variables.
 fn reached(command: &mut Command, variables: &[(&str, &str)]) -> Option<String> {
     let output = command.envs(variables.iter().copied()).output().unwrap();
@@ -85,7 +88,7 @@ fn we_reach_what_psql_reaches() -> Outcome {
     let password = ("PGPASSWORD", "a:b");
     let verify = ("PGSSLMODE", "verify-full");
     let after_none = format!("?host={},localhost", file("home"));
-    let cases: &[(&str, &[(&str, &str)], &str)] = &[
+    let cases: &[Case<'_>] = &[
         ("", &[], "ann postgres tls Asia/Tokyo 4MB 1"),
         ("", &[("PGHOST", &sockets), ("PGSSLMODE", "require")], "socket"),
         ("", &[("PGHOST", "127.0.0.1")], ""),
