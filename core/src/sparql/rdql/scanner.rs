@@ -219,7 +219,7 @@ impl<'a> Scanner<'a> {
             }
             match (next == '\\').then(|| self.next_char()).flatten() {
                 Some(escaped) if escaped == delimiter => {
-                    source.push_str(&regex::escape(&escaped.to_string()));
+                    source.push_str(&regex_syntax::escape(&escaped.to_string()));
                 }
                 escaped => source.extend([next].into_iter().chain(escaped)),
             }

@@ -149,6 +149,8 @@ impl QueryOptions {
             union: self.union,
             parameters: Vec::new(),
             remote: Box::new(Services(self.services.clone())),
+            extensions: Arc::default(),
+            listener: None,
             pushdown: self.pushdown,
             explain: false,
         }
