@@ -8,7 +8,7 @@ use crate::Result;
 use crate::codec::{Id, NodeSet, SharedNode};
 use crate::partition::{Names, Sight, Source};
 use crate::sparql::algebra::{Dataset, Query};
-use crate::sparql::value::Environment;
+use crate::sparql::value::{Environment, Extensions, Listener};
 
 /// Answers `SERVICE`.
 pub(crate) trait Remote {
@@ -33,6 +33,10 @@ pub(crate) struct Setup {
     /// The values of parameters, by name.
     pub(crate) parameters: Vec<(String, SharedNode)>,
     pub(crate) remote: Box<dyn Remote>,
+    /// The application's functions and aggregates.
+    pub(crate) extensions: Arc<Extensions>,
+    /// Hears of malformed regular expressions as the run meets them.
+    pub(crate) listener: Option<Listener>,
     pub(crate) pushdown: bool,
     pub(crate) explain: bool,
 }
@@ -46,7 +50,7 @@ pub(crate) struct Context<'a> {
     /// The named graphs in ascending order, unless they are all of the store's.
     pub(crate) named_graphs: Option<Vec<Id>>,
     pub(super) values: Values,
-    pub(super) environment: Environment,
+    pub(in crate::sparql) environment: Environment,
     /// For the terms and values that the run has met.
     pub(super) charge: Charge,
 }
@@ -56,7 +60,7 @@ impl<'a> Context<'a> {
         source: Source<'a>,
         mut names: Names,
         query: &Query,
-        setup: Setup,
+        mut setup: Setup,
     ) -> Result<Self> {
         let mut ids = |graphs: Vec<&SharedNode>| -> Result<Vec<Id>> {
             let mut ids = names
@@ -75,8 +79,12 @@ impl<'a> Context<'a> {
             None if setup.union => (vec![Id::DEFAULT_GRAPH, Id::NONE], None),
             None => (vec![Id::DEFAULT_GRAPH], None),
         };
-        let (charge, environment) =
-            (setup.limits.budget(), Environment::new(query.base.as_deref()));
+        let charge = setup.limits.budget();
+        let mut environment =
+            Environment::new(query.base.as_deref()).with_extensions(setup.extensions.clone());
+        if let Some(listener) = setup.listener.take() {
+            environment = environment.with_listener(listener);
+        }
         Ok(Self {
             source,
             names,

@@ -97,6 +97,9 @@ impl Evaluator {
                 cx.environment.next_solution(hash_ids(slots.iter().map(|&slot| row[slot])));
             }
             let value = self.expression.value(row, &cx.values, &mut cx.environment);
+            if value.is_none() {
+                cx.environment.check()?;
+            }
             // A batch of very long strings must not get past the budget before anyone counts it.
             if let Some(Cow::Owned(value)) = &value
                 && value.bytes() > 1 << 16
@@ -107,7 +110,8 @@ impl Evaluator {
             }
             visit(at, value);
         }
-        Ok(())
+        // `COALESCE` and `||` can hide the type error that a fault leaves.
+        cx.environment.check()
     }
 
     /// Calls `visit` with each of `rows` and its value.

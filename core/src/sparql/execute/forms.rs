@@ -1,7 +1,5 @@
 //! One run of a query, and its results in the query's form.
 
-use std::hash::{BuildHasher, RandomState};
-
 use foldhash::HashSet;
 
 use super::batch::RowSet;
@@ -27,7 +25,7 @@ pub(crate) struct Run<'a> {
     /// Rows that are yet to be decoded, last first.
     pending: Vec<Batch>,
     /// For templates: what their blank nodes start with, and how many solutions there have been.
-    scope: u64,
+    scope: Option<u128>,
     solutions: u64,
     /// The triples constructed so far, or the resources described.
     seen: RowSet,
@@ -51,7 +49,7 @@ impl<'a> Run<'a> {
             constants,
             explanation,
             pending: Vec::new(),
-            scope: RandomState::new().hash_one(()),
+            scope: None,
             solutions: 0,
             seen: RowSet::new(if matches!(query.form, Form::Describe) { 1 } else { 3 }),
             charge: cx.charge(),
@@ -134,10 +132,11 @@ impl<'a> Run<'a> {
             {
                 for (node, slot) in nodes.iter_mut().zip(template) {
                     if let Slot::Blank(number) = slot {
-                        *node = Some(
-                            Node::blank(&format!("b{:016x}s{solution}n{number}", self.scope))
-                                .into(),
-                        );
+                        let scope =
+                            self.scope.map_or_else(|| self.cx.environment.random_bits(), Ok)?;
+                        self.scope = Some(scope);
+                        let label = format!("b{:016x}s{solution}n{number}", scope as u64);
+                        *node = Some(Node::blank(&label).into());
                     }
                 }
                 made.extend(statement(nodes));

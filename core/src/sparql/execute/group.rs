@@ -99,9 +99,9 @@ impl Aggregator {
             Some(initial) => {
                 std::mem::replace(&mut self.accumulators[group], initial.clone()).finish()
             }
-            None => Some(Value::integer(self.counts[group])),
+            None => Ok(Some(Value::integer(self.counts[group]))),
         };
-        cx.identify(groups.map(result).collect(), self.matched)
+        cx.identify(groups.map(result).collect::<Result<_>>()?, self.matched)
     }
 }
 

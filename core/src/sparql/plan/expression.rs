@@ -77,6 +77,7 @@ impl<'a> Planner<'_, 'a> {
                     Function::compile(
                         function,
                         &operands.iter().map(constant).collect::<Vec<_>>(),
+                        &self.cx.environment,
                     )?,
                     operands,
                 )

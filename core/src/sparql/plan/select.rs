@@ -122,7 +122,7 @@ impl<'a> Planner<'_, 'a> {
             }
         };
         let initial = (aggregate.function != AggregateFunction::Count)
-            .then(|| Accumulator::new(&aggregate.function));
+            .then(|| Accumulator::new(&aggregate.function, &self.cx.environment));
         let distinct = aggregate.distinct.then(|| draft.layout.slots(vars));
         Ok(Aggregator::new(initial, argument, distinct, self.matched.contains(aggregate.var)))
     }

@@ -7,8 +7,11 @@ use std::sync::Arc;
 use spargebra::algebra::AggregateFunction;
 
 use super::decimal::Decimal;
+use super::extension::Folding;
 use super::number::Number;
-use super::{MAX_STRING_BYTES, Value};
+use super::strings::{MAX_STRING_BYTES, too_long};
+use super::{Environment, Value};
+use crate::Result;
 use crate::codec::Kind;
 
 /// One aggregate over one group. Clone a new one for each group.
@@ -22,12 +25,18 @@ enum State {
     Average(Total),
     Min(Option<Value>),
     Max(Option<Value>),
-    Concat { separator: Arc<str>, text: Option<String> },
+    Concat {
+        separator: Arc<str>,
+        text: Option<String>,
+    },
+    Application(Folding),
+    /// A type error.
     Failed,
+    TooLong,
 }
 
 impl Accumulator {
-    pub(crate) fn new(function: &AggregateFunction) -> Self {
+    pub(crate) fn new(function: &AggregateFunction, environment: &Environment) -> Self {
         Self(match function {
             AggregateFunction::Count => State::Count(0),
             AggregateFunction::Sum => State::Sum(Total::default()),
@@ -38,12 +47,17 @@ impl Accumulator {
             AggregateFunction::GroupConcat { separator } => {
                 State::Concat { separator: separator.as_deref().unwrap_or(" ").into(), text: None }
             }
-            AggregateFunction::Custom(_) => State::Failed,
+            AggregateFunction::Custom(iri) => {
+                match environment.extensions.aggregate(iri.as_str()) {
+                    Some(start) => State::Application(Folding::new(start.clone())),
+                    None => State::Failed,
+                }
+            }
         })
     }
 
     /// `None` is an unbound variable or an error. It sorts before every value, so it is the answer
-    /// of `MIN` and nothing to `MAX`. It makes an error of a sum or a concatenation.
+    /// of `MIN` and nothing to `MAX`. It makes an error of any other aggregate but a count.
     #[inline]
     pub(crate) fn push(&mut self, value: Option<&Value>) {
         if self.try_push(value).is_none() {
@@ -67,24 +81,28 @@ impl Accumulator {
                 let separator = if text.is_some() { &**separator } else { "" };
                 let text = text.get_or_insert_default();
                 if text.len() + separator.len() + part.len() > MAX_STRING_BYTES {
-                    return None;
+                    self.0 = State::TooLong;
+                } else {
+                    text.extend([separator, &part]);
                 }
-                text.extend([separator, &part]);
             }
-            State::Failed => {}
+            State::Application(folding) => folding.push(value?),
+            State::Failed | State::TooLong => {}
         }
         Some(())
     }
 
-    pub(crate) fn finish(self) -> Option<Value> {
-        match self.0 {
+    pub(crate) fn finish(self) -> Result<Option<Value>> {
+        Ok(match self.0 {
             State::Count(count) => Some(Value::integer(count)),
             State::Sum(total) => total.sum().map(Value::from),
             State::Average(total) => total.average().map(Value::from),
             State::Min(best) | State::Max(best) => best,
             State::Concat { text, .. } => Some(Value::string(&text.unwrap_or_default())),
+            State::Application(folding) => folding.finish(),
             State::Failed => None,
-        }
+            State::TooLong => return Err(too_long()),
+        })
     }
 
     /// Roughly the memory that it takes and keeps alive.

@@ -7,12 +7,14 @@ use spargebra::algebra::Function as Name;
 
 use super::cast::Cast;
 use super::decimal::Rounding;
+use super::extension::Scalar;
+use super::faults::Faults;
 use super::moment::Field;
 use super::number::Number;
-use super::pattern::{Dialect, Pattern};
+use super::pattern::{Dialect, Pattern, PatternCache};
 use super::{Environment, Value, rdql, strings};
-use crate::Result;
 use crate::codec::{Kind, Node};
+use crate::{ErrorKind, Result};
 
 /// A function, ready to be called for each solution.
 #[derive(Clone, Debug)]
@@ -25,6 +27,7 @@ enum Body {
     Replace(Source),
     Cast(Cast),
     Rdql(rdql::Operation),
+    Application(Scalar),
     /// SPARQL makes a call to an unknown function an error in the expression, not in the query.
     Unknown,
 }
@@ -32,51 +35,74 @@ enum Body {
 /// Where a call gets its regular expression.
 #[derive(Clone, Debug)]
 enum Source {
-    /// `None` if it is malformed.
-    Constant(Option<Pattern>),
+    Constant(Pattern),
     Arguments,
 }
 
-/// Whether calls with the same arguments give the same value throughout one execution.
-/// That is so for `NOW`, which differs only from one execution to the next.
+/// Whether calls with the same arguments give the same value throughout one execution, whatever
+/// the application has registered. That is so for `NOW`, which differs only between executions.
 pub(crate) fn is_deterministic(function: &Name) -> bool {
-    !matches!(function, Name::Rand | Name::Uuid | Name::StrUuid | Name::BNode)
+    match function {
+        Name::Custom(iri) => is_known_function(iri.as_str()),
+        _ => !matches!(function, Name::Rand | Name::Uuid | Name::StrUuid | Name::BNode),
+    }
+}
+
+/// Whether an IRI names a cast that we have, or an operator of RDQL.
+pub(crate) fn is_known_function(iri: &str) -> bool {
+    Cast::named(iri).is_some() || rdql::Operation::named(iri).is_some()
 }
 
 impl Function {
     /// `constants` has an entry for each argument: its value, if that is the same in every call.
-    pub(crate) fn compile(name: &Name, constants: &[Option<Value>]) -> Result<Self> {
-        let matches = |dialect| Body::Matches(dialect, Source::new(dialect, constants, 2));
+    pub(crate) fn compile(
+        name: &Name,
+        constants: &[Option<Value>],
+        environment: &Environment,
+    ) -> Result<Self> {
+        let matches =
+            |dialect| Source::new(dialect, constants, 2).map(|it| Body::Matches(dialect, it));
         Ok(Self(match name {
-            Name::Regex => matches(Dialect::XPath),
-            Name::Replace => Body::Replace(Source::new(Dialect::XPath, constants, 3)),
+            Name::Regex => matches(Dialect::XPath)?,
+            Name::Replace => Body::Replace(Source::new(Dialect::XPath, constants, 3)?),
             Name::Custom(iri) => match rdql::Operation::named(iri.as_str()) {
-                Some(rdql::Operation::Matches) => matches(Dialect::Perl),
+                Some(rdql::Operation::Matches) => matches(Dialect::Perl)?,
                 Some(operation) => Body::Rdql(operation),
-                None => Cast::named(iri.as_str()).map_or(Body::Unknown, Body::Cast),
+                None => {
+                    match (Cast::named(iri.as_str()), environment.extensions.function(iri.as_str()))
+                    {
+                        (Some(cast), _) => Body::Cast(cast),
+                        (None, Some(call)) => Body::Application(Scalar(call.clone())),
+                        (None, None) => Body::Unknown,
+                    }
+                }
             },
             _ => Body::BuiltIn(name.clone()),
         }))
     }
 
-    /// `None` is an error.
+    /// `None` is a type error, unless the environment's [check](Environment::check) then fails.
     pub(crate) fn call(&self, arguments: &[Value], environment: &mut Environment) -> Option<Value> {
         match (&self.0, arguments) {
             (Body::BuiltIn(name), _) => built_in(name, arguments, environment),
             (Body::Cast(cast), [value]) => cast.apply(value),
             (Body::Rdql(operation), _) => operation.apply(arguments),
+            (Body::Application(function), _) => function.call(arguments),
             (Body::Matches(dialect, source), [text, pattern, flags @ ..]) => {
                 let text = match dialect {
                     Dialect::XPath => text.stringy()?.text.into(),
                     Dialect::Perl => text.text(),
                 };
-                let pattern = source.pattern(*dialect, pattern, flags, environment)?;
-                Some(Value::boolean(pattern.is_match(&text)))
+                let Environment { patterns, faults, .. } = environment;
+                let pattern = source.pattern(*dialect, pattern, flags, patterns, faults)?;
+                faults.unless_failed(pattern.is_match(&text)).map(Value::boolean)
             }
             (Body::Replace(source), [text, pattern, replacement, flags @ ..]) => {
                 let node = text.stringy()?;
-                let pattern = source.pattern(Dialect::XPath, pattern, flags, environment)?;
-                Some(strings::like(node, &pattern.replace(node.text, replacement.simple()?)?))
+                let Environment { patterns, faults, .. } = environment;
+                let pattern = source.pattern(Dialect::XPath, pattern, flags, patterns, faults)?;
+                let replaced = pattern.replace(node.text, replacement.simple()?);
+                Some(strings::like(node, &faults.unless_failed(replaced)?))
             }
             _ => None,
         }
@@ -84,13 +110,18 @@ impl Function {
 }
 
 impl Source {
-    fn new(dialect: Dialect, constants: &[Option<Value>], flags_at: usize) -> Self {
+    fn new(dialect: Dialect, constants: &[Option<Value>], flags_at: usize) -> Result<Self> {
         let (pattern, flags) = match (constants.get(1), constants.get(flags_at)) {
             (Some(Some(pattern)), None) => (pattern.simple(), Some("")),
             (Some(Some(pattern)), Some(Some(flags))) => (pattern.simple(), flags.simple()),
-            _ => return Self::Arguments,
+            _ => (None, None),
         };
-        Self::Constant(pattern.zip(flags).and_then(|(it, flags)| Pattern::new(dialect, it, flags)))
+        match pattern.zip(flags).map(|(pattern, flags)| Pattern::new(dialect, pattern, flags)) {
+            Some(Ok(pattern)) => Ok(Self::Constant(pattern)),
+            Some(Err(error)) if error.kind() == ErrorKind::Limit => Err(error),
+            // A malformed one is reported by the first call, as if it had been computed.
+            Some(Err(_)) | None => Ok(Self::Arguments),
+        }
     }
 
     fn pattern<'a>(
@@ -98,13 +129,14 @@ impl Source {
         dialect: Dialect,
         pattern: &Value,
         flags: &[Value],
-        environment: &'a mut Environment,
+        cache: &'a mut PatternCache,
+        faults: &mut Faults,
     ) -> Option<&'a Pattern> {
         match self {
-            Self::Constant(pattern) => pattern.as_ref(),
+            Self::Constant(pattern) => Some(pattern),
             Self::Arguments => {
                 let flags = flags.first().map_or(Some(""), Value::simple)?;
-                environment.patterns.get(dialect, pattern.simple()?, flags)
+                cache.get(dialect, pattern.simple()?, flags, |error| faults.report(error))
             }
         }
     }
@@ -112,16 +144,21 @@ impl Source {
 
 fn built_in(name: &Name, arguments: &[Value], environment: &mut Environment) -> Option<Value> {
     match (name, arguments) {
-        (Name::Concat, _) => strings::concat(arguments),
+        (Name::Concat, _) => strings::concat(arguments, &mut environment.faults),
+        (Name::UCase, [text]) => strings::upper_case(text, &mut environment.faults),
+        (Name::LCase, [text]) => strings::lower_case(text, &mut environment.faults),
+        (Name::EncodeForUri, [text]) => strings::encode_for_uri(text, &mut environment.faults),
         (Name::SubStr, [text, start, length @ ..]) => {
             strings::substring(text, start, length.first())
         }
         (Name::Now, []) => Some(environment.now()),
-        (Name::Rand, []) => Some(environment.random_double()),
-        (Name::Uuid, []) => Some(Value::of(Node::iri(&format!("urn:uuid:{}", environment.uuid())))),
-        (Name::StrUuid, []) => Some(Value::string(&environment.uuid())),
-        (Name::BNode, []) => Some(environment.blank_node(None)),
-        (Name::BNode, [name]) => Some(environment.blank_node(Some(name.simple()?))),
+        (Name::Rand, []) => environment.random_double(),
+        (Name::Uuid, []) => {
+            Some(Value::of(Node::iri(&format!("urn:uuid:{}", environment.uuid()?))))
+        }
+        (Name::StrUuid, []) => Some(Value::string(&environment.uuid()?)),
+        (Name::BNode, []) => environment.blank_node(None),
+        (Name::BNode, [name]) => environment.blank_node(Some(name.simple()?)),
         (Name::Iri, [iri]) if iri.kind() == Kind::Iri => Some(iri.clone()),
         (Name::Iri, [reference]) => environment.resolve(reference.simple()?),
         (_, [value]) => unary(name, value),
@@ -154,9 +191,6 @@ fn unary(name: &Name, value: &Value) -> Option<Value> {
         Name::Round => round(value, Rounding::Nearest),
 
         Name::StrLen => Some(Value::integer(value.stringy()?.text.chars().count() as i64)),
-        Name::UCase => strings::upper_case(value),
-        Name::LCase => strings::lower_case(value),
-        Name::EncodeForUri => strings::encode_for_uri(value),
         Name::Md5 => strings::digest::<md5::Md5>(value),
         Name::Sha1 => strings::digest::<sha1::Sha1>(value),
         Name::Sha256 => strings::digest::<sha2::Sha256>(value),

@@ -12,6 +12,8 @@ mod compare;
 mod decimal;
 mod digits;
 mod environment;
+mod extension;
+mod faults;
 mod function;
 mod moment;
 mod number;
@@ -25,18 +27,20 @@ use std::borrow::Cow;
 
 pub(crate) use aggregate::Accumulator;
 pub(crate) use environment::Environment;
-pub(crate) use function::{Function, is_deterministic};
+#[allow(unused_imports, reason = "for the API that registers functions")]
+pub(crate) use extension::{Determinism, Extensions, Fold};
+pub(crate) use faults::Listener;
+#[allow(unused_imports, reason = "for the checks before a run")]
+pub(crate) use function::{Function, is_deterministic, is_known_function};
 use moment::{Calendar, Moment};
 use number::{Number, Operator};
 use oxrdf::vocab::xsd;
+#[allow(unused_imports, reason = "for the checks before a run")]
+pub(crate) use pattern::check_pattern;
 
 use crate::codec::{Kind, Node, SharedNode, integer_bounds};
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
-
-/// The longest string that an expression may build. A few nested calls could otherwise ask for
-/// more memory than there is.
-const MAX_STRING_BYTES: usize = 256 << 20;
 
 /// An RDF term together with what it means.
 #[derive(Clone, Debug)]

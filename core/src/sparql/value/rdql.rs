@@ -58,7 +58,7 @@ const NAMES: [(Operation, &str); 15] = [
 
 /// Whether [`Operation::Matches`] can use this regular expression.
 pub(crate) fn is_pattern(source: &str, flags: &str) -> bool {
-    Pattern::new(Dialect::Perl, source, flags).is_some()
+    Pattern::new(Dialect::Perl, source, flags).is_ok()
 }
 
 impl Operation {

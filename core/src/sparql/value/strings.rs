@@ -2,10 +2,26 @@
 
 use sha2::Digest;
 
+use super::Value;
 use super::decimal::Rounding;
+use super::faults::Faults;
 use super::number::round;
-use super::{MAX_STRING_BYTES, Value};
 use crate::codec::{Kind, Node};
+use crate::{Error, ErrorKind, Result};
+
+/// The longest string that an expression may build. A few nested calls could otherwise ask for
+/// more memory than there is.
+pub(super) const MAX_STRING_BYTES: usize = 256 << 20;
+
+#[cold]
+pub(super) fn too_long() -> Error {
+    let mebibytes = MAX_STRING_BYTES >> 20;
+    Error::new(ErrorKind::Limit, format!("a computed string may have {mebibytes} MiB at most"))
+}
+
+pub(super) fn check_length(bytes: usize) -> Result<()> {
+    if bytes > MAX_STRING_BYTES { Err(too_long()) } else { Ok(()) }
+}
 
 /// A string with the language of `model`, if it has one.
 pub(super) fn like(model: Node<'_>, text: &str) -> Value {
@@ -28,7 +44,7 @@ pub(super) fn after(text: &Value, part: &Value) -> Option<Value> {
     Some(node.text.split_once(part).map_or_else(|| Value::string(""), |(_, it)| like(node, it)))
 }
 
-pub(super) fn concat(arguments: &[Value]) -> Option<Value> {
+pub(super) fn concat(arguments: &[Value], faults: &mut Faults) -> Option<Value> {
     let mut model = arguments.first().map_or(Some(Node::string("")), Value::stringy)?;
     let mut bytes = 0_usize;
     for argument in arguments {
@@ -38,7 +54,8 @@ pub(super) fn concat(arguments: &[Value]) -> Option<Value> {
             model = Node::string("");
         }
     }
-    let mut text = (bytes <= MAX_STRING_BYTES).then(|| String::with_capacity(bytes))?;
+    faults.unless_failed(check_length(bytes))?;
+    let mut text = String::with_capacity(bytes);
     text.extend(arguments.iter().filter_map(Value::node).map(|node| node.text));
     Some(like(model, &text))
 }
@@ -65,24 +82,25 @@ pub(super) fn substring(text: &Value, start: &Value, length: Option<&Value>) -> 
     Some(like(node, &rest[..offset(rest, end - start)]))
 }
 
-pub(super) fn upper_case(text: &Value) -> Option<Value> {
+pub(super) fn upper_case(text: &Value, faults: &mut Faults) -> Option<Value> {
     let node = text.stringy()?;
-    fits(node.text, |it| it.to_uppercase().map(char::len_utf8).sum())
-        .then(|| like(node, &node.text.to_uppercase()))
+    faults
+        .unless_failed(check_growth(node.text, |it| it.to_uppercase().map(char::len_utf8).sum()))?;
+    Some(like(node, &node.text.to_uppercase()))
 }
 
-pub(super) fn lower_case(text: &Value) -> Option<Value> {
+pub(super) fn lower_case(text: &Value, faults: &mut Faults) -> Option<Value> {
     let node = text.stringy()?;
-    fits(node.text, |it| it.to_lowercase().map(char::len_utf8).sum())
-        .then(|| like(node, &node.text.to_lowercase()))
+    faults
+        .unless_failed(check_growth(node.text, |it| it.to_lowercase().map(char::len_utf8).sum()))?;
+    Some(like(node, &node.text.to_lowercase()))
 }
 
-pub(super) fn encode_for_uri(text: &Value) -> Option<Value> {
+pub(super) fn encode_for_uri(text: &Value, faults: &mut Faults) -> Option<Value> {
     let text = text.stringy()?.text;
     let unreserved = |it: char| it.is_ascii_alphanumeric() || matches!(it, '-' | '_' | '.' | '~');
-    if !fits(text, |it| if unreserved(it) { 1 } else { 3 * it.len_utf8() }) {
-        return None;
-    }
+    let bytes = |it: char| if unreserved(it) { 1 } else { 3 * it.len_utf8() };
+    faults.unless_failed(check_growth(text, bytes))?;
     let mut encoded = String::with_capacity(text.len());
     for byte in text.bytes() {
         if unreserved(byte.into()) {
@@ -95,9 +113,12 @@ pub(super) fn encode_for_uri(text: &Value) -> Option<Value> {
     Some(Value::string(&encoded))
 }
 
-/// Whether `text` stays within the limit when each character grows, at most threefold, to `bytes`.
-fn fits(text: &str, bytes: impl Fn(char) -> usize) -> bool {
-    text.len() <= MAX_STRING_BYTES / 3 || text.chars().map(bytes).sum::<usize>() <= MAX_STRING_BYTES
+/// Checks that `text` stays within the limit when each character grows, at most threefold, to `bytes`.
+fn check_growth(text: &str, bytes: impl Fn(char) -> usize) -> Result<()> {
+    if text.len() <= MAX_STRING_BYTES / 3 {
+        return Ok(());
+    }
+    check_length(text.chars().map(bytes).sum())
 }
 
 /// The basic filtering of RFC 4647.

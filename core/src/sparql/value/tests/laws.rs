@@ -94,7 +94,7 @@ fn extreme_values_cause_errors_and_not_panics() {
     let names = [Abs, Ceil, Floor, Round, Str, Year, Day, Hours, Seconds, Timezone];
     let (values, mut environment) = (awkward(), Environment::new(None));
     for name in names.into_iter().chain(casts) {
-        let function = Function::compile(&name, &[None]).unwrap();
+        let function = Function::compile(&name, &[None], &environment).unwrap();
         for argument in values.chunks(1) {
             show(function.call(argument, &mut environment));
         }

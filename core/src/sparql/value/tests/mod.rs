@@ -71,7 +71,7 @@ pub(in crate::sparql) fn evaluate(
             let values = arguments.iter().map(of).collect::<Option<Vec<_>>>()?;
             let [varying, constant] = [false, true].map(|constant| {
                 let known: Vec<_> = values.iter().map(|it| constant.then(|| it.clone())).collect();
-                Function::compile(name, &known).unwrap()
+                Function::compile(name, &known, environment).unwrap()
             });
             let result = constant.call(&values, environment);
             if super::is_deterministic(name) {

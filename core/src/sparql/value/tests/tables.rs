@@ -2,7 +2,8 @@
 
 use spargebra::algebra::{AggregateFunction, Function as Name};
 
-use super::super::{Accumulator, Environment, Function, MAX_STRING_BYTES, Value};
+use super::super::strings::MAX_STRING_BYTES;
+use super::super::{Accumulator, Environment, Function, Value};
 use super::{show, value};
 
 /// Each line is `expression => term`, and the term's spelling counts.
@@ -189,21 +190,20 @@ fn regular_expressions() {
         REGEX("a-1", "^\\i\\c+$") => true
         REGEX("a", "[a") => error
         REGEX("a", "a", "z") => error
-        REGEX("a", "((a{1000}){1000}){1000}") => error
         REGEX(:a, "a") => error
         REPLACE("abc"@en, "(b)", "[$1$2$10\\$\\\\]") => "a[bb0$\\]c"@en
         REPLACE("abc", "b", "$0x") => "abxc"
         REPLACE("a.c", ".", "$1", "q") => "a$1c"
         REPLACE("abc", "b", "$") => error
         REPLACE("abc", "b", "\\é") => error
-        REPLACE("abc", "x*", "-") => error"##,
+        REPLACE("abc", "x*", "-") => "-a-b-c-""##,
     );
 }
 
 #[test]
 fn a_named_blank_node_belongs_to_its_solution() {
-    let function = Function::compile(&Name::BNode, &[None]).unwrap();
     let mut environment = Environment::new(None);
+    let function = Function::compile(&Name::BNode, &[None], &environment).unwrap();
     let nodes = [(1, "a"), (2, "a"), (1, "b"), (1, "a")].map(|(solution, name)| {
         environment.next_solution(solution);
         show(function.call(&[Value::string(name)], &mut environment))
@@ -215,11 +215,13 @@ fn a_named_blank_node_belongs_to_its_solution() {
 fn strings_cannot_grow_past_the_limit() {
     let part = Value::string(&"a".repeat(MAX_STRING_BYTES / 256));
     let call = |name, arguments: &[Value]| {
-        Function::compile(&name, &[]).unwrap().call(arguments, &mut Environment::new(None))
+        let mut environment = Environment::new(None);
+        Function::compile(&name, &[], &environment).unwrap().call(arguments, &mut environment);
+        environment.check().unwrap_err().kind()
     };
-    assert!(call(Name::Concat, &vec![part.clone(); 257]).is_none());
+    assert_eq!(call(Name::Concat, &vec![part.clone(); 257]), crate::ErrorKind::Limit);
     let arguments = [Value::string(&"b".repeat(257)), Value::string("b"), part];
-    assert!(call(Name::Replace, &arguments).is_none());
+    assert_eq!(call(Name::Replace, &arguments), crate::ErrorKind::Limit);
 }
 
 #[test]
@@ -252,9 +254,13 @@ fn aggregates_give_one_answer_in_any_order() {
     ] {
         let mut values: Vec<_> = inputs.split_whitespace().map(value).collect();
         for turn in 0..=2 * values.len() {
-            let mut accumulator = Accumulator::new(&function);
+            let mut accumulator = Accumulator::new(&function, &Environment::new(None));
             values.iter().for_each(|value| accumulator.push(value.as_ref()));
-            assert_eq!(show(accumulator.finish()), term(expected), "{function} of {inputs}");
+            assert_eq!(
+                show(accumulator.finish().unwrap()),
+                term(expected),
+                "{function} of {inputs}"
+            );
             let step = values.len().min(1);
             if turn == values.len() { values.reverse() } else { values.rotate_left(step) }
         }

@@ -1,0 +1,186 @@
+//! Regular expressions: XPath's dialect, [translated](translate) for the regex crates.
+//!
+//! A pattern becomes an automaton, which matches in linear time, so it cannot stall a query. Only
+//! one with a back-reference needs a backtracking search, and that has a limit on its steps.
+//!
+//! A malformed pattern is an [`Invalid`](ErrorKind::Invalid) error, which SPARQL turns into a type
+//! error. A valid one that we cannot run is a [`Limit`](ErrorKind::Limit), which fails the query.
+
+mod alphabet;
+mod cache;
+mod class;
+mod replace;
+mod translate;
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::sync::Arc;
+
+use alphabet::Alphabet;
+pub(super) use cache::PatternCache;
+use regex_automata::meta::Regex;
+use regex_syntax::ast::ErrorKind as SyntaxError;
+use regex_syntax::hir::Hir;
+
+use crate::error::excerpt;
+use crate::{Error, ErrorKind, Result};
+
+/// The size of an automaton beyond which it pays to shrink its [`Alphabet`].
+const SMALL_BYTES: usize = 1 << 20;
+const MAX_AUTOMATON_BYTES: usize = 32 << 20;
+/// The parser needs far more memory than the text it reads, before any size limit applies.
+const MAX_SOURCE_BYTES: usize = 1 << 20;
+/// How often the search for one match may back up.
+const MAX_BACKTRACKS: usize = 10_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Dialect {
+    XPath,
+    /// RDQL's, which the regex crates read as it is.
+    Perl,
+}
+
+/// A compiled regular expression.
+#[derive(Clone, Debug)]
+pub(super) struct Pattern {
+    matcher: Matcher,
+    /// The `q` flag, which makes the replacement plain text too.
+    quoted: bool,
+    /// The start of its text, for messages.
+    excerpt: String,
+}
+
+#[derive(Clone, Debug)]
+enum Matcher {
+    /// With the alphabet that a text must first be written in, if that is not all of Unicode.
+    Automaton(Regex, Option<Arc<Alphabet>>),
+    Backtracking(Arc<fancy_regex::Regex>),
+}
+
+/// Why a pattern does not compile.
+enum Flaw {
+    Malformed(String),
+    TooLarge,
+}
+
+impl Flaw {
+    fn malformed(reason: impl Display) -> Self {
+        Self::Malformed(reason.to_string())
+    }
+}
+
+impl From<regex_syntax::Error> for Flaw {
+    /// Takes only the reason, since the place is one in the translation.
+    fn from(error: regex_syntax::Error) -> Self {
+        match error {
+            regex_syntax::Error::Parse(error) => match error.kind() {
+                SyntaxError::NestLimitExceeded(_) | SyntaxError::DecimalInvalid => Self::TooLarge,
+                reason => Self::malformed(reason),
+            },
+            regex_syntax::Error::Translate(error) => Self::malformed(error.kind()),
+            other => Self::malformed(other),
+        }
+    }
+}
+
+/// Checks the arguments of `REGEX`, or with a `replacement` those of `REPLACE`.
+///
+/// The error is `Invalid` if they are malformed and `Limit` if they are too large.
+pub(crate) fn check_pattern(source: &str, flags: &str, replacement: Option<&str>) -> Result<()> {
+    let pattern = Pattern::new(Dialect::XPath, source, flags)?;
+    replacement.map_or(Ok(()), |replacement| pattern.replace("", replacement).map(drop))
+}
+
+impl Pattern {
+    pub(super) fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self> {
+        let excerpt = excerpt(source);
+        match Matcher::new(dialect, source, flags) {
+            Ok(matcher) => Ok(Self { matcher, quoted: flags.contains('q'), excerpt }),
+            Err(Flaw::Malformed(reason)) => Err(Error::invalid(format!(
+                "the regular expression {excerpt:?} is malformed: {reason}"
+            ))),
+            Err(Flaw::TooLarge) => Err(Error::new(
+                ErrorKind::Limit,
+                format!("the regular expression {excerpt:?} is too large to compile"),
+            )),
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_match(&self, text: &str) -> Result<bool> {
+        match &self.matcher {
+            Matcher::Automaton(regex, alphabet) => Ok(regex.is_match(&*spell(alphabet, text))),
+            Matcher::Backtracking(regex) => regex.is_match(text).map_err(|_| self.gave_up()),
+        }
+    }
+
+    fn gave_up(&self) -> Error {
+        let message = format!(
+            "the regular expression {:?} takes too many steps to match its back-references",
+            self.excerpt
+        );
+        Error::new(ErrorKind::Limit, message)
+    }
+
+    /// Roughly the memory that it takes, with that of its searches.
+    fn bytes(&self) -> usize {
+        match &self.matcher {
+            Matcher::Automaton(regex, _) => (64 << 10) + 2 * regex.memory_usage(),
+            // The crate does not tell.
+            Matcher::Backtracking(_) => SMALL_BYTES,
+        }
+    }
+}
+
+#[inline]
+fn spell<'a>(alphabet: &Option<Arc<Alphabet>>, text: &'a str) -> Cow<'a, str> {
+    alphabet.as_ref().map_or(Cow::Borrowed(text), |alphabet| alphabet.spell(text))
+}
+
+impl Matcher {
+    fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, Flaw> {
+        if let Some(flag) = flags.chars().find(|&flag| !"smixq".contains(flag)) {
+            return Err(Flaw::malformed(format_args!("{flag:?} is not among the flags smixq")));
+        }
+        if source.len() > MAX_SOURCE_BYTES {
+            return Err(Flaw::TooLarge);
+        }
+        let modes: String = "smi".chars().filter(|&flag| flags.contains(flag)).collect();
+        let mut text = if modes.is_empty() { String::new() } else { format!("(?{modes})") };
+        match dialect {
+            _ if flags.contains('q') => regex_syntax::escape_into(source, &mut text),
+            Dialect::Perl if flags.contains('x') => text.extend(["(?x)", source]),
+            Dialect::Perl => text.push_str(source),
+            Dialect::XPath => {
+                let translation = translate::translate(source, flags)?;
+                text.push_str(&translation.text);
+                if translation.has_back_reference {
+                    return Self::backtracking(&text);
+                }
+            }
+        }
+        let parsed = regex_syntax::parse(&text)?;
+        if let Some(regex) = automaton(&parsed, SMALL_BYTES) {
+            return Ok(Self::Automaton(regex, None));
+        }
+        let alphabet = Alphabet::of(&parsed).ok_or(Flaw::TooLarge)?;
+        let regex = automaton(&alphabet.restrict(&parsed), MAX_AUTOMATON_BYTES);
+        Ok(Self::Automaton(regex.ok_or(Flaw::TooLarge)?, Some(Arc::new(alphabet))))
+    }
+
+    fn backtracking(text: &str) -> Result<Self, Flaw> {
+        // With each back-reference as a plain character, the rest gets the usual diagnosis.
+        regex_syntax::parse(&translate::without_back_references(text))?;
+        let regex = fancy_regex::RegexBuilder::new(text)
+            .backtrack_limit(MAX_BACKTRACKS)
+            .delegate_size_limit(MAX_AUTOMATON_BYTES)
+            .build();
+        Ok(Self::Backtracking(Arc::new(regex.map_err(|_| Flaw::TooLarge)?)))
+    }
+}
+
+/// `None` if it would take more than `bytes`.
+fn automaton(parsed: &Hir, bytes: usize) -> Option<Regex> {
+    let config = Regex::config().nfa_size_limit(Some(bytes));
+    Regex::builder().configure(config).build_from_hir(parsed).ok()
+}
