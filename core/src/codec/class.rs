@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use oxsdatatypes::{Boolean, Date, DateTime, Decimal, Double, Float, TimezoneOffset};
 
-use super::{Kind, Node};
+use super::{Kind, Node, is_floating};
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
@@ -102,6 +102,7 @@ fn value(datatype: &str, text: &str) -> Option<(Class, f64)> {
     };
     match datatype {
         "decimal" => Decimal::from_str(text).ok().and_then(|_| number()),
+        "double" | "float" if !is_floating(text) => None,
         "double" => Some((Class::Number, Double::from_str(text).ok()?.into())),
         // SPARQL rounds an integer to a float before it compares the two.
         "float" => Some((Class::Other, Float::from_str(text).ok()?.into())),
@@ -149,6 +150,7 @@ mod tests {
             ("decimal", "1.50", Class::Number, Some(1.5)),
             ("decimal", "1e3", Class::Other, None),
             ("double", "NaN", Class::Other, None),
+            ("double", "inf", Class::Other, None),
             ("float", "0.5", Class::Other, Some(0.5)),
             ("dateTime", "1970-01-01T01:00:01.5+01:00", Class::Instant, Some(1.5)),
             ("dateTime", "1970-01-01T00:01:00", Class::LocalTime, Some(60.0)),

@@ -1,6 +1,6 @@
 //! The `normalized` layout's one table of terms.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::HashSet;
 
@@ -30,6 +30,8 @@ pub(crate) struct Dictionary {
     cache: Arc<Cache>,
     /// False in a database that has no store yet.
     pub(crate) exists: bool,
+    #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
+    pub(super) has_only_true_numbers: Arc<OnceLock<bool>>,
 }
 
 /// A hash finds candidates, and the whole term decides. 32 bits keep the index small.
@@ -59,7 +61,12 @@ impl Dictionary {
             Column::required("hash", ColumnType::Integer),
         ];
         let table = Table::new(format!("{prefix}term"), columns).with_key([ID]);
-        Self { table: table.with_index(format!("{prefix}term_hash"), [HASH]), cache, exists: true }
+        Self {
+            table: table.with_index(format!("{prefix}term_hash"), [HASH]),
+            cache,
+            exists: true,
+            has_only_true_numbers: Arc::default(),
+        }
     }
 
     /// Visits the terms whose `columns` match one of `keys`.

@@ -41,7 +41,7 @@ impl Id {
     }
 
     #[inline]
-    pub(super) fn local_number(self) -> Option<u32> {
+    pub(crate) fn local_number(self) -> Option<u32> {
         (self.0 & LOCAL != 0).then_some((self.0 >> CLASS_BITS) as u32)
     }
 

@@ -19,6 +19,8 @@ pub(crate) struct NodeSet {
     text: String,
     entries: Vec<Entry>,
     numbers: HashTable<u32>,
+    /// The numbers that `retain` has freed, for new nodes to take.
+    vacant: Vec<u32>,
 }
 
 impl NodeSet {
@@ -44,9 +46,13 @@ impl NodeSet {
         if let Some(number) = self.find_hashed(node, hash) {
             return number;
         }
-        let number = self.entries.len() as u32;
         let (start, text_len, tag_len) = (self.text.len(), node.text.len(), node.tag.len() as u32);
-        self.entries.push(Entry { hash, start, text_len, tag_len, kind: node.kind });
+        let entry = Entry { hash, start, text_len, tag_len, kind: node.kind };
+        let number = self.vacant.pop().unwrap_or(self.entries.len() as u32);
+        match self.entries.get_mut(number as usize) {
+            Some(vacant) => *vacant = entry,
+            None => self.entries.push(entry),
+        }
         self.text.push_str(node.text);
         self.text.push_str(node.tag);
         self.numbers.insert_unique(hash, number, |&number| self.entries[number as usize].hash);
@@ -82,16 +88,35 @@ impl NodeSet {
 
     /// Forgets all but the first `len` nodes.
     pub(crate) fn truncate(&mut self, len: usize) {
-        if let Some(first_gone) = self.entries.get(len) {
-            self.text.truncate(first_gone.start);
+        if len < self.entries.len() {
             self.entries.truncate(len);
+            let end = |entry: &Entry| entry.start + entry.text_len + entry.tag_len as usize;
+            self.text.truncate(self.entries.iter().map(end).max().unwrap_or(0));
+            self.vacant.retain(|&number| (number as usize) < len);
             self.numbers.retain(|&mut number| (number as usize) < len);
         }
     }
 
+    /// Forgets the nodes that are not wanted. The others keep their numbers, so there are gaps.
+    #[cfg(feature = "sparql")]
+    pub(crate) fn retain(&mut self, is_wanted: impl Fn(u32) -> bool) {
+        let old = std::mem::take(&mut self.text);
+        self.numbers.retain(|&mut number| {
+            let entry = &mut self.entries[number as usize];
+            if !is_wanted(number) {
+                *entry = Entry { start: 0, text_len: 0, tag_len: 0, ..*entry };
+                self.vacant.push(number);
+                return false;
+            }
+            let start = std::mem::replace(&mut entry.start, self.text.len());
+            self.text.push_str(&old[start..start + entry.text_len + entry.tag_len as usize]);
+            true
+        });
+    }
+
     /// Roughly the memory in use.
     pub(crate) fn bytes(&self) -> usize {
-        self.text.len() + self.entries.len() * (size_of::<Entry>() + 8)
+        self.text.len() + self.numbers.len() * (size_of::<Entry>() + 8)
     }
 }
 

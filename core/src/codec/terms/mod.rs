@@ -1,6 +1,8 @@
 //! The ids of one operation.
 
 mod mapped;
+#[cfg(feature = "sparql")]
+mod sweep;
 
 use std::sync::Arc;
 
@@ -67,6 +69,10 @@ impl Locals {
         if number as usize == self.ids.len() {
             self.ids.push(Id::local(number, Class::of(node).0));
             self.is_cell.push(is_cell);
+        } else if self.ids[number as usize].is_none() {
+            // The number was swept, and is used again.
+            self.ids[number as usize] = Id::local(number, Class::of(node).0);
+            self.is_cell[number as usize] = is_cell;
         }
         self.ids[number as usize]
     }
@@ -292,7 +298,7 @@ impl Terms {
     /// Roughly the memory in use.
     #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn bytes(&self) -> usize {
-        self.locals.nodes.bytes() + 9 * self.locals.ids.len() + self.natives.0.bytes()
+        self.locals.nodes.bytes() + self.natives.0.bytes()
     }
 }
 

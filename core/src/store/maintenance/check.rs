@@ -6,7 +6,7 @@ use super::{census, references};
 use crate::catalog::Home;
 use crate::catalog::statistics::Key;
 use crate::codec::jena2::{Cell, LongTable};
-use crate::codec::{Cells, Class, Id, Kind, NodeSet, Terms};
+use crate::codec::{Cells, Id, Kind, NodeSet, Terms};
 use crate::partition::{GRAPH, Names, PREDICATE, Source};
 use crate::storage::{self, BATCH, Rows, Scan, Value};
 use crate::{ErrorKind, Result, Store};
@@ -150,8 +150,7 @@ fn unfindable(Source { txn, catalog }: Source<'_>, table: usize, rows: &[i64]) -
     let found = terms.ids(txn, &nodes)?;
     let has_classes = matches!(catalog.codec.cells, Cells::Ids(_));
     let is_right = |id: Id, number: u32| {
-        found[number as usize] == id
-            && (!has_classes || Class::of(nodes.get(number)).0 == id.class())
+        found[number as usize] == id && (!has_classes || id.class().suits(nodes.get(number)))
     };
     let all = rows.iter().zip(ids).zip(numbers);
     Ok(all.filter(|&((_, id), number)| !is_right(id, number)).map(|((&row, _), _)| row).collect())
