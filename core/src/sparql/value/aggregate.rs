@@ -6,10 +6,9 @@ use std::sync::Arc;
 
 use spargebra::algebra::AggregateFunction;
 
-use super::decimal::Decimal;
 use super::extension::Folding;
-use super::number::Number;
 use super::strings::{MAX_STRING_BYTES, too_long};
+use super::total::{DurationTotal, Total};
 use super::{Environment, Value};
 use crate::Result;
 use crate::codec::Kind;
@@ -23,6 +22,9 @@ enum State {
     Count(i64),
     Sum(Total),
     Average(Total),
+    /// What those two become if their first value is a duration.
+    SumOfDurations(DurationTotal),
+    AverageOfDurations(DurationTotal),
     Min(Option<Value>),
     Max(Option<Value>),
     Concat {
@@ -69,7 +71,19 @@ impl Accumulator {
     fn try_push(&mut self, value: Option<&Value>) -> Option<()> {
         match &mut self.0 {
             State::Count(count) => *count += i64::from(value.is_some()),
-            State::Sum(total) | State::Average(total) => total.add(value?.operand()?),
+            State::Sum(total) | State::Average(total) => match value?.operand() {
+                Some(number) => total.add(number),
+                None => {
+                    let total = DurationTotal::new(value?.duration().filter(|_| total.is_empty())?);
+                    self.0 = match self.0 {
+                        State::Sum(_) => State::SumOfDurations(total),
+                        _ => State::AverageOfDurations(total),
+                    };
+                }
+            },
+            State::SumOfDurations(total) | State::AverageOfDurations(total) => {
+                total.add(value?.duration()?)?
+            }
             State::Min(best) => keep(best, value?, Ordering::Less),
             State::Max(best) => {
                 if let Some(value) = value {
@@ -97,6 +111,8 @@ impl Accumulator {
             State::Count(count) => Some(Value::integer(count)),
             State::Sum(total) => total.sum().map(Value::from),
             State::Average(total) => total.average().map(Value::from),
+            State::SumOfDurations(total) => total.sum().map(Value::from),
+            State::AverageOfDurations(total) => total.average().map(Value::from),
             State::Min(best) | State::Max(best) => best,
             State::Concat { text, .. } => Some(Value::string(&text.unwrap_or_default())),
             State::Application(folding) => folding.finish(),
@@ -124,119 +140,5 @@ fn keep(best: &mut Option<Value>, value: &Value, better: Ordering) {
         |best: &Value| value.order(best).then_with(|| value.order_spellings(best)) == better;
     if best.as_ref().is_none_or(beats) {
         *best = Some(value.clone());
-    }
-}
-
-/// The type that a sum has been promoted to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-enum Type {
-    #[default]
-    Integer,
-    Decimal,
-    Float,
-    Double,
-}
-
-/// A sum, kept apart by type until the end, so that neither promotion nor overflow depends on
-/// which number came first.
-#[derive(Clone, Debug, Default)]
-struct Total {
-    count: i64,
-    integers: i128,
-    decimals: Decimal,
-    /// How often `decimals` has wrapped around, upwards less downwards.
-    wraps: i32,
-    floating: f64,
-    /// What rounding has taken from `floating`.
-    lost: f64,
-    promoted: Type,
-    /// A number was too wide to add exactly.
-    inexact: bool,
-}
-
-impl Total {
-    #[inline]
-    fn add(&mut self, number: Number) {
-        self.count += 1;
-        let own = match number {
-            Number::Integer(value) => {
-                self.integers += i128::from(value);
-                Type::Integer
-            }
-            Number::Decimal(Decimal(value)) => {
-                let (sum, wrapped) = self.decimals.0.overflowing_add(value);
-                self.decimals = Decimal(sum);
-                if wrapped {
-                    self.wraps = self.wraps.saturating_add(value.signum() as i32);
-                }
-                Type::Decimal
-            }
-            Number::Float(value) => {
-                self.add_floating(value.into());
-                Type::Float
-            }
-            Number::Double(value) => {
-                self.add_floating(value);
-                Type::Double
-            }
-            Number::Wide(_) => {
-                self.add_floating(number.to_f64());
-                self.inexact = true;
-                Type::Integer
-            }
-        };
-        self.promoted = self.promoted.max(own);
-    }
-
-    /// Neumaier's compensated summation.
-    #[inline]
-    fn add_floating(&mut self, value: f64) {
-        let (old, sum) = (self.floating, self.floating + value);
-        if sum.is_finite() {
-            self.lost +=
-                if old.abs() >= value.abs() { old - sum + value } else { value - sum + old };
-        }
-        self.floating = sum;
-    }
-
-    /// The sum over `divisor`, if there was a float or a double.
-    fn approximate(&self, divisor: i64) -> Option<Number> {
-        let wrapped = f64::from(self.wraps) * 2.0 * Decimal(i128::MAX).to_f64();
-        let exact = self.integers as f64 + self.decimals.to_f64() + wrapped;
-        let result = (self.floating + self.lost + exact) / divisor as f64;
-        match self.promoted {
-            Type::Float => Some(Number::Float(result as f32)),
-            Type::Double => Some(Number::Double(result)),
-            Type::Integer | Type::Decimal => None,
-        }
-    }
-
-    /// The sum over a positive `divisor`, if nothing has overflowed.
-    fn exact(&self, divisor: i64) -> Option<Number> {
-        if self.inexact || self.wraps != 0 {
-            return None;
-        }
-        let divisor = i128::from(divisor);
-        let share = |integers| {
-            Some(Decimal(Decimal::from_whole(integers)?.add(self.decimals)?.0 / divisor))
-        };
-        // The average of large integers is in range even when their sum is not.
-        let by_parts =
-            || Decimal::from_whole(self.integers / divisor)?.add(share(self.integers % divisor)?);
-        share(self.integers).or_else(by_parts).map(Number::Decimal)
-    }
-
-    fn sum(&self) -> Option<Number> {
-        if self.promoted == Type::Integer && !self.inexact {
-            return self.integers.try_into().ok().map(Number::Integer);
-        }
-        self.approximate(1).or_else(|| self.exact(1))
-    }
-
-    fn average(&self) -> Option<Number> {
-        if self.count == 0 {
-            return Some(Number::Integer(0));
-        }
-        self.approximate(self.count).or_else(|| self.exact(self.count))
     }
 }

@@ -1,10 +1,15 @@
 //! The XSD constructor functions, such as `xsd:integer(?x)`.
 
+use oxrdf::vocab::xsd;
+
 use super::digits::Digits;
+use super::duration::{Duration, Unit};
 use super::moment::{Calendar, Moment};
 use super::number::{Number, spell_floating};
 use super::{Meaning, Value, XSD};
 use crate::codec::{Kind, Node, integer_bounds};
+
+const WHITE_SPACE: [char; 4] = [' ', '\t', '\n', '\r'];
 
 /// The type to cast to.
 #[derive(Clone, Debug)]
@@ -18,6 +23,9 @@ pub(super) enum Cast {
     Float,
     Double,
     Moment(Calendar),
+    DateTimeStamp,
+    Duration(Unit),
+    AnyUri,
 }
 
 impl Cast {
@@ -29,8 +37,12 @@ impl Cast {
             "decimal" => Self::Decimal,
             "float" => Self::Float,
             "double" => Self::Double,
+            "dateTimeStamp" => Self::DateTimeStamp,
+            "anyURI" => Self::AnyUri,
             name if integer_bounds(name).is_some() => Self::DerivedInteger(iri.into()),
-            name => Self::Moment(Calendar::named(name)?),
+            name => {
+                Calendar::named(name).map(Self::Moment).or(Unit::named(name).map(Self::Duration))?
+            }
         })
     }
 
@@ -41,10 +53,21 @@ impl Cast {
                 let derived = Value::of(Node::typed(&Self::Integer.apply(value)?.text(), datatype));
                 derived.number().is_some().then_some(derived)
             }
-            (_, Meaning::Term) => self.parse(value.simple()?.trim_matches([' ', '\t', '\n', '\r'])),
+            (Self::AnyUri, _) => to_any_uri(value),
+            (Self::DateTimeStamp, _) => {
+                let moment = Self::Moment(Calendar::DateTime).apply(value)?.moment()?;
+                let stamp =
+                    || Value::of(Node::typed(&moment.to_string(), xsd::DATE_TIME_STAMP.as_str()));
+                moment.zone.is_some().then(stamp)
+            }
+            (_, Meaning::Term) => self.parse(value.simple()?.trim_matches(WHITE_SPACE)),
             (_, Meaning::Boolean(truth)) => self.apply(&Value::integer(truth.into())),
             (Self::Moment(target), Meaning::Moment(moment)) => moment.cast(*target).map(Into::into),
-            (Self::Moment(_), _) | (_, Meaning::Moment(_)) => None,
+            (Self::Duration(unit), Meaning::Duration(duration)) => {
+                Some(duration.cast(*unit).into())
+            }
+            (Self::Moment(_) | Self::Duration(_), _)
+            | (_, Meaning::Moment(_) | Meaning::Duration(_)) => None,
             (Self::Boolean, Meaning::Number(number)) => Some(Value::boolean(number.is_true())),
             (Self::Double, Meaning::Number(number)) => Some(Number::Double(number.to_f64()).into()),
             (Self::Float, Meaning::Number(number)) => {
@@ -79,9 +102,10 @@ impl Cast {
             Self::Boolean => "boolean",
             Self::Integer => "integer",
             Self::Decimal => "decimal",
-            Self::Float if is_floating(text) => "float",
-            Self::Double if is_floating(text) => "double",
+            Self::Float => "float",
+            Self::Double => "double",
             Self::Moment(calendar) => return Moment::parse(*calendar, text).map(Into::into),
+            Self::Duration(unit) => return Duration::parse(*unit, text).map(Into::into),
             _ => return None,
         };
         Some(match Meaning::parse(name, text)? {
@@ -93,9 +117,12 @@ impl Cast {
     }
 }
 
-/// Rules out the words that Rust reads as numbers and XSD does not, such as `infinity`.
-fn is_floating(text: &str) -> bool {
-    matches!(text, "INF" | "+INF" | "-INF" | "NaN") || text.bytes().any(|it| it.is_ascii_digit())
+/// Any text will do, as in XML Schema 1.1. An IRI has no XPath type, but is what people pass.
+fn to_any_uri(value: &Value) -> Option<Value> {
+    let iri = value.node().filter(|node| node.kind == Kind::Iri).map(|node| node.text);
+    let text = iri.or(value.simple()).or(value.any_uri())?;
+    let words: Vec<_> = text.split(WHITE_SPACE).filter(|word| !word.is_empty()).collect();
+    Some(Value::of(Node::typed(&words.join(" "), xsd::ANY_URI.as_str())))
 }
 
 /// Unlike `STR`, this spells the value and not the term.

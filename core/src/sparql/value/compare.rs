@@ -28,8 +28,10 @@ impl Value {
             (Meaning::Moment(left), Meaning::Moment(right)) if left.calendar == right.calendar => {
                 left.compare(right).map(Ordering::is_eq)
             }
+            (Meaning::Duration(left), Meaning::Duration(right)) => Some(left.order(right).is_eq()),
             (Meaning::Boolean(left), Meaning::Boolean(right)) => Some(left == right),
             (Meaning::Term, Meaning::Term) if self.node == other.node => Some(true),
+            _ if self.any_uri().is_some() && other.any_uri().is_some() => Some(false),
             _ => {
                 let in_doubt = |left: &Self, right: &Self| {
                     left.is_opaque() && matches!(right.kind(), Kind::String | Kind::Typed)
@@ -57,14 +59,23 @@ impl Value {
             }
             (Meaning::Moment(left), Meaning::Moment(right)) => left.compare(right).map(test),
             (Meaning::Boolean(left), Meaning::Boolean(right)) => Some(test(left.cmp(&right))),
-            _ => Some(test(self.simple()?.cmp(other.simple()?))),
+            (Meaning::Duration(left), Meaning::Duration(right)) => left.compare(right).map(test),
+            // Two strings, two of one language, or two of `xsd:anyURI`.
+            _ => {
+                let [left, right] = [self.node()?, other.node()?];
+                let is_text =
+                    matches!(left.kind, Kind::String | Kind::Text) || self.any_uri().is_some();
+                let is_alike =
+                    left.kind == right.kind && (left.kind == Kind::String || left.tag == right.tag);
+                (is_text && is_alike).then(|| test(left.text.cmp(right.text)))
+            }
         }
     }
 
     /// The total order of `ORDER BY`, which agrees with [`less`](Self::less) wherever that is true.
     ///
-    /// Blank nodes come first, then IRIs, numbers (NaN first), booleans, dates and times, strings
-    /// (by text, then language), and opaque literals. Spellings of one value are equal.
+    /// Blank nodes come first, then IRIs, numbers (NaN first), booleans, dates and times, durations,
+    /// strings (by text, then language), and opaque literals. Spellings of one value are equal.
     #[inline]
     pub(crate) fn order(&self, other: &Self) -> Ordering {
         match (self.meaning, other.meaning) {
@@ -74,9 +85,8 @@ impl Value {
             (Meaning::Number(left), Meaning::Number(right)) => {
                 order_numbers(left, right).unwrap_or_else(|| self.order_digits(other))
             }
-            (Meaning::Moment(left), Meaning::Moment(right)) => {
-                (left.calendar, left.seconds).cmp(&(right.calendar, right.seconds))
-            }
+            (Meaning::Moment(left), Meaning::Moment(right)) => left.order(right),
+            (Meaning::Duration(left), Meaning::Duration(right)) => left.order(right),
             (Meaning::Boolean(left), Meaning::Boolean(right)) => left.cmp(&right),
             _ => self.rank().cmp(&other.rank()).then_with(|| {
                 let [left, right] = [self, other].map(|it| it.node().map(|it| (it.text, it.tag)));
@@ -122,7 +132,10 @@ impl Value {
             // Adding zero turns -0 into 0.
             Meaning::Number(number) => xxh3_64_with_seed(&(promote(number) + 0.0).to_le_bytes(), 2),
             Meaning::Moment(moment) => {
-                xxh3_64_with_seed(&moment.seconds.0.to_le_bytes(), 3 + moment.calendar as u64)
+                xxh3_64_with_seed(&moment.seconds.0.to_le_bytes(), 4 + moment.calendar as u64)
+            }
+            Meaning::Duration(duration) => {
+                xxh3_64_with_seed(&duration.seconds.0.to_le_bytes(), 3) ^ duration.months as u64
             }
         }
     }
@@ -138,8 +151,9 @@ impl Value {
             (Meaning::Number(_), _) => 2,
             (Meaning::Boolean(_), _) => 3,
             (Meaning::Moment(_), _) => 4,
-            (Meaning::Term, Kind::String | Kind::Text) => 5,
-            (Meaning::Term, Kind::Typed | Kind::Reference) => 6,
+            (Meaning::Duration(_), _) => 5,
+            (Meaning::Term, Kind::String | Kind::Text) => 6,
+            (Meaning::Term, Kind::Typed | Kind::Reference) => 7,
         }
     }
 

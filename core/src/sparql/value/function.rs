@@ -1,8 +1,7 @@
 //! The functions of SPARQL 1.1 that take the values of all their arguments.
 
 use oxilangtag::LanguageTag;
-use oxrdf::vocab::{rdf, xsd};
-use oxsdatatypes::DayTimeDuration;
+use oxrdf::vocab::rdf;
 use spargebra::algebra::Function as Name;
 
 use super::cast::Cast;
@@ -203,10 +202,7 @@ fn unary(name: &Name, value: &Value) -> Option<Value> {
         Name::Hours => field(Field::Hours),
         Name::Minutes => field(Field::Minutes),
         Name::Seconds => Some(Number::Decimal(value.moment()?.second()?).into()),
-        Name::Timezone => {
-            let text = DayTimeDuration::from(value.moment()?.zone?).to_string();
-            Some(Value::of(Node::typed(&text, xsd::DAY_TIME_DURATION.as_str())))
-        }
+        Name::Timezone => Some(value.moment()?.zone?.to_duration().into()),
         Name::Tz => {
             Some(Value::string(&value.moment()?.zone.map(|it| it.to_string()).unwrap_or_default()))
         }

@@ -7,10 +7,13 @@
 //! Throughout, `None` is SPARQL's type error.
 
 mod aggregate;
+mod arithmetic;
 mod cast;
+mod civil;
 mod compare;
 mod decimal;
 mod digits;
+mod duration;
 mod environment;
 mod extension;
 mod faults;
@@ -22,10 +25,12 @@ pub(super) mod rdql;
 mod strings;
 #[cfg(test)]
 pub(super) mod tests;
+mod total;
 
 use std::borrow::Cow;
 
 pub(crate) use aggregate::Accumulator;
+use duration::{Duration, Unit};
 pub(crate) use environment::Environment;
 #[allow(unused_imports, reason = "for the API that registers functions")]
 pub(crate) use extension::{Determinism, Extensions, Fold};
@@ -33,7 +38,7 @@ pub(crate) use faults::Listener;
 #[allow(unused_imports, reason = "for the checks before a run")]
 pub(crate) use function::{Function, is_deterministic, is_known_function};
 use moment::{Calendar, Moment};
-use number::{Number, Operator};
+use number::Number;
 use oxrdf::vocab::xsd;
 #[allow(unused_imports, reason = "for the checks before a run")]
 pub(crate) use pattern::check_pattern;
@@ -58,6 +63,7 @@ enum Meaning {
     Boolean(bool),
     Number(Number),
     Moment(Moment),
+    Duration(Duration),
 }
 
 impl Meaning {
@@ -70,8 +76,15 @@ impl Meaning {
                 _ => None,
             };
         }
-        match Calendar::named(datatype) {
-            Some(calendar) => Moment::parse(calendar, text).map(Self::Moment),
+        if let Some(calendar) = Calendar::named(datatype) {
+            return Moment::parse(calendar, text).map(Self::Moment);
+        }
+        if datatype == "dateTimeStamp" {
+            let moment = Moment::parse(Calendar::DateTime, text)?;
+            return moment.zone.map(|_| Self::Moment(moment));
+        }
+        match Unit::named(datatype) {
+            Some(unit) => Duration::parse(unit, text).map(Self::Duration),
             None => Number::parse(datatype, text).map(Self::Number),
         }
     }
@@ -121,7 +134,7 @@ impl Value {
         match self.meaning {
             Meaning::Boolean(value) => Some(value),
             Meaning::Number(number) => Some(number.is_true()),
-            Meaning::Moment(_) => None,
+            Meaning::Moment(_) | Meaning::Duration(_) => None,
             Meaning::Term => {
                 let node = self.node()?;
                 if matches!(node.kind, Kind::String | Kind::Text) {
@@ -136,64 +149,16 @@ impl Value {
     }
 
     #[inline]
-    pub(crate) fn add(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Add, other)
-    }
-
-    #[inline]
-    pub(crate) fn subtract(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Subtract, other)
-    }
-
-    #[inline]
-    pub(crate) fn multiply(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Multiply, other)
-    }
-
-    #[inline]
-    pub(crate) fn divide(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Divide, other)
-    }
-
-    pub(crate) fn negate(&self) -> Option<Self> {
-        Some(match self.number()? {
-            Number::Integer(value) => Self::integer(value.checked_neg()?),
-            Number::Decimal(value) => Number::Decimal(value.negate()?).into(),
-            Number::Float(value) => Number::Float(-value).into(),
-            Number::Double(value) => Number::Double(-value).into(),
-            // A query may spell a long negative constant as a minus and a long positive one.
-            Number::Wide(wide) => {
-                let text = digits::Digits::parse(&self.text())?.negate().to_string();
-                Self::of(Node::typed(&text, wide.datatype()))
-            }
-        })
-    }
-
-    pub(crate) fn plus(&self) -> Option<Self> {
-        Some(match self.number()? {
-            Number::Wide(wide) => Self::of(Node::typed(&self.text(), wide.datatype())),
-            number => number.into(),
-        })
-    }
-
-    #[inline]
-    fn calculate(&self, operator: Operator, other: &Self) -> Option<Self> {
-        self.operand()?.calculate(operator, other.operand()?).map(Self::from)
-    }
-
-    /// The number for arithmetic, which drops the decimal places that it cannot hold.
-    #[inline]
-    fn operand(&self) -> Option<Number> {
-        match self.number()? {
-            Number::Wide(wide) => Some(wide.shorten(&self.text())),
-            number => Some(number),
-        }
-    }
-
-    #[inline]
     fn number(&self) -> Option<Number> {
         match self.meaning {
             Meaning::Number(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    fn duration(&self) -> Option<Duration> {
+        match self.meaning {
+            Meaning::Duration(duration) => Some(duration),
             _ => None,
         }
     }
@@ -224,6 +189,11 @@ impl Value {
         self.node().filter(|node| node.kind == Kind::String).map(|node| node.text)
     }
 
+    /// The text of an `xsd:anyURI`.
+    fn any_uri(&self) -> Option<&str> {
+        self.node().filter(|node| node.tag == xsd::ANY_URI.as_str()).map(|node| node.text)
+    }
+
     /// The node of a string, with or without a language.
     fn stringy(&self) -> Option<Node<'_>> {
         self.node().filter(|node| matches!(node.kind, Kind::String | Kind::Text))
@@ -241,7 +211,8 @@ impl Value {
             Meaning::Term => given.into(),
             Meaning::Boolean(value) => if value { "true" } else { "false" }.into(),
             Meaning::Number(number) => number.spell(given).into(),
-            Meaning::Moment(moment) => moment.spell().map_or(given.into(), Cow::Owned),
+            Meaning::Moment(moment) => moment.to_string().into(),
+            Meaning::Duration(duration) => duration.to_string().into(),
         }
     }
 
@@ -256,6 +227,7 @@ impl Value {
             (None, Meaning::Boolean(_)) => Some(xsd::BOOLEAN.as_str()),
             (None, Meaning::Number(number)) => Some(number.datatype()),
             (None, Meaning::Moment(moment)) => Some(moment.calendar.datatype()),
+            (None, Meaning::Duration(duration)) => Some(duration.unit.datatype()),
             (None, Meaning::Term) => None,
         }
     }
@@ -272,5 +244,11 @@ impl From<Number> for Value {
 impl From<Moment> for Value {
     fn from(moment: Moment) -> Self {
         Self { meaning: Meaning::Moment(moment), node: None }
+    }
+}
+
+impl From<Duration> for Value {
+    fn from(duration: Duration) -> Self {
+        Self { meaning: Meaning::Duration(duration), node: None }
     }
 }

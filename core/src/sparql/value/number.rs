@@ -8,7 +8,7 @@ use oxrdf::vocab::xsd;
 
 use super::decimal::{Decimal, PLACES, Rounding};
 use super::digits::Digits;
-use crate::codec::integer_bounds;
+use crate::codec::{integer_bounds, is_floating};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Number {
@@ -52,10 +52,11 @@ impl Wide {
 impl Number {
     /// `datatype` is a local name in the XSD namespace.
     ///
-    /// This must accept all that `Class::of` calls a number, so `inf` is a double here too.
+    /// This must accept all that `Class::of` calls a number.
     pub(super) fn parse(datatype: &str, text: &str) -> Option<Self> {
         let wide = |integer| Some(Self::Wide(Wide { nearest: text.parse().ok()?, integer }));
         match datatype {
+            "double" | "float" if !is_floating(text) => None,
             "double" => text.parse().ok().map(Self::Double),
             "float" => text.parse().ok().map(Self::Float),
             "decimal" => Decimal::from_digits(Digits::parse(text)?)

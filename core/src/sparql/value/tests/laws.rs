@@ -32,6 +32,17 @@ fn awkward() -> Vec<Value> {
         ("integer decimal float double", &*numerals),
         ("dateTime", times),
         ("date", "2000-01-01 2000-01-01Z 2000-01-02 1999-12-31-14:00"),
+        ("dateTimeStamp", times),
+        (
+            "gYear gYearMonth time gDay",
+            "2000 2000Z -5391559471917 2000-01 00:00:00 24:00:00Z ---01",
+        ),
+        (
+            "duration yearMonthDuration dayTimeDuration",
+            "P0M PT0S P1M P27D P30D P31D PT2629746S P1Y P365D P400Y P146097D -P1M1D P178956970Y \
+             PT170141183460469231731S -PT170141183460469231731S",
+        ),
+        ("anyURI", "a b"),
         ("boolean string", "true 1 false maybe"),
     ] {
         for datatype in datatypes.split(' ').map(|name| format!("{XSD}{name}")) {
@@ -88,7 +99,7 @@ fn operators_order_hashes_and_classes_agree() {
 fn extreme_values_cause_errors_and_not_panics() {
     use Name::{Abs, Ceil, Day, Floor, Hours, Round, Seconds, Str, Timezone, Year};
     let casts =
-        "string boolean integer byte decimal float double dateTime date time gYear gYearMonth"
+        "string boolean integer byte decimal float double dateTime date time gYear gYearMonth gDay duration"
             .split(' ')
             .map(|name| Name::Custom(NamedNode::new_unchecked(format!("{XSD}{name}"))));
     let names = [Abs, Ceil, Floor, Round, Str, Year, Day, Hours, Seconds, Timezone];

@@ -2,7 +2,9 @@
 
 mod laws;
 mod oracle;
+mod patterns;
 mod tables;
+mod time;
 
 use std::collections::HashMap;
 

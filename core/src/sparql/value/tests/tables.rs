@@ -7,7 +7,7 @@ use super::super::{Accumulator, Environment, Function, Value};
 use super::{show, value};
 
 /// Each line is `expression => term`, and the term's spelling counts.
-fn check(table: &str) {
+pub(super) fn check(table: &str) {
     let wrong: Vec<_> = table
         .lines()
         .filter_map(|line| line.trim().split_once(" => "))
@@ -58,6 +58,13 @@ fn comparisons() {
         "NaN"^^xsd:double <= 1 => false
         1 = "1" => false
         1 < "1" => error
+        "a"@en < "b"@en => true
+        "a"@en-GB >= "a"@en-gb => true
+        "a"@en < "b"@fr => error
+        "a"@en < "b" => error
+        "a"^^xsd:anyURI < "b"^^xsd:anyURI => true
+        "a"^^xsd:anyURI != "b"^^xsd:anyURI => true
+        "a"^^:t < "b"^^:t => error
         "a"^^:t = "a"^^:t => true
         "a"^^:t <= "a"^^:t => error
         "a"^^:t = "a" => error
@@ -131,6 +138,15 @@ fn casts() {
         xsd:time("01:00:00+05:00") => "01:00:00+05:00"^^xsd:time
         xsd:gYear("2000-05-01"^^xsd:date) => "2000"^^xsd:gYear
         xsd:gYearMonth("2000-02Z") => "2000-02Z"^^xsd:gYearMonth
+        xsd:anyURI(" a  b ") => "a b"^^xsd:anyURI
+        xsd:anyURI(:a) => "http://e/a"^^xsd:anyURI
+        xsd:anyURI(xsd:anyURI("a")) => "a"^^xsd:anyURI
+        xsd:anyURI(1) => error
+        xsd:string("a"^^xsd:anyURI) => "a"
+        xsd:float("nan") => error
+        xsd:double("+INF") => "INF"^^xsd:double
+        isNumeric("inf"^^xsd:double) || isNumeric("-Infinity"^^xsd:float) || isNumeric("-NaN"^^xsd:double) => false
+        "inf"^^xsd:double + 1 => error
         xsd:integer(1, 2) => error
         :unknown(1) => error"#,
     );
