@@ -6,6 +6,7 @@
 mod expression;
 mod sequence;
 mod vars;
+mod volatility;
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ pub(crate) use expression::{Expression, Operator};
 pub(crate) use sequence::{Element, Sequence};
 use spargebra::algebra::AggregateFunction;
 pub(crate) use vars::{Var, Vars};
+pub(crate) use volatility::Volatility;
 
 use crate::codec::{NodeSet, SharedNode};
 

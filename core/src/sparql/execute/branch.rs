@@ -3,8 +3,9 @@
 //! To learn which of its input rows matched, a step numbers them in a slot that only it knows of.
 
 use super::batch::RowSet;
+use super::collect::{Collector, is_transient};
 use super::limits::Charge;
-use super::{Batch, Context, Pipeline, Step};
+use super::{Batch, Context, Evaluations, Live, Pipeline, Step};
 use crate::Result;
 use crate::codec::Id;
 
@@ -39,6 +40,11 @@ impl<'a> Step<'a> for Union<'a> {
             self.started += 1;
         }
     }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.input.ids());
+        self.branches.iter_mut().for_each(|branch| branch.trace(live));
+    }
 }
 
 pub(crate) struct Optional<'a> {
@@ -69,6 +75,9 @@ impl<'a> Step<'a> for Optional<'a> {
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         let Some(input) = &mut self.input else { return Ok(None) };
         while let Some(batch) = self.pipeline.next(cx)? {
+            if batch.is_empty() {
+                return Ok(Some(batch));
+            }
             batch.rows().for_each(|row| self.matched[row[self.tag].0 as usize] = true);
             self.held.append(&batch);
             if self.held.len() > input.len() {
@@ -80,17 +89,24 @@ impl<'a> Step<'a> for Optional<'a> {
         self.input = None;
         Ok(Some(std::mem::take(&mut self.held)))
     }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep_rows(self.input.iter().chain([&self.held]));
+        self.pipeline.trace(live);
+    }
 }
 
 /// Binds a slot if a pattern has a match under a row's bindings, and leaves it unbound if not.
 ///
-/// The answer depends only on the variables that the pattern mentions, so it is found once for each
+/// Unless the pattern is volatile, the answer depends only on the variables that the pattern mentions, so it is found once for each
 /// combination of those.
 pub(crate) struct Exists<'a> {
     pipeline: Pipeline<'a>,
     mentioned: Vec<usize>,
     /// It also numbers the rows while they are inside the pipeline.
     slot: usize,
+    /// Present if the pattern is volatile.
+    evaluations: Option<Evaluations>,
     keys: RowSet,
     answers: Vec<bool>,
     /// How many keys to try at once.
@@ -108,12 +124,14 @@ impl<'a> Exists<'a> {
         pipeline: Pipeline<'a>,
         mentioned: Vec<usize>,
         slot: usize,
+        evaluations: Option<Evaluations>,
     ) -> Self {
         let keys = RowSet::new(mentioned.len());
         Self {
             pipeline,
             mentioned,
             slot,
+            evaluations,
             keys,
             answers: Vec::new(),
             stride: usize::MAX,
@@ -122,9 +140,33 @@ impl<'a> Exists<'a> {
         }
     }
 
+    fn forget(&mut self) {
+        self.keys = RowSet::new(self.mentioned.len());
+        self.answers = Vec::new();
+    }
+
+    /// Evaluates the pattern anew for each row.
+    fn answer_each(
+        &mut self,
+        cx: &mut Context<'a>,
+        rows: &mut Batch,
+        evaluations: &Evaluations,
+    ) -> Result<()> {
+        for row in 0..rows.len() {
+            evaluations.update(|count| count + 1);
+            self.answers = vec![false];
+            let mut alone = Batch::new(rows.width());
+            alone.push_copy(rows.row(row))[self.slot] = Id(0);
+            self.answer(cx, alone)?;
+            rows.row_mut(row)[self.slot] = Id(self.answers[0].into());
+        }
+        Ok(())
+    }
+
     /// A batch is cheaper than its rows one by one, but cannot stop at each row's first match. If
     /// the pattern turns out to have many, the rest go in smaller batches.
     fn answer(&mut self, cx: &mut Context<'a>, mut pending: Batch) -> Result<()> {
+        let mut collector = Collector::new(cx);
         while !pending.is_empty() {
             let mut batch = Batch::new(pending.width());
             pending
@@ -134,7 +176,8 @@ impl<'a> Exists<'a> {
             let (size, mut open, mut wasted) = (batch.len(), batch.len(), 0);
             self.pipeline.open(batch);
             while open > 0 && wasted <= 16 * size + 256 {
-                let Some(found) = self.pipeline.next(cx)? else {
+                collector.sweep_if_due(cx, |live| self.pipeline.trace(live));
+                let Some(found) = collector.pull(cx, |cx| self.pipeline.next(cx))? else {
                     open = 0;
                     break;
                 };
@@ -157,8 +200,13 @@ impl<'a> Exists<'a> {
 
 impl<'a> Step<'a> for Exists<'a> {
     fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
+        if let Some(evaluations) = self.evaluations.clone() {
+            self.answer_each(cx, &mut input, &evaluations)?;
+            self.output = Some(input);
+            return Ok(());
+        }
         if self.answers.len() > REMEMBERED || self.keys.bytes() > cx.charge.available() / 8 {
-            (self.keys, self.answers) = (RowSet::new(self.mentioned.len()), Vec::new());
+            self.forget();
         }
         let (mut pending, mut numbers) =
             (Batch::new(input.width()), Vec::with_capacity(input.len()));
@@ -181,5 +229,13 @@ impl<'a> Step<'a> for Exists<'a> {
 
     fn next(&mut self, _: &mut Context<'a>) -> Result<Option<Batch>> {
         Ok(self.output.take())
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        if self.keys.rows.ids().iter().copied().any(is_transient) {
+            self.forget();
+        }
+        live.keep_rows(&self.output);
+        self.pipeline.trace(live);
     }
 }

@@ -53,6 +53,9 @@ pub(crate) struct Context<'a> {
     pub(in crate::sparql) environment: Environment,
     /// For the terms and values that the run has met.
     pub(super) charge: Charge,
+    /// The size of the transient terms at which the innermost collector wants to sweep.
+    pub(super) sweep_due: usize,
+    pub(super) solutions_numbered: i64,
 }
 
 impl<'a> Context<'a> {
@@ -94,6 +97,8 @@ impl<'a> Context<'a> {
             values: Values::default(),
             environment,
             charge,
+            sweep_due: usize::MAX,
+            solutions_numbered: 0,
         })
     }
 
@@ -101,10 +106,13 @@ impl<'a> Context<'a> {
     #[inline]
     pub(crate) fn check(&mut self) -> Result<()> {
         self.setup.limits.check()?;
-        self.charge.set(
-            self.names.terms.bytes() + self.values.computed_bytes(),
-            "the terms that it computes",
-        )
+        self.charge.set(self.transient_bytes(), "the terms that it computes")
+    }
+
+    /// The memory of the terms that have an id only in this run.
+    #[inline]
+    pub(super) fn transient_bytes(&self) -> usize {
+        self.names.terms.bytes() + self.values.computed_bytes()
     }
 
     pub(crate) fn charge(&self) -> Charge {

@@ -1,6 +1,6 @@
 //! Counts that an index can give without its rows being read.
 
-use super::{Batch, Context, Counter, Producer};
+use super::{Batch, Context, Counter, Live, Producer};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{Finder, PREDICATE, Pattern};
@@ -53,4 +53,6 @@ impl<'a> Producer<'a> for Count<'a> {
         out.push(row);
         Ok(Some(out))
     }
+
+    fn trace(&mut self, _: &mut Live) {}
 }

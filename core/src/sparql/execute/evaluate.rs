@@ -1,12 +1,11 @@
-//! Evaluating an expression for a batch of rows, and the steps that do only that.
+//! Evaluating an expression for a batch of rows.
 
 use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::batch::hash_ids;
-use super::values::is_loose;
-use super::{Batch, Compiled, Context, Step};
+use super::collect::is_transient;
+use super::{Batch, Compiled, Context};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::Value;
@@ -21,6 +20,11 @@ struct Memo {
     positions: HashMap<Id, usize>,
     values: Vec<Option<Value>>,
     bytes: usize,
+    /// If it has transient ids: how many sweeps there had been. The next may give them new meanings.
+    sweeps: Option<u64>,
+    /// The id of each value that has been given one since the sweep numbered `swept`.
+    ids: Vec<Id>,
+    swept: u64,
 }
 
 impl Memo {
@@ -29,8 +33,9 @@ impl Memo {
         &mut self,
         batch: &Batch,
         rows: impl Iterator<Item = usize>,
+        sweeps: u64,
     ) -> (Vec<usize>, Vec<usize>) {
-        if self.bytes > MEMO_BYTES {
+        if self.bytes > MEMO_BYTES || self.sweeps.is_some_and(|then| then != sweeps) {
             *self = Self { slot: self.slot, ..Self::default() };
         }
         // A scan in the order of objects gives long runs of one id.
@@ -43,6 +48,9 @@ impl Memo {
                 .unwrap_or_else(|| {
                     *self.positions.entry(id).or_insert_with(|| {
                         fresh.push(row);
+                        if is_transient(id) {
+                            self.sweeps = Some(sweeps);
+                        }
                         self.values.len() + fresh.len() - 1
                     })
                 });
@@ -54,27 +62,31 @@ impl Memo {
 }
 
 pub(crate) struct Evaluator {
-    expression: Compiled,
+    pub(super) expression: Compiled,
     /// The slots whose terms it needs.
     decoded: Vec<usize>,
     memo: Option<Memo>,
-    /// For `BNODE`, the slots that tell one solution from another.
-    solution: Option<Vec<usize>>,
+    /// For `BNODE` of a string, the slot in which a [`Numbering`](super::Numbering) tells one solution from another.
+    solution: Option<usize>,
 }
 
 impl Evaluator {
-    /// `solution` is given if the expression is not deterministic.
-    pub(crate) fn new(expression: Compiled, solution: Option<Vec<usize>>) -> Self {
+    /// For an expression that must be evaluated for each row, even where rows are alike.
+    pub(crate) fn volatile(expression: Compiled, solution: Option<usize>) -> Self {
+        Self { memo: None, solution, ..Self::new(expression) }
+    }
+
+    pub(crate) fn new(expression: Compiled) -> Self {
         let mut slots = Vec::new();
         expression.slots(&mut slots);
         let memo = match slots[..] {
-            [slot] if solution.is_none() && !matches!(expression, Compiled::Slot(_)) => {
+            [slot] if !matches!(expression, Compiled::Slot(_)) => {
                 Some(Memo { slot, ..Memo::default() })
             }
             _ => None,
         };
         slots.retain(|&slot| expression.decodes(slot));
-        Self { expression, decoded: slots, memo, solution }
+        Self { expression, decoded: slots, memo, solution: None }
     }
 
     fn compute(
@@ -93,8 +105,8 @@ impl Evaluator {
             if count % 64 == 63 {
                 cx.setup.limits.check()?;
             }
-            if let Some(slots) = &self.solution {
-                cx.environment.next_solution(hash_ids(slots.iter().map(|&slot| row[slot])));
+            if let Some(slot) = self.solution {
+                cx.environment.next_solution(row[slot].0 as u64);
             }
             let value = self.expression.value(row, &cx.values, &mut cx.environment);
             if value.is_none() {
@@ -125,14 +137,55 @@ impl Evaluator {
         let Some(mut memo) = self.memo.take() else {
             return self.compute(cx, batch, rows, |row, value| visit(row, value.as_deref()));
         };
-        let (positions, fresh) = memo.find(batch, rows.clone());
+        let positions = self.recall(cx, &mut memo, batch, rows.clone())?;
+        rows.zip(positions).for_each(|(row, position)| visit(row, memo.values[position].as_ref()));
+        self.memo = Some(memo);
+        Ok(())
+    }
+
+    /// The position of each row's value in the memo, after adding those that it lacks.
+    fn recall(
+        &self,
+        cx: &mut Context<'_>,
+        memo: &mut Memo,
+        batch: &Batch,
+        rows: impl Iterator<Item = usize>,
+    ) -> Result<Vec<usize>> {
+        let (positions, fresh) = memo.find(batch, rows, cx.values.sweeps);
         self.compute(cx, batch, fresh.iter().copied(), |_, value| {
             memo.bytes += 80 + value.as_ref().map_or(0, |value| value.bytes());
             memo.values.push(value.map(Cow::into_owned));
         })?;
-        rows.zip(positions).for_each(|(row, position)| visit(row, memo.values[position].as_ref()));
+        Ok(positions)
+    }
+
+    /// The id of each row's value: if `matched`, the one that the store has for it.
+    pub(super) fn ids(
+        &mut self,
+        cx: &mut Context<'_>,
+        batch: &Batch,
+        matched: bool,
+    ) -> Result<Vec<Id>> {
+        let Some(mut memo) = self.memo.take() else {
+            let values = self.values(cx, batch)?;
+            return cx.identify(values, matched);
+        };
+        let positions = self.recall(cx, &mut memo, batch, 0..batch.len())?;
+        if memo.swept != cx.values.sweeps {
+            memo.swept = cx.values.sweeps;
+            memo.ids.clear();
+        }
+        memo.ids.resize(memo.values.len(), Id::NONE);
+        let mut lacking = positions.clone();
+        lacking.retain(|&at| memo.ids[at].is_none() && memo.values[at].is_some());
+        lacking.sort_unstable();
+        lacking.dedup();
+        let ids =
+            cx.identify(lacking.iter().map(|&at| memo.values[at].clone()).collect(), matched)?;
+        lacking.into_iter().zip(ids).for_each(|(at, id)| memo.ids[at] = id);
+        let ids = positions.into_iter().map(|at| memo.ids[at]).collect();
         self.memo = Some(memo);
-        Ok(())
+        Ok(ids)
     }
 
     pub(super) fn values(
@@ -148,86 +201,5 @@ impl Evaluator {
     /// The slot that it is, if it is nothing more.
     pub(super) fn slot(&self) -> Option<usize> {
         if let Compiled::Slot(slot) = self.expression { Some(slot) } else { None }
-    }
-}
-
-pub(crate) struct Filter {
-    condition: Evaluator,
-    output: Option<Batch>,
-}
-
-impl Filter {
-    pub(crate) fn new(condition: Evaluator) -> Self {
-        Self { condition, output: None }
-    }
-}
-
-impl<'a> Step<'a> for Filter {
-    fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
-        let (mut keep, mut unsettled) = (vec![false; input.len()], Vec::from_iter(0..input.len()));
-        if self.condition.expression.may_settle() {
-            unsettled.retain(|&row| {
-                self.condition
-                    .expression
-                    .settle(input.row(row))
-                    .map(|truth| keep[row] = truth == Some(true))
-                    .is_none()
-            });
-        }
-        let visit = |row, value: Option<&Value>| {
-            keep[row] = value.and_then(Value::effective_boolean) == Some(true)
-        };
-        self.condition.for_each(cx, &input, unsettled.iter().copied(), visit)?;
-        input.retain(|row, _| keep[row]);
-        self.output = Some(input);
-        Ok(())
-    }
-
-    fn next(&mut self, _: &mut Context<'a>) -> Result<Option<Batch>> {
-        Ok(self.output.take())
-    }
-}
-
-/// `BIND`. A row that has the slot bound already is kept if the two agree.
-pub(crate) struct Extend {
-    slot: usize,
-    expression: Evaluator,
-    /// Whether the value needs the id that the store has for it.
-    matched: bool,
-    output: Option<Batch>,
-}
-
-impl Extend {
-    pub(crate) fn new(slot: usize, expression: Evaluator, matched: bool) -> Self {
-        Self { slot, expression, matched, output: None }
-    }
-}
-
-impl<'a> Step<'a> for Extend {
-    fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
-        let ids = match self.expression.expression {
-            Compiled::Constant(id, _) => vec![id; input.len()],
-            Compiled::Slot(slot)
-                if !self.matched || !input.rows().any(|row| is_loose(row[slot])) =>
-            {
-                input.rows().map(|row| row[slot]).collect()
-            }
-            _ => {
-                let values = self.expression.values(cx, &input)?;
-                cx.identify(values, self.matched)?
-            }
-        };
-        input.retain(|at, row| {
-            if row[self.slot].is_none() {
-                row[self.slot] = ids[at];
-            }
-            ids[at].is_none() || row[self.slot] == ids[at]
-        });
-        self.output = Some(input);
-        Ok(())
-    }
-
-    fn next(&mut self, _: &mut Context<'a>) -> Result<Option<Batch>> {
-        Ok(self.output.take())
     }
 }

@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::batch::RowSet;
+use super::collect::Collector;
 use super::limits::Charge;
 use super::scanner::Scanner;
 use super::{Batch, Context, Producer, Setup};
@@ -30,6 +31,7 @@ pub(crate) struct Run<'a> {
     /// The triples constructed so far, or the resources described.
     seen: RowSet,
     charge: Charge,
+    collector: Collector,
     describing: Option<(Scanner<'a>, Vec<Id>)>,
 }
 
@@ -53,6 +55,7 @@ impl<'a> Run<'a> {
             solutions: 0,
             seen: RowSet::new(if matches!(query.form, Form::Describe) { 1 } else { 3 }),
             charge: cx.charge(),
+            collector: Collector::new(&cx),
             describing: None,
             cx,
         })
@@ -60,12 +63,16 @@ impl<'a> Run<'a> {
 
     fn batch(&mut self) -> Result<Option<Batch>> {
         loop {
+            self.collector.sweep_if_due(&mut self.cx, |live| {
+                live.keep_rows(self.pending.iter().chain([&self.seen.rows]));
+                self.root.trace(live);
+            });
             self.cx.check()?;
-            match self
-                .pending
-                .pop()
-                .map_or_else(|| self.root.next(&mut self.cx), |batch| Ok(Some(batch)))?
-            {
+            let batch = match self.pending.pop() {
+                Some(batch) => Some(batch),
+                None => self.collector.pull(&mut self.cx, |cx| self.root.next(cx))?,
+            };
+            match batch {
                 Some(batch) if batch.is_empty() => {}
                 batch => return Ok(batch),
             }
@@ -92,7 +99,7 @@ impl<'a> Run<'a> {
     }
 
     /// For each list of templates, the statements that it makes of more solutions. If `distinct`,
-    /// none that was made before.
+    /// none that was made before, as far as the budget lets those be remembered.
     pub(crate) fn instantiate<const N: usize>(
         &mut self,
         lists: [&[Template]; N],
@@ -143,6 +150,10 @@ impl<'a> Run<'a> {
             }
         }
         self.solutions += batch.len() as u64;
+        // A graph is the same with a triple written twice, and that is better than no answer.
+        if self.charge.available() < 2 * self.seen.bytes() + self.charge.limit() / 4 {
+            self.seen = RowSet::new(3);
+        }
         self.charge.set(self.seen.bytes(), "the triples that it constructs")?;
         Ok(Some(made))
     }

@@ -1,8 +1,9 @@
 //! `GROUP BY`, by hashing.
 
 use super::batch::RowSet;
+use super::collect::Collector;
 use super::limits::Charge;
-use super::{Batch, Context, Evaluator, Producer};
+use super::{Batch, Context, Evaluator, Live, Producer};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::{Accumulator, Value};
@@ -140,7 +141,8 @@ impl<'a> Grouping<'a> {
             self.aggregators.iter_mut().for_each(|aggregator| aggregator.resize(1));
         }
         let mut groups = Vec::new();
-        while let Some(batch) = self.input.next(cx)? {
+        let mut collector = Collector::new(cx);
+        while let Some(batch) = collector.pull(cx, |cx| self.input.next(cx))? {
             groups.clear();
             if self.keys.is_empty() {
                 groups.resize(batch.len(), 0);
@@ -159,6 +161,7 @@ impl<'a> Grouping<'a> {
                 self.groups.bytes() + self.aggregators.iter().map(Aggregator::bytes).sum::<usize>(),
                 "grouping",
             )?;
+            collector.sweep_if_due(cx, |live| self.trace(live));
         }
         Ok(())
     }
@@ -197,5 +200,11 @@ impl<'a> Producer<'a> for Grouping<'a> {
             );
         }
         Ok((start < end).then_some(out))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.groups.rows.ids());
+        live.keep_rows(self.aggregators.iter().filter_map(|it| Some(&it.seen.as_ref()?.rows)));
+        self.input.trace(live);
     }
 }

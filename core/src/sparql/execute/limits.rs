@@ -65,6 +65,10 @@ impl Charge {
         Self { used: self.used.clone(), limit: self.limit, bytes: 0 }
     }
 
+    pub(super) fn limit(&self) -> usize {
+        self.limit
+    }
+
     pub(super) fn available(&self) -> usize {
         self.limit.saturating_sub(self.used.get())
     }

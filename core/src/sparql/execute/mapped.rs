@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::pipeline::Ramp;
-use super::{Batch, Context, Step};
+use super::{Batch, Context, Live, Step};
 use crate::Result;
 use crate::codec::Id;
 use crate::codec::mapped::{Datum, MappedCodec};
@@ -115,5 +115,9 @@ impl<'a> Step<'a> for MappedJoin<'a> {
             out.retain(|row, _| self.is_exact(row));
         }
         Ok(Some(out))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.input.ids());
     }
 }

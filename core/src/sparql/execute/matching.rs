@@ -8,7 +8,7 @@
 use super::pipeline::Ramp;
 use super::relation::{Probing, Relation};
 use super::scanner::Scanner;
-use super::{Batch, Context, Counter, Step};
+use super::{Batch, Context, Counter, Live, Step};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{self, GRAPH, Matches, Pattern};
@@ -190,6 +190,12 @@ impl<'a> Step<'a> for Match<'a> {
         });
         Ok(Some(out))
     }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.input.ids());
+        self.table.iter().for_each(|table| table.trace(live));
+        self.scanner.trace(live);
+    }
 }
 
 /// Joins rows with the list of the dataset's named graphs.
@@ -232,5 +238,10 @@ impl<'a> Step<'a> for Graphs {
             .graphs
             .as_mut()
             .and_then(|graphs| self.probing.next(graphs, input, slot.as_slice(), input.full())))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.input.ids());
+        self.graphs.iter().for_each(|graphs| graphs.trace(live));
     }
 }

@@ -1,182 +1,24 @@
-//! Paths with `*`, `+` or `?`: a breadth-first search from each start, a level at a time.
-//!
-//! The neighbours of every node that a search passes are kept, so searches that overlap, as those in
-//! a hierarchy do, read each edge from the store once.
+//! Joining rows with a path that has `*`, `+` or `?`: a [search](super::walk) from each start.
 
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::limits::Charge;
 use super::scanner::Scanner;
-use super::{Batch, Context, Position, Step};
+use super::walk::distinct;
+use super::{Batch, Context, Live, Position, Step, Walk};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{OBJECT, PREDICATE, SUBJECT};
-use crate::storage::BATCH;
+use crate::partition::{OBJECT, SUBJECT};
 
-/// A path in ids, with its direction worked into its edges.
-pub(crate) enum Walk<'a> {
-    Edge(Box<Edge<'a>>),
-    Sequence(Vec<Walk<'a>>),
-    Alternatives(Vec<Walk<'a>>),
-    Repeat(Box<Repeat<'a>>),
-}
-
-pub(crate) struct Edge<'a> {
-    /// [`Id::NONE`] for any but `except`.
-    predicate: Id,
-    except: Vec<Id>,
-    /// The places in a quad that it leads from and to.
-    from: usize,
-    to: usize,
-    scanner: Scanner<'a>,
-}
-
-pub(crate) struct Repeat<'a> {
-    walk: Walk<'a>,
-    or_none: bool,
-    or_more: bool,
-    /// By graph and node.
-    neighbours: HashMap<(Id, Id), Box<[Id]>>,
-    edges: usize,
-    charge: Charge,
-}
-
-impl<'a> Walk<'a> {
-    pub(crate) fn edge(cx: &Context<'a>, predicate: Id, except: Vec<Id>, forward: bool) -> Self {
-        let (from, to) = if forward { (SUBJECT, OBJECT) } else { (OBJECT, SUBJECT) };
-        Self::Edge(Box::new(Edge { predicate, except, from, to, scanner: Scanner::new(cx) }))
-    }
-
-    pub(crate) fn repeat(cx: &Context<'a>, walk: Self, or_none: bool, or_more: bool) -> Self {
-        Self::Repeat(Box::new(Repeat {
-            walk,
-            or_none,
-            or_more,
-            neighbours: HashMap::default(),
-            edges: 0,
-            charge: cx.charge(),
-        }))
-    }
-
-    /// The distinct nodes that it leads to from each of `nodes`.
-    fn ends(&mut self, cx: &mut Context<'a>, graph: Id, nodes: &[Id]) -> Result<Vec<Vec<Id>>> {
-        let mut ends = vec![Vec::new(); nodes.len()];
-        match self {
-            Self::Edge(edge) => {
-                let pattern = |&node| {
-                    let mut pattern = [Id::NONE, edge.predicate, Id::NONE, graph];
-                    pattern[edge.from] = node;
-                    pattern
-                };
-                edge.scanner.for_each(
-                    cx,
-                    &nodes.iter().map(pattern).collect::<Vec<_>>(),
-                    |at, quad| {
-                        ends[at].extend(
-                            (!edge.except.contains(&quad[PREDICATE])).then_some(quad[edge.to]),
-                        );
-                    },
-                )?;
-            }
-            Self::Alternatives(walks) => {
-                for walk in walks {
-                    ends.iter_mut()
-                        .zip(walk.ends(cx, graph, nodes)?)
-                        .for_each(|(all, mut more)| all.append(&mut more));
-                }
-            }
-            Self::Sequence(walks) => {
-                ends = nodes.iter().map(|&node| vec![node]).collect();
-                for walk in walks {
-                    let middle = distinct(ends.concat());
-                    let further = walk.ends(cx, graph, &middle)?;
-                    let beyond =
-                        |node| middle.binary_search(&node).map_or(&[][..], |at| &further[at]);
-                    for ends in &mut ends {
-                        cx.check()?;
-                        *ends = distinct(ends.iter().copied().flat_map(beyond).copied().collect());
-                    }
-                }
-            }
-            Self::Repeat(repeat) => {
-                repeat.learn(cx, graph, nodes)?;
-                let (mut charge, mut total) = (cx.charge(), 0);
-                for (ends, &node) in ends.iter_mut().zip(nodes) {
-                    *ends = repeat.reach(cx, graph, node, Id::NONE)?;
-                    total += ends.len();
-                    charge.set(8 * total, "a property path")?;
-                }
-            }
-        }
-        Ok(ends.into_iter().map(distinct).collect())
-    }
-
-    /// Adds every node that it can lead from, or returns false if that is any node.
-    fn starts(
-        &mut self,
-        cx: &mut Context<'a>,
-        graph: Id,
-        starts: &mut HashSet<Id>,
-    ) -> Result<bool> {
-        match self {
-            Self::Edge(edge) => {
-                let (from, pattern) = (edge.from, [Id::NONE, edge.predicate, Id::NONE, graph]);
-                edge.scanner.for_each(cx, &[pattern], |_, quad| _ = starts.insert(quad[from]))?;
-                Ok(true)
-            }
-            Self::Sequence(walks) => walks[0].starts(cx, graph, starts),
-            Self::Alternatives(walks) => walks
-                .iter_mut()
-                .try_fold(true, |all, walk| Ok(all && walk.starts(cx, graph, starts)?)),
-            Self::Repeat(repeat) => Ok(!repeat.or_none && repeat.walk.starts(cx, graph, starts)?),
-        }
-    }
-}
-
-fn distinct(mut ids: Vec<Id>) -> Vec<Id> {
-    ids.sort_unstable();
-    ids.dedup();
-    ids
-}
-
-impl<'a> Repeat<'a> {
-    /// Finds the neighbours of those nodes for which they are not known.
-    fn learn(&mut self, cx: &mut Context<'a>, graph: Id, nodes: &[Id]) -> Result<()> {
-        let unknown = distinct(
-            nodes
-                .iter()
-                .copied()
-                .filter(|&node| !self.neighbours.contains_key(&(graph, node)))
-                .collect(),
-        );
-        for nodes in unknown.chunks(BATCH) {
-            for (&node, ends) in nodes.iter().zip(self.walk.ends(cx, graph, nodes)?) {
-                self.edges += ends.len();
-                self.neighbours.insert((graph, node), ends.into());
-            }
-            self.charge.set(8 * self.edges + 48 * self.neighbours.capacity(), "a property path")?;
-        }
-        Ok(())
-    }
-
-    /// The nodes that can be reached from `start`. It may stop once it has found `goal`.
-    fn reach(&mut self, cx: &mut Context<'a>, graph: Id, start: Id, goal: Id) -> Result<Vec<Id>> {
-        let mut reached = Vec::from_iter(self.or_none.then_some(start));
-        let (mut seen, mut level) = (reached.iter().copied().collect::<HashSet<Id>>(), vec![start]);
-        while !level.is_empty() && !seen.contains(&goal) {
-            cx.setup.limits.check()?;
-            self.learn(cx, graph, &level)?;
-            let known = reached.len();
-            let neighbours =
-                level.iter().filter_map(|&node| self.neighbours.get(&(graph, node))).flatten();
-            reached.extend(neighbours.filter(|&&node| seen.insert(node)));
-            level.clear();
-            level.extend(if self.or_more { &reached[known..] } else { &[] });
-        }
-        Ok(reached)
-    }
+/// The two ends of a path.
+#[derive(Clone, Copy)]
+pub(crate) struct Ends {
+    pub(crate) positions: [Position; 2],
+    /// For each, where to find the term that the query has there, or that has been substituted for
+    /// its variable. Only such a term can match a path of no length without being in the graph.
+    pub(crate) terms: [Option<Position>; 2],
 }
 
 /// The nodes that a search reached, sorted.
@@ -188,12 +30,15 @@ type Search = (usize, usize, Id);
 /// Joins rows with a path.
 pub(crate) struct Closure<'a> {
     ends: [Position; 2],
+    /// See [`Ends::terms`].
+    terms: [Option<Position>; 2],
     graph: Position,
     /// From the first end, and from the second.
     walks: [Walk<'a>; 2],
     scanner: Scanner<'a>,
-    /// The graph, end and node of the last search that ran to its end.
-    last: Option<((Id, usize, Id), Reached)>,
+    /// The graph, end and node of the last search that ran to its end, and whether that node may
+    /// be outside the graph.
+    last: Option<((Id, usize, Id, bool), Reached)>,
 
     input: Batch,
     /// The searches to make, last first.
@@ -204,15 +49,11 @@ pub(crate) struct Closure<'a> {
 }
 
 impl<'a> Closure<'a> {
-    pub(crate) fn new(
-        cx: &Context<'a>,
-        ends: [Position; 2],
-        graph: Position,
-        walks: [Walk<'a>; 2],
-    ) -> Self {
+    pub(crate) fn new(cx: &Context<'a>, ends: Ends, graph: Position, walks: [Walk<'a>; 2]) -> Self {
         let (scanner, charge) = (Scanner::new(cx), cx.charge());
         Self {
-            ends,
+            ends: ends.positions,
+            terms: ends.terms,
             graph,
             walks,
             scanner,
@@ -274,18 +115,23 @@ impl<'a> Closure<'a> {
         let shares_start = self.ends[end].slot().is_none()
             || self.searches.last().is_some_and(|next| (next.1, next.2) == (end, start));
         let goal = if self.ends[0] == self.ends[1] { start } else { self.ends[1 - end].of(row) };
+        let has_term = self.terms.iter().flatten().any(|term| term.of(row).is_some());
+        let may_be_outside = has_term && self.walks[end].holds_outside_the_graph();
+        let key = (graph, end, start, may_be_outside);
         let reached = match (&self.last, &mut self.walks[end]) {
-            (Some((key, reached)), _) if *key == (graph, end, start) => reached.clone(),
+            (Some((last, reached)), _) if *last == key => reached.clone(),
             (_, Walk::Repeat(repeat)) => {
                 let stop_at = if shares_start { Id::NONE } else { goal };
                 let mut reached = distinct(repeat.reach(cx, graph, start, stop_at)?);
-                // Between two variables, a path of no length matches only the nodes of the graph.
-                let are_variables = self.ends.iter().all(|end| end.slot().is_some());
-                if given && are_variables && reached == [start] && !self.occurs(cx, graph, start)? {
+                if given
+                    && !may_be_outside
+                    && reached == [start]
+                    && !self.occurs(cx, graph, start)?
+                {
                     reached.clear();
                 }
                 let reached = Rc::new(reached);
-                self.last = stop_at.is_none().then(|| ((graph, end, start), reached.clone()));
+                self.last = stop_at.is_none().then(|| (key, reached.clone()));
                 reached
             }
             _ => Rc::default(),
@@ -301,6 +147,9 @@ impl<'a> Closure<'a> {
 impl<'a> Step<'a> for Closure<'a> {
     fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
         input.retain(|_, row| self.graph.is_admitted(cx, row));
+        if cx.charge.available() < cx.charge.limit() / 2 {
+            self.walks.iter_mut().for_each(Walk::forget);
+        }
         // A constant is the best start, since one search then serves every row.
         let end_for = |row: &[Id]| match self.ends {
             [Position::Constant(_), _] => 0,
@@ -353,5 +202,16 @@ impl<'a> Step<'a> for Closure<'a> {
             self.current = (until < reached.len()).then_some((search, reached, until));
         }
         Ok((!out.is_empty()).then_some(out))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.last = None;
+        live.keep(self.input.ids());
+        self.searches.iter().for_each(|&(_, _, start)| live.keep(&[start]));
+        if let Some(((_, _, start), reached, _)) = &self.current {
+            live.keep(&[*start]);
+            live.keep(reached);
+        }
+        self.walks.iter_mut().for_each(|walk| walk.trace(live));
     }
 }

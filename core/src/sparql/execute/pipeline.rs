@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::{Batch, Context};
+use super::{Batch, Context, Live};
 use crate::Result;
 
 /// Joins rows with something.
@@ -14,6 +14,9 @@ pub(crate) trait Step<'a> {
     /// More rows for that input, or `None` at the end. It returns an empty batch sooner than work
     /// for long without finding any, so that the query can be stopped.
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>>;
+
+    /// Keeps every id that it will use again. Any other may come to stand for another term.
+    fn trace(&mut self, live: &mut Live);
 }
 
 /// What an operator did, for `explain`.
@@ -60,7 +63,12 @@ impl<'a> Pipeline<'a> {
         (self.input, self.busy) = (Some(input), 0);
     }
 
-    /// More rows, never an empty batch, or `None` at the end.
+    pub(super) fn trace(&mut self, live: &mut Live) {
+        live.keep_rows(&self.input);
+        self.steps.iter_mut().for_each(|(step, _)| step.trace(live));
+    }
+
+    /// More rows, or `None` at the end. The batch is empty only if a sweep is due.
     pub(super) fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         loop {
             let batch = match self.steps[..self.busy].last_mut() {
@@ -68,6 +76,9 @@ impl<'a> Pipeline<'a> {
                     Some(input) => input,
                     None => return Ok(None),
                 },
+                Some(_) if cx.transient_bytes() > cx.sweep_due => {
+                    return Ok(Some(Batch::default()));
+                }
                 Some((step, counter)) => {
                     cx.check()?;
                     let Some(batch) = step.next(cx)? else {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::batch::RowSet;
 use super::limits::Charge;
-use super::{Batch, Context, Counter, Pipeline};
+use super::{Batch, Context, Counter, Live, Pipeline};
 use crate::codec::{Class, Id, Kind, Node};
 use crate::sparql::algebra::Query;
 use crate::{ErrorKind, Result};
@@ -16,6 +16,9 @@ pub(crate) trait Producer<'a> {
 
     /// More rows, or `None` at the end. The batch may be empty.
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>>;
+
+    /// As [`Step::trace`](super::Step::trace).
+    fn trace(&mut self, live: &mut Live);
 }
 
 /// Runs a pipeline on one row that binds only the parameters, which have the first slots.
@@ -40,6 +43,10 @@ impl<'a> Producer<'a> for Solve<'a> {
             Some(columns) => batch.map(|batch| batch.project(columns)),
             None => batch,
         })
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.pipeline.trace(live);
     }
 }
 
@@ -67,6 +74,10 @@ impl<'a> Producer<'a> for Inline {
         (std::mem::replace(&mut self.given, end)..end)
             .for_each(|row| _ = batch.push_copy(self.rows.row(row)));
         Ok((!batch.is_empty()).then_some(batch))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.rows.ids());
     }
 }
 
@@ -100,6 +111,11 @@ impl<'a> Producer<'a> for Distinct<'a> {
         self.charge.set(seen.bytes(), "DISTINCT")?;
         self.counter.add(batch.len());
         Ok(Some(batch))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep_rows(self.seen.as_ref().map(|seen| &seen.rows));
+        self.input.trace(live);
     }
 }
 
@@ -137,6 +153,10 @@ impl<'a> Producer<'a> for Slice<'a> {
         batch.retain(|row, _| self.wanted.contains(&(before + row)));
         self.counter.add(batch.len());
         Ok(Some(batch))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.input.trace(live);
     }
 }
 
@@ -213,5 +233,9 @@ impl<'a> Producer<'a> for Service {
 
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         self.rows.next(cx)
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.rows.trace(live);
     }
 }

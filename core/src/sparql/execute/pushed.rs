@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::pipeline::Ramp;
-use super::{Batch, Context, Step};
+use super::{Batch, Context, Live, Step};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::ColumnCodec;
@@ -86,5 +86,9 @@ impl<'a> Step<'a> for Pushed<'a> {
             out.retain(|_, row| row[slot].is_some());
         }
         Ok(Some(out))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep(self.input.ids());
     }
 }

@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use super::batch::hash_ids;
 use super::limits::Charge;
-use super::{Batch, Context};
+use super::{Batch, Context, Live};
 use crate::Result;
 use crate::codec::Id;
 
@@ -83,6 +83,10 @@ impl Relation {
 
     pub(super) fn len(&self) -> usize {
         self.len
+    }
+
+    pub(super) fn trace(&self, live: &mut Live) {
+        live.keep_rows(self.groups.iter().map(|group| &group.rows));
     }
 
     /// The rows that bind just these columns.

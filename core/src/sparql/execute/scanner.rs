@@ -1,8 +1,8 @@
 //! Finding triples in the query's dataset, which need not be the store's.
 
-use super::Context;
 use super::batch::RowSet;
 use super::limits::Charge;
+use super::{Context, Live};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{Finder, GRAPH, Matches, Pattern};
@@ -102,6 +102,11 @@ impl<'a> Scanner<'a> {
             self.charge.set(self.seen.as_ref().map_or(0, RowSet::bytes), "merging graphs")?;
         }
         Ok(true)
+    }
+
+    /// Its patterns are the caller's to keep.
+    pub(super) fn trace(&self, live: &mut Live) {
+        live.keep_rows(self.seen.as_ref().map(|seen| &seen.rows));
     }
 
     /// Visits every match of some patterns, with the position of its pattern.

@@ -7,8 +7,9 @@
 use std::cmp::Ordering;
 
 use super::batch::RowSet;
+use super::collect::Collector;
 use super::limits::Charge;
-use super::{Batch, Context, Counter, Evaluator, Producer};
+use super::{Batch, Context, Counter, Evaluator, Live, Producer};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::Value;
@@ -111,21 +112,26 @@ impl<'a> Sort<'a> {
         let (len, mut runs, mut run) = (self.keys.len(), Vec::new(), Run::new(self.columns.len()));
         // The row of the run that any other must come before, to be among the top ones.
         let mut bar = None;
-        while let Some(mut batch) = self.input.next(cx)? {
-            if let Some(bar) = bar {
-                // The first key rules out most rows, and their other keys need not be decoded.
-                let (mut keep, bar) = (Vec::with_capacity(batch.len()), &run.key(bar, len)[..1]);
-                let visit = |_, value: Option<&Value>| {
-                    keep.push(compare(&self.descending, &[value.cloned()], bar).is_le())
-                };
-                self.keys[0].for_each(cx, &batch, 0..batch.len(), visit)?;
-                batch.retain(|row, _| keep[row]);
+        let mut collector = Collector::new(cx);
+        while let Some(mut batch) = collector.pull(cx, |cx| self.input.next(cx))? {
+            // The first key rules out most rows, and their other keys need not be decoded. It is
+            // evaluated only once, as it may be random.
+            let mut firsts = Vec::new();
+            let mut keep = Vec::with_capacity(batch.len());
+            self.keys[0].for_each(cx, &batch, 0..batch.len(), |_, value| {
+                let first = [value.cloned()];
+                let passes = bar
+                    .is_none_or(|bar| compare(&self.descending, &first, run.key(bar, len)).is_le());
+                keep.push(passes);
+                if passes {
+                    firsts.extend(first);
+                }
+            })?;
+            batch.retain(|row, _| keep[row]);
+            let mut values = vec![firsts];
+            for key in &mut self.keys[1..] {
+                values.push(key.values(cx, &batch)?);
             }
-            let mut values = self
-                .keys
-                .iter_mut()
-                .map(|key| key.values(cx, &batch))
-                .collect::<Result<Vec<_>>>()?;
             let mut key = vec![None; len];
             for (at, row) in batch.project(&self.columns).rows().enumerate() {
                 key.iter_mut()
@@ -146,6 +152,10 @@ impl<'a> Sort<'a> {
                 _ => {}
             }
             self.charge.set(runs.iter().chain([&run]).map(Run::bytes).sum(), "sorting")?;
+            collector.sweep_if_due(cx, |live| {
+                live.keep_rows(runs.iter().chain([&run]).map(|run| &run.rows));
+                self.input.trace(live);
+            });
         }
         runs.push(self.sorted(run));
         runs.retain(|run| !run.rows.is_empty());
@@ -178,5 +188,10 @@ impl<'a> Producer<'a> for Sort<'a> {
         self.runs = Some(runs);
         self.counter.add(out.len());
         Ok((!out.is_empty()).then_some(out))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        live.keep_rows(self.runs.iter().flatten().map(|run| &run.rows));
+        self.input.trace(live);
     }
 }

@@ -1,11 +1,11 @@
 //! Joining rows with something that is evaluated on its own: a subquery, `VALUES`, `MINUS`, or a
 //! pattern that must not see their bindings.
 
-use foldhash::HashMap;
-
+use super::collect::Collector;
 use super::pipeline::Ramp;
 use super::relation::{Chains, Probing, Relation};
-use super::{Batch, Context, Evaluator, Producer, Step};
+use super::tables::{Lifetime, Tables};
+use super::{Batch, Context, Evaluator, Live, Producer, Step};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::Value;
@@ -17,6 +17,7 @@ pub(crate) struct Subquery<'a> {
     pub(crate) parameters: Vec<usize>,
     /// The slot of each of its columns.
     pub(crate) slots: Vec<usize>,
+    pub(crate) lifetime: Lifetime,
 }
 
 impl<'a> Subquery<'a> {
@@ -33,24 +34,37 @@ impl<'a> Subquery<'a> {
         parts.into_iter().rev().collect()
     }
 
-    fn drain(
+    /// Runs it to its end, and gathers its rows in `table`.
+    fn drain<T>(
         &mut self,
         cx: &mut Context<'a>,
         key: &[Id],
-        mut take: impl FnMut(&mut Context<'a>, Batch) -> Result<()>,
-    ) -> Result<()> {
+        mut table: T,
+        mut take: impl FnMut(&mut T, &mut Context<'a>, Batch) -> Result<()>,
+        trace: impl Fn(&T, &mut Live),
+    ) -> Result<T> {
         self.producer.open(cx, key)?;
-        while let Some(batch) = self.producer.next(cx)? {
+        let mut collector = Collector::new(cx);
+        while let Some(batch) = collector.pull(cx, |cx| self.producer.next(cx))? {
             cx.check()?;
-            take(cx, batch)?;
+            take(&mut table, cx, batch)?;
+            collector.sweep_if_due(cx, |live| {
+                trace(&table, live);
+                self.producer.trace(live);
+            });
         }
-        Ok(())
+        Ok(table)
     }
 
     fn relation(&mut self, cx: &mut Context<'a>, key: &[Id]) -> Result<Relation> {
-        let mut relation = Relation::new(cx, self.slots.len());
-        self.drain(cx, key, |_, batch| relation.append(&batch))?;
-        Ok(relation)
+        let relation = Relation::new(cx, self.slots.len());
+        self.drain(cx, key, relation, |relation, _, batch| relation.append(&batch), Relation::trace)
+    }
+
+    /// `parts` are the rows that wait for it. Their parameters are among their ids.
+    fn trace(&mut self, parts: &[(Vec<Id>, Batch)], live: &mut Live) {
+        live.keep_rows(parts.iter().map(|(_, rows)| rows));
+        self.producer.trace(live);
     }
 }
 
@@ -90,7 +104,7 @@ pub(crate) struct JoinSubquery<'a> {
     streams: bool,
     /// Two expressions that a later filter requires to be equal: over our rows, and over its own.
     equated: Option<[Evaluator; 2]>,
-    tables: HashMap<Vec<Id>, Table>,
+    tables: Tables<Table>,
 
     parts: Vec<(Vec<Id>, Batch)>,
     /// Whether the last of the parts has been started.
@@ -109,10 +123,10 @@ impl<'a> JoinSubquery<'a> {
         equated: Option<[Evaluator; 2]>,
     ) -> Self {
         Self {
+            tables: Tables::new(subquery.lifetime.clone()),
             subquery,
             streams,
             equated,
-            tables: HashMap::default(),
             parts: Vec::new(),
             started: false,
             ramp: Ramp::default(),
@@ -126,13 +140,15 @@ impl<'a> JoinSubquery<'a> {
         let Some([_, theirs]) = &mut self.equated else {
             return self.subquery.relation(cx, key).map(Table::ById);
         };
-        let (mut rows, mut values, mut charge) =
-            (Batch::new(self.subquery.slots.len()), Vec::new(), cx.charge());
-        self.subquery.drain(cx, key, |cx, batch| {
+        let mut values = Vec::new();
+        let mut charge = cx.charge();
+        let take = |rows: &mut Batch, cx: &mut Context<'a>, batch: Batch| {
             rows.append(&batch);
             values.append(&mut theirs.values(cx, &batch)?);
             charge.set(rows.bytes() + 160 * values.len(), "a hash join")
-        })?;
+        };
+        let rows = Batch::new(self.subquery.slots.len());
+        let rows = self.subquery.drain(cx, key, rows, take, |rows, live| live.keep(rows.ids()))?;
         let has_floats = values.iter().flatten().any(Value::is_float);
         Ok(Table::ByValue(ByValue {
             rows,
@@ -161,16 +177,17 @@ impl<'a> JoinSubquery<'a> {
             return Ok(Some(out));
         }
         if starting {
-            if !self.tables.contains_key(key) {
+            self.tables.expire(cx);
+            if !self.tables.by_parameters.contains_key(key) {
                 let table = self.build(cx, key)?;
-                self.tables.insert(key.to_vec(), table);
+                self.tables.by_parameters.insert(key.to_vec(), table);
             }
             (self.probing, self.chain) = (Probing::default(), (0, 0));
             self.values =
                 self.equated.as_mut().map_or(Ok(Vec::new()), |[ours, _]| ours.values(cx, input))?;
         }
         let (limit, slots) = (self.ramp.next(), &self.subquery.slots);
-        let table = match self.tables.get_mut(key) {
+        let table = match self.tables.by_parameters.get_mut(key) {
             Some(Table::ByValue(table)) => table,
             Some(Table::ById(relation)) => {
                 return Ok(self.probing.next(relation, input, slots, limit));
@@ -212,17 +229,25 @@ impl<'a> Step<'a> for JoinSubquery<'a> {
         }
         Ok(None)
     }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.subquery.trace(&self.parts, live);
+        self.tables.trace(live, |table, live| match table {
+            Table::ById(relation) => relation.trace(live),
+            Table::ByValue(table) => live.keep(table.rows.ids()),
+        });
+    }
 }
 
 pub(crate) struct Minus<'a> {
     subquery: Subquery<'a>,
-    tables: HashMap<Vec<Id>, Relation>,
+    tables: Tables<Relation>,
     parts: Vec<(Vec<Id>, Batch)>,
 }
 
 impl<'a> Minus<'a> {
     pub(crate) fn new(subquery: Subquery<'a>) -> Self {
-        Self { subquery, tables: HashMap::default(), parts: Vec::new() }
+        Self { tables: Tables::new(subquery.lifetime.clone()), subquery, parts: Vec::new() }
     }
 }
 
@@ -234,10 +259,19 @@ impl<'a> Step<'a> for Minus<'a> {
 
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         let Some((key, mut batch)) = self.parts.pop() else { return Ok(None) };
-        let mut relation =
-            self.tables.remove(&key).map_or_else(|| self.subquery.relation(cx, &key), Ok)?;
+        self.tables.expire(cx);
+        let mut relation = self
+            .tables
+            .by_parameters
+            .remove(&key)
+            .map_or_else(|| self.subquery.relation(cx, &key), Ok)?;
         batch.retain(|_, row| !relation.excludes(row, &self.subquery.slots));
-        self.tables.insert(key, relation);
+        self.tables.by_parameters.insert(key, relation);
         Ok(Some(batch))
+    }
+
+    fn trace(&mut self, live: &mut Live) {
+        self.subquery.trace(&self.parts, live);
+        self.tables.trace(live, Relation::trace);
     }
 }

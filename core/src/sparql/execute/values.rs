@@ -18,8 +18,13 @@ const DECODED_BYTES: usize = 8 << 20;
 pub(super) struct Values {
     decoded: HashMap<Id, Value>,
     decoded_bytes: usize,
-    computed: Vec<Value>,
+    /// By the number of a loose id.
+    computed: Vec<Option<Value>>,
     computed_bytes: usize,
+    /// The numbers that are free to be used again.
+    vacant: Vec<usize>,
+    /// How often they have been [swept](super::collect).
+    pub(super) sweeps: u64,
 }
 
 #[inline]
@@ -31,11 +36,48 @@ impl Values {
     /// The value of an id that has been [fetched](Context::fetch), or `None` if it is unbound.
     #[inline]
     pub(super) fn get(&self, id: Id) -> Option<&Value> {
-        if is_loose(id) { self.computed.get(!id.0 as usize) } else { self.decoded.get(&id) }
+        if is_loose(id) {
+            self.computed.get(!id.0 as usize)?.as_ref()
+        } else {
+            self.decoded.get(&id)
+        }
     }
 
     pub(super) fn computed_bytes(&self) -> usize {
         self.computed_bytes
+    }
+
+    /// A number above those of all loose ids so far.
+    pub(super) fn mark(&self) -> usize {
+        self.computed.len()
+    }
+
+    fn loose_id(&mut self, value: Value) -> Id {
+        self.computed_bytes += value.bytes();
+        let number = self.vacant.pop().unwrap_or(self.computed.len());
+        match self.computed.get_mut(number) {
+            Some(vacant) => *vacant = Some(value),
+            None => self.computed.push(Some(value)),
+        }
+        Id(!(number as i64))
+    }
+
+    /// Forgets the values of the loose and the local ids whose numbers are not live.
+    pub(super) fn sweep(&mut self, loose: &[bool], local: &[bool]) {
+        self.sweeps += 1;
+        for (number, value) in self.computed.iter_mut().enumerate().filter(|(at, _)| !loose[*at]) {
+            if let Some(value) = value.take() {
+                self.computed_bytes -= value.bytes();
+                self.vacant.push(number);
+            }
+        }
+        if local.contains(&false) {
+            self.decoded.retain(|id, value| {
+                let is_live = id.local_number().is_none_or(|number| local[number as usize]);
+                self.decoded_bytes -= if is_live { 0 } else { value.bytes() };
+                is_live
+            });
+        }
     }
 }
 
@@ -68,13 +110,8 @@ impl Context<'_> {
         if matched {
             return self.ids_of(values.iter().map(|value| value.as_ref().map(Value::to_node)));
         }
-        let loose = |value: Value| {
-            self.values.computed_bytes += size_of::<Value>() + value.bytes();
-            self.values.computed.push(value);
-            Id(-(self.values.computed.len() as i64))
-        };
-        let mut loose = loose;
-        Ok(values.into_iter().map(|value| value.map_or(Id::NONE, &mut loose)).collect())
+        let loose = |value: Option<Value>| value.map_or(Id::NONE, |it| self.values.loose_id(it));
+        Ok(values.into_iter().map(loose).collect())
     }
 
     pub(super) fn ids_of(

@@ -161,7 +161,12 @@ impl Translator {
         let outer = self.graph.replace(active);
         let mut pattern = self.pattern(inner)?;
         self.graph = outer;
-        if observed || !pattern.facts.anchored {
+        let is_volatile = active.var().is_some()
+            && crate::sparql::algebra::Volatility(&|iri| {
+                !crate::sparql::value::is_known_function(iri)
+            })
+            .of_pattern(&pattern);
+        if observed || is_volatile || !pattern.facts.anchored {
             return self.leaf(Kind::Graph { name, active, pattern: Box::new(pattern) });
         }
         pattern.leave_graph();

@@ -333,7 +333,7 @@ impl Planner<'_, '_> {
             if let Element::Join(pattern) = element { Some(pattern) } else { None }
         });
         let conditions: Vec<_> =
-            elements.iter().filter_map(super::sequence::Condition::of).collect();
+            elements.iter().filter_map(|it| super::sequence::Condition::of(it, self)).collect();
         (_, known) = self.order(joins.collect(), &conditions, &known)?;
         for element in elements {
             if let Element::Optional(pattern, _) = element {

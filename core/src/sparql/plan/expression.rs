@@ -4,8 +4,15 @@ use super::sequence::Condition;
 use super::{Draft, Planner};
 use crate::Result;
 use crate::sparql::algebra::{Expression, Operator, Pattern};
-use crate::sparql::execute::{Compiled, Evaluator, Exists, Filter};
+use crate::sparql::execute::{
+    Compiled, Counter, Evaluations, Evaluator, Exists, Filter, Numbering,
+};
 use crate::sparql::value::{Function, Value};
+
+fn names_a_blank_node(expression: &Expression) -> bool {
+    matches!(expression, Expression::Call(spargebra::algebra::Function::BNode, name) if !name.is_empty())
+        || expression.operands().iter().any(names_a_blank_node)
+}
 
 impl<'a> Planner<'_, 'a> {
     /// Keeps the rows for which all `conditions` hold.
@@ -19,10 +26,7 @@ impl<'a> Planner<'_, 'a> {
             _ => {
                 let operands =
                     conditions.iter().map(|condition| self.compile(condition.expression, draft));
-                Evaluator::new(
-                    Compiled::Apply(Operator::And, operands.collect::<Result<_>>()?),
-                    None,
-                )
+                Evaluator::new(Compiled::Apply(Operator::And, operands.collect::<Result<_>>()?))
             }
         };
         let counter = self.begin(draft, |planner| {
@@ -44,10 +48,16 @@ impl<'a> Planner<'_, 'a> {
         draft: &mut Draft<'_, 'a>,
     ) -> Result<Evaluator> {
         let compiled = self.compile(expression, draft)?;
-        // A solution is told from others by what was matched, which a `BIND` in between does not change.
-        let solution = (!expression.is_deterministic())
-            .then(|| draft.layout.slots(draft.known.certain.iter()));
-        Ok(Evaluator::new(compiled, solution))
+        if !self.is_volatile(|it| it.of_expression(expression)) {
+            return Ok(Evaluator::new(compiled));
+        }
+        // A `BIND` does not make another solution of a row, so a run of them shares one numbering.
+        if draft.numbering.is_none() && names_a_blank_node(expression) {
+            self.flush(draft)?;
+            let slot = *draft.numbering.insert(draft.layout.spare());
+            draft.pipeline.push(Numbering::new(slot), Counter::default());
+        }
+        Ok(Evaluator::volatile(compiled, draft.numbering))
     }
 
     fn compile(&mut self, expression: &Expression, draft: &mut Draft<'_, 'a>) -> Result<Compiled> {
@@ -88,12 +98,15 @@ impl<'a> Planner<'_, 'a> {
     fn exists(&mut self, pattern: &Pattern, draft: &mut Draft<'_, 'a>) -> Result<usize> {
         let counter = self.begin(draft, |_| "test whether there exists".to_owned())?;
         let mentioned = pattern.facts.mentioned.and(&draft.known.possible);
+        let evaluations = self.is_volatile(|it| it.of_pattern(pattern)).then(Evaluations::default);
         let (pipeline, _) = self.branch(draft, |planner, branch| {
-            branch.known.ambient.add(&mentioned);
+            branch.substitute(&mentioned);
+            branch.known.starts_evaluation = true;
+            branch.known.evaluations.clone_from(&evaluations);
             planner.join(pattern, branch)
         })?;
         let (slots, slot) = (draft.layout.slots(mentioned.iter()), draft.layout.spare());
-        self.add(draft, Exists::new(self.cx, pipeline, slots, slot), counter);
+        self.add(draft, Exists::new(self.cx, pipeline, slots, slot, evaluations), counter);
         Ok(slot)
     }
 }

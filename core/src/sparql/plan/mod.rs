@@ -8,11 +8,13 @@ mod estimate;
 mod estimate_mapped;
 mod explain;
 mod expression;
+mod known;
 mod order;
 mod pattern;
 mod pushdown;
 mod select;
 mod sequence;
+mod subquery;
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -20,12 +22,13 @@ use std::rc::Rc;
 pub(crate) use explain::Explanation;
 use foldhash::HashMap;
 
-use super::algebra::{Pattern, Query, Term, Var, Vars};
-use super::execute::{Context, Counter, Pipeline, Position, Producer};
+use super::algebra::{Pattern, Query, Term, Var, Vars, Volatility};
+use super::execute::{Compiled, Context, Counter, Evaluator, Extend, Pipeline, Position, Producer};
 use crate::Result;
 use crate::codec::{Id, NodeSet};
 use crate::storage::join::Costs;
 use estimate::{Estimate, Statistics};
+use known::Known;
 
 pub(crate) struct Plan<'a> {
     pub(crate) root: Box<dyn Producer<'a> + 'a>,
@@ -47,48 +50,10 @@ struct Planner<'p, 'a> {
     estimates: HashMap<*const Pattern, Rc<Estimate>>,
     explanation: Explanation,
     has_property_tables: bool,
+    /// Whether anything in the query is volatile. Most often nothing is, and nothing need be searched.
+    has_volatile: bool,
     places: HashMap<crate::partition::Pattern, Option<pushdown::Placed<'a>>>,
     slots: pushdown::Slots<'a>,
-}
-
-/// What is known of the rows at some point of a plan.
-#[derive(Clone)]
-struct Known {
-    certain: Vars,
-    possible: Vars,
-    /// Those that stand for constants here: parameters, and what is outside an `EXISTS`. Every
-    /// pattern is meant to see them.
-    ambient: Vars,
-    /// How many rows to expect, over the whole run.
-    rows: f64,
-    /// How many different values to expect of some variables.
-    distinct: HashMap<Var, f64>,
-    /// The variables that have one value in all rows.
-    fixed: Vec<(Var, Id)>,
-    /// Whether there is only the one row that a run starts with.
-    is_seed: bool,
-}
-
-impl Known {
-    fn seed() -> Self {
-        let none = Vars::default;
-        Self {
-            certain: none(),
-            possible: none(),
-            ambient: none(),
-            rows: 1.0,
-            distinct: HashMap::default(),
-            fixed: Vec::new(),
-            is_seed: true,
-        }
-    }
-
-    /// Notes that the rows have been joined with something.
-    fn bind(&mut self, certain: &Vars, possible: &Vars) {
-        self.certain.add(certain);
-        self.possible.add(possible);
-        self.is_seed = false;
-    }
 }
 
 /// The slots of a row.
@@ -133,11 +98,34 @@ struct Draft<'l, 'a> {
     chain: Option<pushdown::Chain<'a>>,
     /// The same for patterns on mapped tables. It never has both.
     mapped: Option<pushdown::MappedChain<'a>>,
+    /// The slot that numbers its rows, if they have been numbered since they were last joined.
+    numbering: Option<usize>,
 }
 
 impl<'l, 'a> Draft<'l, 'a> {
     fn new(layout: &'l mut Layout, known: Known) -> Self {
-        Self { layout, known, pipeline: Pipeline::default(), chain: None, mapped: None }
+        Self {
+            layout,
+            known,
+            pipeline: Pipeline::default(),
+            chain: None,
+            mapped: None,
+            numbering: None,
+        }
+    }
+
+    /// Makes variables stand for the terms that the rows now have, in all that follows.
+    fn substitute(&mut self, vars: &Vars) {
+        let known = &mut self.known;
+        known.ambient.add(vars);
+        known.overwritten = known.overwritten.without(vars);
+        known.originals.retain(|&(var, _)| !vars.contains(var));
+        for var in vars.without(&known.certain).iter() {
+            let original = self.layout.spare();
+            let value = Evaluator::new(Compiled::Slot(self.layout.slot(var)));
+            self.pipeline.push(Extend::new(original, value, false), Counter::default());
+            known.originals.push((var, original));
+        }
     }
 
     /// A pipeline that takes this one's rows, within one of its steps.
@@ -171,6 +159,8 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
         matched: query.matched.or(&known.ambient),
         estimates: HashMap::default(),
         has_property_tables: cx.source.catalog.parts.iter().any(|part| !part.is_statements()),
+        has_volatile: Volatility(&|iri| cx.setup.extensions.is_volatile(iri))
+            .of_select(&query.select),
         places: HashMap::default(),
         slots: HashMap::default(),
         cx,
@@ -183,6 +173,11 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
 }
 
 impl<'a> Planner<'_, 'a> {
+    /// `test` asks it of some part of the query.
+    fn is_volatile(&self, test: impl FnOnce(Volatility<'_>) -> bool) -> bool {
+        self.has_volatile && test(Volatility(&|iri| self.cx.setup.extensions.is_volatile(iri)))
+    }
+
     fn position(&self, term: Term, layout: &mut Layout) -> Position {
         match term {
             Term::Var(var) => Position::Slot(layout.slot(var)),

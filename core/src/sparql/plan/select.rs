@@ -29,6 +29,8 @@ impl<'a> Planner<'_, 'a> {
         let mut layout = Layout::default();
         layout.slots(known.ambient.iter());
         let mut draft = Draft::new(&mut layout, known);
+        let parameters = draft.known.ambient.clone();
+        draft.substitute(&parameters);
         self.join(pattern, &mut draft)?;
         let columns = finish(self, &mut draft)?;
         self.flush(&mut draft)?;

@@ -1,11 +1,13 @@
 //! Planning a group of patterns.
 //!
 //! SPARQL applies its elements from left to right. Joins commute, so a run of them is ordered
-//! freely. A join also moves ahead of an `OPTIONAL` or the like if neither can tell, and a filter
-//! is applied as soon as its variables have their final values.
+//! freely. A join also moves ahead of an `OPTIONAL`, a `BIND` or the like, unless it could bind a
+//! variable that they would have found unbound, or multiply the rows that reach something volatile.
+//! A filter that is not volatile is applied as soon as its variables have their final values.
 
 use super::estimate::SELECTIVITY;
 use super::order::equated;
+use super::subquery::Purpose;
 use super::{Draft, Planner};
 use crate::Result;
 use crate::sparql::algebra::{Element, Expression, Kind, Operator, Pattern, Vars};
@@ -15,27 +17,35 @@ use crate::sparql::execute::{Extend, Minus, Optional};
 pub(super) struct Condition<'q> {
     pub(super) expression: &'q Expression,
     pub(super) vars: Vars,
+    /// Whether it is cheap and not volatile, so that it may go anywhere.
     pub(super) movable: bool,
+    is_volatile: bool,
     /// Its variables that more than one thing before it may bind.
     pub(super) rebound: Vars,
     /// The stage that it must be applied in, at the latest.
     stage: usize,
 }
 
+fn has_exists(expression: &Expression) -> bool {
+    matches!(expression, Expression::Exists(_)) || expression.operands().iter().any(has_exists)
+}
+
 impl<'q> Condition<'q> {
-    fn new(expression: &'q Expression, stage: usize) -> Self {
+    fn new(expression: &'q Expression, stage: usize, planner: &Planner<'_, '_>) -> Self {
+        let is_volatile = planner.is_volatile(|it| it.of_expression(expression));
         Self {
             expression,
             vars: expression.vars(),
-            movable: expression.is_movable(),
+            movable: !is_volatile && !has_exists(expression),
+            is_volatile,
             rebound: Vars::default(),
             stage,
         }
     }
 
-    pub(super) fn of(element: &'q Element) -> Option<Self> {
+    pub(super) fn of(element: &'q Element, planner: &Planner<'_, '_>) -> Option<Self> {
         if let Element::Filter(expression) = element {
-            Some(Self::new(expression, 0))
+            Some(Self::new(expression, 0, planner))
         } else {
             None
         }
@@ -60,15 +70,37 @@ struct Stage<'q> {
     possible: Vars,
     /// The variables of the filters and the last element.
     observed: Vars,
+    /// Whether any of those is volatile, and so can tell how many rows there are.
+    is_volatile: bool,
 }
 
-fn stages(elements: &[Element]) -> Vec<Stage<'_>> {
+impl Stage<'_> {
+    /// Whether its filters and last element give the same if `pattern` is joined before them.
+    fn commutes_with(&self, pattern: &Pattern) -> bool {
+        let binds = &pattern.facts.possible;
+        binds.and(&self.observed).is_within(&self.certain)
+            && (!self.is_volatile || binds.is_within(&self.certain) && is_duplicate_free(pattern))
+    }
+}
+
+/// Whether a row that binds all of a pattern's variables matches it once at most.
+fn is_duplicate_free(pattern: &Pattern) -> bool {
+    match &pattern.kind {
+        Kind::Triple(_) => true,
+        Kind::Values(values) => {
+            values.columns.len() == 1 && values.cells.is_sorted_by(|a, b| a.is_some() && a < b)
+        }
+        _ => false,
+    }
+}
+
+fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> Vec<Stage<'q>> {
     let (mut stages, mut current) = (Vec::<Stage<'_>>::new(), Stage::default());
     for element in elements {
         let facts = element.facts();
-        let is_blind =
-            |stage: &Stage<'_>| facts.possible.and(&stage.observed).is_within(&stage.certain);
-        if current.last.is_some() || matches!(element, Element::Join(_)) && !is_blind(&current) {
+        if current.last.is_some()
+            || matches!(element, Element::Join(it) if !current.commutes_with(it))
+        {
             let bound = current.last.map(Element::facts).unwrap_or_default();
             let next = Stage {
                 certain: current.certain.or(&bound.certain),
@@ -80,7 +112,7 @@ fn stages(elements: &[Element]) -> Vec<Stage<'_>> {
         match element {
             Element::Join(pattern) => {
                 let can_pass = |stage: &&Stage<'_>| {
-                    is_blind(stage)
+                    stage.commutes_with(pattern)
                         && facts.possible.meets(&stage.certain)
                         && !matches!(pattern.kind, Kind::Service(_))
                 };
@@ -96,6 +128,7 @@ fn stages(elements: &[Element]) -> Vec<Stage<'_>> {
             _ => current.last = Some(element),
         }
         current.observed.add(&facts.mentioned);
+        current.is_volatile |= planner.is_volatile(|it| it.of_element(element));
     }
     stages.push(current);
     stages
@@ -109,7 +142,7 @@ impl<'a> Planner<'_, 'a> {
         conditions: &[Expression],
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
-        self.stages(stages(elements), conditions, draft)
+        self.stages(stages(elements, self), conditions, draft)
     }
 
     /// Joins a pattern, and then applies `conditions`.
@@ -120,7 +153,7 @@ impl<'a> Planner<'_, 'a> {
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
         match &pattern.kind {
-            Kind::Sequence(elements) if Self::can_see_bindings(pattern, &draft.known) => {
+            Kind::Sequence(elements) if self.can_see_bindings(pattern, &draft.known) => {
                 self.sequence(elements, conditions, draft)
             }
             _ => self.stages(
@@ -150,7 +183,7 @@ impl<'a> Planner<'_, 'a> {
             stage.joins.iter().for_each(|join| note(&join.facts.possible, &mut rebound));
             pending.extend(stage.filters.iter().map(|filter| Condition {
                 rebound: rebound.clone(),
-                ..Condition::new(filter, number)
+                ..Condition::new(filter, number, self)
             }));
             stage.last.iter().for_each(|last| note(&last.facts().possible, &mut rebound));
         }
@@ -221,9 +254,7 @@ impl<'a> Planner<'_, 'a> {
             let is_final = condition.vars.is_within(&known.possible)
                 && !condition.vars.without(&known.certain).meets(&condition.rebound);
             end == Some(condition.stage)
-                || is_final
-                    && (condition.movable
-                        || end.is_some() && condition.expression.is_deterministic())
+                || is_final && (condition.movable || end.is_some() && !condition.is_volatile)
         };
         let mut ready: Vec<_> = pending.extract_if(.., is_ready).collect();
         ready.sort_by_key(|condition| !condition.movable);
@@ -259,6 +290,7 @@ impl<'a> Planner<'_, 'a> {
                 inner.distinct.into_iter().for_each(|(var, distinct)| {
                     _ = draft.known.distinct.entry(var).or_insert(distinct)
                 });
+                draft.numbering = None;
                 self.add(draft, Optional::new(pipeline, tag), counter);
             }
             Element::Minus(pattern) => {
@@ -267,7 +299,7 @@ impl<'a> Planner<'_, 'a> {
                     let counter = self.begin(draft, |planner| {
                         format!("minus, by hash on {}", planner.show_vars(shared.iter()))
                     })?;
-                    let (subquery, _) = self.subquery(pattern, &shared, &shared, draft)?;
+                    let (subquery, _) = self.subquery(pattern, Purpose::Minus(&shared), draft)?;
                     draft.known.rows *= 0.5;
                     self.add(draft, Minus::new(subquery), counter);
                 }

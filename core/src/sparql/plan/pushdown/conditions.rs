@@ -53,11 +53,18 @@ impl<'a> Planner<'_, 'a> {
             self.runs_joins() && matches!(self.cx.source.catalog.codec.cells, Cells::Ids(_));
         match output.class.filter(|_| has_values && !repeats && chain.tables() < MOST_TABLES)? {
             class @ Class::String => Some(Scale::Dictionary(class, dictionary::TEXT)),
+            Class::Number if !self.has_only_true_numbers() => None,
             class @ (Class::Number | Class::Instant | Class::LocalTime | Class::Day) => {
                 Some(Scale::Dictionary(class, dictionary::VALUE))
             }
             _ => None,
         }
+    }
+
+    /// If that cannot be found out, we compare them ourselves, and will meet the failure there.
+    fn has_only_true_numbers(&self) -> bool {
+        let Cells::Ids(dictionary) = &self.cx.source.catalog.codec.cells else { return false };
+        dictionary.has_only_true_numbers(self.cx.source.txn).unwrap_or(false)
     }
 
     /// The column by which a variable compares. Its term is looked up once at most.

@@ -1,0 +1,63 @@
+//! The results of a subquery, kept for each combination of its parameters.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::{Context, Live};
+use crate::codec::Id;
+
+/// Past this many combinations, results that can be found again are dropped.
+const MOST_TABLES: usize = 1 << 16;
+
+/// Counts the evaluations of a volatile `EXISTS`.
+pub(crate) type Evaluations = Rc<Cell<u64>>;
+
+/// How long the results of a subquery hold.
+#[derive(Clone)]
+pub(crate) enum Lifetime {
+    /// They are the same whenever they are found, so keeping them only saves time.
+    Repeatable,
+    /// It is volatile, so all rows must meet the same results.
+    Run,
+    /// It is volatile, and the `EXISTS` around it evaluates it anew for each row.
+    Evaluation(Evaluations),
+}
+
+pub(super) struct Tables<T> {
+    pub(super) by_parameters: HashMap<Vec<Id>, T>,
+    lifetime: Lifetime,
+    /// The evaluation that they belong to.
+    evaluation: u64,
+}
+
+impl<T> Tables<T> {
+    pub(super) fn new(lifetime: Lifetime) -> Self {
+        Self { by_parameters: HashMap::default(), lifetime, evaluation: 0 }
+    }
+
+    /// Drops them if they no longer hold, or take more room than they are worth.
+    pub(super) fn expire(&mut self, cx: &Context<'_>) {
+        let count = self.by_parameters.len();
+        let have_expired = match &self.lifetime {
+            Lifetime::Repeatable => {
+                count > MOST_TABLES || count > 1 && cx.charge.available() < cx.charge.limit() / 2
+            }
+            Lifetime::Run => false,
+            Lifetime::Evaluation(now) => {
+                std::mem::replace(&mut self.evaluation, now.get()) != now.get()
+            }
+        };
+        if have_expired {
+            self.by_parameters.clear();
+        }
+    }
+
+    pub(super) fn trace(&self, live: &mut Live, trace: impl Fn(&T, &mut Live)) {
+        for (parameters, table) in &self.by_parameters {
+            live.keep(parameters);
+            trace(table, live);
+        }
+    }
+}
