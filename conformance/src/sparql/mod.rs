@@ -1,7 +1,12 @@
 //! Cases for queries and updates.
 
 pub mod api;
+pub mod cases;
+pub mod differential;
+mod generate;
 pub mod limits;
+pub mod memory;
+mod oracle;
 pub mod plans;
 pub mod random;
 pub mod semantics;
@@ -52,6 +57,20 @@ macro_rules! sparql_cases {
                 counts_by_predicate_are_exact
                 sql_gets_what_it_answers_exactly
                 one_row_answers_a_star
+            ]
+            cases [
+                known_pitfalls_are_avoided
+                volatile_functions_run_once_for_each_solution
+                values_follow_xpath
+                plans_keep_to_the_algebra
+                what_is_too_large_fails
+            ]
+            memory [
+                streaming_queries_need_constant_memory
+                swept_terms_leave_held_ones_alone
+            ]
+            differential [
+                generated_requests_agree_with_the_standard
             ]
             random [
                 random_queries_agree_with_spareval
