@@ -99,11 +99,14 @@ impl Error {
     }
 
     pub(crate) fn syntax(position: Position, message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Syntax, message.to_string()).at(position)
+    }
+
+    /// Says where in a text it is.
+    pub(crate) fn at(mut self, position: Position) -> Self {
         let Position { line, column } = position;
-        let mut error =
-            Self::new(ErrorKind::Syntax, format!("line {line}, column {column}: {message}"));
-        error.0.position = Some(position);
-        error
+        self.0.position = Some(position);
+        self.within(format_args!("line {line}, column {column}"))
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
