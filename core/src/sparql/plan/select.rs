@@ -1,13 +1,13 @@
 //! Planning what makes rows: a selection with its modifiers, and a grouping.
 
-use spargebra::algebra::AggregateFunction;
-
 use super::estimate::groups;
 use super::{Draft, Known, Layout, Planner};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{self, Finder, GRAPH, PREDICATE};
-use crate::sparql::algebra::{Aggregate, Argument, Expression, Group, Kind, Pattern, Select};
+use crate::sparql::algebra::{
+    Aggregate, AggregateFunction, Argument, Expression, Group, Kind, Pattern, Select,
+};
 use crate::sparql::execute::{Aggregator, Count, Distinct, Grouping, Producer, Slice, Solve, Sort};
 use crate::sparql::value::Accumulator;
 use crate::storage::{ColumnType, Table};

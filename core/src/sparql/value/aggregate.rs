@@ -4,8 +4,6 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use spargebra::algebra::AggregateFunction;
-
 use super::decimal::Decimal;
 use super::extension::Folding;
 use super::number::Number;
@@ -13,6 +11,7 @@ use super::strings::{MAX_STRING_BYTES, too_long};
 use super::{Environment, Value};
 use crate::Result;
 use crate::codec::Kind;
+use crate::sparql::algebra::AggregateFunction;
 
 /// One aggregate over one group. Clone a new one for each group.
 #[derive(Clone, Debug)]

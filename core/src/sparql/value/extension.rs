@@ -4,6 +4,7 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use oxrdf::Term;
@@ -11,12 +12,14 @@ use oxrdf::Term;
 use super::Value;
 use crate::codec::Node;
 
-/// Whether the same arguments give the same value throughout one execution.
+/// Whether an application's function or aggregate gives the same value for the same arguments,
+/// throughout one run of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Determinism {
-    /// A plan may move a call, and remember its value.
+#[non_exhaustive]
+pub enum Determinism {
+    /// It does, so a plan may move a call, leave it out, or remember its value.
     Deterministic,
-    /// It is called once for each solution, where the query has it.
+    /// It may not, like `RAND()`. It is called once for each solution, where the query has it.
     Volatile,
 }
 
@@ -36,13 +39,20 @@ pub(crate) trait Fold {
 
 #[derive(Clone, Default)]
 pub(crate) struct Extensions {
-    functions: HashMap<String, (Arc<Call>, Determinism)>,
+    functions: HashMap<String, (Arc<Call>, Determinism, RangeInclusive<usize>)>,
     aggregates: HashMap<String, (Arc<Start>, Determinism)>,
 }
 
 impl Extensions {
-    pub(crate) fn add_function(&mut self, iri: String, determinism: Determinism, call: Arc<Call>) {
-        self.functions.insert(iri, (call, determinism));
+    pub(crate) fn add_function(
+        &mut self,
+        iri: String,
+        arity: RangeInclusive<usize>,
+        determinism: Determinism,
+        call: Arc<Call>,
+    ) {
+        self.aggregates.remove(&iri);
+        self.functions.insert(iri, (call, determinism, arity));
     }
 
     pub(crate) fn add_aggregate(
@@ -51,11 +61,17 @@ impl Extensions {
         determinism: Determinism,
         start: Arc<Start>,
     ) {
+        self.functions.remove(&iri);
         self.aggregates.insert(iri, (start, determinism));
     }
 
     pub(crate) fn function(&self, iri: &str) -> Option<&Arc<Call>> {
-        self.functions.get(iri).map(|(call, _)| call)
+        self.functions.get(iri).map(|(call, ..)| call)
+    }
+
+    /// How many arguments a function takes.
+    pub(crate) fn arity(&self, iri: &str) -> Option<RangeInclusive<usize>> {
+        self.functions.get(iri).map(|(.., arity)| arity.clone())
     }
 
     pub(crate) fn aggregate(&self, iri: &str) -> Option<&Arc<Start>> {
@@ -64,7 +80,7 @@ impl Extensions {
 
     /// Whether it names a function or an aggregate that is not deterministic.
     pub(crate) fn is_volatile(&self, iri: &str) -> bool {
-        matches!(self.functions.get(iri), Some((_, Determinism::Volatile)))
+        matches!(self.functions.get(iri), Some((_, Determinism::Volatile, _)))
             || matches!(self.aggregates.get(iri), Some((_, Determinism::Volatile)))
     }
 }

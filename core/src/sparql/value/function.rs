@@ -3,7 +3,6 @@
 use oxilangtag::LanguageTag;
 use oxrdf::vocab::{rdf, xsd};
 use oxsdatatypes::DayTimeDuration;
-use spargebra::algebra::Function as Name;
 
 use super::cast::Cast;
 use super::decimal::Rounding;
@@ -14,6 +13,7 @@ use super::number::Number;
 use super::pattern::{Dialect, Pattern, PatternCache};
 use super::{Environment, Value, rdql, strings};
 use crate::codec::{Kind, Node};
+use crate::sparql::algebra::Function as Name;
 use crate::{ErrorKind, Result};
 
 /// A function, ready to be called for each solution.
@@ -72,8 +72,15 @@ impl Function {
                     match (Cast::named(iri.as_str()), environment.extensions.function(iri.as_str()))
                     {
                         (Some(cast), _) => Body::Cast(cast),
-                        (None, Some(call)) => Body::Application(Scalar(call.clone())),
-                        (None, None) => Body::Unknown,
+                        (None, Some(call))
+                            if environment
+                                .extensions
+                                .arity(iri.as_str())
+                                .is_some_and(|arity| arity.contains(&constants.len())) =>
+                        {
+                            Body::Application(Scalar(call.clone()))
+                        }
+                        (None, _) => Body::Unknown,
                     }
                 }
             },

@@ -21,21 +21,19 @@ mod pattern;
 pub(super) mod rdql;
 mod strings;
 #[cfg(test)]
-pub(super) mod tests;
+mod tests;
 
 use std::borrow::Cow;
 
 pub(crate) use aggregate::Accumulator;
 pub(crate) use environment::Environment;
-#[allow(unused_imports, reason = "for the API that registers functions")]
-pub(crate) use extension::{Determinism, Extensions, Fold};
+pub use extension::Determinism;
+pub(crate) use extension::{Extensions, Fold};
 pub(crate) use faults::Listener;
-#[allow(unused_imports, reason = "for the checks before a run")]
 pub(crate) use function::{Function, is_deterministic, is_known_function};
 use moment::{Calendar, Moment};
 use number::{Number, Operator};
 use oxrdf::vocab::xsd;
-#[allow(unused_imports, reason = "for the checks before a run")]
 pub(crate) use pattern::check_pattern;
 
 use crate::codec::{Kind, Node, SharedNode, integer_bounds};

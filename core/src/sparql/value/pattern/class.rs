@@ -40,7 +40,8 @@ pub(super) fn block(name: &str) -> Option<String> {
             // A block starts at a multiple of 16.
             let starts = (0..=char::MAX.into()).step_by(16).filter_map(char::from_u32);
             let blocks = starts.filter_map(|start| {
-                unicode_blocks::find_unicode_block(start).filter(|it| it.start() == u32::from(start))
+                unicode_blocks::find_unicode_block(start)
+                    .filter(|it| it.start() == u32::from(start))
             });
             let block = { blocks }.find(|block| plain(block.name()) == wanted)?;
             format!(r"\x{{{:X}}}-\x{{{:X}}}", block.start(), block.end())

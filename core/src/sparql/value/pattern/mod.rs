@@ -67,6 +67,19 @@ impl Flaw {
     fn malformed(reason: impl Display) -> Self {
         Self::Malformed(reason.to_string())
     }
+
+    fn into_error(self, source: &str) -> Error {
+        let shown = excerpt(source);
+        match self {
+            Self::Malformed(reason) => {
+                Error::invalid(format!("the regular expression {shown:?} is malformed: {reason}"))
+            }
+            Self::TooLarge => Error::new(
+                ErrorKind::Limit,
+                format!("the regular expression {shown:?} is too large to compile"),
+            ),
+        }
+    }
 }
 
 impl From<regex_syntax::Error> for Flaw {
@@ -85,25 +98,19 @@ impl From<regex_syntax::Error> for Flaw {
 
 /// Checks the arguments of `REGEX`, or with a `replacement` those of `REPLACE`.
 ///
-/// The error is `Invalid` if they are malformed and `Limit` if they are too large.
+/// The error is `Invalid` if they are malformed. No automaton is built for the pattern, which would
+/// take as long as a small query does, so one that passes may yet be too large.
 pub(crate) fn check_pattern(source: &str, flags: &str, replacement: Option<&str>) -> Result<()> {
-    let pattern = Pattern::new(Dialect::XPath, source, flags)?;
-    replacement.map_or(Ok(()), |replacement| pattern.replace("", replacement).map(drop))
+    Parsed::new(Dialect::XPath, source, flags).map_err(|flaw| flaw.into_error(source))?;
+    let Some(replacement) = replacement else { return Ok(()) };
+    Pattern::new(Dialect::XPath, "", flags)?.replace("", replacement).map(drop)
 }
 
 impl Pattern {
     pub(super) fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self> {
-        let excerpt = excerpt(source);
-        match Matcher::new(dialect, source, flags) {
-            Ok(matcher) => Ok(Self { matcher, quoted: flags.contains('q'), excerpt }),
-            Err(Flaw::Malformed(reason)) => Err(Error::invalid(format!(
-                "the regular expression {excerpt:?} is malformed: {reason}"
-            ))),
-            Err(Flaw::TooLarge) => Err(Error::new(
-                ErrorKind::Limit,
-                format!("the regular expression {excerpt:?} is too large to compile"),
-            )),
-        }
+        let matcher = Parsed::new(dialect, source, flags).and_then(Matcher::new);
+        let matcher = matcher.map_err(|flaw| flaw.into_error(source))?;
+        Ok(Self { matcher, quoted: flags.contains('q'), excerpt: excerpt(source) })
     }
 
     #[inline]
@@ -137,7 +144,13 @@ fn spell<'a>(alphabet: &Option<Arc<Alphabet>>, text: &'a str) -> Cow<'a, str> {
     alphabet.as_ref().map_or(Cow::Borrowed(text), |alphabet| alphabet.spell(text))
 }
 
-impl Matcher {
+/// A pattern that is known to be well formed.
+enum Parsed {
+    Regular(Hir),
+    WithBackReferences(String),
+}
+
+impl Parsed {
     fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, Flaw> {
         if let Some(flag) = flags.chars().find(|&flag| !"smixq".contains(flag)) {
             return Err(Flaw::malformed(format_args!("{flag:?} is not among the flags smixq")));
@@ -155,11 +168,22 @@ impl Matcher {
                 let translation = translate::translate(source, flags)?;
                 text.push_str(&translation.text);
                 if translation.has_back_reference {
-                    return Self::backtracking(&text);
+                    // With each back-reference as a plain character, the rest gets the usual diagnosis.
+                    regex_syntax::parse(&translate::without_back_references(&text))?;
+                    return Ok(Self::WithBackReferences(text));
                 }
             }
         }
-        let parsed = regex_syntax::parse(&text)?;
+        Ok(Self::Regular(regex_syntax::parse(&text)?))
+    }
+}
+
+impl Matcher {
+    fn new(parsed: Parsed) -> Result<Self, Flaw> {
+        let parsed = match parsed {
+            Parsed::Regular(parsed) => parsed,
+            Parsed::WithBackReferences(text) => return Self::backtracking(&text),
+        };
         if let Some(regex) = automaton(&parsed, SMALL_BYTES) {
             return Ok(Self::Automaton(regex, None));
         }
@@ -169,8 +193,6 @@ impl Matcher {
     }
 
     fn backtracking(text: &str) -> Result<Self, Flaw> {
-        // With each back-reference as a plain character, the rest gets the usual diagnosis.
-        regex_syntax::parse(&translate::without_back_references(text))?;
         let regex = fancy_regex::RegexBuilder::new(text)
             .backtrack_limit(MAX_BACKTRACKS)
             .delegate_size_limit(MAX_AUTOMATON_BYTES)

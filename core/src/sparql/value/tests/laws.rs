@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
+use crate::sparql::algebra::Function as Name;
 use oxrdf::NamedNode;
 use proptest::prelude::*;
-use spargebra::algebra::Function as Name;
 
 use super::super::decimal::Decimal;
 use super::super::{Environment, Function, Value, XSD};

@@ -12,6 +12,7 @@ use spargebra::{Query, SparqlParser};
 
 use super::{Environment, Function, Value, XSD};
 use crate::codec::Node;
+use crate::sparql::algebra::Function as Name;
 
 const BASE: &str = "http://e/";
 
@@ -36,7 +37,14 @@ fn show(value: Option<Value>) -> String {
     value.to_node().node().to_term().to_string().replace(XSD, "")
 }
 
-pub(in crate::sparql) fn evaluate(
+fn ours(name: &spargebra::algebra::Function) -> Name {
+    match name {
+        spargebra::algebra::Function::Custom(iri) => Name::Custom(iri.clone()),
+        keyword => crate::sparql::parse::function_named(&keyword.to_string()).unwrap(),
+    }
+}
+
+fn evaluate(
     expression: &Expression,
     row: &HashMap<Variable, Value>,
     environment: &mut Environment,
@@ -68,6 +76,7 @@ pub(in crate::sparql) fn evaluate(
         E::UnaryPlus(inner) => of(inner)?.plus(),
         E::UnaryMinus(inner) => of(inner)?.negate(),
         E::FunctionCall(name, arguments) => {
+            let name = &ours(name);
             let values = arguments.iter().map(of).collect::<Option<Vec<_>>>()?;
             let [varying, constant] = [false, true].map(|constant| {
                 let known: Vec<_> = values.iter().map(|it| constant.then(|| it.clone())).collect();

@@ -1,6 +1,6 @@
 //! Expressions and their exact results.
 
-use spargebra::algebra::{AggregateFunction, Function as Name};
+use crate::sparql::algebra::{AggregateFunction, Function as Name};
 
 use super::super::strings::MAX_STRING_BYTES;
 use super::super::{Accumulator, Environment, Function, Value};
@@ -259,7 +259,7 @@ fn aggregates_give_one_answer_in_any_order() {
             assert_eq!(
                 show(accumulator.finish().unwrap()),
                 term(expected),
-                "{function} of {inputs}"
+                "{function:?} of {inputs}"
             );
             let step = values.len().min(1);
             if turn == values.len() { values.reverse() } else { values.rotate_left(step) }
