@@ -41,8 +41,8 @@ pub use pattern::Pattern;
 pub use quads::{Quads, Triples};
 #[cfg(feature = "sparql")]
 pub use query::{
-    CancelToken, Query, QueryOptions, QueryParser, QueryResults, QueryTriples, Request,
-    ResultFormat, Solution, Solutions, Update,
+    Aggregate, CancelToken, Determinism, Query, QueryOptions, QueryParser, QueryResults,
+    QueryTriples, Request, ResultFormat, Solution, Solutions, Update, Warning,
 };
 pub use reification::ReificationStyle;
 pub use schema::{Advice, ColumnSchema, NativeType, Schema, TableInfo, TableSchema};
