@@ -171,11 +171,6 @@ pub fn deep_and_long_queries_never_overflow(site: &Site) -> Outcome {
         run(format!("{}?s :p ?o{}", "{ SELECT * { ".repeat(45), " } }".repeat(45)))?,
         ["true"]
     );
-    assert_fails(
-        run(format!("FILTER({}true{})", "!(".repeat(60), ")".repeat(60))),
-        ErrorKind::Limit,
-        "may nest",
-    );
     for chain in [
         format!("{} {{ ?s :p ?o }}", "{ ?s :q ?o } UNION ".repeat(2000)),
         format!("?s :p ?o {}", "OPTIONAL { ?s :p ?o } ".repeat(1000)),

@@ -18,9 +18,6 @@ const UT: &str = "http://www.w3.org/2009/sparql/tests/test-update#";
 const RS: &str = "http://www.w3.org/2001/sw/DataAccess/tests/result-set#";
 const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
 
-const KNOWN_FAILURES: &[(&str, &str)] =
-    &[("#syn-bad-26", "spargebra reads `?x<?a&&?b>?y` as comparisons, not as an IRI")];
-
 /// The standard gives these results a value and a type, and no spelling. The suite's files spell
 /// them in several ways, so they are compared by value, and must differ if they are not.
 const BY_VALUE: &[&str] = &[
@@ -196,7 +193,7 @@ pub(crate) fn run_all(site: &Site, prepare: &dyn Fn(&mut Transaction) -> Outcome
         path: data_folder().join("w3c/sparql"),
         base: "https://w3c.github.io/rdf-tests/sparql/",
     };
-    let (store, mut verdicts) = (site.open()?, Verdicts::new(KNOWN_FAILURES));
+    let (store, mut verdicts) = (site.open()?, Verdicts::new(&[]));
     let roots =
         ["sparql10/manifest.ttl", "sparql11/manifest.ttl", "sparql11/manifest-sparql11-fed.ttl"];
     let (mut pending, mut seen) = (

@@ -1,8 +1,6 @@
 //! Expressions.
 
-use spargebra::algebra::Function;
-
-use super::{Constant, Facts, Pattern, Var, Vars};
+use super::{Constant, Facts, Function, Pattern, Var, Vars};
 use crate::sparql::value;
 
 pub(crate) enum Expression {
@@ -34,6 +32,20 @@ pub(crate) enum Operator {
 }
 
 impl Expression {
+    pub(crate) fn negated(self) -> Self {
+        Self::Apply(Operator::Not, vec![self])
+    }
+
+    /// This, and then one of `+-*/` with an operand. A chain grows longer, and no deeper.
+    pub(crate) fn then(mut self, sign: char, operand: Self) -> Self {
+        let Self::Apply(Operator::Arithmetic(signs), operands) = &mut self else {
+            return Self::Apply(Operator::Arithmetic(vec![sign]), vec![self, operand]);
+        };
+        signs.push(sign);
+        operands.push(operand);
+        self
+    }
+
     pub(crate) fn operands(&self) -> &[Self] {
         match self {
             Self::Apply(_, operands) | Self::Call(_, operands) => operands,

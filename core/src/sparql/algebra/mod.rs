@@ -3,15 +3,20 @@
 //! It is SPARQL's algebra with chains flattened into lists, so that its depth is the query's real
 //! nesting, and with the [`Facts`] that a planner needs worked out once.
 
+mod build;
 mod expression;
+mod function;
 mod sequence;
+mod update;
 mod vars;
 
 use std::sync::Arc;
 
+pub(crate) use build::Builder;
 pub(crate) use expression::{Expression, Operator};
+pub(crate) use function::{AggregateFunction, Function};
 pub(crate) use sequence::{Element, Sequence};
-use spargebra::algebra::AggregateFunction;
+pub(crate) use update::{Data, GraphTarget, Operation, Transfer};
 pub(crate) use vars::{Var, Vars};
 
 use crate::codec::{NodeSet, SharedNode};
@@ -94,6 +99,7 @@ impl Triple {
     }
 }
 
+#[derive(Clone)]
 pub(crate) enum Path {
     Link(Constant),
     /// Any predicate but these.
@@ -130,6 +136,13 @@ pub(crate) struct Select {
     pub(crate) distinct: bool,
     pub(crate) offset: usize,
     pub(crate) limit: Option<usize>,
+}
+
+impl Select {
+    /// All solutions of a pattern, as they come.
+    pub(crate) fn all(pattern: Pattern, columns: Vec<Var>) -> Self {
+        Self { pattern, order: Vec::new(), columns, distinct: false, offset: 0, limit: None }
+    }
 }
 
 pub(crate) struct Group {

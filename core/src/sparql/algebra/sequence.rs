@@ -52,6 +52,10 @@ pub(crate) struct Sequence {
 }
 
 impl Sequence {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.elements.is_empty()
+    }
+
     pub(crate) fn certain(&self) -> &Vars {
         &self.facts.certain
     }
@@ -97,6 +101,14 @@ impl Sequence {
                 elements.into_iter().for_each(|element| self.push(element));
             }
             kind => self.push(Element::Join(Pattern { kind, facts: pattern.facts })),
+        }
+    }
+
+    /// Joins the union of one or more patterns.
+    pub(crate) fn join_any(&mut self, branches: Vec<Pattern>) {
+        match <[Pattern; 1]>::try_from(branches) {
+            Ok([only]) => self.join(only),
+            Err(branches) => self.join(Kind::Union(branches).into()),
         }
     }
 

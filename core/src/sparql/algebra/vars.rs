@@ -36,7 +36,11 @@ impl Vars {
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
-        *self = self.or(other);
+        self.first |= other.first;
+        if self.rest.len() < other.rest.len() {
+            self.rest.resize(other.rest.len(), 0);
+        }
+        self.rest.iter_mut().zip(&other.rest).for_each(|(own, other)| *own |= other);
     }
 
     pub(crate) fn or(&self, other: &Self) -> Self {

@@ -1,165 +1,225 @@
-//! Translating expressions.
+//! Expressions. A chain of one operator becomes one list, so only brackets make them deep.
 
-use oxrdf::LiteralRef;
-use oxrdf::vocab::xsd;
-use spargebra::algebra::Expression as Theirs;
+use std::ops::RangeInclusive;
 
-use super::translator::Translator;
+use super::built_in::{BUILT_INS, BuiltIn, Callee};
+use super::lex::{Keyword, Kind, Symbol};
+use super::parser::Parser;
 use crate::Result;
-use crate::codec;
-use crate::sparql::algebra::{
-    Constant, Element, Expression, Kind, Operator, Sequence, Values, Var,
-};
+use crate::sparql::algebra::{Expression, Operator};
+use crate::sparql::lint::count_arguments;
 
-/// The operands of a chain that leans left, each but the first with the sign before it.
-fn flatten<'a>(
-    mut expression: &'a Theirs,
-    split: impl Fn(&'a Theirs) -> Option<(&'a Theirs, char, &'a Theirs)>,
-) -> (Vec<&'a Theirs>, Vec<char>) {
-    let (mut operands, mut signs) = (Vec::new(), Vec::new());
-    while let Some((left, sign, right)) = split(expression) {
-        operands.push(right);
-        signs.push(sign);
-        expression = left;
-    }
-    operands.push(expression);
-    (operands.into_iter().rev().collect(), signs.into_iter().rev().collect())
-}
+type Rule<'a> = fn(&mut Parser<'a>) -> Result<Expression>;
 
-fn arithmetic(expression: &Theirs) -> Option<(&Theirs, char, &Theirs)> {
-    match expression {
-        Theirs::Add(a, b) => Some((a, '+', b)),
-        Theirs::Subtract(a, b) => Some((a, '-', b)),
-        Theirs::Multiply(a, b) => Some((a, '*', b)),
-        Theirs::Divide(a, b) => Some((a, '/', b)),
-        _ => None,
-    }
-}
+const EXPRESSION: &str = "an expression: a variable, a literal, an IRI, a function or `(`";
 
-/// The literal that `-1.50` or `+7` is. The parser reads the sign as an operator, losing the spelling.
-fn signed_number(expression: &Theirs) -> Option<(String, oxrdf::NamedNodeRef<'_>)> {
-    let (sign, operand) = match expression {
-        Theirs::UnaryMinus(operand) => ('-', operand),
-        Theirs::UnaryPlus(operand) => ('+', operand),
-        _ => return None,
-    };
-    let Theirs::Literal(literal) = &**operand else { return None };
-    let is_number = [xsd::INTEGER, xsd::DECIMAL, xsd::DOUBLE].contains(&literal.datatype());
-    let is_unsigned = literal.value().starts_with(|c: char| c.is_ascii_digit() || c == '.');
-    (is_number && is_unsigned).then(|| (format!("{sign}{}", literal.value()), literal.datatype()))
-}
-
-impl Translator {
-    pub(super) fn expression(&mut self, expression: &Theirs) -> Result<Expression> {
-        if let Some((text, datatype)) = signed_number(expression) {
-            return self
-                .constant(LiteralRef::new_typed_literal(&text, datatype))
-                .map(Expression::Constant);
-        }
-        let (operator, operands): (_, Vec<&Theirs>) = match expression {
-            Theirs::NamedNode(iri) => return self.constant(iri).map(Expression::Constant),
-            Theirs::Literal(literal) => return self.constant(literal).map(Expression::Constant),
-            Theirs::Variable(variable) => return Ok(Expression::Var(self.var(variable))),
-            Theirs::Bound(variable) => return Ok(Expression::Bound(self.var(variable))),
-            Theirs::Exists(pattern) => {
-                return Ok(Expression::Exists(Box::new(self.pattern(pattern)?)));
-            }
-            Theirs::FunctionCall(function, arguments) => {
-                return Ok(Expression::Call(function.clone(), self.expressions(arguments)?));
-            }
-            Theirs::Or(..) => (
-                Operator::Or,
-                flatten(expression, |e| {
-                    if let Theirs::Or(a, b) = e { Some((a, '|', b)) } else { None }
-                })
-                .0,
-            ),
-            Theirs::And(..) => (
-                Operator::And,
-                flatten(expression, |e| {
-                    if let Theirs::And(a, b) = e { Some((a, '&', b)) } else { None }
-                })
-                .0,
-            ),
-            Theirs::Add(..) | Theirs::Subtract(..) | Theirs::Multiply(..) | Theirs::Divide(..) => {
-                let (operands, signs) = flatten(expression, arithmetic);
-                (Operator::Arithmetic(signs), operands)
-            }
-            Theirs::Not(a) => (Operator::Not, vec![a]),
-            Theirs::UnaryMinus(a) => (Operator::Negate, vec![a]),
-            Theirs::UnaryPlus(a) => (Operator::Plus, vec![a]),
-            Theirs::Equal(a, b) => (Operator::Equal, vec![a, b]),
-            Theirs::SameTerm(a, b) => (Operator::SameTerm, vec![a, b]),
-            Theirs::Less(a, b) | Theirs::Greater(b, a) => (Operator::Less, vec![a, b]),
-            Theirs::LessOrEqual(a, b) | Theirs::GreaterOrEqual(b, a) => {
-                (Operator::LessOrEqual, vec![a, b])
-            }
-            Theirs::In(a, list) => (Operator::In, [&**a].into_iter().chain(list).collect()),
-            Theirs::If(a, b, c) => (Operator::If, vec![a, b, c]),
-            Theirs::Coalesce(list) => (Operator::Coalesce, list.iter().collect()),
-        };
-        Ok(Expression::Apply(operator, self.expressions(operands)?))
-    }
-
-    fn expressions<'e>(
-        &mut self,
-        expressions: impl IntoIterator<Item = &'e Theirs>,
-    ) -> Result<Vec<Expression>> {
-        self.nested(|translator| {
-            expressions.into_iter().map(|expression| translator.expression(expression)).collect()
+impl<'a> Parser<'a> {
+    pub(super) fn expression(&mut self) -> Result<Expression> {
+        self.chain(Symbol::Or, Operator::Or, |parser| {
+            parser.chain(Symbol::And, Operator::And, Self::comparison)
         })
     }
 
-    /// The variable and the only terms that it can be, if `condition` says so.
-    fn candidates(&self, condition: &Expression) -> Option<(Var, Vec<Constant>)> {
-        let Expression::Apply(operator, operands) = condition else { return None };
-        // A number equals its other spellings, but these equal only themselves.
-        let constant = |operand: &Expression| match *operand {
-            Expression::Constant(constant)
-                if *operator == Operator::SameTerm
-                    || self.constants.get(constant).kind != codec::Kind::Typed =>
-            {
-                Some(constant)
-            }
-            _ => None,
+    fn chain(
+        &mut self,
+        symbol: Symbol,
+        operator: Operator,
+        operand: Rule<'a>,
+    ) -> Result<Expression> {
+        let first = operand(self)?;
+        if !self.sees(symbol) {
+            return Ok(first);
+        }
+        let mut operands = vec![first];
+        while self.eat(symbol) {
+            operands.push(operand(self)?);
+        }
+        Ok(Expression::Apply(operator, operands))
+    }
+
+    fn comparison(&mut self) -> Result<Expression> {
+        let start = self.at;
+        let left = self.sum()?;
+        self.compared(start, left)
+    }
+
+    /// `left`, which starts at a token, with any comparison that follows it.
+    fn compared(&mut self, start: usize, left: Expression) -> Result<Expression> {
+        let kind = self.peek();
+        let operator = match kind {
+            Kind::Symbol(Symbol::Equal | Symbol::NotEqual) => Operator::Equal,
+            Kind::Symbol(Symbol::Less | Symbol::Greater) => Operator::Less,
+            Kind::Symbol(Symbol::LessOrEqual | Symbol::GreaterOrEqual) => Operator::LessOrEqual,
+            Kind::Keyword(Keyword::In | Keyword::Not) => Operator::In,
+            _ => return Ok(left),
         };
-        match (operator, &operands[..]) {
-            (
-                Operator::Equal | Operator::SameTerm | Operator::In,
-                [Expression::Var(var), others @ ..],
-            ) => Some((*var, others.iter().map(constant).collect::<Option<_>>()?)),
-            (Operator::Equal | Operator::SameTerm, [other, Expression::Var(var)]) => {
-                Some((*var, vec![constant(other)?]))
-            }
-            (Operator::Or, _) => {
-                let all = operands
-                    .iter()
-                    .map(|operand| self.candidates(operand))
-                    .collect::<Option<Vec<_>>>()?;
-                let var = all.first()?.0;
-                all.iter()
-                    .all(|&(other, _)| other == var)
-                    .then(|| (var, all.into_iter().flat_map(|(_, terms)| terms).collect()))
-            }
-            _ => None,
+        self.take();
+        if kind == Keyword::Not.into() {
+            self.expect(Keyword::In)?;
+        }
+        let mut operands = vec![left];
+        if operator == Operator::In {
+            operands.append(&mut self.arguments()?);
+        } else {
+            operands.push(self.sum()?);
+        }
+        if matches!(kind, Kind::Symbol(Symbol::Greater | Symbol::GreaterOrEqual)) {
+            operands.reverse();
+        }
+        let comparison = self.linted(start, Expression::Apply(operator, operands));
+        let is_negated = kind == Symbol::NotEqual.into() || kind == Keyword::Not.into();
+        Ok(if is_negated { comparison.negated() } else { comparison })
+    }
+
+    fn sum(&mut self) -> Result<Expression> {
+        let mut sum = self.product()?;
+        while let Some(sign) = self.eat_sign() {
+            sum = sum.then(sign, self.product()?);
+        }
+        Ok(sum)
+    }
+
+    /// Takes a `+` or `-`, which in `?a -1` the lexer has given to the number.
+    fn eat_sign(&mut self) -> Option<char> {
+        let sign = self.text_at(self.at).chars().next().filter(|sign| matches!(sign, '+' | '-'))?;
+        if matches!(self.peek(), Kind::Symbol(_)) {
+            self.take();
+        } else {
+            self.take_start(1);
+        }
+        Some(sign)
+    }
+
+    fn product(&mut self) -> Result<Expression> {
+        let mut product = self.unary()?;
+        while self.sees(Symbol::Star) || self.sees(Symbol::Slash) {
+            let sign = if self.take() == "*" { '*' } else { '/' };
+            product = product.then(sign, self.unary()?);
+        }
+        Ok(product)
+    }
+
+    fn unary(&mut self) -> Result<Expression> {
+        let mut negations = 0;
+        while self.eat(Symbol::Bang) {
+            // Two make a boolean of their operand, and a third is as good as one.
+            negations = negations % 2 + 1;
+        }
+        let sign = if self.eat(Symbol::Minus) {
+            Some(Operator::Negate)
+        } else {
+            self.eat(Symbol::Plus).then_some(Operator::Plus)
+        };
+        let mut operand = self.primary()?;
+        if let Some(sign) = sign {
+            operand = Expression::Apply(sign, vec![operand]);
+        }
+        Ok((0..negations).fold(operand, |operand, _| operand.negated()))
+    }
+
+    fn primary(&mut self) -> Result<Expression> {
+        if self.sees_constraint() {
+            self.constraint()
+        } else if self.sees(Kind::Variable) {
+            self.variable().map(Expression::Var)
+        } else {
+            self.constant(EXPRESSION).map(Expression::Constant)
         }
     }
 
-    /// Where a condition lists the terms that a variable can be, joins that list too, so that the
-    /// planner can look them up instead of testing every row.
-    pub(super) fn narrow(&mut self, condition: &Expression, sequence: &mut Sequence) {
-        if let Some((var, mut terms)) =
-            self.candidates(condition).filter(|&(var, _)| sequence.certain().contains(var))
-        {
-            terms.sort_unstable();
-            terms.dedup();
-            self.matched.insert(var);
-            let values = Values {
-                columns: vec![var],
-                rows: terms.len(),
-                cells: terms.into_iter().map(Some).collect(),
-            };
-            sequence.push(Element::Join(Kind::Values(values).into()));
+    pub(super) fn sees_constraint(&self) -> bool {
+        self.constraint_rule().is_some()
+    }
+
+    /// A call, or an expression in brackets.
+    pub(super) fn constraint(&mut self) -> Result<Expression> {
+        match self.constraint_rule() {
+            Some(rule) => rule(self),
+            None => Err(self.unexpected("a condition in `( )`, or a function")),
         }
+    }
+
+    fn constraint_rule(&self) -> Option<Rule<'a>> {
+        use Keyword::{Avg, Count, GroupConcat, Max, Min, Sample, Sum};
+        Some(match self.peek() {
+            Kind::Symbol(Symbol::OpenParen) => Self::bracketed,
+            Kind::BuiltIn(_) => Self::built_in_call,
+            Kind::Keyword(Keyword::Bound) => Self::bound,
+            Kind::Keyword(Keyword::Exists | Keyword::Not) => Self::exists,
+            Kind::Keyword(Count | Sum | Min | Max | Avg | Sample | GroupConcat) => {
+                Self::built_in_aggregate
+            }
+            Kind::Iri | Kind::PrefixedName
+                if self.kind_at(self.at + 1) == Symbol::OpenParen.into() =>
+            {
+                Self::call_by_iri
+            }
+            _ => return None,
+        })
+    }
+
+    pub(super) fn bracketed(&mut self) -> Result<Expression> {
+        self.expect(Symbol::OpenParen)?;
+        let inner = self.expression()?;
+        self.expect_among(Symbol::CloseParen, "`)` or an operator").map(|()| inner)
+    }
+
+    /// Any number of expressions, in brackets.
+    pub(super) fn arguments(&mut self) -> Result<Vec<Expression>> {
+        let mut arguments = Vec::new();
+        self.expect(Symbol::OpenParen)?;
+        while !self.eat(Symbol::CloseParen) {
+            if !arguments.is_empty() {
+                self.expect_among(Symbol::Comma, "`,`, `)` or an operator")?;
+            }
+            arguments.push(self.expression()?);
+        }
+        Ok(arguments)
+    }
+
+    fn built_in_call(&mut self) -> Result<Expression> {
+        let token = self.at;
+        let Kind::BuiltIn(place) = self.peek() else { return Err(self.unexpected("a function")) };
+        let BuiltIn { arity, callee, .. } = &BUILT_INS[usize::from(place)];
+        self.take();
+        let arguments = self.arguments()?;
+        self.check_arity(token, arity, arguments.len())?;
+        let call = match callee {
+            Callee::Function(function) => Expression::Call(function.clone(), arguments),
+            Callee::Operator(operator) => Expression::Apply(operator.clone(), arguments),
+        };
+        Ok(self.linted(token, call))
+    }
+
+    fn check_arity(&self, name: usize, arity: &RangeInclusive<usize>, given: usize) -> Result<()> {
+        if arity.contains(&given) {
+            return Ok(());
+        }
+        let takes = count_arguments(arity);
+        Err(self.error(name, format!("{} takes {takes}, not {given}", self.quote(name))))
+    }
+
+    /// Shows the linter a call or a comparison that starts at a token.
+    pub(super) fn linted(&mut self, start: usize, expression: Expression) -> Expression {
+        let offset = self.offset(start);
+        self.linter.expression(offset, &expression, &self.builder);
+        expression
+    }
+
+    fn bound(&mut self) -> Result<Expression> {
+        self.take();
+        self.expect(Symbol::OpenParen)?;
+        let var = self.variable()?;
+        self.expect(Symbol::CloseParen).map(|()| Expression::Bound(var))
+    }
+
+    fn exists(&mut self) -> Result<Expression> {
+        let is_negated = self.eat(Keyword::Not);
+        self.expect(Keyword::Exists)?;
+        // A filter does not end the basic graph pattern that it stands in.
+        let basic_pattern = self.basic_pattern;
+        let exists = Expression::Exists(Box::new(self.hidden_group()?));
+        self.basic_pattern = basic_pattern;
+        Ok(if is_negated { exists.negated() } else { exists })
     }
 }

@@ -1,174 +1,63 @@
-//! From text to our algebra, by way of spargebra's.
+//! From the text of a query or an update to our algebra.
+//!
+//! The text is [cut into tokens](lex) once. A recursive descent then takes each token once, never
+//! backs up, and hands what it reads to the algebra's [`Builder`](super::algebra::Builder), with no
+//! tree of its own in between. So time is linear, and an error is at the first token that cannot go
+//! on. Only a bracket makes it recurse: every chain is a loop, and becomes a list.
+//!
+//! The grammar is SPARQL 1.1's, and SPARQL 1.2's `VERSION` and `!!`. The rest of 1.2 is recognised
+//! by the lexer and refused by name. Its functions would be rows of [`built_in`], and its triple
+//! terms, reifiers and annotations cases of [`triples`], which patterns, templates and data share.
 
+mod aggregate;
+mod built_in;
+mod call;
+mod diagnostics;
 mod expression;
-mod guard;
-mod mistake;
+mod iri;
+mod lex;
+mod lookahead;
+mod parser;
 mod path;
 mod pattern;
-mod translator;
+mod query;
+mod select;
+mod template;
+mod term;
+mod triples;
+mod update;
 
-use std::sync::Arc;
+#[cfg(test)]
+pub(super) use built_in::function_named;
+use lex::Source;
+use parser::Parser;
 
-use oxrdf::{GraphNameRef, QuadRef, TermRef};
-use spargebra::algebra::GraphTarget;
-use spargebra::term::{GraphName, GroundTerm};
-use spargebra::{GraphUpdateOperation, SparqlParser, SparqlSyntaxError};
+use super::algebra::{Operation, Query};
+use super::lint::Lints;
+use super::value::Extensions;
+use crate::{Error, ErrorKind, Result};
 
-use super::algebra::{Form, Query};
-use crate::codec::{Node, SharedNode};
-use crate::{Error, Result};
-use translator::Translator;
+/// The deepest nesting of brackets of all kinds. It bounds the depth of the algebra too, and so the
+/// stack of all that walks it.
+pub(super) const MAX_NESTING: usize = 100;
 
-/// One operation of an update request.
-pub(crate) enum Operation {
-    InsertData(Vec<oxrdf::Quad>),
-    DeleteData(Vec<oxrdf::Quad>),
-    Modify(Arc<Query>),
-    Load {
-        source: String,
-        graph: oxrdf::GraphName,
-        silent: bool,
-    },
-    Create {
-        graph: oxrdf::NamedNode,
-        silent: bool,
-    },
-    /// `CLEAR`, or with `drop` set `DROP`.
-    Clear {
-        target: GraphTarget,
-        drop: bool,
-        silent: bool,
-    },
+pub(super) fn too_deep() -> Error {
+    Error::new(ErrorKind::Limit, format!("brackets may nest {MAX_NESTING} deep at most"))
 }
 
 /// What a text can rely on without declaring it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Prologue<'a> {
     pub(crate) base: Option<&'a str>,
+    /// Of two with one name, the later counts.
     pub(crate) prefixes: &'a [(String, String)],
+    pub(crate) extensions: &'a Extensions,
 }
 
-impl Prologue<'_> {
-    fn parse<T>(
-        self,
-        text: &str,
-        parse: fn(SparqlParser, &str) -> Result<T, SparqlSyntaxError>,
-    ) -> Result<T> {
-        let (parser, text) = (self.parser()?, guard::mended(text));
-        let complain =
-            |text: &str| parse(self.parser().ok()?, text).err().map(|error| error.to_string());
-        parse(parser, &text).map_err(|error| mistake::explain(&text, error.to_string(), complain))
-    }
-
-    fn parser(self) -> Result<SparqlParser> {
-        let parser =
-            self.base.into_iter().try_fold(SparqlParser::new(), SparqlParser::with_base_iri)?;
-        Ok(self
-            .prefixes
-            .iter()
-            .try_fold(parser, |parser, (name, iri)| parser.with_prefix(name, iri))?)
-    }
+pub(crate) fn query(text: &str, prologue: Prologue<'_>) -> Result<(Query, Lints)> {
+    Parser::new(&Source::new(text)?, prologue)?.read(Parser::query)
 }
 
-pub(crate) fn query(text: &str, prologue: Prologue<'_>) -> Result<Query> {
-    guard::within_limits(text, |text| {
-        let mut query = Translator::query(&prologue.parse(text, SparqlParser::parse_query)?)?;
-        // The parser puts the variables of `SELECT *` in alphabetical order.
-        if let Some(written) =
-            guard::order_of_star(text).filter(|_| matches!(query.form, Form::Select))
-        {
-            let written: Vec<&str> = written.collect();
-            query.select.columns.sort_by_cached_key(|var| {
-                written.iter().position(|name| *name == query.names[var.0])
-            });
-        }
-        Ok(query)
-    })
-}
-
-pub(crate) fn rdql(text: &str, base: Option<&str>) -> Result<Query> {
-    guard::on_large_stack(0, || {
-        Translator::query(&super::rdql::parse(text.trim_start_matches('\u{feff}'), base)?)
-    })
-}
-
-pub(crate) fn update(text: &str, prologue: Prologue<'_>) -> Result<Vec<Operation>> {
-    guard::within_limits(text, |text| {
-        let update = prologue.parse(text, SparqlParser::parse_update)?;
-        let base = update.base_iri.as_deref();
-        update.operations.iter().map(|operation| translate(operation, base)).collect()
-    })
-}
-
-fn graph_name(graph: &GraphName) -> GraphNameRef<'_> {
-    match graph {
-        GraphName::NamedNode(iri) => iri.into(),
-        GraphName::DefaultGraph => GraphNameRef::DefaultGraph,
-    }
-}
-
-fn unsupported() -> Error {
-    Error::invalid("this is not SPARQL 1.1")
-}
-
-// Here and below, an application's choice of spargebra's features can add variants.
-#[allow(unreachable_patterns)]
-fn ground(term: &GroundTerm) -> Result<TermRef<'_>> {
-    match term {
-        GroundTerm::NamedNode(iri) => Ok(iri.into()),
-        GroundTerm::Literal(literal) => Ok(literal.into()),
-        _ => Err(unsupported()),
-    }
-}
-
-fn iri(iri: &oxrdf::NamedNode) -> SharedNode {
-    Node::iri(iri.as_str()).into()
-}
-
-fn translate(operation: &GraphUpdateOperation, base: Option<&str>) -> Result<Operation> {
-    use GraphUpdateOperation as Theirs;
-    Ok(match operation {
-        Theirs::InsertData { data } => Operation::InsertData(
-            data.iter()
-                .map(|quad| {
-                    QuadRef::new(
-                        &quad.subject,
-                        &quad.predicate,
-                        &quad.object,
-                        graph_name(&quad.graph_name),
-                    )
-                    .into()
-                })
-                .collect(),
-        ),
-        Theirs::DeleteData { data } => {
-            let quads = data.iter().map(|quad| {
-                Ok(QuadRef::new(
-                    &quad.subject,
-                    &quad.predicate,
-                    ground(&quad.object)?,
-                    graph_name(&quad.graph_name),
-                )
-                .into())
-            });
-            Operation::DeleteData(quads.collect::<Result<_>>()?)
-        }
-        Theirs::DeleteInsert { delete, insert, using, pattern } => Operation::Modify(Arc::new(
-            Translator::modify(delete, insert, using.as_ref(), pattern, base)?,
-        )),
-        Theirs::Load { silent, source, destination } => Operation::Load {
-            source: source.as_str().to_owned(),
-            graph: graph_name(destination).into(),
-            silent: *silent,
-        },
-        Theirs::Create { silent, graph } => {
-            Operation::Create { graph: graph.clone(), silent: *silent }
-        }
-        Theirs::Clear { silent, graph } => {
-            Operation::Clear { target: graph.clone(), drop: false, silent: *silent }
-        }
-        Theirs::Drop { silent, graph } => {
-            Operation::Clear { target: graph.clone(), drop: true, silent: *silent }
-        }
-    })
+pub(crate) fn update(text: &str, prologue: Prologue<'_>) -> Result<(Vec<Operation>, Lints)> {
+    Parser::new(&Source::new(text)?, prologue)?.read(Parser::update)
 }

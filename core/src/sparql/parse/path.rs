@@ -1,108 +1,80 @@
-//! Translating property paths. All but repetition comes down to triples, which the planner can order.
+//! Property paths.
 
-use spargebra::algebra::PropertyPathExpression as Theirs;
-
-use super::translator::Translator;
+use super::lex::Symbol;
+use super::parser::Parser;
 use crate::Result;
-use crate::sparql::algebra::{
-    Element, Expression, Kind, Operator, Path, PathPattern, Sequence, Term,
-};
+use crate::sparql::algebra::Path;
 
-/// The operands of a chain of one operator, which `split` takes apart.
-fn flatten<'a>(
-    path: &'a Theirs,
-    split: impl Fn(&'a Theirs) -> Option<[&'a Theirs; 2]>,
-) -> Vec<&'a Theirs> {
-    let (mut pending, mut operands) = (vec![path], Vec::new());
-    while let Some(path) = pending.pop() {
-        match split(path) {
-            Some([left, right]) => pending.extend([right, left]),
-            None => operands.push(path),
+const STEP: &str = "an IRI or `a`";
+
+impl Parser<'_> {
+    /// `expected` is what could stand at its start.
+    pub(super) fn path(&mut self, expected: &str) -> Result<Path> {
+        let first = self.path_sequence(expected)?;
+        if !self.sees(Symbol::Bar) {
+            return Ok(first);
         }
-    }
-    operands
-}
-
-impl Translator {
-    fn path(&mut self, path: &Theirs) -> Result<Path> {
-        self.nested(|translator| {
-            let mut all = |paths: Vec<&Theirs>| {
-                paths.into_iter().map(|path| translator.path(path)).collect::<Result<_>>()
-            };
-            Ok(match path {
-                Theirs::Sequence(..) => Path::Sequence(all(flatten(path, |path| {
-                    if let Theirs::Sequence(a, b) = path { Some([a, b]) } else { None }
-                }))?),
-                Theirs::Alternative(..) => Path::Alternatives(all(flatten(path, |path| {
-                    if let Theirs::Alternative(a, b) = path { Some([a, b]) } else { None }
-                }))?),
-                Theirs::NamedNode(iri) => {
-                    let predicate = translator.constant(iri)?;
-                    translator.predicates.push(predicate);
-                    Path::Link(predicate)
-                }
-                Theirs::NegatedPropertySet(iris) => Path::Except(
-                    iris.iter().map(|iri| translator.constant(iri)).collect::<Result<_>>()?,
-                ),
-                Theirs::Reverse(inner) => Path::Reverse(Box::new(translator.path(inner)?)),
-                Theirs::ZeroOrMore(inner) | Theirs::OneOrMore(inner) | Theirs::ZeroOrOne(inner) => {
-                    Path::Repeat {
-                        path: Box::new(translator.path(inner)?),
-                        or_none: !matches!(path, Theirs::OneOrMore(_)),
-                        or_more: !matches!(path, Theirs::ZeroOrOne(_)),
-                    }
-                }
-            })
-        })
-    }
-
-    pub(super) fn path_pattern(
-        &mut self,
-        ends: [Term; 2],
-        path: &Theirs,
-        sequence: &mut Sequence,
-    ) -> Result<()> {
-        let path = self.path(path)?;
-        self.unfold(ends, path, sequence)
-    }
-
-    fn unfold(&mut self, [from, to]: [Term; 2], path: Path, sequence: &mut Sequence) -> Result<()> {
-        match path {
-            Path::Link(predicate) => {
-                self.triple([from, Term::Constant(predicate), to], sequence)?
-            }
-            Path::Reverse(path) => self.unfold([to, from], *path, sequence)?,
-            Path::Except(excluded) => {
-                let predicate = self.fresh();
-                self.triple([from, Term::Var(predicate), to], sequence)?;
-                let operands = [Expression::Var(predicate)]
-                    .into_iter()
-                    .chain(excluded.into_iter().map(Expression::Constant));
-                let among = Expression::Apply(Operator::In, operands.collect());
-                sequence.push(Element::Filter(Expression::Apply(Operator::Not, vec![among])));
-            }
-            Path::Sequence(paths) => {
-                let (mut start, count) = (from, paths.len());
-                for (path, number) in paths.into_iter().zip(1..) {
-                    let end = if number == count { to } else { Term::Var(self.fresh()) };
-                    self.unfold([std::mem::replace(&mut start, end), end], path, sequence)?;
-                }
-            }
-            Path::Alternatives(paths) => {
-                let branch = |path| {
-                    let mut branch = Sequence::default();
-                    self.unfold([from, to], path, &mut branch).map(|()| branch.finish())
-                };
-                sequence.join(
-                    Kind::Union(paths.into_iter().map(branch).collect::<Result<_>>()?).into(),
-                );
-            }
-            path @ Path::Repeat { .. } => sequence.join(self.leaf(Kind::Path(PathPattern {
-                ends: [from, to],
-                path,
-                graph: self.graph,
-            }))?),
+        let mut alternatives = vec![first];
+        while self.eat(Symbol::Bar) {
+            alternatives.push(self.path_sequence(STEP)?);
         }
-        Ok(())
+        Ok(Path::Alternatives(alternatives))
+    }
+
+    fn path_sequence(&mut self, expected: &str) -> Result<Path> {
+        let first = self.path_step(expected)?;
+        if !self.sees(Symbol::Slash) {
+            return Ok(first);
+        }
+        let mut steps = vec![first];
+        while self.eat(Symbol::Slash) {
+            steps.push(self.path_step(STEP)?);
+        }
+        Ok(Path::Sequence(steps))
+    }
+
+    fn path_step(&mut self, expected: &str) -> Result<Path> {
+        let is_reversed = self.eat(Symbol::Caret);
+        let mut path = if self.eat(Symbol::Bang) {
+            self.negated_set()?
+        } else if self.eat(Symbol::OpenParen) {
+            let inner = self.path(STEP)?;
+            self.expect_among(Symbol::CloseParen, "`)`, `/` or `|`")?;
+            inner
+        } else {
+            Path::Link(self.predicate(if is_reversed { STEP } else { expected })?)
+        };
+        let or_none = self.sees(Symbol::Star) || self.sees(Symbol::Question);
+        let or_more = self.sees(Symbol::Star) || self.sees(Symbol::Plus);
+        if or_none || or_more {
+            self.take();
+            path = Path::Repeat { path: Box::new(path), or_none, or_more };
+        }
+        Ok(if is_reversed { Path::Reverse(Box::new(path)) } else { path })
+    }
+
+    /// What follows `!`.
+    fn negated_set(&mut self) -> Result<Path> {
+        let mut forward = Vec::new();
+        let mut backward = Vec::new();
+        if !self.eat_pair(Symbol::OpenParen, Symbol::CloseParen) {
+            let is_list = self.eat(Symbol::OpenParen);
+            loop {
+                let set = if self.eat(Symbol::Caret) { &mut backward } else { &mut forward };
+                set.push(self.predicate(STEP)?);
+                if !is_list || self.eat(Symbol::CloseParen) {
+                    break;
+                }
+                self.expect_among(Symbol::Bar, "`|` or `)`")?;
+            }
+        }
+        if backward.is_empty() {
+            return Ok(Path::Except(forward));
+        }
+        let backward = Path::Reverse(Box::new(Path::Except(backward)));
+        if forward.is_empty() {
+            return Ok(backward);
+        }
+        Ok(Path::Alternatives(vec![Path::Except(forward), backward]))
     }
 }

@@ -1,278 +1,294 @@
-//! Translating graph patterns.
+//! Graph patterns: a group in braces, and all that it can hold.
+//!
+//! Each element has a function of its own, so that the frames which nesting piles up stay small.
 
-use std::sync::Arc;
+use std::mem;
 
-use spargebra::algebra::{AggregateExpression, AggregateFunction, GraphPattern, OrderExpression};
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern, Variable};
-
-use super::translator::Translator;
-use super::{ground, unsupported};
+use super::lex::{Keyword, Kind, Symbol};
+use super::parser::Parser;
+use super::triples::{PREDICATE, Sink};
 use crate::Result;
 use crate::sparql::algebra::{
-    Aggregate, Argument, Element, Expression, Form, Group, Kind, Pattern, Select, Sequence,
-    Service, Term, Triple, Values, Var,
+    self, Constant, Element, Expression, Path, Pattern, Sequence, Term, Values, Var, Vars,
 };
 
-fn in_scope(pattern: &GraphPattern) -> Vec<Variable> {
-    let mut variables = std::collections::BTreeSet::new();
-    pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
-    variables.into_iter().collect()
+const ELEMENT: &str = "a triple pattern, FILTER, OPTIONAL, BIND, VALUES, MINUS, GRAPH, SERVICE, \
+                       `{` or `}`";
+const AFTER_TRIPLE: &str = "`.`, `;`, `,`, `}` or a keyword such as FILTER";
+
+pub(super) enum Verb {
+    Term(Term),
+    Path(Path),
 }
 
-/// Whether a variable may occur in a pattern. A string that looks like it counts too.
-fn may_mention(pattern: &GraphPattern, variable: &Variable) -> bool {
-    let (text, name) = (pattern.to_string(), variable.to_string());
-    text.split(&name)
-        .skip(1)
-        .any(|after| !after.starts_with(|c: char| c.is_alphanumeric() || c == '_'))
-}
+impl<'a> Sink<'a> for Sequence {
+    type Term = Term;
+    type Verb = Verb;
 
-impl Translator {
-    pub(super) fn pattern(&mut self, pattern: &GraphPattern) -> Result<Pattern> {
-        self.nested(|translator| translator.sequence(pattern).map(Sequence::finish))
+    fn constant(constant: Constant) -> Term {
+        Term::Constant(constant)
     }
 
-    /// Follows the chain of left operands in a loop, since it is as long as the group.
-    fn sequence(&mut self, pattern: &GraphPattern) -> Result<Sequence> {
-        use GraphPattern::{Extend, Filter, Join, LeftJoin, Minus};
-        let (mut chain, mut first) = (Vec::new(), pattern);
-        while let Join { left, .. }
-        | LeftJoin { left, .. }
-        | Minus { left, .. }
-        | Filter { inner: left, .. }
-        | Extend { inner: left, .. } = first
-        {
-            chain.push(first);
-            first = left;
+    fn link(predicate: Constant) -> Verb {
+        Verb::Term(Term::Constant(predicate))
+    }
+
+    fn variable(&mut self, parser: &mut Parser<'a>) -> Result<Term> {
+        parser.variable().map(|var| parser.builder.matched_term(var))
+    }
+
+    fn labelled_blank(&mut self, parser: &mut Parser<'a>, token: usize) -> Result<Term> {
+        let label = parser.text_at(token);
+        match parser.blanks.get(label) {
+            Some(&(var, owner)) if owner == parser.basic_pattern => Ok(Term::Var(var)),
+            Some(_) => {
+                let message = format!(
+                    "the blank node `{}` belongs to another group of triples; expected a variable",
+                    parser.quote(token)
+                );
+                Err(parser.error(token, message))
+            }
+            None => {
+                let var = parser.builder.fresh()?;
+                parser.blanks.insert(label, (var, parser.basic_pattern));
+                Ok(parser.builder.matched_term(var))
+            }
         }
+    }
+
+    fn new_blank(&mut self, parser: &mut Parser<'a>, _: usize) -> Result<Term> {
+        parser.builder.fresh().map(|var| parser.builder.matched_term(var))
+    }
+
+    fn verb(&mut self, parser: &mut Parser<'a>) -> Result<Verb> {
+        if parser.sees(Kind::Variable) {
+            return self.variable(parser).map(Verb::Term);
+        }
+        parser.path(PREDICATE).map(Verb::Path)
+    }
+
+    fn add(&mut self, parser: &mut Parser<'a>, from: Term, verb: &Verb, to: Term) -> Result<()> {
+        match verb {
+            Verb::Term(predicate) => parser.builder.triple([from, *predicate, to], self),
+            Verb::Path(path) => parser.builder.path([from, to], path, self),
+        }
+    }
+}
+
+impl Parser<'_> {
+    /// A group in braces.
+    pub(super) fn group(&mut self) -> Result<Pattern> {
         let mut sequence = Sequence::default();
-        self.operand(first, &mut sequence)?;
-        for link in chain.into_iter().rev() {
-            match link {
-                Join { right, .. } => sequence.join(self.pattern(right)?),
-                Minus { right, .. } => sequence.push(Element::Minus(self.pattern(right)?)),
-                LeftJoin { right, expression, .. } => {
-                    let mut right = self.nested(|translator| translator.sequence(right))?;
-                    let condition = expression
-                        .as_ref()
-                        .map(|condition| self.expression(condition))
-                        .transpose()?;
-                    let conditions = condition.map_or(Vec::new(), Expression::into_conjuncts);
-                    conditions.iter().for_each(|condition| self.narrow(condition, &mut right));
-                    sequence.push(Element::Optional(right.finish(), conditions));
-                }
-                Filter { expr, .. } => {
-                    for condition in self.expression(expr)?.into_conjuncts() {
-                        self.narrow(&condition, &mut sequence);
-                        sequence.push(Element::Filter(condition));
-                    }
-                }
-                Extend { variable, expression, .. } => {
-                    let expression = self.expression(expression)?;
-                    sequence.push(Element::Extend(self.binder(variable), expression));
-                }
-                _ => {}
-            }
-            self.check_size()?;
-        }
-        Ok(sequence)
+        self.group_into(&mut sequence)?;
+        Ok(sequence.finish())
     }
 
-    /// Joins a pattern that has no left operand.
-    fn operand(&mut self, pattern: &GraphPattern, sequence: &mut Sequence) -> Result<()> {
-        let pattern = match pattern {
-            GraphPattern::Bgp { patterns } => {
-                return patterns
-                    .iter()
-                    .try_for_each(|triple| self.written_triple(triple, sequence));
-            }
-            GraphPattern::Path { subject, path, object } => {
-                let ends = [self.term(subject)?, self.term(object)?];
-                return self.path_pattern(ends, path, sequence);
-            }
-            GraphPattern::Union { .. } => self.union(pattern)?,
-            GraphPattern::Graph { name, inner } => self.graph_pattern(name, inner)?,
-            GraphPattern::Values { variables, bindings } => {
-                let columns = variables.iter().map(|variable| self.binder(variable)).collect();
-                let cells = bindings
-                    .iter()
-                    .flatten()
-                    .map(|cell| cell.as_ref().map(|term| self.constant(ground(term)?)).transpose());
-                let cells = cells.collect::<Result<_>>()?;
-                self.leaf(Kind::Values(Values { columns, rows: bindings.len(), cells }))?
-            }
-            GraphPattern::Group { inner, variables, aggregates } => {
-                self.group(inner, variables, aggregates)?
-            }
-            GraphPattern::Service { name, inner, silent } => self.service(name, inner, *silent)?,
-            GraphPattern::Project { .. }
-            | GraphPattern::Distinct { .. }
-            | GraphPattern::Reduced { .. }
-            | GraphPattern::Slice { .. }
-            | GraphPattern::OrderBy { .. } => {
-                Kind::Select(Box::new(self.select_within(pattern, true)?)).into()
-            }
-            _ => return Err(unsupported()),
-        };
-        sequence.join(pattern);
+    /// Reads a group in braces into an empty sequence.
+    pub(super) fn group_into(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let conditions = self.unfiltered_group(sequence)?;
+        conditions.into_iter().for_each(|condition| self.builder.filter(condition, sequence));
         Ok(())
     }
 
-    fn written_triple(&mut self, triple: &TriplePattern, sequence: &mut Sequence) -> Result<()> {
-        let terms = [
-            self.term(&triple.subject)?,
-            self.term(&triple.predicate.clone().into())?,
-            self.term(&triple.object)?,
-        ];
-        self.triple(terms, sequence)
+    /// A group whose variables are not in scope outside it.
+    pub(super) fn hidden_group(&mut self) -> Result<Pattern> {
+        let outer = self.builder.in_scope.clone();
+        let pattern = self.group();
+        self.builder.in_scope = outer;
+        pattern
     }
 
-    pub(super) fn triple(&mut self, terms: [Term; 3], sequence: &mut Sequence) -> Result<()> {
-        if let Term::Constant(predicate) = terms[1] {
-            self.predicates.push(predicate);
+    /// Reads a group, and gives the conjuncts of its filters, which hold for all of it.
+    fn unfiltered_group(&mut self, sequence: &mut Sequence) -> Result<Vec<Expression>> {
+        self.basic_pattern = self.at;
+        self.expect(Symbol::OpenBrace)?;
+        let outer = mem::take(&mut self.builder.in_scope);
+        let mut conditions = Vec::new();
+        if self.sees(Keyword::Select) {
+            self.subquery(sequence)?;
+            self.expect_among(Symbol::CloseBrace, "`}` after the subquery")?;
+        } else {
+            while !self.eat(Symbol::CloseBrace) {
+                self.element(sequence, &mut conditions)?;
+                self.eat(Symbol::Dot);
+            }
         }
-        self.leaf(Kind::Triple(Triple { terms, graph: self.graph }))
-            .map(|triple| sequence.join(triple))
+        self.builder.in_scope.add(&outer);
+        self.basic_pattern = self.at - 1;
+        Ok(conditions)
     }
 
-    fn union(&mut self, mut pattern: &GraphPattern) -> Result<Pattern> {
-        let mut branches = Vec::new();
-        while let GraphPattern::Union { left, right } = pattern {
-            branches.push(&**right);
-            pattern = left;
+    fn element(&mut self, sequence: &mut Sequence, conditions: &mut Vec<Expression>) -> Result<()> {
+        let read: fn(&mut Self, &mut Sequence) -> Result<()> = match self.peek() {
+            Kind::Keyword(Keyword::Filter) => return self.filter(conditions),
+            Kind::Symbol(Symbol::OpenBrace) => return self.group_or_union(sequence),
+            Kind::Keyword(Keyword::Optional) => Self::optional,
+            Kind::Keyword(Keyword::Minus) => Self::minus,
+            Kind::Keyword(Keyword::Graph) => Self::graph,
+            Kind::Keyword(Keyword::Service) => Self::service,
+            Kind::Keyword(Keyword::Bind) => Self::bind,
+            Kind::Keyword(Keyword::Values) => Self::values,
+            _ if self.sees_node() => return self.triple_patterns(sequence),
+            _ => return Err(self.unexpected(ELEMENT)),
+        };
+        self.take();
+        read(self, sequence)
+    }
+
+    fn triple_patterns(&mut self, sequence: &mut Sequence) -> Result<()> {
+        self.triples(sequence)?;
+        match self.peek() {
+            Kind::Symbol(Symbol::Dot | Symbol::OpenBrace | Symbol::CloseBrace) => Ok(()),
+            Kind::Keyword(_) if !self.sees_node() => Ok(()),
+            _ => Err(self.unexpected(AFTER_TRIPLE)),
         }
-        let branches = [pattern]
-            .into_iter()
-            .chain(branches.into_iter().rev())
-            .map(|branch| self.pattern(branch));
-        Ok(Kind::Union(branches.collect::<Result<_>>()?).into())
+    }
+
+    fn filter(&mut self, conditions: &mut Vec<Expression>) -> Result<()> {
+        self.take();
+        conditions.extend(self.constraint()?.into_conjuncts());
+        Ok(())
+    }
+
+    fn group_or_union(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let is_union = self.kind_at(self.after(self.at)) == Keyword::Union.into();
+        if sequence.is_empty() && !is_union {
+            // With nothing to its left, its elements can be this group's own.
+            return self.group_into(sequence);
+        }
+        let mut branches = vec![self.group()?];
+        while self.eat(Keyword::Union) {
+            branches.push(self.group()?);
+        }
+        sequence.join_any(branches);
+        Ok(())
+    }
+
+    fn optional(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let mut right = Sequence::default();
+        let conditions = self.unfiltered_group(&mut right)?;
+        conditions.iter().for_each(|condition| self.builder.narrow(condition, &mut right));
+        sequence.push(Element::Optional(right.finish(), conditions));
+        Ok(())
+    }
+
+    fn minus(&mut self, sequence: &mut Sequence) -> Result<()> {
+        sequence.push(Element::Minus(self.hidden_group()?));
+        Ok(())
+    }
+
+    fn variable_or_iri(&mut self) -> Result<Term> {
+        if self.sees(Kind::Variable) {
+            return self.variable().map(|var| self.builder.matched_term(var));
+        }
+        self.iri_constant("a variable or an IRI").map(Term::Constant)
     }
 
     /// The graph goes into each triple. Inside, the name is not bound by being the graph's, so a
     /// pattern that could tell gets another variable for the graph.
-    fn graph_pattern(&mut self, name: &NamedNodePattern, inner: &GraphPattern) -> Result<Pattern> {
-        let observed = match (name, inner) {
-            (NamedNodePattern::NamedNode(_), _) | (_, GraphPattern::Bgp { .. }) => false,
-            (NamedNodePattern::Variable(variable), _) => may_mention(inner, variable),
+    fn graph(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let name = self.variable_or_iri()?;
+        let active = if name.var().is_some() && self.group_observes(self.name_at(self.at - 1)) {
+            self.builder.fresh().map(|var| self.builder.matched_term(var))?
+        } else {
+            name
         };
-        let name = self.term(&TermPattern::from(name.clone()))?;
-        let active = if observed { Term::Var(self.fresh()) } else { name };
-        active.var().into_iter().for_each(|var| self.matched.insert(var));
-        let outer = self.graph.replace(active);
-        let mut pattern = self.pattern(inner)?;
-        self.graph = outer;
-        if observed || !pattern.facts.anchored {
-            return self.leaf(Kind::Graph { name, active, pattern: Box::new(pattern) });
-        }
-        pattern.leave_graph();
-        Ok(pattern)
+        let outer = self.builder.graph.replace(active);
+        let pattern = self.group()?;
+        self.builder.graph = outer;
+        self.builder.join_graph(name, active, pattern, sequence)
     }
 
-    fn group(
-        &mut self,
-        inner: &GraphPattern,
-        keys: &[Variable],
-        aggregates: &[(Variable, AggregateExpression)],
-    ) -> Result<Pattern> {
-        let mut sequence = self.nested(|translator| translator.sequence(inner))?;
-        let mut keys: Vec<Var> = keys.iter().map(|key| self.var(key)).collect();
-        keys.sort_unstable();
-        keys.dedup();
-        let mut matched = keys.clone();
-        let mut translated = Vec::new();
-        for (variable, aggregate) in aggregates {
-            let (function, argument, distinct) = match aggregate {
-                AggregateExpression::CountSolutions { distinct } => {
-                    let vars = if *distinct {
-                        in_scope(inner).iter().map(|variable| self.var(variable)).collect()
-                    } else {
-                        Vec::new()
-                    };
-                    matched.extend(&vars);
-                    (AggregateFunction::Count, Argument::Solution(vars), *distinct)
-                }
-                AggregateExpression::FunctionCall { name, expr, distinct } => {
-                    let mut argument = self.expression(expr)?;
-                    if *distinct && !matches!(argument, Expression::Var(_)) {
-                        let var = self.fresh();
-                        sequence.push(Element::Extend(
-                            var,
-                            std::mem::replace(&mut argument, Expression::Var(var)),
-                        ));
-                    }
-                    matched.extend(argument.vars().iter().filter(|_| *distinct));
-                    (name.clone(), Argument::Expression(argument), *distinct)
-                }
-            };
-            translated.push(Aggregate { var: self.binder(variable), function, argument, distinct });
-        }
-        matched.into_iter().for_each(|var| self.matched.insert(var));
-        Ok(Kind::Group(Box::new(Group {
-            pattern: sequence.finish(),
-            keys,
-            aggregates: translated,
-        }))
-        .into())
+    /// The group is a query of its own, with its own variables and constants.
+    fn service(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let silent = self.eat(Keyword::Silent);
+        let outer_scope = self.builder.in_scope.clone();
+        let name = self.variable_or_iri()?;
+        self.builder.in_scope = outer_scope;
+        let local = Box::new(mem::take(&mut self.builder));
+        let aggregates = self.aggregates.take();
+        let languages = self.linter.enter_service();
+        let pattern = self.group()?;
+        self.linter.leave_service(languages, &self.builder);
+        self.aggregates = aggregates;
+        let remote = mem::replace(&mut self.builder, *local);
+        let base = self.base.as_deref();
+        self.builder.join_service(name, remote, pattern, base, silent, sequence)
     }
 
-    fn service(
-        &mut self,
-        name: &NamedNodePattern,
-        inner: &GraphPattern,
-        silent: bool,
-    ) -> Result<Pattern> {
-        let variables = in_scope(inner);
-        let mut remote = Self::default();
-        (remote.base, remote.depth) = (self.base.clone(), self.depth);
-        let pattern = remote.pattern(inner)?;
-        let select =
-            Select::all(pattern, variables.iter().map(|variable| remote.var(variable)).collect());
-        let query = Arc::new(remote.finish(Form::Select, select, None)?);
-        let name = self.term(&TermPattern::from(name.clone()))?;
-        let columns = variables.iter().map(|variable| self.binder(variable)).collect();
-        self.leaf(Kind::Service(Service { name, query, columns, silent }))
+    fn bind(&mut self, sequence: &mut Sequence) -> Result<()> {
+        self.expect(Symbol::OpenParen)?;
+        let expression = self.expression()?;
+        let var = self.alias()?;
+        if self.builder.in_scope.contains(var) {
+            let token = self.at - 2;
+            let message = format!(
+                "BIND cannot assign {}, which the group has used already; expected a new variable",
+                self.quote(token)
+            );
+            return Err(self.error(token, message));
+        }
+        self.extend(var, expression, sequence);
+        Ok(())
     }
 
-    /// The outermost selection.
-    pub(super) fn select(&mut self, pattern: &GraphPattern) -> Result<Select> {
-        self.select_within(pattern, false)
+    /// The `AS ?name)` after an expression.
+    pub(super) fn alias(&mut self) -> Result<Var> {
+        self.expect_among(Keyword::As, "AS or an operator")?;
+        let var = self.variable()?;
+        self.expect(Symbol::CloseParen).map(|()| var)
     }
 
-    /// Takes the modifiers off a pattern. A subquery `hides` the variables that it does not select.
-    fn select_within(&mut self, mut pattern: &GraphPattern, hides: bool) -> Result<Select> {
-        let (mut offset, mut limit, mut distinct) = (0, None, false);
-        if let GraphPattern::Slice { inner, start, length } = pattern {
-            (pattern, offset, limit) = (inner, *start, *length);
-        }
-        if let GraphPattern::Distinct { inner } | GraphPattern::Reduced { inner } = pattern {
-            (distinct, pattern) = (matches!(pattern, GraphPattern::Distinct { .. }), inner);
-        }
-        let variables = match pattern {
-            GraphPattern::Project { inner, variables } => {
-                pattern = inner;
-                variables.clone()
+    pub(super) fn extend(&mut self, var: Var, expression: Expression, sequence: &mut Sequence) {
+        self.linter.assignment(var, &expression);
+        self.builder.bind(var);
+        sequence.push(Element::Extend(var, expression));
+    }
+
+    /// What follows `VALUES`.
+    pub(super) fn values(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let has_rows = !self.sees(Kind::Variable);
+        let columns = if has_rows { self.values_columns()? } else { vec![self.variable()?] };
+        columns.iter().for_each(|&var| self.builder.bind(var));
+        let mut values = Values { columns, rows: 0, cells: Vec::new() };
+        self.expect(Symbol::OpenBrace)?;
+        while !self.eat(Symbol::CloseBrace) {
+            if has_rows {
+                self.values_row(&mut values)?;
+            } else {
+                values.cells.push(self.value("an IRI, a literal, UNDEF or `}`")?);
             }
-            _ => in_scope(pattern),
-        };
-        let columns: Vec<Var> = variables.iter().map(|variable| self.var(variable)).collect();
-        let visible = variables
-            .iter()
-            .map(|variable| variable.as_str().to_owned())
-            .zip(columns.iter().copied());
-        let outer = hides.then(|| std::mem::replace(&mut self.scope, visible.collect()));
-        let mut order = Vec::new();
-        if let GraphPattern::OrderBy { inner, expression } = pattern {
-            pattern = inner;
-            for key in expression {
-                let (OrderExpression::Asc(expression) | OrderExpression::Desc(expression)) = key;
-                order.push((self.expression(expression)?, matches!(key, OrderExpression::Desc(_))));
+            values.rows += 1;
+        }
+        self.linter.values(&values, &self.builder);
+        self.builder.join_leaf(algebra::Kind::Values(values), sequence)
+    }
+
+    fn values_columns(&mut self) -> Result<Vec<Var>> {
+        self.expect_among(Symbol::OpenParen, "a variable, or some in `( )`")?;
+        let mut columns = Vec::new();
+        let mut seen = Vars::default();
+        while self.sees(Kind::Variable) {
+            let var = self.variable()?;
+            if seen.contains(var) {
+                let token = self.at - 1;
+                return Err(self.error(token, format!("VALUES names {} twice", self.quote(token))));
             }
+            seen.insert(var);
+            columns.push(var);
         }
-        let pattern = self.pattern(pattern)?;
-        if let Some(outer) = outer {
-            self.scope = outer;
+        self.expect_among(Symbol::CloseParen, "a variable or `)`").map(|()| columns)
+    }
+
+    fn values_row(&mut self, values: &mut Values) -> Result<()> {
+        self.expect_among(Symbol::OpenParen, "a row in `( )`, or `}`")?;
+        for _ in &values.columns {
+            values.cells.push(self.value("an IRI, a literal or UNDEF for each variable")?);
         }
-        columns.iter().filter(|_| distinct).for_each(|&var| self.matched.insert(var));
-        Ok(Select { pattern, order, columns, distinct, offset, limit })
+        self.expect_among(Symbol::CloseParen, "`)`, since the row has a value for each variable")
+    }
+
+    fn value(&mut self, expected: &str) -> Result<Option<Constant>> {
+        if self.eat(Keyword::Undef) { Ok(None) } else { self.constant(expected).map(Some) }
     }
 }

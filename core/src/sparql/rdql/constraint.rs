@@ -5,21 +5,19 @@
 
 use oxrdf::Literal;
 use oxrdf::vocab::xsd;
-use spargebra::algebra::{Expression, Function};
 
 use super::Parser;
-use crate::Result;
+use crate::sparql::algebra::{Expression, Function, Operator, Term};
+use crate::sparql::parse::{MAX_NESTING, too_deep};
 use crate::sparql::value::rdql::{Operation, is_pattern};
+use crate::{Error, ErrorKind, Result};
 
-/// These keep the recursion of the parser, and of all that walks its result, within the stack.
-const MAX_NESTING: usize = 64;
-const MAX_DEPTH: usize = 200;
-
-type Combine = fn(Box<Expression>, Box<Expression>) -> Expression;
+/// Most of RDQL's operators become calls, so a chain of them is deep although it has no brackets.
+const MAX_DEPTH: usize = 2 * MAX_NESTING;
 
 #[derive(Clone, Copy)]
 enum Infix {
-    Logical(Combine),
+    Logical(&'static Operator),
     /// `=~`, or with `false` its negation.
     Matches(bool),
     Plain(Plain),
@@ -33,15 +31,17 @@ enum Plain {
     Language,
     /// `==`, or with `false` its negation.
     SameNumber(bool),
-    Comparison(Combine),
-    Arithmetic(Combine),
+    Less(&'static Operator),
+    /// The same with its operands exchanged.
+    Greater(&'static Operator),
+    Arithmetic(char),
     Numeric(Operation),
 }
 
 /// Each operator with how tightly it binds. One that starts with another comes before it.
 const INFIXES: [(&str, u8, Infix); 25] = [
-    ("||", 1, Infix::Logical(Expression::Or)),
-    ("&&", 2, Infix::Logical(Expression::And)),
+    ("||", 1, Infix::Logical(&Operator::Or)),
+    ("&&", 2, Infix::Logical(&Operator::And)),
     ("eq", 3, Infix::Plain(Plain::Equal(true))),
     ("ne", 3, Infix::Plain(Plain::Equal(false))),
     ("=~", 3, Infix::Matches(true)),
@@ -56,13 +56,13 @@ const INFIXES: [(&str, u8, Infix); 25] = [
     ("<<", 9, Infix::Plain(Plain::Numeric(Operation::ShiftLeft))),
     (">>>", 9, Infix::Plain(Plain::Numeric(Operation::ShiftRightUnsigned))),
     (">>", 9, Infix::Plain(Plain::Numeric(Operation::ShiftRight))),
-    ("<=", 8, Infix::Plain(Plain::Comparison(Expression::LessOrEqual))),
-    (">=", 8, Infix::Plain(Plain::Comparison(Expression::GreaterOrEqual))),
-    ("<", 8, Infix::Plain(Plain::Comparison(Expression::Less))),
-    (">", 8, Infix::Plain(Plain::Comparison(Expression::Greater))),
-    ("+", 10, Infix::Plain(Plain::Arithmetic(Expression::Add))),
-    ("-", 10, Infix::Plain(Plain::Arithmetic(Expression::Subtract))),
-    ("*", 11, Infix::Plain(Plain::Arithmetic(Expression::Multiply))),
+    ("<=", 8, Infix::Plain(Plain::Less(&Operator::LessOrEqual))),
+    (">=", 8, Infix::Plain(Plain::Greater(&Operator::LessOrEqual))),
+    ("<", 8, Infix::Plain(Plain::Less(&Operator::Less))),
+    (">", 8, Infix::Plain(Plain::Greater(&Operator::Less))),
+    ("+", 10, Infix::Plain(Plain::Arithmetic('+'))),
+    ("-", 10, Infix::Plain(Plain::Arithmetic('-'))),
+    ("*", 11, Infix::Plain(Plain::Arithmetic('*'))),
     ("/", 11, Infix::Plain(Plain::Numeric(Operation::Divide))),
     ("%", 11, Infix::Plain(Plain::Numeric(Operation::Remainder))),
 ];
@@ -82,24 +82,37 @@ struct Tree {
 }
 
 impl Tree {
-    fn leaf(expression: impl Into<Expression>, sort: Sort) -> Self {
-        Self { expression: expression.into(), sort, depth: 1 }
+    fn leaf(expression: Expression, sort: Sort) -> Self {
+        Self { expression, sort, depth: 1 }
     }
 
-    fn call<const N: usize>(operation: Operation, arguments: [Self; N], sort: Sort) -> Self {
-        let depth = 1 + arguments.iter().map(|it| it.depth).max().unwrap_or(0);
-        let arguments = arguments.map(|it| it.expression).into();
-        let expression = Expression::FunctionCall(Function::Custom(operation.iri()), arguments);
+    fn over(
+        operands: Vec<Self>,
+        sort: Sort,
+        make: impl FnOnce(Vec<Expression>) -> Expression,
+    ) -> Self {
+        let depth = 1 + operands.iter().map(|it| it.depth).max().unwrap_or(0);
+        let expression = make(operands.into_iter().map(|it| it.expression).collect());
         Self { expression, sort, depth }
     }
 
-    fn wrap(self, operator: fn(Box<Expression>) -> Expression) -> Self {
-        Self { expression: operator(self.expression.into()), depth: self.depth + 1, ..self }
+    fn call<const N: usize>(operation: Operation, arguments: [Self; N], sort: Sort) -> Self {
+        let function = Function::Custom(operation.iri());
+        Self::over(arguments.into(), sort, |arguments| Expression::Call(function, arguments))
     }
 
-    fn join(self, operator: Combine, right: Self, sort: Sort) -> Self {
-        let depth = 1 + self.depth.max(right.depth);
-        Self { expression: operator(self.expression.into(), right.expression.into()), sort, depth }
+    fn apply(operator: &Operator, operands: Vec<Self>, sort: Sort) -> Self {
+        Self::over(operands, sort, |operands| Expression::Apply(operator.clone(), operands))
+    }
+
+    fn compare(operator: &Operator, left: Self, right: Self) -> Self {
+        Self::apply(operator, vec![left.number(), right.number()], Sort::Boolean)
+    }
+
+    fn then(self, sign: char, right: Self) -> Self {
+        let is_chain = matches!(self.expression, Expression::Apply(Operator::Arithmetic(_), _));
+        let depth = (self.depth + usize::from(!is_chain)).max(right.depth + 1);
+        Self { expression: self.expression.then(sign, right.expression), sort: Sort::Number, depth }
     }
 
     fn number(self) -> Self {
@@ -117,26 +130,23 @@ impl Tree {
     }
 
     fn is(self, wanted: bool) -> Self {
-        if wanted { self } else { self.wrap(Expression::Not) }
+        if wanted { self } else { Self::apply(&Operator::Not, vec![self], Sort::Boolean) }
     }
 
-    /// Joins this and `rest` with an associative operator, in a tree of logarithmic depth.
-    fn chain(self, operator: Combine, mut rest: Vec<Self>) -> Self {
-        let mut second_half = rest.split_off(rest.len() / 2).into_iter();
-        let Some(middle) = second_half.next() else { return self.boolean() };
-        let right = middle.chain(operator, second_half.collect());
-        self.chain(operator, rest).join(operator, right, Sort::Boolean)
+    /// `||` or `&&`.
+    fn connect(operator: &Operator, operands: Vec<Self>) -> Self {
+        Self::apply(operator, operands.into_iter().map(Self::boolean).collect(), Sort::Boolean)
     }
 }
 
 impl Parser<'_> {
     /// The conjunction of all the constraints.
     pub(super) fn constraints(&mut self) -> Result<Expression> {
-        let (first, mut rest) = (self.expression(0)?, Vec::new());
+        let mut constraints = vec![self.expression(0)?];
         while self.scanner.eat(",") || self.scanner.eat("AND") {
-            rest.push(self.expression(0)?);
+            constraints.push(self.expression(0)?);
         }
-        Ok(self.shallow(first.chain(Expression::And, rest))?.expression)
+        Ok(Tree::connect(&Operator::And, constraints).expression)
     }
 
     /// An expression whose operators all bind more tightly than `floor`.
@@ -149,17 +159,27 @@ impl Parser<'_> {
             let tree = match infix {
                 Infix::Matches(wanted) => self.matches(left)?.is(wanted),
                 Infix::Logical(operator) => {
-                    let mut rest = vec![self.expression(level)?];
+                    let mut operands = vec![left, self.operand(level)?];
                     while self.scanner.eat(token) {
-                        rest.push(self.expression(level)?);
+                        operands.push(self.operand(level)?);
                     }
-                    left.chain(operator, rest)
+                    Tree::connect(operator, operands)
                 }
-                Infix::Plain(operator) => apply(operator, left, self.expression(level)?),
+                Infix::Plain(operator) => apply(operator, left, self.operand(level)?),
             };
-            left = self.shallow(tree)?;
+            self.check_depth(tree.depth)?;
+            left = tree;
         }
         Ok(left)
+    }
+
+    /// What is on the right of an operator.
+    fn operand(&mut self, floor: u8) -> Result<Tree> {
+        self.recursion += 1;
+        self.check_depth(self.recursion)?;
+        let operand = self.expression(floor);
+        self.recursion -= 1;
+        operand
     }
 
     fn matches(&mut self, text: Tree) -> Result<Tree> {
@@ -169,7 +189,8 @@ impl Parser<'_> {
                            or uses back-references or look-around";
             return Err(self.scanner.error(start, message));
         }
-        let [source, flags] = [&*source, flags].map(|it| Tree::leaf(Literal::from(it), Sort::Term));
+        let source = self.leaf(&source.into(), Sort::Term)?;
+        let flags = self.leaf(&flags.into(), Sort::Term)?;
         Ok(Tree::call(Operation::Matches, [text, source, flags], Sort::Boolean))
     }
 
@@ -177,7 +198,7 @@ impl Parser<'_> {
         if let Some(literal) = self.bare_literal()? {
             let sort =
                 if literal.datatype() == xsd::BOOLEAN { Sort::Boolean } else { Sort::Number };
-            return Ok(Tree::leaf(literal, sort));
+            return self.leaf(&literal, sort);
         }
         let Some(token) = ["(", "!", "-", "+", "~"].into_iter().find(|it| self.scanner.eat(it))
         else {
@@ -185,14 +206,13 @@ impl Parser<'_> {
         };
         self.nesting += 1;
         if self.nesting > MAX_NESTING {
-            let message = format!("the expression is nested more than {MAX_NESTING} levels deep");
-            return Err(self.scanner.limit(message));
+            return Err(self.scanner.here(too_deep()));
         }
         let inner = if token == "(" { self.expression(0)? } else { self.unary()? };
         self.nesting -= 1;
         Ok(match token {
             "!" => inner.boolean().is(false),
-            "-" => inner.number().wrap(Expression::UnaryMinus),
+            "-" => Tree::apply(&Operator::Negate, vec![inner.number()], Sort::Number),
             "+" => inner.number(),
             "~" => Tree::call(Operation::BitNot, [inner.number()], Sort::Number),
             _ => self.scanner.require(")").map(|()| inner)?,
@@ -200,22 +220,30 @@ impl Parser<'_> {
     }
 
     fn term(&mut self) -> Result<Tree> {
-        Ok(if self.scanner.eat("null") {
+        if self.scanner.eat("null") {
             // No term is null, so it is best read as its text.
-            Tree::leaf(Literal::from("null"), Sort::Term)
-        } else if let Some(literal) = self.literal()? {
-            Tree::leaf(literal, Sort::Term)
-        } else {
-            Tree::leaf(self.resource("an expression")?, Sort::Term)
-        })
+            return self.leaf(&"null".into(), Sort::Term);
+        }
+        if let Some(literal) = self.literal()? {
+            return self.leaf(&literal, Sort::Term);
+        }
+        let expression = match self.resource("an expression")? {
+            Term::Var(var) => Expression::Var(var),
+            Term::Constant(constant) => Expression::Constant(constant),
+        };
+        Ok(Tree::leaf(expression, Sort::Term))
     }
 
-    fn shallow(&self, tree: Tree) -> Result<Tree> {
-        if tree.depth > MAX_DEPTH {
+    fn leaf(&mut self, literal: &Literal, sort: Sort) -> Result<Tree> {
+        Ok(Tree::leaf(Expression::Constant(self.constant(literal)?), sort))
+    }
+
+    fn check_depth(&self, depth: usize) -> Result<()> {
+        if depth > MAX_DEPTH {
             let message = format!("the expression is more than {MAX_DEPTH} operators deep");
-            return Err(self.scanner.limit(message));
+            return Err(self.scanner.here(Error::new(ErrorKind::Limit, message)));
         }
-        Ok(tree)
+        Ok(())
     }
 }
 
@@ -227,11 +255,10 @@ fn apply(operator: Plain, left: Tree, right: Tree) -> Tree {
             Tree::call(operation, [left, right], Sort::Boolean).is(wanted)
         }
         Plain::Language => Tree::call(Operation::Language, [left, right], Sort::Boolean),
-        Plain::SameNumber(wanted) => {
-            left.number().join(Expression::Equal, right.number(), Sort::Boolean).is(wanted)
-        }
-        Plain::Comparison(operator) => left.number().join(operator, right.number(), Sort::Boolean),
-        Plain::Arithmetic(operator) => left.number().join(operator, right.number(), Sort::Number),
+        Plain::SameNumber(wanted) => Tree::compare(&Operator::Equal, left, right).is(wanted),
+        Plain::Less(operator) => Tree::compare(operator, left, right),
+        Plain::Greater(operator) => Tree::compare(operator, right, left),
+        Plain::Arithmetic(sign) => left.number().then(sign, right.number()),
         Plain::Numeric(operation) => {
             Tree::call(operation, [left.number(), right.number()], Sort::Number)
         }

@@ -1,4 +1,4 @@
-//! RDQL, the query language of Jena 2, compiled to the SPARQL algebra.
+//! RDQL, the query language of Jena 2, compiled to our algebra.
 //!
 //! ```text
 //! SELECT ?who FROM <people> WHERE (?who, info:age, ?age) AND ?age >= 24 USING info FOR <http://e/>
@@ -16,13 +16,12 @@ use std::collections::{HashMap, HashSet};
 
 use oxiri::Iri;
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, NamedNode, Variable};
+use oxrdf::{Literal, NamedNode, VariableRef};
 use scanner::Scanner;
-use spargebra::Query;
-use spargebra::algebra::{GraphPattern, QueryDataset};
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use super::algebra::{Builder, Constant, Dataset, Form, Query, Select, Sequence, Term, Var};
 use crate::Result;
+use crate::codec::Node;
 use crate::error::excerpt;
 
 /// The prefixes that need no `USING`.
@@ -34,6 +33,7 @@ const PREFIXES: [(&str, &str); 4] = [
 ];
 
 pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
+    let text = text.trim_start_matches('\u{feff}');
     let decoded = scanner::decode(text);
     let mut parser = Parser {
         scanner: Scanner::new(text, &decoded),
@@ -41,6 +41,8 @@ pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
         prefixes: PREFIXES.into(),
         resolving: false,
         nesting: 0,
+        recursion: 0,
+        builder: Builder::default(),
     };
     // Prefixes are declared after their use, so the first reading only collects them.
     parser.query()?;
@@ -55,6 +57,9 @@ struct Parser<'a> {
     resolving: bool,
     /// Open parentheses and unary operators.
     nesting: usize,
+    /// Operators that wait for their right operand.
+    recursion: usize,
+    builder: Builder<'a>,
 }
 
 impl Parser<'_> {
@@ -70,11 +75,19 @@ impl Parser<'_> {
         let mut dataset = None;
         if self.scanner.eat("FROM") || self.scanner.eat("SOURCE") {
             let default = self.list("<", |parser| parser.required_iri("the IRI of a graph"))?;
-            dataset = Some(QueryDataset { default, named: Some(Vec::new()) });
+            let default = default.iter().map(|graph| Some(Node::iri(graph.as_str()).into()));
+            dataset = Some(Dataset { default: default.collect(), named: Some(Vec::new()) });
         }
         self.scanner.require("WHERE")?;
-        let patterns = self.list("(", Self::triple)?;
-        let filter = if self.scanner.eat("AND") { Some(self.constraints()?) } else { None };
+        let mut sequence = Sequence::default();
+        for triple in self.list("(", Self::triple)? {
+            self.builder.triple(triple, &mut sequence)?;
+        }
+        if self.scanner.eat("AND") {
+            for condition in self.constraints()?.into_conjuncts() {
+                self.builder.filter(condition, &mut sequence);
+            }
+        }
         if self.scanner.eat("USING") {
             self.declarations()?;
         }
@@ -82,15 +95,12 @@ impl Parser<'_> {
             return Err(self.scanner.expected("AND, USING or the end of the query"));
         }
 
-        let mut variables = selected.unwrap_or_else(|| patterns.iter().flat_map(used).collect());
+        let mut columns = selected.unwrap_or_else(|| self.builder.named_in_scope());
         let mut seen = HashSet::new();
-        variables.retain(|variable| seen.insert(variable.clone()));
-        let mut inner = Box::new(GraphPattern::Bgp { patterns });
-        if let Some(expr) = filter {
-            inner = Box::new(GraphPattern::Filter { expr, inner });
-        }
-        let pattern = GraphPattern::Project { inner, variables };
-        Ok(Query::Select { dataset, pattern, base_iri: self.base.clone() })
+        columns.retain(|&var| seen.insert(var));
+        let select = Select::all(sequence.finish(), columns);
+        let builder = std::mem::take(&mut self.builder);
+        Ok(builder.finish(Form::Select, select, dataset, self.base.as_deref()))
     }
 
     /// One or more items, each of which starts with `opening`. Commas between them are optional.
@@ -117,38 +127,48 @@ impl Parser<'_> {
         }
     }
 
-    fn triple(&mut self) -> Result<TriplePattern> {
+    fn triple(&mut self) -> Result<[Term; 3]> {
         self.scanner.require("(")?;
-        let subject = self.resource("a variable or an IRI")?.into();
+        let subject = self.resource("a variable or an IRI")?;
         self.scanner.eat(",");
         let predicate = self.resource("a variable or an IRI")?;
         self.scanner.eat(",");
-        let object = match self.literal()? {
-            Some(literal) => literal.into(),
-            None => match self.bare_literal()? {
-                // In a pattern, Jena takes `true` and `false` for strings.
-                Some(truth) if truth.datatype() == xsd::BOOLEAN => {
-                    Literal::from(truth.value()).into()
-                }
-                Some(number) => number.into(),
-                None => self.resource("a variable, an IRI or a literal")?.into(),
-            },
+        let literal = match self.literal()? {
+            Some(literal) => Some(literal),
+            // In a pattern, Jena takes `true` and `false` for strings.
+            None => self.bare_literal()?.map(|bare| match bare.datatype() {
+                xsd::BOOLEAN => Literal::from(bare.value()),
+                _ => bare,
+            }),
+        };
+        let object = match literal {
+            Some(literal) => Term::Constant(self.constant(&literal)?),
+            None => self.resource("a variable, an IRI or a literal")?,
         };
         self.scanner.require(")")?;
-        Ok(TriplePattern { subject, predicate, object })
+        let triple = [subject, predicate, object];
+        Ok(triple.map(|term| term.var().map_or(term, |var| self.builder.matched_term(var))))
     }
 
-    fn resource(&mut self, expected: &str) -> Result<NamedNodePattern> {
-        match self.variable()? {
-            Some(variable) => Ok(variable.into()),
-            None => self.required_iri(expected).map(Into::into),
+    fn resource(&mut self, expected: &str) -> Result<Term> {
+        if let Some(var) = self.variable()? {
+            return Ok(Term::Var(var));
         }
+        let iri = self.required_iri(expected)?;
+        Ok(Term::Constant(self.builder.constant(Node::iri(iri.as_str()))))
     }
 
-    fn variable(&mut self) -> Result<Option<Variable>> {
+    fn constant(&mut self, literal: &Literal) -> Result<Constant> {
+        Ok(self.builder.constant(Node::from_term(literal)?))
+    }
+
+    fn variable(&mut self) -> Result<Option<Var>> {
         let start = self.scanner.start();
-        let variable = self.scanner.variable().map(Variable::new).transpose();
-        variable.map_err(|_| self.scanner.error(start, "expected the name of a variable after `?`"))
+        let Some(name) = self.scanner.variable() else { return Ok(None) };
+        if VariableRef::new(name).is_err() {
+            return Err(self.scanner.error(start, "expected the name of a variable after `?`"));
+        }
+        self.builder.var(name).map(Some)
     }
 
     fn required_iri(&mut self, expected: &str) -> Result<NamedNode> {
@@ -226,12 +246,4 @@ fn number(text: &str) -> Option<Literal> {
     }
     let text = text.strip_suffix(['f', 'F', 'd', 'D']).unwrap_or(text);
     text.parse::<f64>().is_ok().then(|| Literal::new_typed_literal(text, xsd::DOUBLE))
-}
-
-fn used(triple: &TriplePattern) -> impl Iterator<Item = Variable> {
-    let terms = [triple.subject.clone(), triple.predicate.clone().into(), triple.object.clone()];
-    terms.into_iter().filter_map(|term| match term {
-        TermPattern::Variable(variable) => Some(variable),
-        _ => None,
-    })
 }

@@ -5,7 +5,7 @@
 
 use std::fmt::Display;
 
-use crate::{Error, ErrorKind, Position, Result};
+use crate::{Error, Position, Result};
 
 pub(super) struct Scanner<'a> {
     /// The query as it was written, for positions.
@@ -239,9 +239,9 @@ impl<'a> Scanner<'a> {
         Error::syntax(self.position(at), message)
     }
 
-    pub(super) fn limit(&self, message: impl Display) -> Error {
-        let Position { line, column } = self.position(self.at);
-        Error::new(ErrorKind::Limit, format!("line {line}, column {column}: {message}"))
+    /// Gives an error the place that has been reached.
+    pub(super) fn here(&self, error: Error) -> Error {
+        error.at(self.position(self.at))
     }
 
     fn position(&self, at: usize) -> Position {

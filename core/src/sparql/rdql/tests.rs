@@ -1,26 +1,31 @@
-use std::collections::HashMap;
-
 use proptest::prelude::*;
-use spargebra::algebra::GraphPattern;
-use spargebra::{Query, SparqlParser};
 
 use super::parse;
-use crate::sparql::value::Environment;
-use crate::sparql::value::tests::evaluate;
-use crate::{ErrorKind, Position, Result};
+use crate::sparql::algebra::Query;
+use crate::sparql::parse::Prologue;
+use crate::{ErrorKind, Position, QueryParser, Result, Store};
 
 const BASE: &str = "http://e/";
 
 /// `None` if evaluating the constraint is an error.
 fn holds(constraint: &str) -> Result<Option<bool>> {
-    let query = parse(&format!("SELECT * WHERE (?s ?p ?o) AND {constraint}"), Some(BASE))?;
-    if let Query::Select { pattern: GraphPattern::Project { inner, .. }, .. } = query
-        && let GraphPattern::Filter { expr, .. } = *inner
-    {
-        let value = evaluate(&expr, &HashMap::new(), &mut Environment::new(None));
-        return Ok(value.and_then(|value| value.effective_boolean()));
+    let store = Store::in_memory()?;
+    store.update("INSERT DATA { <urn:s> <urn:p> <urn:o> }")?;
+    let passes = |constraint: &str| -> Result<bool> {
+        let text = format!("SELECT * WHERE (?s ?p ?o) AND {constraint}");
+        let query = QueryParser::new().base_iri(BASE).rdql(&text)?;
+        Ok(store.query(query)?.into_solutions()?.next().transpose()?.is_some())
+    };
+    if passes(constraint)? {
+        return Ok(Some(true));
     }
-    panic!("{constraint} made no filter")
+    Ok(passes(&format!("!({constraint})"))?.then_some(false))
+}
+
+/// The columns, the dataset and the constants of a query, in their order.
+fn outline(query: &Query) -> String {
+    let columns: Vec<_> = query.select.columns.iter().map(|var| &query.names[var.0]).collect();
+    format!("{columns:?} {:?} {:?}", query.dataset, query.constants.iter().collect::<Vec<_>>())
 }
 
 #[test]
@@ -43,8 +48,15 @@ fn queries_compile_to_the_algebra_of_their_sparql() {
         ("SELECT ?a WHERE (?a ?a true)", "SELECT ?a { ?a ?a 'true' }"),
         ("SELECT ?a SOURCE <g>, <h> WHERE (?a ?a ?a)", "SELECT ?a FROM <g> FROM <h> { ?a ?a ?a }"),
     ] {
-        let expected = SparqlParser::new().with_base_iri(BASE).unwrap().parse_query(sparql);
-        assert_eq!(parse(rdql, Some(BASE)).unwrap(), expected.unwrap(), "{rdql}");
+        let prologue =
+            Prologue { base: Some(BASE), prefixes: &[], extensions: &Default::default() };
+        let (expected, _) = crate::sparql::parse::query(sparql, prologue).unwrap();
+        assert_eq!(outline(&parse(rdql, Some(BASE)).unwrap()), outline(&expected), "{rdql}");
+        let parser = QueryParser::new().base_iri(BASE);
+        let snapshot = Store::in_memory().unwrap().snapshot().unwrap();
+        let [found, expected] = [parser.rdql(rdql), parser.query(sparql)]
+            .map(|query| snapshot.explain(query.unwrap()).unwrap());
+        assert_eq!(found, expected, "{rdql}");
     }
 }
 
@@ -85,22 +97,25 @@ fn errors_point_at_their_place() {
         ("SELECT * WHERE (?s ?p ?o) AND ?o =~ /(/", 1, 37, "regular expression"),
         ("SELECT * WHERE (?s ?p ?o) LIMIT 1", 1, 27, "found `LIMIT`"),
     ] {
-        let error = parse(query, None).unwrap_err();
+        let error = parse(query, None).err().unwrap();
         assert_eq!(error.position(), Some(Position { line, column }), "{error}");
         assert!(error.to_string().contains(message), "{error}");
     }
 }
 
 #[test]
-fn long_chains_are_balanced_and_deep_ones_refused() {
+fn long_chains_are_flat_and_deep_ones_refused() {
     let nested = |levels| format!("{}true{}", "(".repeat(levels), ")".repeat(levels));
-    for constraint in
-        [nested(64), "false || ".repeat(9999) + "true", "true, ".repeat(9999) + "true"]
-    {
+    for constraint in [
+        nested(100),
+        "false || ".repeat(9999) + "true",
+        "true, ".repeat(9999) + "true",
+        "1 + ".repeat(9999) + "1 == 10000",
+    ] {
         assert_eq!(holds(&constraint).unwrap(), Some(true));
     }
     let every_level = "1 || 1 && 1 eq 1 | 1 ^ 1 & 1 == 1 < 1 << 1 + 1 * (".repeat(99);
-    for constraint in [nested(65), "!".repeat(99_999), "1 + ".repeat(9999) + "1", every_level] {
+    for constraint in [nested(101), "!".repeat(99_999), "1 / ".repeat(9999) + "1", every_level] {
         assert_eq!(holds(&constraint).unwrap_err().kind(), ErrorKind::Limit);
     }
 }

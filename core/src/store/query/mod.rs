@@ -1,25 +1,31 @@
 //! Queries and updates.
 
+mod job;
 mod json;
 mod options;
+mod parser;
 mod results;
 mod update;
 
 use std::fmt;
 use std::sync::Arc;
 
+use job::{Job, OnWarning};
 pub use options::{CancelToken, QueryOptions};
-use oxrdf::{Term, TermRef, Variable};
+use oxrdf::{Term, Variable};
+pub use parser::{Aggregate, QueryParser};
 pub use results::{QueryResults, QueryTriples, ResultFormat, Solutions};
 pub use sparesults::QuerySolution as Solution;
 pub use update::Update;
 
 use super::snapshot::Lease;
 use super::{Snapshot, Store};
-use crate::codec::Node;
 use crate::sparql::algebra::{self, Form};
-use crate::sparql::execute::{Limits, Run};
-use crate::sparql::parse::{self, Prologue};
+use crate::sparql::execute::Run;
+use crate::sparql::lint::Lints;
+pub use crate::sparql::lint::Warning;
+pub use crate::sparql::value::Determinism;
+use crate::sparql::value::Extensions;
 use crate::{Error, Result};
 
 /// A SPARQL 1.1 or RDQL query, parsed once to be run any number of times, on any store.
@@ -42,57 +48,10 @@ use crate::{Error, Result};
 #[must_use]
 pub struct Query {
     parsed: Arc<algebra::Query>,
+    lints: Arc<Lints>,
+    extensions: Arc<Extensions>,
     parameters: Parameters,
     options: QueryOptions,
-}
-
-/// What the text of a query or an update can rely on without declaring it.
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct QueryParser {
-    base: Option<String>,
-    prefixes: Vec<(String, String)>,
-}
-
-impl QueryParser {
-    /// No base and no prefixes.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// What relative IRIs are resolved against.
-    pub fn base_iri(self, iri: impl Into<String>) -> Self {
-        Self { base: Some(iri.into()), ..self }
-    }
-
-    /// Prefixes with their namespaces, such as [`Snapshot::prefixes`] gives. The text's own win.
-    pub fn prefixes(
-        mut self,
-        prefixes: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>,
-    ) -> Self {
-        self.prefixes
-            .extend(prefixes.into_iter().map(|(name, namespace)| (name.into(), namespace.into())));
-        self
-    }
-
-    fn prologue(&self) -> Prologue<'_> {
-        Prologue { base: self.base.as_deref(), prefixes: &self.prefixes }
-    }
-
-    /// Parses a SPARQL query.
-    pub fn query(&self, text: &str) -> Result<Query> {
-        parse::query(text, self.prologue()).map(Query::new)
-    }
-
-    /// Parses a SPARQL update.
-    pub fn update(&self, text: &str) -> Result<Update> {
-        parse::update(text, self.prologue()).map(Update::new)
-    }
-
-    /// Parses an RDQL query, which declares its own prefixes.
-    pub fn rdql(&self, text: &str) -> Result<Query> {
-        parse::rdql(text, self.base.as_deref()).map(Query::new)
-    }
 }
 
 /// The values of variables, by name.
@@ -118,15 +77,17 @@ impl Parameters {
 }
 
 impl Query {
-    fn new(parsed: algebra::Query) -> Self {
+    fn new(parsed: algebra::Query, lints: Lints, extensions: Arc<Extensions>) -> Self {
         Self {
             parsed: Arc::new(parsed),
+            lints: Arc::new(lints),
+            extensions,
             parameters: Parameters::default(),
             options: QueryOptions::default(),
         }
     }
 
-    /// Parses a SPARQL query. [`QueryParser`] takes a base and prefixes, and parses RDQL.
+    /// Parses a SPARQL query. [`QueryParser`] takes a base, prefixes and functions, and parses RDQL.
     pub fn parse(text: &str) -> Result<Self> {
         QueryParser::new().query(text)
     }
@@ -148,6 +109,19 @@ impl Query {
         Self { options, ..self.clone() }
     }
 
+    /// The likely mistakes in its text and in the values that are bound, 20 at most.
+    /// [`QueryOptions::on_warning`] also hears of those that only a run can find.
+    ///
+    /// ```
+    /// let query = rdfshelf_core::Query::parse("ASK { ?s ?p ?o FILTER(<urn:shout>(?o)) }")?;
+    /// let warning = &query.warnings()[0];
+    /// assert_eq!(warning.to_string(), "line 1, column 23: there is no function <urn:shout>");
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.lints.warnings(&self.parameters.0)
+    }
+
     /// Whether it gives triples, as `CONSTRUCT` and `DESCRIBE` do.
     pub fn gives_triples(&self) -> bool {
         matches!(self.parsed.form, Form::Construct(_) | Form::Describe)
@@ -162,14 +136,14 @@ impl Query {
             .collect()
     }
 
-    fn start<'a>(&self, snapshot: &'a Snapshot, limits: Limits, explain: bool) -> Result<Run<'a>> {
-        let mut setup = self.options.setup(snapshot, limits);
-        setup.explain = explain;
-        for (name, value) in &self.parameters.0 {
-            setup.parameters.push((name.clone(), Node::from_term(TermRef::from(value))?.into()));
-        }
-        let (source, names) = snapshot.reading();
-        Run::start(source, names, &self.parsed, setup)
+    fn job(&self) -> Job {
+        Job::new(&self.options, &self.extensions, OnWarning::Tell(Default::default()))
+    }
+
+    fn start<'a>(&self, snapshot: &'a Snapshot, job: &Job) -> Result<Run<'a>> {
+        self.parameters.check([&*self.parsed].into_iter())?;
+        self.warnings().into_iter().try_for_each(|warning| job.warn(warning))?;
+        job.start(snapshot, &self.parsed, &self.parameters.0)
     }
 }
 
@@ -218,14 +192,16 @@ requests!(Query, Update);
 impl Snapshot {
     /// Runs a query. Its results are found as they are read.
     pub fn query(&self, query: impl Request<Query>) -> Result<QueryResults<'_>> {
-        QueryResults::start(Lease::Borrowed(self), query.into_request()?)
+        let query = query.into_request()?;
+        QueryResults::start(Lease::Borrowed(self), &query.job(), query)
     }
 
     /// Runs a query to its end, and gives its plan as text, with estimated and actual rows and any SQL.
     pub fn explain(&self, query: impl Request<Query>) -> Result<String> {
         let query = query.into_request()?;
-        query.parameters.check([&*query.parsed].into_iter())?;
-        let mut run = query.start(self, query.options.limits(), true)?;
+        let mut job = query.job();
+        job.explain = true;
+        let mut run = query.start(self, &job)?;
         while run.has_solution()? {}
         Ok(run.explain())
     }
@@ -235,7 +211,7 @@ impl Store {
     /// Runs a query on a snapshot of its own. Its results are found as they are read.
     pub fn query(&self, query: impl Request<Query>) -> Result<QueryResults<'static>> {
         let query = query.into_request()?;
-        QueryResults::start(Lease::Owned(self.snapshot()?), query)
+        QueryResults::start(Lease::Owned(self.snapshot()?), &query.job(), query)
     }
 
     /// Runs an update in a transaction of its own.

@@ -5,13 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use oxrdf::{GraphName, NamedNode, NamedNodeRef, NamedOrBlankNode};
+use oxrdf::{GraphName, NamedNode, NamedOrBlankNode};
 
-use super::{Parameters, Query};
 use crate::codec::{Node, SharedNode};
-use crate::sparql::algebra::{self, Dataset};
-use crate::sparql::execute::{Limits, Remote, Setup};
-use crate::{Document, Error, ErrorKind, Result, Snapshot, Store};
+use crate::sparql::algebra::Dataset;
+use crate::sparql::execute::Limits;
+use crate::{Document, Result, Store, Warning};
 
 /// Stops queries from another thread. Clones share it.
 #[derive(Clone, Debug, Default)]
@@ -23,7 +22,7 @@ impl CancelToken {
         Self::default()
     }
 
-    /// Makes every query that has this token fail soon with [`ErrorKind::Cancelled`].
+    /// Makes every query that has this token fail soon with [`ErrorKind::Cancelled`](crate::ErrorKind).
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }
@@ -35,8 +34,9 @@ impl CancelToken {
 }
 
 type Loader = dyn Fn(&str) -> Result<Document<'static>> + Send + Sync;
+type Hook = dyn Fn(&Warning) + Send + Sync;
 
-/// Options for a [`Query`] or an [`Update`](super::Update).
+/// Options for a [`Query`](super::Query) or an [`Update`](super::Update).
 ///
 /// By default there is no timeout, and neither `SERVICE` nor `LOAD` can reach anything.
 #[derive(Clone)]
@@ -45,11 +45,12 @@ pub struct QueryOptions {
     timeout: Option<Duration>,
     tokens: Vec<CancelToken>,
     memory: usize,
-    union: bool,
-    dataset: Option<Dataset>,
-    services: Arc<BTreeMap<String, Store>>,
+    pub(super) union: bool,
+    pub(super) dataset: Option<Dataset>,
+    pub(super) services: Arc<BTreeMap<String, Store>>,
     pub(super) loader: Option<Arc<Loader>>,
-    pushdown: bool,
+    pub(super) pushdown: bool,
+    pub(super) on_warning: Option<Arc<Hook>>,
 }
 
 impl Default for QueryOptions {
@@ -63,6 +64,7 @@ impl Default for QueryOptions {
             services: Arc::default(),
             loader: None,
             pushdown: true,
+            on_warning: None,
         }
     }
 }
@@ -73,7 +75,7 @@ impl QueryOptions {
         Self::default()
     }
 
-    /// Fails with [`ErrorKind::Timeout`] once it has run this long. The time that the caller takes
+    /// Fails with [`ErrorKind::Timeout`](crate::ErrorKind) once it has run this long. The time that the caller takes
     /// between results counts too.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
@@ -85,7 +87,7 @@ impl QueryOptions {
         self
     }
 
-    /// Fails with [`ErrorKind::Limit`] if its joins, groups, sorts and computed terms need more than
+    /// Fails with [`ErrorKind::Limit`](crate::ErrorKind) if its joins, groups, sorts and computed terms need more than
     /// about this many bytes. The default is 1 GiB.
     pub fn memory(self, bytes: usize) -> Self {
         Self { memory: bytes, ..self }
@@ -132,6 +134,13 @@ impl QueryOptions {
         Self { pushdown, ..self }
     }
 
+    /// Tells `hook` of each [`Warning`] in a run of a query, once: those of
+    /// [`Query::warnings`](super::Query::warnings) at the start, and a malformed regular expression
+    /// that the query reads or computes when the run meets it. An update is refused instead.
+    pub fn on_warning(self, hook: impl Fn(&Warning) + Send + Sync + 'static) -> Self {
+        Self { on_warning: Some(Arc::new(hook)), ..self }
+    }
+
     /// Starts the clock.
     pub(super) fn limits(&self) -> Limits {
         Limits::new(
@@ -139,50 +148,5 @@ impl QueryOptions {
             self.tokens.iter().map(|token| token.0.clone()).collect(),
             self.memory,
         )
-    }
-
-    pub(super) fn setup(&self, snapshot: &Snapshot, limits: Limits) -> Setup {
-        Setup {
-            sight: snapshot.sight(),
-            limits,
-            dataset: self.dataset.clone(),
-            union: self.union,
-            parameters: Vec::new(),
-            remote: Box::new(Services(self.services.clone())),
-            extensions: Arc::default(),
-            listener: None,
-            pushdown: self.pushdown,
-            explain: false,
-        }
-    }
-}
-
-struct Services(Arc<BTreeMap<String, Store>>);
-
-impl Remote for Services {
-    fn select(
-        &self,
-        name: &str,
-        query: &Arc<algebra::Query>,
-        limits: &Limits,
-        take: &mut dyn FnMut(usize, Vec<Option<SharedNode>>) -> Result<()>,
-    ) -> Result<()> {
-        let shown = NamedNodeRef::new_unchecked(name);
-        let unknown = || {
-            Error::new(
-                ErrorKind::NotFound,
-                format!(
-                    "no store is registered as the service {shown}, and the network is never used"
-                ),
-            )
-        };
-        let snapshot = self.0.get(name).ok_or_else(unknown)?.snapshot()?;
-        let options = QueryOptions { services: self.0.clone(), ..QueryOptions::default() };
-        let mut run = Query { parsed: query.clone(), parameters: Parameters::default(), options }
-            .start(&snapshot, limits.clone(), false)?;
-        while let Some((rows, nodes)) = run.solutions()? {
-            take(rows, nodes)?;
-        }
-        Ok(())
     }
 }

@@ -10,7 +10,7 @@ use oxrdfio::RdfFormat;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 use super::json::JsonSolutions;
-use super::{Query, Solution};
+use super::{Job, Query, Solution};
 use crate::codec::{Node, SharedNode};
 use crate::sparql::algebra::Form;
 use crate::sparql::execute::{Run, Statement};
@@ -82,11 +82,8 @@ impl FromStr for ResultFormat {
 }
 
 impl<'a> QueryResults<'a> {
-    pub(super) fn start(lease: Lease<'a>, query: Query) -> Result<Self> {
-        query.parameters.check([&*query.parsed].into_iter())?;
-        let mut running = Running::try_new(lease, |snapshot| {
-            query.start(snapshot, query.options.limits(), false)
-        })?;
+    pub(super) fn start(lease: Lease<'a>, job: &Job, query: Query) -> Result<Self> {
+        let mut running = Running::try_new(lease, |snapshot| query.start(snapshot, job))?;
         Ok(match query.parsed.form {
             Form::Ask => Self::Boolean(running.with_dependent_mut(|_, run| run.has_solution())?),
             Form::Select => Self::Solutions(Solutions {

@@ -1,18 +1,17 @@
 //! SPARQL Update.
 
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use oxrdf::{BlankNode, GraphName, NamedOrBlankNode, Quad, Term};
-use spargebra::algebra::GraphTarget;
+use oxrdf::{BlankNode, GraphName, NamedNode, NamedOrBlankNode, Term};
 
-use super::{Parameters, Query, QueryOptions, QueryParser, Request};
-use crate::codec::SharedNode;
+use super::{Job, OnWarning, Parameters, Query, QueryOptions, QueryParser, QueryResults, Request};
+use crate::codec::{Node, SharedNode};
 use crate::partition::Parcel;
-use crate::sparql::algebra::{self, Form};
-use crate::sparql::execute::Limits;
-use crate::sparql::parse::Operation;
+use crate::sparql::algebra::{self, Data, Form, GraphTarget, Operation, Slot, Transfer};
+use crate::sparql::lint::Lints;
+use crate::sparql::value::Extensions;
+use crate::store::snapshot::Lease;
 use crate::{Error, ErrorKind, Load, Result, Store, Transaction};
 
 /// A SPARQL 1.1 update request, parsed once to be run any number of times. All its operations take
@@ -21,20 +20,28 @@ use crate::{Error, ErrorKind, Load, Result, Store, Transaction};
 #[must_use]
 pub struct Update {
     operations: Arc<[Operation]>,
+    lints: Arc<Lints>,
+    extensions: Arc<Extensions>,
     parameters: Parameters,
     options: QueryOptions,
 }
 
 impl Update {
-    pub(super) fn new(operations: Vec<Operation>) -> Self {
+    pub(super) fn new(
+        operations: Vec<Operation>,
+        lints: Lints,
+        extensions: Arc<Extensions>,
+    ) -> Self {
         Self {
             operations: operations.into(),
+            lints: Arc::new(lints),
+            extensions,
             parameters: Parameters::default(),
             options: QueryOptions::default(),
         }
     }
 
-    /// Parses an update. [`QueryParser`] takes a base and prefixes.
+    /// Parses an update. [`QueryParser`] takes a base, prefixes and functions.
     pub fn parse(text: &str) -> Result<Self> {
         QueryParser::new().update(text)
     }
@@ -59,6 +66,14 @@ impl Update {
         self.queries().any(|query| query.dataset.is_some())
     }
 
+    /// Fails if running it would be refused on any store: a value is bound to no variable, or it has
+    /// a mistake that would be a [`Warning`](super::Warning) in a query.
+    pub fn check(&self) -> Result<()> {
+        self.parameters.check(self.queries())?;
+        let first = self.lints.warnings(&self.parameters.0).into_iter().next();
+        first.map_or(Ok(()), |warning| Err(warning.into_refusal()))
+    }
+
     fn queries(&self) -> impl Iterator<Item = &algebra::Query> + Clone {
         self.operations.iter().filter_map(|operation| {
             if let Operation::Modify(query) = operation { Some(&**query) } else { None }
@@ -72,49 +87,61 @@ impl fmt::Debug for Update {
     }
 }
 
-/// The quads with new blank nodes, as each run of `INSERT DATA` makes.
-fn with_new_blank_nodes(quads: &[Quad]) -> Vec<Quad> {
-    let scope = RandomState::new().hash_one(());
-    let renamed =
-        |blank: &BlankNode| BlankNode::new_unchecked(format!("b{scope:016x}{}", blank.as_str()));
-    let mut quads = quads.to_vec();
-    for quad in &mut quads {
-        if let NamedOrBlankNode::BlankNode(blank) = &mut quad.subject {
-            *blank = renamed(blank);
-        }
-        if let Term::BlankNode(blank) = &mut quad.object {
-            *blank = renamed(blank);
-        }
+/// The quads of `INSERT DATA` or `DELETE DATA`. Their blank nodes are new each time.
+fn parcel_of(Data { constants, quads }: &Data) -> Result<Parcel> {
+    constants.iter().try_for_each(Node::check_size)?;
+    let mut parcel = Parcel::default();
+    let mut scope = None;
+    for quad in quads {
+        let numbers = quad.map(|slot| match slot {
+            Slot::Constant(constant) => parcel.nodes.intern_from(constants, constant),
+            Slot::Blank(number) => {
+                let scope = scope.get_or_insert_with(BlankNode::default);
+                parcel.nodes.intern(Node::blank(&format!("{}n{number}", scope.as_str())))
+            }
+            Slot::Column(_) | Slot::DefaultGraph => Parcel::DEFAULT_GRAPH,
+        });
+        parcel.quads.push(numbers);
     }
-    quads
+    Ok(parcel)
+}
+
+fn no_graph(graph: &NamedNode) -> Error {
+    Error::new(ErrorKind::NotFound, format!("there is no graph {graph}"))
 }
 
 impl Transaction {
-    /// Runs an update. If it fails, the transaction cannot commit.
+    /// Runs an update. If it fails, the transaction cannot commit, unless it is
+    /// [refused](Update::check) before it starts.
     pub fn update(&mut self, update: impl Request<Update>) -> Result<()> {
         let update = update.into_request()?;
-        update.parameters.check(update.queries())?;
-        let limits = update.options.limits();
+        update.check()?;
+        let job = Job::new(&update.options, &update.extensions, OnWarning::Refuse);
         self.gathering(|txn| {
-            update.operations.iter().try_for_each(|operation| {
-                limits.check().and_then(|()| txn.perform(operation, &update, &limits))
-            })?;
-            limits.check()
+            for operation in update.operations.iter() {
+                job.limits.check()?;
+                txn.perform(operation, &update, &job)?;
+            }
+            job.limits.check()
         })
     }
 
-    fn perform(&mut self, operation: &Operation, update: &Update, limits: &Limits) -> Result<()> {
+    fn perform(&mut self, operation: &Operation, update: &Update, job: &Job) -> Result<()> {
         match operation {
-            Operation::InsertData(quads) => self.insert_all(&with_new_blank_nodes(quads)).map(drop),
-            Operation::DeleteData(quads) => self.remove_all(quads).map(drop),
-            Operation::Modify(parsed) => self.modify(
-                &Query {
-                    parsed: parsed.clone(),
-                    parameters: update.parameters.clone(),
-                    options: update.options.clone(),
-                },
-                limits,
-            ),
+            Operation::InsertData(data) => self.insert_parcel(parcel_of(data)?).map(drop),
+            Operation::DeleteData(data) => self.remove_parcel(parcel_of(data)?).map(drop),
+            Operation::Modify(query) => self.modify(query, &update.parameters.0, job),
+            Operation::Transfer { from, to, .. } if from == to => Ok(()),
+            Operation::Transfer { from: GraphName::NamedNode(from), silent, .. }
+                if !self.contains_graph(from)? =>
+            {
+                if *silent {
+                    Ok(())
+                } else {
+                    Err(no_graph(from))
+                }
+            }
+            Operation::Transfer { kind, from, to, .. } => self.transfer(*kind, from, to, job),
             Operation::Create { graph, silent } if !self.create_graph(graph)? && !silent => {
                 Err(Error::new(ErrorKind::Constraint, format!("the graph {graph} exists already")))
             }
@@ -145,12 +172,39 @@ impl Transaction {
         }
     }
 
+    /// `ADD`, `COPY` or `MOVE`, from a graph that exists to another. The target exists afterwards,
+    /// even if it is empty.
+    fn transfer(
+        &mut self,
+        kind: Transfer,
+        from: &GraphName,
+        to: &GraphName,
+        job: &Job,
+    ) -> Result<()> {
+        if kind != Transfer::Add {
+            self.drop_graph(to)?;
+        }
+        if let GraphName::NamedNode(to) = to {
+            self.create_graph(to)?;
+        }
+        self.modify(&algebra::Query::copying(from, to)?, &[], &job.without_dataset())?;
+        if kind == Transfer::Move {
+            self.drop_graph(from)?;
+        }
+        Ok(())
+    }
+
     /// Finds all solutions first, then deletes, then inserts.
-    fn modify(&mut self, query: &Query, limits: &Limits) -> Result<()> {
-        let Form::Modify(delete, insert) = &query.parsed.form else { return Ok(()) };
+    fn modify(
+        &mut self,
+        query: &algebra::Query,
+        parameters: &[(String, Term)],
+        job: &Job,
+    ) -> Result<()> {
+        let Form::Modify(delete, insert) = &query.form else { return Ok(()) };
         self.settle()?;
         let mut parcels = [Parcel::default(), Parcel::default()];
-        let mut run = query.start(self, limits.clone(), false)?;
+        let mut run = job.start(self, query, parameters)?;
         let mut charge = run.charge();
         while let Some(made) = run.instantiate([delete, insert], false)? {
             for (parcel, statements) in parcels.iter_mut().zip(made) {
@@ -167,25 +221,23 @@ impl Transaction {
         drop(run);
         let [deleted, inserted] = parcels;
         self.remove_parcel(deleted)?;
-        limits.check()?;
+        job.limits.check()?;
         self.insert_parcel(inserted).map(drop)
     }
 
     fn clear_target(&mut self, target: &GraphTarget, drop: bool, silent: bool) -> Result<()> {
         let mut graphs: Vec<GraphName> = match target {
-            GraphTarget::NamedNode(graph) if self.contains_graph(graph)? => {
+            GraphTarget::Graph(graph) if self.contains_graph(graph)? => {
                 vec![graph.clone().into()]
             }
-            GraphTarget::NamedNode(graph) if !silent => {
-                return Err(Error::new(ErrorKind::NotFound, format!("there is no graph {graph}")));
-            }
-            GraphTarget::NamedNode(_) | GraphTarget::DefaultGraph => Vec::new(),
-            GraphTarget::NamedGraphs | GraphTarget::AllGraphs => {
+            GraphTarget::Graph(graph) if !silent => return Err(no_graph(graph)),
+            GraphTarget::Graph(_) | GraphTarget::Default => Vec::new(),
+            GraphTarget::Named | GraphTarget::All => {
                 self.graphs()?.into_iter().map(Into::into).collect()
             }
         };
         graphs.extend(
-            matches!(target, GraphTarget::DefaultGraph | GraphTarget::AllGraphs)
+            matches!(target, GraphTarget::Default | GraphTarget::All)
                 .then_some(GraphName::DefaultGraph),
         );
         graphs.iter().try_for_each(|graph| {
@@ -194,9 +246,13 @@ impl Transaction {
     }
 
     /// Drops every graph that a `SELECT` of one variable gives, and returns how many there were.
-    /// Values that name no graph are passed over.
+    /// Values that name no graph are passed over. Like an update, it is refused if the query has
+    /// a [`Warning`](super::Warning).
     pub fn drop_graphs(&mut self, query: impl Request<Query>) -> Result<u64> {
-        let solutions = self.query(query)?.into_solutions()?;
+        let query = query.into_request()?;
+        let job = Job::new(&query.options, &query.extensions, OnWarning::Refuse);
+        let solutions =
+            QueryResults::start(Lease::Borrowed(self), &job, query)?.into_solutions()?;
         if solutions.variables().len() != 1 {
             return Err(Error::invalid(
                 "a query for graphs to drop must select exactly one variable",

@@ -1,0 +1,269 @@
+//! Building a query, for the parsers of SPARQL and RDQL.
+//!
+//! A parser hands over each part as it reads it. The builder numbers variables and constants, keeps
+//! the query within its limits, and notes what the planner will ask of it.
+
+mod narrow;
+mod path;
+
+use std::mem;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::{
+    Aggregate, Argument, Constant, Dataset, Element, Expression, Form, Group, Kind, Pattern, Query,
+    Select, Sequence, Service, Term, Triple, Var, Vars,
+};
+use crate::codec::{Node, NodeSet};
+use crate::{Error, ErrorKind, Result};
+
+/// The most variables. Each is a column of every row in its part of the query.
+const MAX_VARIABLES: usize = 4096;
+/// The most triple patterns and other leaves, which bounds the time that planning takes.
+const MAX_PATTERNS: usize = 10_000;
+
+/// The variables that can be seen from some place, by name.
+pub(crate) type Scope<'a> = HashMap<&'a str, Var>;
+
+#[derive(Default)]
+pub(crate) struct Builder<'a> {
+    constants: NodeSet,
+    names: Vec<&'a str>,
+    scope: Scope<'a>,
+    /// The variables that the current group has brought into scope so far, in the standard's sense.
+    pub(crate) in_scope: Vars,
+    /// The variables that something binds, and those that several things do.
+    bound: Vars,
+    bound_again: Vars,
+    matched: Vars,
+    predicates: Vec<Constant>,
+    /// The active graph.
+    pub(crate) graph: Option<Term>,
+    patterns: usize,
+    path_steps: usize,
+}
+
+#[cold]
+fn too_many(most: usize, what: &str) -> Error {
+    Error::new(ErrorKind::Limit, format!("a query may have {most} {what} at most"))
+}
+
+impl<'a> Builder<'a> {
+    pub(crate) fn constant(&mut self, node: Node<'_>) -> Constant {
+        self.constants.intern(node)
+    }
+
+    pub(crate) fn node(&self, constant: Constant) -> Node<'_> {
+        self.constants.get(constant)
+    }
+
+    pub(crate) fn name(&self, var: Var) -> &'a str {
+        self.names[var.0]
+    }
+
+    /// A variable that the text does not name.
+    pub(crate) fn fresh(&mut self) -> Result<Var> {
+        if self.names.len() == MAX_VARIABLES {
+            return Err(too_many(MAX_VARIABLES, "variables"));
+        }
+        self.names.push("");
+        Ok(Var(self.names.len() - 1))
+    }
+
+    pub(crate) fn var(&mut self, name: &'a str) -> Result<Var> {
+        if let Some(&var) = self.scope.get(name) {
+            return Ok(var);
+        }
+        let var = self.fresh()?;
+        self.names[var.0] = name;
+        self.scope.insert(name, var);
+        Ok(var)
+    }
+
+    /// Notes a place that binds a variable. Where two places do, their ids get compared.
+    pub(crate) fn bind(&mut self, var: Var) {
+        if self.bound.contains(var) {
+            self.bound_again.insert(var);
+        }
+        self.bound.insert(var);
+        self.in_scope.insert(var);
+    }
+
+    pub(crate) fn is_bound_again(&self, var: Var) -> bool {
+        self.bound_again.contains(var)
+    }
+
+    /// A variable at a place where it is matched against the store.
+    pub(crate) fn matched_term(&mut self, var: Var) -> Term {
+        self.bind(var);
+        self.matched.insert(var);
+        Term::Var(var)
+    }
+
+    /// Notes that the values of these are compared by id.
+    pub(crate) fn match_by_id(&mut self, vars: &[Var]) {
+        vars.iter().for_each(|&var| self.matched.insert(var));
+    }
+
+    /// What `*` stands for.
+    pub(crate) fn named_in_scope(&self) -> Vec<Var> {
+        self.in_scope.iter().filter(|&var| !self.name(var).is_empty()).collect()
+    }
+
+    fn leaf(&mut self, kind: Kind) -> Result<Pattern> {
+        self.patterns += 1;
+        if self.patterns > MAX_PATTERNS {
+            return Err(too_many(MAX_PATTERNS, "patterns"));
+        }
+        Ok(kind.into())
+    }
+
+    /// Joins a pattern that counts towards the limit.
+    pub(crate) fn join_leaf(&mut self, kind: Kind, sequence: &mut Sequence) -> Result<()> {
+        sequence.join(self.leaf(kind)?);
+        Ok(())
+    }
+
+    /// Joins a triple in the active graph.
+    pub(crate) fn triple(&mut self, terms: [Term; 3], sequence: &mut Sequence) -> Result<()> {
+        sequence.join(self.triple_in(self.graph, terms)?);
+        Ok(())
+    }
+
+    /// Joins a triple in a graph of its own. `None` is the default graph.
+    pub(crate) fn quad(
+        &mut self,
+        terms: [Term; 3],
+        graph: Option<Term>,
+        sequence: &mut Sequence,
+    ) -> Result<()> {
+        let mut triple = self.triple_in(graph, terms)?;
+        if graph.is_some() {
+            triple.leave_graph();
+        }
+        sequence.join(triple);
+        Ok(())
+    }
+
+    fn triple_in(&mut self, graph: Option<Term>, terms: [Term; 3]) -> Result<Pattern> {
+        if let Term::Constant(predicate) = terms[1] {
+            self.predicates.push(predicate);
+        }
+        self.leaf(Kind::Triple(Triple { terms, graph }))
+    }
+
+    /// Adds one conjunct of a filter.
+    pub(crate) fn filter(&mut self, condition: Expression, sequence: &mut Sequence) {
+        self.narrow(&condition, sequence);
+        sequence.push(Element::Filter(condition));
+    }
+
+    /// Joins `GRAPH name { pattern }`, where the pattern was built with `active` as its graph.
+    pub(crate) fn join_graph(
+        &mut self,
+        name: Term,
+        active: Term,
+        mut pattern: Pattern,
+        sequence: &mut Sequence,
+    ) -> Result<()> {
+        if active != name || !pattern.facts.anchored {
+            return self
+                .join_leaf(Kind::Graph { name, active, pattern: Box::new(pattern) }, sequence);
+        }
+        pattern.leave_graph();
+        sequence.join(pattern);
+        Ok(())
+    }
+
+    /// Joins `SERVICE name { pattern }`, where the pattern was built by `remote`.
+    pub(crate) fn join_service(
+        &mut self,
+        name: Term,
+        remote: Self,
+        pattern: Pattern,
+        base: Option<&str>,
+        silent: bool,
+        sequence: &mut Sequence,
+    ) -> Result<()> {
+        let theirs = remote.named_in_scope();
+        let columns: Vec<Var> =
+            theirs.iter().map(|&var| self.var(remote.name(var))).collect::<Result<_>>()?;
+        columns.iter().for_each(|&var| self.bind(var));
+        let query = Arc::new(remote.finish(Form::Select, Select::all(pattern, theirs), None, base));
+        self.join_leaf(Kind::Service(Service { name, query, columns, silent }), sequence)
+    }
+
+    /// Hides all variables but those that a subquery selects, and gives the scope to go back to.
+    pub(crate) fn enter_subquery(&mut self, selected: &[&'a str]) -> Result<Scope<'a>> {
+        let visible = selected.iter().map(|&name| Ok((name, self.var(name)?)));
+        let inner = visible.collect::<Result<_>>()?;
+        Ok(mem::replace(&mut self.scope, inner))
+    }
+
+    pub(crate) fn leave_subquery(
+        &mut self,
+        outer: Scope<'a>,
+        select: Box<Select>,
+        sequence: &mut Sequence,
+    ) {
+        self.scope = outer;
+        self.in_scope = select.columns.iter().copied().collect();
+        sequence.join(Kind::Select(select).into());
+    }
+
+    /// Groups the solutions of `sequence`. Only the keys and the aggregates stay in scope.
+    pub(crate) fn group(
+        &mut self,
+        mut sequence: Sequence,
+        mut keys: Vec<Var>,
+        mut aggregates: Vec<Aggregate>,
+    ) -> Result<Pattern> {
+        for aggregate in aggregates.iter_mut().filter(|aggregate| aggregate.distinct) {
+            match &mut aggregate.argument {
+                Argument::Solution(vars) => {
+                    *vars = self.named_in_scope();
+                    self.match_by_id(vars);
+                }
+                Argument::Expression(Expression::Var(var)) => self.matched.insert(*var),
+                Argument::Expression(argument) => {
+                    let var = self.fresh()?;
+                    let computed = mem::replace(argument, Expression::Var(var));
+                    sequence.push(Element::Extend(var, computed));
+                    self.matched.insert(var);
+                }
+            }
+        }
+        keys.sort_unstable();
+        self.match_by_id(&keys);
+        self.in_scope = keys.iter().copied().collect();
+        aggregates.iter().for_each(|aggregate| self.bind(aggregate.var));
+        Ok(Kind::Group(Box::new(Group { pattern: sequence.finish(), keys, aggregates })).into())
+    }
+
+    pub(crate) fn finish(
+        mut self,
+        form: Form,
+        select: Select,
+        dataset: Option<Dataset>,
+        base: Option<&str>,
+    ) -> Query {
+        self.predicates.sort_unstable();
+        self.predicates.dedup();
+        Query {
+            form,
+            select,
+            dataset,
+            base: base.map(str::to_owned),
+            constants: self.constants,
+            names: self.names.into_iter().map(str::to_owned).collect(),
+            matched: self.matched.or(&self.bound_again),
+            predicates: self.predicates,
+        }
+    }
+
+    /// Ends an operation that has only data.
+    pub(crate) fn into_constants(self) -> NodeSet {
+        self.constants
+    }
+}

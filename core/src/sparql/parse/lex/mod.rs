@@ -1,0 +1,254 @@
+//! Cutting a text into tokens.
+//!
+//! The longest token wins, whatever the parser expects, as the standard says. That is what keeps
+//! `:v1.2.3`, `+5` and `graph:a` whole. The tokens are kept in a list, with each bracket linked to its
+//! partner, so that the parser can see what a clause holds before it reads it.
+
+mod name;
+mod source;
+mod token;
+
+pub(crate) use source::Source;
+pub(super) use source::code_point;
+pub(super) use token::{Flaw, Keyword, Kind, Symbol, Token, words};
+
+use super::MAX_NESTING;
+
+/// The longest run of keywords without spaces that is taken apart.
+const LONGEST_RUN: usize = 64;
+
+/// The tokens of a text of less than 4 GiB. The last is [`Kind::End`] or [`Kind::Flawed`].
+pub(super) fn tokens(text: &str) -> Vec<Token> {
+    let mut lexer = Lexer { text, at: 0, no_prefix_before: 0 };
+    let mut tokens: Vec<Token> = Vec::with_capacity((text.len() / 6).min(1 << 10));
+    let mut open = Vec::new();
+    loop {
+        lexer.skip_space();
+        let start = lexer.at;
+        let mut kind = lexer.token();
+        let number = tokens.len();
+        match kind {
+            Kind::Symbol(Symbol::OpenBrace | Symbol::OpenParen | Symbol::OpenSquare) => {
+                if open.len() < MAX_NESTING {
+                    open.push(number);
+                } else {
+                    kind = Kind::Flawed(Flaw::TooDeep);
+                }
+            }
+            Kind::Symbol(Symbol::CloseBrace | Symbol::CloseParen | Symbol::CloseSquare) => {
+                if let Some(opener) = open.pop() {
+                    tokens[opener].closer = number as u32;
+                }
+            }
+            _ => {}
+        }
+        tokens.push(Token { kind, start: start as u32, end: lexer.at as u32, closer: 0 });
+        if matches!(kind, Kind::End | Kind::Flawed(_)) {
+            open.into_iter().for_each(|opener| tokens[opener].closer = number as u32);
+            return tokens;
+        }
+    }
+}
+
+struct Lexer<'a> {
+    text: &'a str,
+    at: usize,
+    /// The end of the last name that no colon followed. It saves searching `true.true.…` many times.
+    no_prefix_before: usize,
+}
+
+impl Lexer<'_> {
+    fn rest(&self) -> &[u8] {
+        &self.text.as_bytes()[self.at..]
+    }
+
+    fn skip_space(&mut self) {
+        loop {
+            self.at += match self.rest() {
+                [b' ' | b'\t' | b'\n' | b'\r', ..] => 1,
+                comment @ [b'#', ..] => line_len(comment),
+                _ => return,
+            };
+        }
+    }
+
+    fn token(&mut self) -> Kind {
+        let (kind, len) = match *self.rest() {
+            [] => (Kind::End, 0),
+            [b'<', ..] => iri_len(self.rest()).map_or_else(|| self.other(), |len| (Kind::Iri, len)),
+            [b'"' | b'\'', ..] => string(self.rest()),
+            [b'?' | b'$', ..] => self.variable(),
+            [b'@', first, ..] if first.is_ascii_alphabetic() => language(self.rest()),
+            [b'_', b':', ..] => match name::label(self.text, self.at + 2) - self.at {
+                2 => (Kind::Flawed(Flaw::Word), 2),
+                len => (Kind::BlankLabel, len),
+            },
+            [b':', ..] => (Kind::PrefixedName, name::local(self.text, self.at + 1) - self.at),
+            _ if self.text[self.at..].starts_with(name::is_letter) => self.word(),
+            _ => self.other(),
+        };
+        self.at += len;
+        kind
+    }
+
+    fn other(&self) -> (Kind, usize) {
+        number(self.rest()).or_else(|| symbol(self.rest())).unwrap_or_else(|| {
+            let len = self.text[self.at..].chars().next().map_or(0, char::len_utf8);
+            (Kind::Flawed(Flaw::Character), len)
+        })
+    }
+
+    fn variable(&self) -> (Kind, usize) {
+        match name::variable(self.text, self.at + 1) - self.at {
+            1 if self.rest()[0] == b'?' => (Symbol::Question.into(), 1),
+            1 => (Kind::Flawed(Flaw::UnnamedVariable), 1),
+            len => (Kind::Variable, len),
+        }
+    }
+
+    /// A prefixed name or a keyword.
+    fn word(&mut self) -> (Kind, usize) {
+        if self.at >= self.no_prefix_before {
+            let end = name::label(self.text, self.at);
+            if self.text[end..].starts_with(':') {
+                return (Kind::PrefixedName, name::local(self.text, end + 1) - self.at);
+            }
+            self.no_prefix_before = end;
+        }
+        let word = &self.rest()[..name::variable(self.text, self.at) - self.at];
+        match token::word(word) {
+            Some(kind) => (kind, word.len()),
+            None => first_of_run(word).unwrap_or((Kind::Flawed(Flaw::Word), word.len())),
+        }
+    }
+}
+
+/// The first keyword of a word such as `LIMIT10` or `ORDERBY`. A word that does not consist of
+/// keywords and numbers stays whole, so that a message can name it.
+fn first_of_run(word: &[u8]) -> Option<(Kind, usize)> {
+    let longest = |rest: &[u8]| {
+        let mut lengths = (1..=rest.len().min(token::LONGEST_KEYWORD)).rev();
+        lengths.find_map(|len| Some((token::word(&rest[..len])?, len))).or_else(|| number(rest))
+    };
+    let first = longest(word).filter(|_| word.len() <= LONGEST_RUN)?;
+    let mut at = first.1;
+    while at < word.len() {
+        at += longest(&word[at..])?.1;
+    }
+    Some(first)
+}
+
+fn line_len(bytes: &[u8]) -> usize {
+    memchr::memchr2(b'\n', b'\r', bytes).unwrap_or(bytes.len())
+}
+
+/// The length of the IRI in angle brackets that `bytes` start with, if they do.
+fn iri_len(bytes: &[u8]) -> Option<usize> {
+    let end = 1 + memchr::memchr2(b'<', b'>', &bytes[1..])?;
+    let is_foreign =
+        |byte: u8| (byte <= b' ') | matches!(byte, b'"' | b'{' | b'}' | b'|' | b'^' | b'`');
+    // With no early exit, the compiler tests many bytes at once.
+    let has_foreign = bytes[1..end].iter().fold(false, |any, &byte| any | is_foreign(byte));
+    (bytes[end] == b'>' && !has_foreign).then_some(end + 1)
+}
+
+/// `bytes` start with a quote.
+fn string(bytes: &[u8]) -> (Kind, usize) {
+    let quote = bytes[0];
+    let is_long = bytes.starts_with(&[quote; 3]);
+    let quotes = &bytes[..if is_long { 3 } else { 1 }];
+    let mut at = quotes.len();
+    while let Some(found) = bytes.get(at..).and_then(|rest| memchr::memchr2(quote, b'\\', rest)) {
+        at += found;
+        if !bytes[at..].starts_with(quotes) {
+            at += if bytes[at] == b'\\' { 2 } else { 1 };
+        } else if is_long {
+            return (Kind::LongString, at + 3);
+        } else if line_len(&bytes[..at]) == at {
+            return (Kind::String, at + 1);
+        } else {
+            break;
+        }
+    }
+    (Kind::Flawed(Flaw::UnclosedString), line_len(bytes))
+}
+
+fn count(bytes: &[u8], from: usize, test: fn(&u8) -> bool) -> usize {
+    bytes.iter().skip(from).take_while(|byte| test(byte)).count()
+}
+
+/// `bytes` start with `@` and a letter.
+fn language(bytes: &[u8]) -> (Kind, usize) {
+    let mut len = 1 + count(bytes, 1, u8::is_ascii_alphabetic);
+    loop {
+        match bytes[len..] {
+            [b'-', next, ..] if next.is_ascii_alphanumeric() => {
+                len += 1 + count(bytes, len + 1, u8::is_ascii_alphanumeric);
+            }
+            [b'-', b'-', next, ..] if next.is_ascii_alphabetic() => {
+                let direction = count(bytes, len + 2, u8::is_ascii_alphabetic);
+                return (Kind::Flawed(Flaw::Sparql12), len + 2 + direction);
+            }
+            _ => return (Kind::Language, len),
+        }
+    }
+}
+
+fn number(bytes: &[u8]) -> Option<(Kind, usize)> {
+    let digits = |from| count(bytes, from, u8::is_ascii_digit);
+    let sign = |at| usize::from(matches!(bytes.get(at), Some(b'+' | b'-')));
+    let whole = digits(sign(0));
+    let point = sign(0) + whole;
+    let has_point = bytes.get(point) == Some(&b'.');
+    let fraction = if has_point { digits(point + 1) } else { 0 };
+    if whole + fraction == 0 {
+        return None;
+    }
+    let mantissa = point + usize::from(has_point) + fraction;
+    let power = mantissa + 1 + sign(mantissa + 1);
+    Some(if matches!(bytes.get(mantissa), Some(b'e' | b'E')) && digits(power) > 0 {
+        (Kind::Double, power + digits(power))
+    } else if fraction > 0 {
+        (Kind::Decimal, mantissa)
+    } else {
+        // The dot of `1.` ends a triple.
+        (Kind::Integer, point)
+    })
+}
+
+fn symbol(bytes: &[u8]) -> Option<(Kind, usize)> {
+    let later = |len| Some((Kind::Flawed(Flaw::Sparql12), len));
+    let symbol = match bytes {
+        // `?a<<urn:b>` is a comparison.
+        [b'<', b'<', ..] if iri_len(&bytes[1..]).is_none() => return later(2),
+        [b'>', b'>', ..] | [b'{', b'|', ..] | [b'|', b'}', ..] => return later(2),
+        [b'~', ..] => return later(1),
+        [b'^', b'^', ..] => Symbol::Carets,
+        [b'|', b'|', ..] => Symbol::Or,
+        [b'&', b'&', ..] => Symbol::And,
+        [b'!', b'=', ..] => Symbol::NotEqual,
+        [b'<', b'=', ..] => Symbol::LessOrEqual,
+        [b'>', b'=', ..] => Symbol::GreaterOrEqual,
+        [b'{', ..] => Symbol::OpenBrace,
+        [b'}', ..] => Symbol::CloseBrace,
+        [b'(', ..] => Symbol::OpenParen,
+        [b')', ..] => Symbol::CloseParen,
+        [b'[', ..] => Symbol::OpenSquare,
+        [b']', ..] => Symbol::CloseSquare,
+        [b'.', ..] => Symbol::Dot,
+        [b',', ..] => Symbol::Comma,
+        [b';', ..] => Symbol::Semicolon,
+        [b'!', ..] => Symbol::Bang,
+        [b'=', ..] => Symbol::Equal,
+        [b'<', ..] => Symbol::Less,
+        [b'>', ..] => Symbol::Greater,
+        [b'+', ..] => Symbol::Plus,
+        [b'-', ..] => Symbol::Minus,
+        [b'*', ..] => Symbol::Star,
+        [b'/', ..] => Symbol::Slash,
+        [b'|', ..] => Symbol::Bar,
+        [b'^', ..] => Symbol::Caret,
+        _ => return None,
+    };
+    Some((symbol.into(), symbol.spelling().len()))
+}

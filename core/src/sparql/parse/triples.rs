@@ -1,0 +1,160 @@
+//! Triples, with their abbreviations: `;`, `,`, `[ … ]` and `( … )`.
+//!
+//! Patterns, templates and data share this grammar. They differ in what a variable or a blank node
+//! is, and in where a triple goes, which is what a [`Sink`] decides.
+
+use oxrdf::NamedNodeRef;
+use oxrdf::vocab::rdf;
+
+use super::lex::{Kind, Symbol};
+use super::parser::Parser;
+use crate::Result;
+use crate::codec::Node;
+use crate::sparql::algebra::Constant;
+
+pub(super) const PREDICATE: &str = "a predicate: a variable, an IRI or `a`";
+const OBJECT: &str = "an object: a variable, an IRI, a literal or a blank node";
+
+/// What takes the triples. Where a method has a `token`, the parser has just taken that.
+pub(super) trait Sink<'a> {
+    type Term: Copy;
+    type Verb;
+
+    fn constant(constant: Constant) -> Self::Term;
+    fn link(predicate: Constant) -> Self::Verb;
+    fn variable(&mut self, parser: &mut Parser<'a>) -> Result<Self::Term>;
+    fn labelled_blank(&mut self, parser: &mut Parser<'a>, token: usize) -> Result<Self::Term>;
+    fn new_blank(&mut self, parser: &mut Parser<'a>, token: usize) -> Result<Self::Term>;
+    fn verb(&mut self, parser: &mut Parser<'a>) -> Result<Self::Verb>;
+    fn add(
+        &mut self,
+        parser: &mut Parser<'a>,
+        subject: Self::Term,
+        verb: &Self::Verb,
+        object: Self::Term,
+    ) -> Result<()>;
+}
+
+impl<'a> Parser<'a> {
+    /// Whether a subject or an object is next.
+    pub(super) fn sees_node(&self) -> bool {
+        self.sees_constant()
+            || matches!(
+                self.peek(),
+                Kind::Variable
+                    | Kind::BlankLabel
+                    | Kind::Symbol(Symbol::OpenSquare | Symbol::OpenParen)
+            )
+    }
+
+    fn sees_verb(&self) -> bool {
+        self.sees_iri()
+            || matches!(
+                self.peek(),
+                Kind::Variable
+                    | Kind::A
+                    | Kind::Symbol(Symbol::Caret | Symbol::Bang | Symbol::OpenParen)
+            )
+    }
+
+    /// A subject and all that is said of it.
+    pub(super) fn triples<S: Sink<'a>>(&mut self, sink: &mut S) -> Result<()> {
+        let start = self.at;
+        let is_bracketed = self.sees(Symbol::OpenSquare) || self.sees(Symbol::OpenParen);
+        let subject = self.node(sink, "a subject")?;
+        let has_triples = is_bracketed && self.at > start + 2;
+        if has_triples && !self.sees_verb() { Ok(()) } else { self.properties(sink, subject) }
+    }
+
+    fn properties<S: Sink<'a>>(&mut self, sink: &mut S, subject: S::Term) -> Result<()> {
+        loop {
+            let verb = sink.verb(self)?;
+            loop {
+                let object = self.node(sink, OBJECT)?;
+                sink.add(self, subject, &verb, object)?;
+                if !self.eat(Symbol::Comma) {
+                    break;
+                }
+            }
+            let has_more = self.sees(Symbol::Semicolon);
+            while self.eat(Symbol::Semicolon) {}
+            if !has_more || !self.sees_verb() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn node<S: Sink<'a>>(&mut self, sink: &mut S, expected: &str) -> Result<S::Term> {
+        let token = self.at;
+        if self.sees(Kind::Variable) {
+            sink.variable(self)
+        } else if self.eat(Kind::BlankLabel) {
+            sink.labelled_blank(self, token)
+        } else if self.eat(Symbol::OpenSquare) {
+            let blank = sink.new_blank(self, token)?;
+            if !self.sees(Symbol::CloseSquare) {
+                self.properties(sink, blank)?;
+            }
+            self.expect_among(Symbol::CloseSquare, "`]`, `;` or `,`").map(|()| blank)
+        } else if self.eat_pair(Symbol::OpenParen, Symbol::CloseParen) {
+            Ok(S::constant(self.vocabulary(rdf::NIL)))
+        } else if self.eat(Symbol::OpenParen) {
+            self.collection(sink, token)
+        } else {
+            self.constant(expected).map(S::constant)
+        }
+    }
+
+    /// The members of a list that has some, and its closing bracket.
+    fn collection<S: Sink<'a>>(&mut self, sink: &mut S, opener: usize) -> Result<S::Term> {
+        let first = S::link(self.vocabulary(rdf::FIRST));
+        let rest = S::link(self.vocabulary(rdf::REST));
+        let head = sink.new_blank(self, opener)?;
+        let mut cell = head;
+        loop {
+            let member = self.node(sink, "a member of the list, or `)`")?;
+            sink.add(self, cell, &first, member)?;
+            if self.eat(Symbol::CloseParen) {
+                let nil = S::constant(self.vocabulary(rdf::NIL));
+                return sink.add(self, cell, &rest, nil).map(|()| head);
+            }
+            let next = sink.new_blank(self, opener)?;
+            sink.add(self, cell, &rest, next)?;
+            cell = next;
+        }
+    }
+
+    /// An IRI or `a`.
+    pub(super) fn predicate(&mut self, expected: &str) -> Result<Constant> {
+        if self.eat(Kind::A) || self.eat_joined_a() {
+            return Ok(self.vocabulary(rdf::TYPE));
+        }
+        self.iri_constant(expected)
+    }
+
+    /// `a:Book` is strictly one name. It is read as `a :Book` where it can be nothing else: there is
+    /// no prefix `a:`, and the triple ends with it.
+    fn eat_joined_a(&mut self) -> bool {
+        let is_joined = self.text_at(self.at).starts_with("a:")
+            && matches!(
+                self.kind_at(self.at + 1),
+                Kind::Symbol(
+                    Symbol::Dot
+                        | Symbol::Comma
+                        | Symbol::Semicolon
+                        | Symbol::CloseBrace
+                        | Symbol::CloseSquare
+                )
+            )
+            && self.namespace("a").is_none()
+            && self.namespace("").is_some();
+        if is_joined {
+            self.take_start(1);
+        }
+        is_joined
+    }
+
+    fn vocabulary(&mut self, iri: NamedNodeRef<'_>) -> Constant {
+        self.builder.constant(Node::iri(iri.as_str()))
+    }
+}
