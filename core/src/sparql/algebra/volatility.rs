@@ -4,9 +4,9 @@
 //! often as the standard says: an expression once for each solution that reaches it, and a pattern
 //! once, whatever it is joined with.
 
-use spargebra::algebra::{AggregateFunction, Function};
-
-use super::{Aggregate, Argument, Element, Expression, Kind, Pattern, Select};
+use super::{
+    Aggregate, AggregateFunction, Argument, Element, Expression, Function, Kind, Pattern, Select,
+};
 
 /// Tells what is volatile, given a test for the IRI of a function or an aggregate.
 #[derive(Clone, Copy)]

@@ -3,14 +3,14 @@
 use super::sequence::Condition;
 use super::{Draft, Planner};
 use crate::Result;
-use crate::sparql::algebra::{Expression, Operator, Pattern};
+use crate::sparql::algebra::{self, Expression, Operator, Pattern};
 use crate::sparql::execute::{
     Compiled, Counter, Evaluations, Evaluator, Exists, Filter, Numbering,
 };
 use crate::sparql::value::{Function, Value};
 
 fn names_a_blank_node(expression: &Expression) -> bool {
-    matches!(expression, Expression::Call(spargebra::algebra::Function::BNode, name) if !name.is_empty())
+    matches!(expression, Expression::Call(algebra::Function::BNode, name) if !name.is_empty())
         || expression.operands().iter().any(names_a_blank_node)
 }
 

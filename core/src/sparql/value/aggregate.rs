@@ -4,14 +4,13 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use spargebra::algebra::AggregateFunction;
-
 use super::extension::Folding;
 use super::strings::{MAX_STRING_BYTES, too_long};
 use super::total::{DurationTotal, Total};
 use super::{Environment, Value};
 use crate::Result;
 use crate::codec::Kind;
+use crate::sparql::algebra::AggregateFunction;
 
 /// One aggregate over one group. Clone a new one for each group.
 #[derive(Clone, Debug)]
