@@ -231,13 +231,18 @@ fn compare(found: Vec<Row>, expected: Runs<Row>) -> Result<(), String> {
     if found == expected {
         return Ok(());
     }
+    // The rows that both start and end with say nothing.
+    let start = found.iter().zip(&expected).take_while(|(a, b)| a == b).count();
+    let ends = found[start..].iter().rev().zip(expected[start..].iter().rev());
+    let end = ends.take_while(|(a, b)| a == b).count();
     let show = |rows: &[Row]| {
+        let rows = &rows[start..rows.len() - end];
         let cell = |cell: &Option<Term>| cell.as_ref().map_or("-".to_owned(), Term::to_string);
         let rows = rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(" "));
         rows.collect::<Vec<_>>().join(" | ")
     };
     Err(format!(
-        "gives {}: {}\n  not {}: {}",
+        "gives {} rows, with: {}\n  not {} rows, with: {}",
         found.len(),
         show(&found),
         expected.len(),

@@ -30,17 +30,17 @@ pub fn plans_keep_to_the_algebra(site: &Site) -> Outcome {
 
 pub fn what_is_too_large_fails(site: &Site) -> Outcome {
     let store = site.open()?;
-    fill(
-        &store,
-        ":s :text 'aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa!' ; :pattern '((a{999}){999}){999}' .",
-    )?;
-    for (call, words) in [
-        ("REGEX(?text, '((a{999}){999}){999}')", "too large"),
-        ("COALESCE(REPLACE(?text, ?pattern, ''), true)", "too large"),
-    ] {
+    fill(&store, ":s :text 'a' ; :pattern '((a{999}){999}){999}' .")?;
+    for call in
+        ["REGEX(?text, '((a{999}){999}){999}')", "COALESCE(REPLACE(?text, ?pattern, ''), true)"]
+    {
         let text = format!("ASK {{ :s :text ?text ; :pattern ?pattern FILTER({call}) }}");
         let asked = rdfshelf_core::Query::parse(&format!("{PREFIXES}{text}"));
-        assert_fails(lines(asked.and_then(|asked| store.query(asked))), ErrorKind::Limit, words);
+        assert_fails(
+            lines(asked.and_then(|asked| store.query(asked))),
+            ErrorKind::Limit,
+            "too large",
+        );
     }
     Ok(())
 }

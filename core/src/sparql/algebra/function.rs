@@ -48,6 +48,8 @@ pub(crate) enum Function {
     Seconds,
     Timezone,
     Tz,
+    /// From SEP-0002.
+    Adjust,
     Md5,
     Sha1,
     Sha256,

@@ -7,16 +7,20 @@
 use super::{
     Aggregate, AggregateFunction, Argument, Element, Expression, Function, Kind, Pattern, Select,
 };
+use crate::sparql::value::{is_deterministic, is_known_function};
 
 /// Tells what is volatile, given a test for the IRI of a function or an aggregate.
 #[derive(Clone, Copy)]
 pub(crate) struct Volatility<'a>(pub(crate) &'a dyn Fn(&str) -> bool);
 
 impl Volatility<'_> {
+    /// For when the application's functions are not at hand: any of them may be volatile.
+    pub(crate) const UNREGISTERED: Self = Self(&|iri| !is_known_function(iri));
+
     pub(crate) fn of_expression(self, expression: &Expression) -> bool {
         let own = match expression {
             Expression::Call(Function::Custom(iri), _) => self.0(iri.as_str()),
-            Expression::Call(function, _) => !crate::sparql::value::is_deterministic(function),
+            Expression::Call(function, _) => !is_deterministic(function),
             Expression::Exists(pattern) => self.of_pattern(pattern),
             _ => false,
         };

@@ -74,6 +74,7 @@ pub(super) static BUILT_INS: &[BuiltIn] = &[
     function("SECONDS", 1..=1, Function::Seconds),
     function("TIMEZONE", 1..=1, Function::Timezone),
     function("TZ", 1..=1, Function::Tz),
+    function("ADJUST", 2..=2, Function::Adjust),
     function("MD5", 1..=1, Function::Md5),
     function("SHA1", 1..=1, Function::Sha1),
     function("SHA256", 1..=1, Function::Sha256),

@@ -7,7 +7,7 @@ use super::cast::Cast;
 use super::decimal::Rounding;
 use super::extension::Scalar;
 use super::faults::Faults;
-use super::moment::Field;
+use super::moment::{Field, Zone};
 use super::number::Number;
 use super::pattern::{Dialect, Pattern, PatternCache};
 use super::{Environment, Value, rdql, strings};
@@ -229,6 +229,14 @@ fn binary(name: &Name, left: &Value, right: &Value) -> Option<Value> {
         Name::StrAfter => strings::after(left, right),
         Name::LangMatches => {
             Some(Value::boolean(strings::language_matches(left.simple()?, right.simple()?)))
+        }
+        Name::Adjust => {
+            // An empty string stands for XPath's empty sequence, which takes the zone away.
+            let zone = match right.simple() {
+                Some("") => None,
+                _ => Some(Zone::from_duration(right.duration()?)?),
+            };
+            left.moment()?.adjust(zone).map(Value::from)
         }
         Name::StrLang => {
             let language = LanguageTag::parse(right.simple()?).ok()?;

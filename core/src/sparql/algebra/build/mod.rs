@@ -13,7 +13,7 @@ use foldhash::HashMap;
 
 use super::{
     Aggregate, Argument, Constant, Dataset, Element, Expression, Form, Group, Kind, Pattern, Query,
-    Select, Sequence, Service, Term, Triple, Var, Vars,
+    Select, Sequence, Service, Term, Triple, Var, Vars, Volatility,
 };
 use crate::codec::{Node, NodeSet};
 use crate::{Error, ErrorKind, Result};
@@ -167,7 +167,9 @@ impl<'a> Builder<'a> {
         mut pattern: Pattern,
         sequence: &mut Sequence,
     ) -> Result<()> {
-        if active != name || !pattern.facts.anchored {
+        // What is volatile runs once for each graph, so the plan must know where the `GRAPH` is.
+        let is_volatile = name.var().is_some() && Volatility::UNREGISTERED.of_pattern(&pattern);
+        if active != name || is_volatile || !pattern.facts.anchored {
             return self
                 .join_leaf(Kind::Graph { name, active, pattern: Box::new(pattern) }, sequence);
         }
