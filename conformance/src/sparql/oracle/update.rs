@@ -104,6 +104,8 @@ fn manage(store: &mut Dataset, command: &Command) -> Result<(), Refusal> {
             }
         }
         Command::Drop(target) => graphs(store, target)?.iter().for_each(|name| drop(store, name)),
+        Command::Add(from, to) | Command::Copy(from, to) | Command::Move(from, to)
+            if from == to => {}
         Command::Add(from, to) | Command::Copy(from, to) | Command::Move(from, to) => {
             let triples: Graph = store.graph(from.as_ref()).ok_or(Refusal)?.clone();
             if matches!(command, Command::Move(..)) {
