@@ -183,6 +183,25 @@ impl Response {
 }
 
 #[test]
+fn warnings_come_as_headers() {
+    let server = Server::start(&[]);
+    let slips = r"BIND(<urn:é>(1) AS ?a) BIND(REGEX('a', STR('(\r\n')) AS ?b)";
+    // The longer answer streams.
+    for digits in [0, 5] {
+        let query = format!("SELECT * {{ {slips} {} }}", product(digits));
+        let response = server.ask("POST /query", &[QUERY, CSV], query);
+        let headers = response.headers.iter().filter(|(name, _)| name == "sparql-warning");
+        let warnings: Vec<String> =
+            headers.map(|(_, value)| serde_json::from_str(value).unwrap()).collect();
+        assert_eq!(warnings[0], "line 1, column 17: there is no function <urn:é>");
+        assert!(warnings[1].contains("is malformed") && response.status == 200, "{warnings:?}");
+    }
+    let update = format!("DELETE {{ ?s ?p ?o }} WHERE {{ ?s ?p ?o {slips} }}");
+    assert_eq!(server.status("POST /update", &[UPDATE], update), 400);
+    assert_eq!(server.objects(), "0 1 2");
+}
+
+#[test]
 fn all_three_forms_of_a_query_share_a_connection() {
     let server = Server::start(&[]);
     let (mut client, query) = (server.connect(), "SELECT ('é +' AS ?x) { ex:s ex:p 0 }");

@@ -19,6 +19,7 @@ mod routes;
 mod socket;
 mod sparql;
 mod turns;
+mod warnings;
 
 use std::io;
 use std::net::TcpListener;

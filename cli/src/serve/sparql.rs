@@ -98,8 +98,8 @@ pub(super) fn query(
     } else {
         accept.results()?
     };
-    let results = server.store.query(query.with_options(options(server, dataset, client)))?;
-    Ok(results.write(format, reply.body(media_type))?)
+    let query = query.with_options(options(server, dataset, client));
+    Ok(super::warnings::answer(&server.store, &query, format, reply.body(media_type))?)
 }
 
 pub(super) fn update(server: &Server, mut request: Request<'_>) -> Outcome<()> {
