@@ -185,10 +185,11 @@ impl Query {
             prefixes.clone(),
             if self.rdql { QueryParser::rdql } else { QueryParser::query },
         )?;
-        let query = request
-            .bind
-            .iter()
-            .fold(query.with_options(request.options()?), |query, (name, value)| {
+        let options = request
+            .options()?
+            .on_warning(|warning| terminal::say(format_args!("warning: {warning}")));
+        let query =
+            request.bind.iter().fold(query.with_options(options), |query, (name, value)| {
                 query.bind(name, value.clone())
             });
         let mut out = terminal::output();
@@ -255,8 +256,14 @@ impl Update {
     pub(crate) fn run(self) -> Result<()> {
         let request = &self.request;
         let (text, opening) = (request.text()?, self.creating.apply(request.store.options()?));
-        let parse =
-            |store: &Store| request.parse(&text, known_prefixes(store)?, QueryParser::update);
+        let checked = |parser: &QueryParser, text: &str| {
+            let bind = |update: rdfshelf::Update, (name, value): &(String, Term)| {
+                update.bind(name, value.clone())
+            };
+            let update = request.bind.iter().fold(parser.update(text)?, bind);
+            update.check().map(|()| update)
+        };
+        let parse = |store: &Store| request.parse(&text, known_prefixes(store)?, checked);
         let store = match opening
             .clone()
             .create(request.store.has_mapping())
@@ -276,13 +283,6 @@ impl Update {
         };
         let options =
             request.options()?.allow_load(if self.allow_files { open_file } else { refuse });
-        store.update(
-            request
-                .bind
-                .iter()
-                .fold(parse(&store)?.with_options(options), |update, (name, value)| {
-                    update.bind(name, value.clone())
-                }),
-        )
+        store.update(parse(&store)?.with_options(options))
     }
 }

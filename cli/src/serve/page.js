@@ -74,13 +74,19 @@ async function readLines(response, most) {
   return lines;
 }
 
-/** @param {string} query @param {AbortSignal} signal @returns {Promise<Table | boolean>} */
-async function ask(query, signal) {
+/**
+ * @param {string} query @param {AbortSignal} signal
+ * @param {string[]} warnings Gets those of the query.
+ * @returns {Promise<Table | boolean>}
+ */
+async function ask(query, signal, warnings = []) {
   const headers = {
     "Content-Type": "application/sparql-query",
     Accept: "text/tab-separated-values, application/n-triples",
   };
   const response = await request("query", { method: "POST", headers, body: query, signal });
+  // Each is a JSON string, and the browser puts commas between them.
+  warnings.push(...JSON.parse(`[${response.headers.get("SPARQL-Warning") ?? ""}]`));
   const lines = await readLines(response, MOST_ROWS + 2);
   /** @param {string[]} columns @param {(line: string) => string[]} split */
   const table = (columns, split) => ({
@@ -185,6 +191,10 @@ function errorNode(message, query) {
   return element("pre", { className: "error", role: "alert" }, message);
 }
 
+/** @param {string} message */
+const warningNode = (message) =>
+  element("p", { className: "warning", role: "status" }, `Warning: ${message}`);
+
 /** Shows what the URL's fragment says. */
 async function show() {
   showing.abort();
@@ -199,15 +209,17 @@ async function show() {
   const began = performance.now();
   /** @type {Node[]} */
   let nodes = [];
+  /** @type {string[]} */
+  const warnings = [];
   try {
     if (resource !== null) nodes = await resourceNodes(resource, mine.signal);
-    else if (query !== null) nodes = answerNodes(await ask(query, mine.signal));
+    else if (query !== null) nodes = answerNodes(await ask(query, mine.signal, warnings));
   } catch (error) {
     if (mine !== showing) return;
     nodes = [mine.signal.aborted ? note("Stopped.") : errorNode(messageOf(error), query)];
   }
   if (mine !== showing) return;
-  byId("results").replaceChildren(...nodes);
+  byId("results").replaceChildren(...warnings.map(warningNode), ...nodes);
   byId("status").textContent = nodes.length ? `${Math.round(performance.now() - began)} ms` : "";
   byId("stop").hidden = true;
 }
