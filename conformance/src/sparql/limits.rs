@@ -150,33 +150,46 @@ pub fn deep_and_long_queries_never_overflow(site: &Site) -> Outcome {
                 .and_then(|query| store.query(query)),
         )
     };
+    // What comes before, opens a level, is innermost, closes a level, and comes after.
     let nestings = [
         ("", "{ ?s :p ?o ", "", "}", ""),
         ("", "?s :p ?o OPTIONAL { ", "", "}", ""),
+        ("", "?s :p ?o MINUS { ?s :q ?o ", "", "}", ""),
         ("", "?s :p ?o FILTER EXISTS { ", "", "}", ""),
         ("", "{ ?s :q ?o } UNION { ", "", "}", ""),
+        ("", "SELECT DISTINCT ?s { ", "?s :p ?o", "} GROUP BY ?s ORDER BY ?s LIMIT 1", ""),
         ("FILTER(", "(1 + ", "1", ")", ")"),
         ("FILTER(", "STR(", "1", ")", ")"),
         ("FILTER(", "xsd:string(", "1", ")", ")"),
+        ("FILTER(", "!(", "true", ")", ")"),
+        ("FILTER(", "SUBSTR(", "'a'", ", 1)", ")"),
+        ("FILTER(", "false || true && 0 != 2 + 1 * -IF(", "true", ", 1, 1)", ")"),
         (":s ", "(", ":p", ")*", " ?o"),
+        (":s ", "(:q | :p / ^", ":p", ")?", " ?o"),
         (":s :p ", "[ :p ", "?o", "]", ""),
     ];
     for (before, open, core, close, after) in nestings {
         let nested =
             |depth| format!("{before}{}{core}{}{after}", open.repeat(depth), close.repeat(depth));
-        assert_eq!(run(nested(90))?, ["true"], "{open}");
-        assert_fails(run(nested(5000)), ErrorKind::Limit, "100");
+        // The braces of `ASK` are a level, and so are the brackets of `FILTER`.
+        let most = 99 - before.matches('(').count();
+        assert_eq!(run(nested(most))?, ["true"], "{open}");
+        for depth in [most + 1, 5000] {
+            let error = assert_fails(run(nested(depth)), ErrorKind::Limit, "may nest 100 deep");
+            assert!(error.position().is_some());
+        }
     }
-    assert_eq!(
-        run(format!("{}?s :p ?o{}", "{ SELECT * { ".repeat(45), " } }".repeat(45)))?,
-        ["true"]
-    );
     for chain in [
         format!("{} {{ ?s :p ?o }}", "{ ?s :q ?o } UNION ".repeat(2000)),
         format!("?s :p ?o {}", "OPTIONAL { ?s :p ?o } ".repeat(1000)),
         format!("?s :p ?o FILTER({} true)", "?o = 1 || ".repeat(5000)),
         format!("FILTER({} 1)", "1 + ".repeat(5000)),
+        format!("FILTER({} 1)", "1 * 1 / ".repeat(5000)),
+        format!("FILTER({} true)", "!!".repeat(5000)),
+        format!("FILTER(1 IN ({} 1))", "2, ".repeat(5000)),
+        format!("?s :p ?o {}", "FILTER(?s = ?o) {} ".repeat(1000)),
         format!("?s {}:p ?o", ":p/".repeat(200)),
+        format!("?s ({}:p)+ ?o", ":q|".repeat(2000)),
     ] {
         assert_eq!(run(chain)?, ["true"]);
     }

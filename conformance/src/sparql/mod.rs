@@ -1,10 +1,13 @@
 //! Cases for queries and updates.
 
 pub mod api;
+pub mod functions;
+pub mod grammar;
 pub mod limits;
 pub mod plans;
 pub mod random;
 pub mod semantics;
+pub mod slips;
 
 use oxrdf::Term;
 use rdfshelf_core::{Query, QueryOptions, QueryResults, Result, Snapshot, Store, Update};
@@ -36,6 +39,22 @@ macro_rules! sparql_cases {
                 nothing_outside_is_read_unless_allowed
                 rdql_runs_on_the_same_engine
                 errors_name_their_place
+            ]
+            grammar [
+                names_and_numbers_are_read_whole
+                every_legal_spelling_is_read
+                a_selection_can_use_its_own_names
+                an_error_says_what_is_there_and_what_was_expected
+            ]
+            slips [
+                a_query_warns_of_a_slip
+                an_update_with_a_slip_is_refused
+                graphs_are_copied_only_from_where_they_exist
+            ]
+            functions [
+                an_application_adds_functions
+                a_volatile_function_is_called_for_each_solution
+                an_application_adds_aggregates
             ]
             limits [
                 a_star_of_seventy_patterns
