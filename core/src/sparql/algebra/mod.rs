@@ -9,6 +9,7 @@ mod function;
 mod sequence;
 mod update;
 mod vars;
+mod volatility;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub(crate) use function::{AggregateFunction, Function};
 pub(crate) use sequence::{Element, Sequence};
 pub(crate) use update::{Data, GraphTarget, Operation, Transfer};
 pub(crate) use vars::{Var, Vars};
+pub(crate) use volatility::Volatility;
 
 use crate::codec::{NodeSet, SharedNode};
 
