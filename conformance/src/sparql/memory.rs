@@ -12,7 +12,7 @@ const BUDGET: usize = 1 << 20;
 /// Gives `?n` each number below 10,000.
 const NUMBERS: &str = ":d :p ?a, ?b, ?c, ?d BIND(1000 * ?a + 100 * ?b + 10 * ?c + ?d AS ?n)";
 /// Gives `?t` a long text that differs for each `?n`.
-const TEXT: &str = "BIND(CONCAT(SHA512(STR(?n)), '/', STR(?n)) AS ?t)";
+const TEXT: &str = "BIND(CONCAT('a text that is long enough to weigh on the budget, once there are some thousands of it', '/', STR(?n)) AS ?t)";
 
 fn digits(site: &Site) -> rdfshelf_core::Result<Store> {
     let store = site.open()?;
@@ -27,7 +27,8 @@ fn assert_fits(store: &Store, text: &str, expected: &[&str]) {
     assert_eq!(found.unwrap_or_else(|error| panic!("{text}: {error}")), expected, "{text}");
 }
 
-pub fn streaming_queries_need_constant_memory(site: &Site) -> Outcome {
+/// No backend has a part in this case or the next, so they run only on one.
+pub fn computed_terms_are_let_go(site: &Site) -> Outcome {
     let store = digits(site)?;
     for (pattern, count) in [
         ("NUMBERS TEXT", "10000"),
@@ -49,18 +50,6 @@ pub fn streaming_queries_need_constant_memory(site: &Site) -> Outcome {
             10_000
         );
     }
-
-    // In the jena2 layout, every term that is read gets an id for the length of the query.
-    let long = |n| {
-        Quad::new(
-            iri("s"),
-            iri("text"),
-            Literal::from(format!("{n:0>200}")),
-            GraphName::DefaultGraph,
-        )
-    };
-    store.write(|txn| txn.insert_all(&(0..6000).map(long).collect::<Vec<_>>()))?;
-    assert_fits(&store, "SELECT (SUM(STRLEN(?t)) AS ?sum) { ?s :text ?t }", &["1200000"]);
     Ok(())
 }
 
@@ -88,6 +77,26 @@ pub fn swept_terms_leave_held_ones_alone(site: &Site) -> Outcome {
         &store,
         "SELECT ?s ?o { NUMBERS TEXT BIND(IRI(CONCAT(STR(:n), STR(?n))) AS ?s) ?s :next+ ?o } ORDER BY ?s ?o",
         &[":n77 :n78", ":n9876 :n77", ":n9876 :n78"],
+    );
+    Ok(())
+}
+
+/// In the jena2 layout, every term that is read gets an id of the query's.
+pub fn terms_that_are_read_are_let_go(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let long = |n| {
+        Quad::new(
+            iri("s"),
+            iri("text"),
+            Literal::from(format!("{n:0>200}")),
+            GraphName::DefaultGraph,
+        )
+    };
+    store.write(|txn| txn.insert_all(&(0..5000).map(long).collect::<Vec<_>>()))?;
+    assert_fits(
+        &store,
+        "SELECT (SUM(STRLEN(?u)) AS ?sum) { ?s :text ?t BIND(STRLANG(?t, 'en') AS ?u) }",
+        &["1000000"],
     );
     Ok(())
 }

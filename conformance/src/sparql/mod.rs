@@ -79,14 +79,15 @@ macro_rules! sparql_cases {
             ]
             cases [
                 known_pitfalls_are_avoided
+                #[ignore = "takes seconds, and the memory backend runs it"]
+                ten_million_rows_are_counted
                 volatile_functions_run_once_for_each_solution
                 values_follow_xpath
                 plans_keep_to_the_algebra
                 what_is_too_large_fails
             ]
             memory [
-                streaming_queries_need_constant_memory
-                swept_terms_leave_held_ones_alone
+                terms_that_are_read_are_let_go
             ]
             differential [
                 generated_requests_agree_with_the_standard
