@@ -108,12 +108,9 @@ pub fn a_service_is_another_store(site: &Site) -> Outcome {
     let answers = |text| sorted(&snapshot, &query(text).with_options(options.clone()));
     assert_eq!(
         answers("SELECT ?name ?age { ?s :name ?name SERVICE :other { ?s :age ?age } }"),
-        [r#""A" "07"^^xsd:integer"#]
+        [r#""A" 07"#]
     );
-    assert_eq!(
-        answers("SELECT ?age { ?s :at ?where SERVICE ?where { ?s :age ?age } }"),
-        [r#""07"^^xsd:integer"#]
-    );
+    assert_eq!(answers("SELECT ?age { ?s :at ?where SERVICE ?where { ?s :age ?age } }"), ["07"]);
     assert_eq!(
         answers("SELECT ?age { :a :name ?name SERVICE SILENT :unknown { :a :age ?age } }"),
         ["-"]

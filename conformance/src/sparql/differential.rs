@@ -7,13 +7,11 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use oxrdf::{GraphName, NamedOrBlankNode, Quad};
-use proptest::strategy::{Strategy, ValueTree};
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 use rdfshelf_core::{
-    ErrorKind, Layout, Pattern, Query, QueryOptions, QueryResults, Result, Schema, Store, Update,
+    ErrorKind, Layout, Pattern, Query, QueryOptions, QueryResults, Result, Store, Update,
 };
 
-use super::generate::{CLASSES, Generator, PROPERTIES};
+use super::generate::Generator;
 use super::oracle::syntax::{self, Form};
 use super::oracle::{Dataset, Evaluator, Refusal, Row, Runs, Term};
 use super::random::cases;
@@ -77,7 +75,7 @@ impl Round {
         write(&round.store, &round.model)?;
         write(&round.remote_store, &round.remote_model)?;
         if seed % 2 == 1 {
-            round.store.set_schema(&schema(seed))?;
+            round.store.set_schema(&round.generator.schema())?;
         }
         for number in 0..REQUESTS_IN_A_ROUND {
             // Updates come last, as they soon wear the data down.
@@ -138,12 +136,6 @@ impl Round {
         }
         difference.map_err(|difference| format!("{update}\n{difference}").into())
     }
-}
-
-fn schema(seed: u64) -> Schema {
-    let config = Config { rng_seed: RngSeed::Fixed(seed), ..Config::default() };
-    let schemas = crate::schema::random::schemas(&PROPERTIES, &CLASSES);
-    schemas.new_tree(&mut TestRunner::new(config)).unwrap().current()
 }
 
 fn answer(store: &Store, query: &syntax::Query, options: QueryOptions) -> Result<Vec<Row>> {

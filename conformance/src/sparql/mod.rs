@@ -123,7 +123,7 @@ pub(crate) fn update(text: &str) -> Update {
     Update::parse(&format!("{PREFIXES}{text}")).unwrap_or_else(|error| panic!("{text}: {error}"))
 }
 
-/// A term with our prefixes, a canonical integer without its quotes, and a blank node without its label.
+/// A term with our prefixes, an integer without its quotes, and a blank node without its label.
 fn show(term: Option<&Term>) -> String {
     let Some(term) = term else { return "-".to_owned() };
     let mut text = if term.is_blank_node() { "_".to_owned() } else { term.to_string() };
@@ -136,10 +136,7 @@ fn show(term: Option<&Term>) -> String {
             text = text.replace(namespace, prefix).trim_end_matches('>').to_owned();
         }
     }
-    let digits = text.strip_suffix("\"^^xsd:integer").map(|quoted| &quoted[1..]);
-    let is_canonical =
-        |digits: &&str| digits.parse::<i128>().is_ok_and(|it| it.to_string() == *digits);
-    digits.filter(is_canonical).map_or(text.clone(), str::to_owned)
+    text.strip_suffix("\"^^xsd:integer").map_or(text.clone(), |integer| integer[1..].to_owned())
 }
 
 /// Results in their order, each as its terms with spaces between.

@@ -62,11 +62,17 @@ struct Case {
     rows: Vec<String>,
 }
 
+/// A row as [`lines`] shows it, where `"07"^^xsd:integer` is `07`.
+fn with_bare_integers(row: &str) -> String {
+    let bare = |cell| str::strip_suffix(cell, "\"^^xsd:integer").map_or(cell, |it| &it[1..]);
+    row.split(' ').map(bare).collect::<Vec<_>>().join(" ")
+}
+
 fn read(file: &str) -> Vec<Case> {
     let case = |(name, fields): (String, toml::Value)| {
         let text = |key: &str| fields.get(key).map(|text| text.as_str().unwrap().to_owned());
         let rows = fields["rows"].as_array().unwrap().iter();
-        let mut rows: Vec<_> = rows.map(|row| row.as_str().unwrap().to_owned()).collect();
+        let mut rows: Vec<_> = rows.map(|row| with_bare_integers(row.as_str().unwrap())).collect();
         rows.sort();
         Case {
             data: text("data").unwrap_or_default(),

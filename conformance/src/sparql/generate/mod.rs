@@ -6,6 +6,7 @@
 mod expression;
 mod pattern;
 mod request;
+mod schema;
 
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -16,9 +17,6 @@ use super::oracle::{Dataset, Term};
 
 /// The first ones come most often, so that most patterns are connected.
 const VARS: [Var; 12] = ['a', 'a', 'a', 'a', 'b', 'b', 'b', 'c', 'c', 'd', 'g', 'x'];
-/// `:n` has only numbers, `:t` only strings and `:w` only dates, so SQL can compare their objects.
-pub(super) const PROPERTIES: [&str; 5] = ["p", "q", "n", "t", "w"];
-pub(super) const CLASSES: [&str; 2] = ["a", "b"];
 
 pub(super) struct Generator(StdRng);
 
@@ -115,7 +113,7 @@ impl Generator {
         }
     }
 
-    /// An object that suits a predicate.
+    /// `:n` has only numbers, `:t` only strings and `:w` only dates, so that SQL can compare them.
     fn object(&mut self, predicate: &Term) -> Term {
         match &*predicate.to_string() {
             ":n" => self.number(),
