@@ -1,6 +1,6 @@
 //! Random requests, from a grammar that is written as a table.
 
-use rand::RngExt;
+use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
