@@ -154,7 +154,7 @@ pub fn deep_and_long_queries_never_overflow(site: &Site) -> Outcome {
     let nestings = [
         ("", "{ ?s :p ?o ", "", "}", ""),
         ("", "?s :p ?o OPTIONAL { ", "", "}", ""),
-        ("", "?s :p ?o MINUS { ?s :q ?o ", "", "}", ""),
+        ("", "?s :p ?o MINUS { ?s :q ?o . ", "", "}", ""),
         ("", "?s :p ?o FILTER EXISTS { ", "", "}", ""),
         ("", "{ ?s :q ?o } UNION { ", "", "}", ""),
         ("", "SELECT DISTINCT ?s { ", "?s :p ?o", "} GROUP BY ?s ORDER BY ?s LIMIT 1", ""),

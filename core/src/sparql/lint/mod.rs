@@ -139,7 +139,7 @@ fn check_pattern(
         // Any text is valid under the flag `q`.
         (Some(_), None) => return Ok(()),
     };
-    match value::check_pattern(source.unwrap_or("…"), letters, replacement) {
+    match value::check_pattern(source.unwrap_or_default(), letters, replacement) {
         // One that is too large fails the run.
         Err(error) if error.kind() == ErrorKind::Invalid => Err(error.to_string()),
         _ => Ok(()),

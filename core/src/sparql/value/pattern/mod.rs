@@ -60,6 +60,7 @@ enum Matcher {
 /// Why a pattern does not compile.
 enum Flaw {
     Malformed(String),
+    Flag(char),
     TooLarge,
 }
 
@@ -74,6 +75,9 @@ impl Flaw {
             Self::Malformed(reason) => {
                 Error::invalid(format!("the regular expression {shown:?} is malformed: {reason}"))
             }
+            Self::Flag(flag) => Error::invalid(format!(
+                "{flag:?} is not among the flags smixq of a regular expression"
+            )),
             Self::TooLarge => Error::new(
                 ErrorKind::Limit,
                 format!("the regular expression {shown:?} is too large to compile"),
@@ -153,7 +157,7 @@ enum Parsed {
 impl Parsed {
     fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, Flaw> {
         if let Some(flag) = flags.chars().find(|&flag| !"smixq".contains(flag)) {
-            return Err(Flaw::malformed(format_args!("{flag:?} is not among the flags smixq")));
+            return Err(Flaw::Flag(flag));
         }
         if source.len() > MAX_SOURCE_BYTES {
             return Err(Flaw::TooLarge);
