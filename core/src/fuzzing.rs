@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::codec::jena2::{Encoding, LongTable};
 use crate::storage::kv::page;
-use crate::{Error, ErrorKind, QueryOptions, QueryParser, Result, Store};
+use crate::{Position, QueryOptions, QueryParser, Result, Store};
 
 /// A cell that parses means the same once it is written again.
 pub fn cell(text: &str) {
@@ -39,31 +39,36 @@ pub fn rdql(text: &str) {
     _ = crate::sparql::rdql::parse(text, Some("http://example.org/"));
 }
 
-/// Any text is refused at a place that it has, or can be run.
+fn parser() -> QueryParser {
+    QueryParser::new().base_iri("http://e/").prefixes([("", "http://e/")])
+}
+
+/// Any text gives a request, or an error at a place that the text has.
 pub fn sparql(text: &str) {
-    let parser = QueryParser::new().base_iri("http://e/").prefixes([("", "http://e/")]);
-    let options = QueryOptions::new().timeout(Duration::from_millis(20)).memory(16 << 20);
-    let check = |error: Error| {
-        assert!(matches!(error.kind(), ErrorKind::Syntax | ErrorKind::Limit), "{error:?}");
-        let line = error.position().and_then(|at| {
-            let line = text.split('\n').nth(at.line as usize - 1)?;
-            (at.column as usize <= line.chars().count() + 1).then_some(line)
-        });
-        assert!(line.is_some(), "{error:?} is outside the text");
-    };
+    let outcomes = [
+        parser().query(text).map(|query| drop(query.warnings())),
+        parser().update(text).and_then(|update| update.check()),
+    ];
+    for error in outcomes.into_iter().filter_map(Result::err) {
+        let is_inside = |Position { line, column }| {
+            let line = text.split('\n').nth(line as usize - 1);
+            line.is_some_and(|line| column as usize <= line.chars().count() + 1)
+        };
+        assert!(error.position().is_some_and(is_inside), "{error:?} is outside the text");
+    }
+}
+
+/// Any request that parses can be run.
+pub fn request(text: &str) {
+    let options = QueryOptions::new().timeout(Duration::from_millis(200)).memory(16 << 20);
     let store = || -> Result<Store> {
         let store = Store::in_memory()?;
         let data = "INSERT DATA { :s :p 1, 'a'@en, :o . :o :p :s GRAPH :g { :s :q [] } }";
-        store.update(parser.update(data)?).map(|()| store)
+        store.update(parser().update(data)?).map(|()| store)
     };
-    match parser.query(text) {
-        Ok(query) => {
-            _ = store().and_then(|it| it.snapshot()?.explain(query.with_options(options.clone())));
-        }
-        Err(error) => check(error),
-    }
-    match parser.update(text) {
-        Ok(update) => _ = store().and_then(|it| it.update(update.with_options(options))),
-        Err(error) => check(error),
+    if let Ok(query) = parser().query(text) {
+        _ = store().and_then(|store| store.snapshot()?.explain(query.with_options(options)));
+    } else if let Ok(update) = parser().update(text) {
+        _ = store().and_then(|store| store.update(update.with_options(options)));
     }
 }
