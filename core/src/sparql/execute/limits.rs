@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use super::stack::StackMark;
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Clone)]
@@ -14,6 +15,7 @@ pub(crate) struct Limits {
     deadline: Option<(Instant, Duration)>,
     cancelled: Vec<Arc<AtomicBool>>,
     memory: usize,
+    pub(crate) stack: StackMark,
 }
 
 impl Limits {
@@ -25,7 +27,7 @@ impl Limits {
     ) -> Self {
         let deadline =
             timeout.and_then(|timeout| Some((Instant::now().checked_add(timeout)?, timeout)));
-        Self { deadline, cancelled, memory }
+        Self { deadline, cancelled, memory, stack: StackMark::here() }
     }
 
     pub(crate) fn can_stop(&self) -> bool {

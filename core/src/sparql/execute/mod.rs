@@ -25,6 +25,7 @@ mod relation;
 mod rowwise;
 mod scanner;
 mod sort;
+mod stack;
 mod subquery;
 mod tables;
 mod values;

@@ -274,6 +274,7 @@ impl Planner<'_, '_> {
         pattern: &Pattern,
         fixed: &[(Var, Id)],
     ) -> Result<Rc<Estimate>> {
+        self.cx.setup.limits.stack.check()?;
         if let Kind::Triple(triple) = &pattern.kind {
             return self.estimate_triple(triple, fixed, true).map(Rc::new);
         }

@@ -61,6 +61,7 @@ impl<'a> Planner<'_, 'a> {
     }
 
     fn compile(&mut self, expression: &Expression, draft: &mut Draft<'_, 'a>) -> Result<Compiled> {
+        self.cx.setup.limits.stack.check()?;
         let operands = expression
             .operands()
             .iter()

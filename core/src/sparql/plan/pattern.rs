@@ -37,6 +37,7 @@ impl<'a> Planner<'_, 'a> {
 
     pub(super) fn join(&mut self, pattern: &Pattern, draft: &mut Draft<'_, 'a>) -> Result<()> {
         self.cx.check()?;
+        self.cx.setup.limits.stack.check()?;
         draft.numbering = None;
         match &pattern.kind {
             Kind::Triple(triple) => self.triple(triple, draft)?,

@@ -170,6 +170,7 @@ impl<'a> Planner<'_, 'a> {
         conditions: &'q [Expression],
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
+        self.cx.setup.limits.stack.check()?;
         if !conditions.is_empty() {
             stages.push(Stage { filters: conditions.iter().collect(), ..Stage::default() });
         }
