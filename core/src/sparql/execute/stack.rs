@@ -1,7 +1,7 @@
 //! A last defence against overflowing the stack.
 //!
 //! The limit on nesting bounds how deep planning recurses, but the size of a frame is the compiler's
-//! choice: without optimisation, one level of grouped subqueries takes 60 KiB. Running a plan takes
+//! choice: one level of grouped subqueries takes 22 KiB, and 60 without optimisation. Running a plan takes
 //! less than making it, so only the planner asks.
 
 use crate::{Error, ErrorKind, Result};
@@ -22,7 +22,7 @@ impl StackMark {
 
     pub(crate) fn check(self) -> Result<()> {
         if self.0.saturating_sub(Self::here().0) > MOST_BYTES {
-            let message = "the query nests too deeply for the stack; an optimised build needs less";
+            let message = "the query nests too deeply for the stack";
             return Err(Error::new(ErrorKind::Limit, message));
         }
         Ok(())

@@ -167,7 +167,7 @@ impl Parser<'_> {
     fn optional(&mut self, sequence: &mut Sequence) -> Result<()> {
         let mut right = Sequence::default();
         let conditions = self.unfiltered_group(&mut right)?;
-        conditions.iter().for_each(|condition| self.builder.narrow(condition, &mut right));
+        conditions.iter().for_each(|condition| _ = self.builder.narrow(condition, &mut right));
         sequence.push(Element::Optional(right.finish(), conditions));
         Ok(())
     }

@@ -23,6 +23,9 @@ const MAX_VARIABLES: usize = 4096;
 /// The most triple patterns and other leaves, which bounds the time that planning takes.
 const MAX_PATTERNS: usize = 10_000;
 
+/// A filter that lists more terms than this is only joined, and not tested as well.
+const LONG_LIST: usize = 64;
+
 /// The variables that can be seen from some place, by name.
 pub(crate) type Scope<'a> = HashMap<&'a str, Var>;
 
@@ -155,8 +158,11 @@ impl<'a> Builder<'a> {
 
     /// Adds one conjunct of a filter.
     pub(crate) fn filter(&mut self, condition: Expression, sequence: &mut Sequence) {
-        self.narrow(&condition, sequence);
-        sequence.push(Element::Filter(condition));
+        // The join implies the condition. Testing each term of a long list against the list too
+        // would take quadratic time.
+        if self.narrow(&condition, sequence) <= LONG_LIST {
+            sequence.push(Element::Filter(condition));
+        }
     }
 
     /// Joins `GRAPH name { pattern }`, where the pattern was built with `active` as its graph.

@@ -43,20 +43,20 @@ impl Builder<'_> {
     }
 
     /// Where a condition lists the terms that a variable can be, joins that list too, so that the
-    /// planner can look them up instead of testing every row.
-    pub(crate) fn narrow(&mut self, condition: &Expression, sequence: &mut Sequence) {
-        if let Some((var, mut terms)) =
-            self.candidates(condition).filter(|&(var, _)| sequence.certain().contains(var))
-        {
-            terms.sort_unstable();
-            terms.dedup();
-            self.matched.insert(var);
-            let values = Values {
-                columns: vec![var],
-                rows: terms.len(),
-                cells: terms.into_iter().map(Some).collect(),
-            };
-            sequence.push(Element::Join(Kind::Values(values).into()));
-        }
+    /// planner can look them up instead of testing every row. Gives the length of what it joined.
+    pub(crate) fn narrow(&mut self, condition: &Expression, sequence: &mut Sequence) -> usize {
+        let candidates = self.candidates(condition);
+        let Some((var, mut terms)) = candidates.filter(|it| sequence.certain().contains(it.0))
+        else {
+            return 0;
+        };
+        terms.sort_unstable();
+        terms.dedup();
+        self.matched.insert(var);
+        let rows = terms.len();
+        let values =
+            Values { columns: vec![var], rows, cells: terms.into_iter().map(Some).collect() };
+        sequence.push(Element::Join(Kind::Values(values).into()));
+        rows
     }
 }
