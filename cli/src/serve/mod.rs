@@ -23,6 +23,7 @@ mod signals;
 mod socket;
 mod sparql;
 mod turns;
+mod warnings;
 
 use std::io;
 use std::net::TcpListener;

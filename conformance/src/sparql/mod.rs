@@ -1,10 +1,18 @@
 //! Cases for queries and updates.
 
 pub mod api;
+pub mod cases;
+pub mod differential;
+pub mod functions;
+mod generate;
+pub mod grammar;
 pub mod limits;
+pub mod memory;
+mod oracle;
 pub mod plans;
 pub mod random;
 pub mod semantics;
+pub mod slips;
 
 use oxrdf::Term;
 use rdfshelf_core::{Query, QueryOptions, QueryResults, Result, Snapshot, Store, Update};
@@ -37,6 +45,22 @@ macro_rules! sparql_cases {
                 rdql_runs_on_the_same_engine
                 errors_name_their_place
             ]
+            grammar [
+                names_and_numbers_are_read_whole
+                every_legal_spelling_is_read
+                a_selection_can_use_its_own_names
+                an_error_says_what_is_there_and_what_was_expected
+            ]
+            slips [
+                a_query_warns_of_a_slip
+                an_update_with_a_slip_is_refused
+                graphs_are_copied_only_from_where_they_exist
+            ]
+            functions [
+                an_application_adds_functions
+                a_volatile_function_is_called_for_each_solution
+                an_application_adds_aggregates
+            ]
             limits [
                 a_star_of_seventy_patterns
                 values_with_forty_thousand_rows
@@ -52,6 +76,21 @@ macro_rules! sparql_cases {
                 counts_by_predicate_are_exact
                 sql_gets_what_it_answers_exactly
                 one_row_answers_a_star
+            ]
+            cases [
+                known_pitfalls_are_avoided
+                #[ignore = "takes seconds, and the memory backend runs it"]
+                ten_million_rows_are_counted
+                volatile_functions_run_once_for_each_solution
+                values_follow_xpath
+                plans_keep_to_the_algebra
+                what_is_too_large_fails
+            ]
+            memory [
+                terms_that_are_read_are_let_go
+            ]
+            differential [
+                generated_requests_agree_with_the_standard
             ]
             random [
                 random_queries_agree_with_spareval

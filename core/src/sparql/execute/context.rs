@@ -8,7 +8,7 @@ use crate::Result;
 use crate::codec::{Id, NodeSet, SharedNode};
 use crate::partition::{Names, Sight, Source};
 use crate::sparql::algebra::{Dataset, Query};
-use crate::sparql::value::Environment;
+use crate::sparql::value::{Environment, Extensions, Listener};
 
 /// Answers `SERVICE`.
 pub(crate) trait Remote {
@@ -33,6 +33,10 @@ pub(crate) struct Setup {
     /// The values of parameters, by name.
     pub(crate) parameters: Vec<(String, SharedNode)>,
     pub(crate) remote: Box<dyn Remote>,
+    /// The application's functions and aggregates.
+    pub(crate) extensions: Arc<Extensions>,
+    /// Hears of malformed regular expressions as the run meets them.
+    pub(crate) listener: Option<Listener>,
     pub(crate) pushdown: bool,
     pub(crate) explain: bool,
 }
@@ -46,9 +50,12 @@ pub(crate) struct Context<'a> {
     /// The named graphs in ascending order, unless they are all of the store's.
     pub(crate) named_graphs: Option<Vec<Id>>,
     pub(super) values: Values,
-    pub(super) environment: Environment,
+    pub(in crate::sparql) environment: Environment,
     /// For the terms and values that the run has met.
     pub(super) charge: Charge,
+    /// The size of the transient terms at which the innermost collector wants to sweep.
+    pub(super) sweep_due: usize,
+    pub(super) solutions_numbered: i64,
 }
 
 impl<'a> Context<'a> {
@@ -56,7 +63,7 @@ impl<'a> Context<'a> {
         source: Source<'a>,
         mut names: Names,
         query: &Query,
-        setup: Setup,
+        mut setup: Setup,
     ) -> Result<Self> {
         let mut ids = |graphs: Vec<&SharedNode>| -> Result<Vec<Id>> {
             let mut ids = names
@@ -75,8 +82,12 @@ impl<'a> Context<'a> {
             None if setup.union => (vec![Id::DEFAULT_GRAPH, Id::NONE], None),
             None => (vec![Id::DEFAULT_GRAPH], None),
         };
-        let (charge, environment) =
-            (setup.limits.budget(), Environment::new(query.base.as_deref()));
+        let charge = setup.limits.budget();
+        let mut environment =
+            Environment::new(query.base.as_deref()).with_extensions(setup.extensions.clone());
+        if let Some(listener) = setup.listener.take() {
+            environment = environment.with_listener(listener);
+        }
         Ok(Self {
             source,
             names,
@@ -86,6 +97,8 @@ impl<'a> Context<'a> {
             values: Values::default(),
             environment,
             charge,
+            sweep_due: usize::MAX,
+            solutions_numbered: 0,
         })
     }
 
@@ -93,10 +106,13 @@ impl<'a> Context<'a> {
     #[inline]
     pub(crate) fn check(&mut self) -> Result<()> {
         self.setup.limits.check()?;
-        self.charge.set(
-            self.names.terms.bytes() + self.values.computed_bytes(),
-            "the terms that it computes",
-        )
+        self.charge.set(self.transient_bytes(), "the terms that it computes")
+    }
+
+    /// The memory of the terms that have an id only in this run.
+    #[inline]
+    pub(super) fn transient_bytes(&self) -> usize {
+        self.names.terms.bytes() + self.values.computed_bytes()
     }
 
     pub(crate) fn charge(&self) -> Charge {

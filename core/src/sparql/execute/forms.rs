@@ -1,10 +1,9 @@
 //! One run of a query, and its results in the query's form.
 
-use std::hash::{BuildHasher, RandomState};
-
 use foldhash::HashSet;
 
 use super::batch::RowSet;
+use super::collect::Collector;
 use super::limits::Charge;
 use super::scanner::Scanner;
 use super::{Batch, Context, Producer, Setup};
@@ -27,11 +26,12 @@ pub(crate) struct Run<'a> {
     /// Rows that are yet to be decoded, last first.
     pending: Vec<Batch>,
     /// For templates: what their blank nodes start with, and how many solutions there have been.
-    scope: u64,
+    scope: Option<u128>,
     solutions: u64,
     /// The triples constructed so far, or the resources described.
     seen: RowSet,
     charge: Charge,
+    collector: Collector,
     describing: Option<(Scanner<'a>, Vec<Id>)>,
 }
 
@@ -55,10 +55,11 @@ impl<'a> Run<'a> {
             constants,
             explanation,
             pending: Vec::new(),
-            scope: RandomState::new().hash_one(()),
+            scope: None,
             solutions: 0,
             seen: RowSet::new(if matches!(query.form, Form::Describe) { 1 } else { 3 }),
             charge: cx.charge(),
+            collector: Collector::new(&cx),
             describing: None,
             cx,
         })
@@ -66,12 +67,16 @@ impl<'a> Run<'a> {
 
     fn batch(&mut self) -> Result<Option<Batch>> {
         loop {
+            self.collector.sweep_if_due(&mut self.cx, |live| {
+                live.keep_rows(self.pending.iter().chain([&self.seen.rows]));
+                self.root.trace(live);
+            });
             self.cx.check()?;
-            match self
-                .pending
-                .pop()
-                .map_or_else(|| self.root.next(&mut self.cx), |batch| Ok(Some(batch)))?
-            {
+            let batch = match self.pending.pop() {
+                Some(batch) => Some(batch),
+                None => self.collector.pull(&mut self.cx, |cx| self.root.next(cx))?,
+            };
+            match batch {
                 Some(batch) if batch.is_empty() => {}
                 batch => return Ok(batch),
             }
@@ -98,7 +103,7 @@ impl<'a> Run<'a> {
     }
 
     /// For each list of templates, the statements that it makes of more solutions. If `distinct`,
-    /// none that was made before.
+    /// none that was made before, as far as the budget lets those be remembered.
     pub(crate) fn instantiate<const N: usize>(
         &mut self,
         lists: [&[Template]; N],
@@ -138,16 +143,21 @@ impl<'a> Run<'a> {
             {
                 for (node, slot) in nodes.iter_mut().zip(template) {
                     if let Slot::Blank(number) = slot {
-                        *node = Some(
-                            Node::blank(&format!("b{:016x}s{solution}n{number}", self.scope))
-                                .into(),
-                        );
+                        let scope =
+                            self.scope.map_or_else(|| self.cx.environment.random_bits(), Ok)?;
+                        self.scope = Some(scope);
+                        let label = format!("b{:016x}s{solution}n{number}", scope as u64);
+                        *node = Some(Node::blank(&label).into());
                     }
                 }
                 made.extend(statement(nodes));
             }
         }
         self.solutions += batch.len() as u64;
+        // A graph is the same with a triple written twice, and that is better than no answer.
+        if self.charge.available() < 2 * self.seen.bytes() + self.charge.limit() / 4 {
+            self.seen = RowSet::new(3);
+        }
         self.charge.set(self.seen.bytes(), "the triples that it constructs")?;
         Ok(Some(made))
     }

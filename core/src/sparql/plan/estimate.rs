@@ -274,6 +274,7 @@ impl Planner<'_, '_> {
         pattern: &Pattern,
         fixed: &[(Var, Id)],
     ) -> Result<Rc<Estimate>> {
+        self.cx.setup.limits.stack.check()?;
         if let Kind::Triple(triple) = &pattern.kind {
             return self.estimate_triple(triple, fixed, true).map(Rc::new);
         }
@@ -333,7 +334,7 @@ impl Planner<'_, '_> {
             if let Element::Join(pattern) = element { Some(pattern) } else { None }
         });
         let conditions: Vec<_> =
-            elements.iter().filter_map(super::sequence::Condition::of).collect();
+            elements.iter().filter_map(|it| super::sequence::Condition::of(it, self)).collect();
         (_, known) = self.order(joins.collect(), &conditions, &known)?;
         for element in elements {
             if let Element::Optional(pattern, _) = element {

@@ -1,13 +1,13 @@
 //! Planning what makes rows: a selection with its modifiers, and a grouping.
 
-use spargebra::algebra::AggregateFunction;
-
 use super::estimate::groups;
 use super::{Draft, Known, Layout, Planner};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{self, Finder, GRAPH, PREDICATE};
-use crate::sparql::algebra::{Aggregate, Argument, Expression, Group, Kind, Pattern, Select};
+use crate::sparql::algebra::{
+    Aggregate, AggregateFunction, Argument, Expression, Group, Kind, Pattern, Select,
+};
 use crate::sparql::execute::{Aggregator, Count, Distinct, Grouping, Producer, Slice, Solve, Sort};
 use crate::sparql::value::Accumulator;
 use crate::storage::{ColumnType, Table};
@@ -29,6 +29,8 @@ impl<'a> Planner<'_, 'a> {
         let mut layout = Layout::default();
         layout.slots(known.ambient.iter());
         let mut draft = Draft::new(&mut layout, known);
+        let parameters = draft.known.ambient.clone();
+        draft.substitute(&parameters);
         self.join(pattern, &mut draft)?;
         let columns = finish(self, &mut draft)?;
         self.flush(&mut draft)?;
@@ -122,7 +124,7 @@ impl<'a> Planner<'_, 'a> {
             }
         };
         let initial = (aggregate.function != AggregateFunction::Count)
-            .then(|| Accumulator::new(&aggregate.function));
+            .then(|| Accumulator::new(&aggregate.function, &self.cx.environment));
         let distinct = aggregate.distinct.then(|| draft.layout.slots(vars));
         Ok(Aggregator::new(initial, argument, distinct, self.matched.contains(aggregate.var)))
     }

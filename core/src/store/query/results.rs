@@ -11,7 +11,7 @@ use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
 use super::json::JsonSolutions;
 use super::waits::interrupt;
-use super::{Query, Solution};
+use super::{Job, Query, Solution};
 use crate::codec::{Node, SharedNode};
 use crate::sparql::algebra::Form;
 use crate::sparql::execute::{Run, Statement};
@@ -87,11 +87,9 @@ impl FromStr for ResultFormat {
 }
 
 impl<'a> QueryResults<'a> {
-    pub(super) fn start(lease: Lease<'a>, query: Query) -> Result<Self> {
-        query.parameters.check([&*query.parsed].into_iter())?;
-        let limits = query.options.limits();
-        let _interrupt = interrupt(&limits);
-        let mut running = Running::try_new(lease, |snapshot| query.start(snapshot, limits, false))?;
+    pub(super) fn start(lease: Lease<'a>, job: &Job, query: Query) -> Result<Self> {
+        let _interrupt = interrupt(&job.limits);
+        let mut running = Running::try_new(lease, |snapshot| query.start(snapshot, job))?;
         Ok(match query.parsed.form {
             Form::Ask => Self::Boolean(running.with_dependent_mut(|_, run| run.has_solution())?),
             Form::Select => Self::Solutions(Solutions {
