@@ -14,6 +14,7 @@ mod pattern;
 mod pushdown;
 mod select;
 mod sequence;
+mod stage;
 mod subquery;
 
 use std::cell::Cell;

@@ -1,12 +1,12 @@
 //! Planning a group of patterns.
 //!
-//! SPARQL applies its elements from left to right. Joins commute, so a run of them is ordered
-//! freely. A join also moves ahead of an `OPTIONAL`, a `BIND` or the like, unless it could bind a
-//! variable that they would have found unbound, or multiply the rows that reach something volatile.
-//! A filter that is not volatile is applied as soon as its variables have their final values.
+//! SPARQL applies its elements from left to right. Joins commute, so those of one
+//! [stage](super::stage) are ordered freely. A filter that is not volatile is applied as soon as its
+//! variables have their final values.
 
 use super::estimate::SELECTIVITY;
 use super::order::equated;
+use super::stage::{Stage, stages};
 use super::subquery::Purpose;
 use super::{Draft, Planner};
 use crate::Result;
@@ -57,81 +57,6 @@ impl<'q> Condition<'q> {
             _ => SELECTIVITY,
         }
     }
-}
-
-/// Joins, then filters, then one other element.
-#[derive(Default)]
-struct Stage<'q> {
-    joins: Vec<&'q Pattern>,
-    filters: Vec<&'q Expression>,
-    last: Option<&'q Element>,
-    /// What the sequence binds once the joins are done.
-    certain: Vars,
-    possible: Vars,
-    /// The variables of the filters and the last element.
-    observed: Vars,
-    /// Whether any of those is volatile, and so can tell how many rows there are.
-    is_volatile: bool,
-}
-
-impl Stage<'_> {
-    /// Whether its filters and last element give the same if `pattern` is joined before them.
-    fn commutes_with(&self, pattern: &Pattern) -> bool {
-        let binds = &pattern.facts.possible;
-        binds.and(&self.observed).is_within(&self.certain)
-            && (!self.is_volatile || binds.is_within(&self.certain) && is_duplicate_free(pattern))
-    }
-}
-
-/// Whether a row that binds all of a pattern's variables matches it once at most.
-fn is_duplicate_free(pattern: &Pattern) -> bool {
-    match &pattern.kind {
-        Kind::Triple(_) => true,
-        Kind::Values(values) => {
-            values.columns.len() == 1 && values.cells.is_sorted_by(|a, b| a.is_some() && a < b)
-        }
-        _ => false,
-    }
-}
-
-fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> Vec<Stage<'q>> {
-    let (mut stages, mut current) = (Vec::<Stage<'_>>::new(), Stage::default());
-    for element in elements {
-        let facts = element.facts();
-        if current.last.is_some()
-            || matches!(element, Element::Join(it) if !current.commutes_with(it))
-        {
-            let bound = current.last.map(Element::facts).unwrap_or_default();
-            let next = Stage {
-                certain: current.certain.or(&bound.certain),
-                possible: current.possible.or(&bound.possible),
-                ..Stage::default()
-            };
-            stages.push(std::mem::replace(&mut current, next));
-        }
-        match element {
-            Element::Join(pattern) => {
-                let can_pass = |stage: &&Stage<'_>| {
-                    stage.commutes_with(pattern)
-                        && facts.possible.meets(&stage.certain)
-                        && !matches!(pattern.kind, Kind::Service(_))
-                };
-                let home = stages.len() - stages.iter().rev().take_while(can_pass).count();
-                stages.get_mut(home).unwrap_or(&mut current).joins.push(pattern);
-                for stage in stages[home..].iter_mut().chain([&mut current]) {
-                    stage.certain.add(&facts.certain);
-                    stage.possible.add(&facts.possible);
-                }
-                continue;
-            }
-            Element::Filter(expression) => current.filters.push(expression),
-            _ => current.last = Some(element),
-        }
-        current.observed.add(&facts.mentioned);
-        current.is_volatile |= planner.is_volatile(|it| it.of_element(element));
-    }
-    stages.push(current);
-    stages
 }
 
 impl<'a> Planner<'_, 'a> {

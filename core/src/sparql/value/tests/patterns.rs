@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::super::pattern::{Dialect, Pattern, check_pattern};
+use super::super::pattern::{Dialect, Pattern};
 use super::tables::check;
 use crate::ErrorKind;
 
@@ -72,7 +72,9 @@ fn flaws_are_told_apart() {
         (&deep, "", None, ErrorKind::Limit, "too large"),
         (&r"\w".repeat(5000), "", None, ErrorKind::Limit, "too large"),
     ] {
-        let error = check_pattern(source, flags, replacement).unwrap_err();
+        let pattern = Pattern::new(Dialect::XPath, source, flags);
+        let error =
+            pattern.and_then(|it| it.replace("", replacement.unwrap_or_default())).unwrap_err();
         assert!(error.kind() == kind && error.to_string().contains(words), "{source}: {error:?}");
     }
 }
