@@ -9,7 +9,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use rdfshelf::model::{GraphName, NamedNode};
 use rdfshelf::{
-    Document, Error, ErrorKind, Loaded, Location, Options, Progress, RdfFormat, Result,
+    Document, Error, ErrorKind, Folder, Loaded, Location, Options, Progress, RdfFormat, Result,
     Transaction, format_named,
 };
 
@@ -27,7 +27,7 @@ pub(crate) struct Reading {
     /// nt, nq, ttl, trig, rdf or jsonld [default: by content and extension]
     #[arg(long, value_parser = format_named)]
     format: Option<RdfFormat>,
-    /// What relative IRIs are resolved against
+    /// What relative IRIs are resolved against [default: each file's own file: IRI]
     #[arg(long, value_name = "IRI")]
     base: Option<String>,
     /// The character encoding, such as latin1, of files that do not mark theirs
@@ -52,6 +52,15 @@ fn context(text: &str) -> Result<(String, PathBuf), String> {
 pub(crate) struct Load {
     #[command(flatten)]
     reading: Reading,
+    /// Put each file into a graph that is named by its file: IRI
+    #[arg(long, conflicts_with = "graph")]
+    graph_per_file: bool,
+    /// Make the graphs that the files go into hold nothing else, and write only the difference
+    #[arg(long)]
+    replace: bool,
+    /// Percent-encode what an IRI cannot hold, and report each repair
+    #[arg(long)]
+    repair: bool,
     /// Report bad statements and load the rest
     #[arg(long)]
     skip_invalid: bool,
@@ -63,7 +72,7 @@ pub(crate) struct Load {
     memory: usize,
     #[command(flatten)]
     store: StoreArguments,
-    /// Plain or gzipped; - or none for standard input
+    /// Files, plain or as .gz, .bz2, .xz or .zst; folders of them; - or none for standard input
     #[arg(value_name = "FILE", help_heading = None::<&str>)]
     files: Vec<PathBuf>,
     #[command(flatten)]
@@ -72,7 +81,7 @@ pub(crate) struct Load {
 
 impl Reading {
     pub(crate) fn document(&self, path: &Path) -> Result<Document<'static>> {
-        let mut document = if path == "-" {
+        let mut document = if path == Path::new("-") {
             Document::reader("standard input", io::stdin())
         } else {
             Document::file(path)?
@@ -107,11 +116,8 @@ impl Load {
             self.files.push("-".into());
         }
         // Before the store is opened, so that a mistyped name creates nothing.
-        let documents = self
-            .files
-            .iter()
-            .map(|path| self.reading.document(path))
-            .collect::<Result<Vec<_>>>()?;
+        let (files, passed_over) = self.expand_folders()?;
+        let documents = files.iter().map(|path| self.document(path)).collect::<Result<Vec<_>>>()?;
         let schema = self.schema.as_deref().map(Choice::read).transpose()?;
         let target = Target {
             location: self.store.location(),
@@ -127,12 +133,48 @@ impl Load {
                 load = load
                     .skip_invalid(|error| bar.suspend(|| say(format_args!("skipped: {error}"))));
             }
+            if self.repair {
+                load =
+                    load.repair(|repair| bar.suspend(|| say(format_args!("repaired: {repair}"))));
+            }
+            if self.replace {
+                load = load.replace();
+            }
             let loaded = load_with_schema(txn, load, schema.as_ref());
             bar.finish_and_clear();
             loaded
         })?;
         report("Loaded", loaded, started);
+        if let Some(example) = passed_over.first() {
+            say(format_args!(
+                "Read {}, and passed over {} without RDF, such as {}",
+                counted(files.len() as u64, "file"),
+                counted(passed_over.len() as u64, "file"),
+                example.display()
+            ));
+        }
         Ok(())
+    }
+
+    /// The files to load, and those in the named folders that are not RDF.
+    fn expand_folders(&self) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+        let mut files = Vec::new();
+        let mut passed_over = Vec::new();
+        for path in &self.files {
+            if path != Path::new("-") && path.is_dir() {
+                let folder = Folder::open(path)?;
+                files.extend_from_slice(folder.files());
+                passed_over.extend_from_slice(folder.other_files());
+            } else {
+                files.push(path.clone());
+            }
+        }
+        Ok((files, passed_over))
+    }
+
+    fn document(&self, path: &Path) -> Result<Document<'static>> {
+        let document = self.reading.document(path)?;
+        if self.graph_per_file { document.into_own_graph() } else { Ok(document) }
     }
 }
 
@@ -174,6 +216,12 @@ fn report(verb: &str, loaded: Loaded, started: Instant) {
     if loaded.added < loaded.read {
         notes += &format!("; {} there already", indicatif::HumanCount(loaded.read - loaded.added));
     }
+    if loaded.removed > 0 {
+        notes += &format!("; {} removed", indicatif::HumanCount(loaded.removed));
+    }
+    if loaded.repaired > 0 {
+        notes += &format!("; {} repaired", counted(loaded.repaired, "IRI"));
+    }
     if loaded.skipped > 0 {
         notes += &format!("; {} skipped", counted(loaded.skipped, "error"));
     }
@@ -186,9 +234,12 @@ fn report(verb: &str, loaded: Loaded, started: Instant) {
 
 #[derive(Args)]
 pub(crate) struct Dump {
-    /// nq, nt, ttl, trig, rdf or jsonld
-    #[arg(long, default_value = "nq", value_parser = format_named)]
-    format: RdfFormat,
+    /// nq, nt, ttl, trig, rdf or jsonld [default: nq, or trig with --pretty]
+    #[arg(long, value_parser = format_named)]
+    format: Option<RdfFormat>,
+    /// Lay out Turtle or TriG for people and for git: sorted, nested, and the same bytes each time
+    #[arg(long)]
+    pretty: bool,
     /// Only this graph, an IRI or DEFAULT, written without its name
     #[arg(long, value_name = "IRI", value_parser = graph_name)]
     graph: Option<GraphName>,
@@ -198,8 +249,12 @@ pub(crate) struct Dump {
 
 impl Dump {
     pub(crate) fn run(self) -> Result<()> {
-        let dump =
-            given(rdfshelf::Dump::new(self.format), self.graph.as_ref(), rdfshelf::Dump::graph);
+        let dump = if self.pretty {
+            rdfshelf::Dump::new(self.format.unwrap_or(RdfFormat::TriG)).pretty()
+        } else {
+            rdfshelf::Dump::new(self.format.unwrap_or(RdfFormat::NQuads))
+        };
+        let dump = given(dump, self.graph.as_ref(), rdfshelf::Dump::graph);
         self.store.open_to_read()?.dump(dump, terminal::output())
     }
 }

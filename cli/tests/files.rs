@@ -75,12 +75,61 @@ fn blank_nodes_of_different_files_stay_apart() {
 }
 
 #[test]
-fn relative_iris_need_a_base() {
+fn a_file_is_its_own_base_and_standard_input_needs_one() {
     let shell = Shell::new();
-    shell.write("relative.ttl", "<a> <b> <c> .");
-    shell.fails("load s relative.ttl", "--base");
+    shell.write("relative.ttl", "<a> <b> <> .");
+    let mut piped = shell.command("load s");
+    let output = piped.stdin(File::open(shell.path("relative.ttl")).unwrap()).output().unwrap();
+    assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains("--base"));
     shell.run("load s relative.ttl --base http://e/ --graph urn:g");
-    assert_eq!(shell.run("dump s"), "<http://e/a> <http://e/b> <http://e/c> <urn:g> .\n");
+    assert_eq!(shell.run("dump s"), "<http://e/a> <http://e/b> <http://e/> <urn:g> .\n");
+    shell.run("load own relative.ttl");
+    let own = shell.run("dump own");
+    assert!(own.starts_with("<file:///") && own.ends_with("/relative.ttl> .\n"), "{own}");
+}
+
+#[test]
+fn a_folder_is_kept_in_step_file_by_file() {
+    let shell = Shell::new();
+    let report =
+        |line: &str| String::from_utf8(shell.command(line).output().unwrap().stderr).unwrap();
+    std::fs::create_dir_all(shell.path("data/below")).unwrap();
+    shell.fails_harmlessly("load s data", "no RDF file in data");
+    shell.write("data/a.ttl", "<urn:s> <urn:p> [ <urn:q> 1 ] .");
+    shell.write("data/below/b.nt", "<urn:s> <urn:p> <urn:100%> .");
+    shell.write("data/notes.txt", "Not RDF.");
+    shell.fails_harmlessly("load s data", "--repair");
+    let first = report("load s data --graph-per-file --repair");
+    assert!(first.contains("b.nt: line 1, column 17: <urn:100%> became <urn:100%25>"), "{first}");
+    assert!(first.contains("1 IRI repaired") && first.contains("passed over 1 file"), "{first}");
+    assert_eq!(shell.info("s", "named graphs"), "2");
+
+    shell.write("data/a.ttl", "<urn:s> <urn:p> [ <urn:q> 2 ] .");
+    let second = report("load s data/a.ttl --graph-per-file --replace");
+    assert!(second.contains("Loaded 1 statement ") && second.contains("1 removed"), "{second}");
+    assert!(shell.run("dump s --pretty").contains("    <urn:s> <urn:p> [ <urn:q> 2 ] .\n"));
+    shell.fails_harmlessly("load s - --graph-per-file", "standard input is not a file");
+}
+
+#[test]
+fn a_pretty_dump_is_the_same_from_every_store() {
+    let shell = Shell::new();
+    let dumps = stores().map(|(store, layout)| {
+        shell.run(&format!("load {store} books.ttl shelves.trig --layout {layout}"));
+        shell.run(&format!("dump {store} --pretty"))
+    });
+    let dumps: Vec<_> = dumps.collect();
+    assert!(dumps[0].starts_with("@prefix") && dumps.iter().all(|dump| *dump == dumps[0]));
+    shell.fails("dump jena2.redb --pretty --format nq", "only Turtle and TriG");
+}
+
+#[test]
+fn results_can_be_a_workbook() {
+    let shell = Shell::new();
+    shell.run("load s books.ttl");
+    let output =
+        shell.command("query s --format xlsx").arg("SELECT * { ?s ?p ?o }").output().unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"PK\x03\x04"), "{output:?}");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! From the bytes of a file to UTF-8: gzip, byte-order marks, UTF-16 and declared encodings.
+//! From the bytes of a file to UTF-8: compression, byte-order marks, UTF-16 and declared encodings.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::ops::Range;
@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+use super::compression::Compression;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) type Bytes<'a> = Box<dyn Read + Send + 'a>;
@@ -22,13 +23,21 @@ fn read_start(bytes: &mut Bytes<'_>) -> io::Result<Vec<u8>> {
 /// The start of the decoded text, and the rest of it.
 pub(super) fn to_utf8<'a>(
     raw: Bytes<'a>,
+    name: &str,
     label: Option<&str>,
     progress: &'a AtomicU64,
 ) -> Result<(Vec<u8>, Bytes<'a>)> {
     let mut bytes: Bytes<'a> = Box::new(Counted(raw, progress));
     let mut start = read_start(&mut bytes)?;
-    if start.starts_with(&[0x1f, 0x8b]) {
-        bytes = Box::new(Gzip(flate2::read::MultiGzDecoder::new(Cursor::new(start).chain(bytes))));
+    if let Some(compression) = Compression::of(name, &start) {
+        // Some decoders take no input for no output.
+        if start.is_empty() {
+            return Err(Error::new(
+                ErrorKind::Io,
+                "the file is empty, so its compressed data is cut short",
+            ));
+        }
+        bytes = compression.decoder(Cursor::new(start).chain(bytes))?;
         start = read_start(&mut bytes)?;
     }
     let (encoding, mark) = encoding_of(&start, label)?;
@@ -44,30 +53,7 @@ pub(super) fn to_utf8<'a>(
         });
         start = read_start(&mut bytes)?;
     }
-    if let Some(declared) = declared_encoding(&start) {
-        start.splice(declared, *b"UTF-8");
-    }
-    double_entity_quotes(&mut start);
     Ok((start, bytes))
-}
-
-/// Jena puts the values of XML entities in single quotes, and the parser takes only double ones.
-fn double_entity_quotes(start: &mut [u8]) -> Option<()> {
-    use memchr::memmem::find;
-    let text = start.trim_ascii_start();
-    let is_xml = text.starts_with(b"<?xml") || text.starts_with(b"<!");
-    let doctype = is_xml.then(|| find(start, b"<!DOCTYPE"))??;
-    let end = doctype + find(&start[doctype..], b"]")?;
-    let mut rest = &mut start[doctype..end];
-    loop {
-        let entity = find(rest, b"<!ENTITY")?;
-        let open = entity + memchr::memchr2(b'"', b'\'', &rest[entity..])?;
-        let close = open + 1 + memchr::memchr(rest[open], &rest[open + 1..])?;
-        if !rest[open..close].contains(&b'"') {
-            (rest[open], rest[close]) = (b'"', b'"');
-        }
-        rest = &mut rest[close + 1..];
-    }
 }
 
 /// The encoding, and the length of its byte-order mark.
@@ -99,7 +85,10 @@ fn encoding_of(start: &[u8], label: Option<&str>) -> Result<(&'static Encoding, 
 
 /// Where an XML declaration names its encoding.
 fn declared_encoding(start: &[u8]) -> Option<Range<usize>> {
-    let end = start.starts_with(b"<?xml").then(|| memchr::memmem::find(start, b"?>"))??;
+    let end = start
+        .trim_ascii_start()
+        .starts_with(b"<?xml")
+        .then(|| memchr::memmem::find(start, b"?>"))??;
     let name = memchr::memmem::find(&start[..end], b"encoding")?;
     let open = name + memchr::memchr2(b'"', b'\'', &start[name..end])?;
     Some(open + 1..open + 1 + memchr::memchr(start[open], &start[open + 1..end])?)
@@ -110,22 +99,6 @@ struct Counted<'a>(Bytes<'a>, &'a AtomicU64);
 impl Read for Counted<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.0.read(out).inspect(|&len| _ = self.1.fetch_add(len as u64, Ordering::Relaxed))
-    }
-}
-
-/// Says of a decompressor's errors that they are gzip's.
-struct Gzip<R>(R);
-
-impl<R: Read> Read for Gzip<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).map_err(|cause| match cause.kind() {
-            io::ErrorKind::Interrupted => cause,
-            _ => io::Error::other(Error::caused(
-                ErrorKind::Io,
-                "the gzip data is damaged or cut short",
-                cause,
-            )),
-        })
     }
 }
 

@@ -5,8 +5,10 @@
 
 use oxrdfio::{RdfFormat, RdfParser};
 
+use super::compression::Compression;
+use super::foreign;
 use crate::store::format_named;
-use crate::{Error, Result};
+use crate::{Error, Position, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Syntax {
@@ -14,31 +16,20 @@ pub(super) enum Syntax {
     SqlDump,
 }
 
+/// A file's extension in lower case, passing over that of a compression.
+pub(super) fn extension(name: &str) -> String {
+    let name = Compression::inner_name(name);
+    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
+    if extension.contains(['/', '\\']) { String::new() } else { extension.to_owned() }
+}
+
 /// The syntax, and what to add to an error in case it is the wrong one.
-pub(super) fn syntax(name: &str, start: &[u8]) -> Result<(Syntax, &'static str)> {
-    let name = name.to_ascii_lowercase();
-    let extension = name
-        .strip_suffix(".gz")
-        .unwrap_or(&name)
-        .rsplit_once('.')
-        .map_or("", |(_, extension)| extension);
+pub(super) fn syntax(extension: &str, start: &[u8]) -> Result<(Syntax, &'static str)> {
     let named = format_named(extension).ok().filter(|_| extension != "n3");
     let text = start.trim_ascii_start();
-    for (magic, kind) in [
-        (&b"PK\x03\x04"[..], "zip"),
-        (b"BZh", "bzip2"),
-        (b"\xfd7zXZ", "xz"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
-    ] {
-        if start.starts_with(magic) {
-            return Err(Error::invalid(format!(
-                "this is a {kind} file; unpack it first, as only gzip is read directly"
-            )));
-        }
-    }
     let format = match named {
         // In the other formats an empty file is an empty graph.
-        Some(format @ (RdfFormat::RdfXml | RdfFormat::JsonLd { .. })) if start.is_empty() => {
+        Some(format @ (RdfFormat::RdfXml | RdfFormat::JsonLd { .. })) if text.is_empty() => {
             return Err(Error::invalid(format!("the file is empty, and so is not {format}")));
         }
         _ if is_xml(text) => RdfFormat::RdfXml,
@@ -58,10 +49,14 @@ pub(super) fn syntax(name: &str, start: &[u8]) -> Result<(Syntax, &'static str)>
         ) => {
             return Ok((Syntax::Rdf(format), better_format(format, start)));
         }
-        _ if extension != "n3"
-            && start.len() >= 32 << 10
-            && parses_as(RdfFormat::NQuads, start) =>
+        // N3's formulas look like TriG's graphs, and what they hold is not asserted.
+        _ if extension == "n3"
+            && (parses_as(RdfFormat::Turtle, start) || !parses_as_dataset(start)) =>
         {
+            let hint = " (N3 is read only as far as it is Turtle: formulas, rules, variables and paths are not RDF)";
+            return Ok((Syntax::Rdf(RdfFormat::N3), hint));
+        }
+        _ if start.len() >= 32 << 10 && parses_as(RdfFormat::NQuads, start) => {
             return Ok((
                 Syntax::Rdf(RdfFormat::NQuads),
                 " (read as N-Quads; if it is not, name its format: --format)",
@@ -75,16 +70,22 @@ pub(super) fn syntax(name: &str, start: &[u8]) -> Result<(Syntax, &'static str)>
     Ok((Syntax::Rdf(format), ""))
 }
 
-fn is_xml(text: &[u8]) -> bool {
+pub(super) fn is_xml(text: &[u8]) -> bool {
     let Some(tag) = text.strip_prefix(b"<") else { return false };
     // An IRI has no white space, and an element needs some before its namespace.
     let tag = &tag[..memchr::memchr(b'>', tag).unwrap_or(tag.len())];
     let declares =
         memchr::memmem::find(tag, b"xmlns").is_some() && tag.iter().any(u8::is_ascii_whitespace);
-    declares || [&b"?xml"[..], b"!--", b"!DOCTYPE"].iter().any(|start| tag.starts_with(start))
+    let openings = [&b"?xml"[..], b"?xpacket", b"!--", b"!DOCTYPE"];
+    // XML with no namespace is best refused as XML. Turtle never ends in an end tag.
+    let has_end_tag = || {
+        let name = tag.split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        !name.is_empty() && text.trim_ascii_end().ends_with(&[b"</", name, b">"].concat())
+    };
+    declares || openings.iter().any(|start| tag.starts_with(start)) || has_end_tag()
 }
 
-fn is_json(text: &[u8]) -> bool {
+pub(super) fn is_json(text: &[u8]) -> bool {
     let text = text.strip_prefix(b"[").unwrap_or(text).trim_ascii_start();
     let key = text.strip_prefix(b"{").and_then(|rest| rest.trim_ascii_start().strip_prefix(b"\""));
     let after_key = key.and_then(|key| key.get(memchr::memchr(b'"', key)? + 1..));
@@ -95,14 +96,46 @@ fn is_json(text: &[u8]) -> bool {
         .is_some_and(|next| !next.is_ascii_alphabetic())
 }
 
-/// Whether the first statements are good. The start may end inside one.
+/// Where a parser fails.
+pub(super) struct Fault {
+    pub(super) offset: usize,
+    pub(super) position: Position,
+}
+
+/// A parser that minds syntax alone: relative IRIs have a base, and malformed ones pass.
+fn probe(format: RdfFormat) -> RdfParser {
+    let parser = RdfParser::from_format(format).lenient();
+    parser.clone().with_base_iri("file:///").unwrap_or(parser)
+}
+
+/// The first error in a document's start, other than that it ends inside a statement.
+pub(super) fn first_error(format: RdfFormat, start: &[u8]) -> Option<Fault> {
+    first_error_among(usize::MAX, format, start)
+}
+
+fn first_error_among(statements: usize, format: RdfFormat, start: &[u8]) -> Option<Fault> {
+    let error = probe(format).for_slice(start).take(statements).find_map(Result::err)?;
+    let place = error.location()?;
+    let is_cut = start.len() >= 32 << 10 && place.end.offset as usize >= start.len();
+    let position = Position { line: place.start.line + 1, column: place.start.column + 1 };
+    (!is_cut).then_some(Fault { offset: place.start.offset as usize, position })
+}
+
+/// Whether the first statements are good.
 fn parses_as(format: RdfFormat, start: &[u8]) -> bool {
-    let mut parser = RdfParser::from_format(format).for_slice(start).take(200);
-    let cut = |error: &oxrdfio::RdfSyntaxError| {
-        start.len() >= 32 << 10
-            && error.location().is_some_and(|at| at.end.offset as usize >= start.len())
-    };
-    parser.find_map(Result::err).is_none_or(|error| cut(&error))
+    first_error_among(200, format, start).is_none()
+}
+
+fn parses_as_dataset(start: &[u8]) -> bool {
+    parses_as(RdfFormat::TriG, start) || parses_as(RdfFormat::NQuads, start)
+}
+
+/// Whether a text starts with good statements in any of the Turtle family.
+pub(super) fn starts_with_statements(start: &[u8]) -> bool {
+    [RdfFormat::TriG, RdfFormat::NQuads].into_iter().any(|format| {
+        let first = probe(format).for_slice(start).next();
+        first.is_some_and(|quad| quad.is_ok()) && parses_as(format, start)
+    })
 }
 
 fn better_format(named: RdfFormat, start: &[u8]) -> &'static str {
@@ -114,6 +147,10 @@ fn better_format(named: RdfFormat, start: &[u8]) -> &'static str {
         " (this looks like Turtle, whatever its extension says: --format ttl)"
     } else if parses_as(RdfFormat::TriG, start) {
         " (this looks like TriG, whatever its extension says: --format trig)"
+    } else if first_error(RdfFormat::TriG, start)
+        .is_some_and(|fault| foreign::is_n3_at(start, fault.offset))
+    {
+        " (this looks like N3, which is read only as far as it is Turtle)"
     } else {
         ""
     }

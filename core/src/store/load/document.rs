@@ -6,15 +6,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use oxrdf::{GraphName, GraphNameRef};
+use oxrdf::{GraphName, GraphNameRef, NamedNode};
 use oxrdfio::{RdfFormat, RdfSyntaxError};
 
 use super::decode::{self, Bytes};
 use super::detect::{self, Syntax};
+use super::{foreign, iri};
 use crate::{Error, ErrorKind, Position, Result};
 
 /// A file, stream or text in N-Triples, N-Quads, Turtle, TriG, RDF/XML or JSON-LD, or a SQL dump of
-/// a Jena2 database. It may be gzipped, and in UTF-8 or UTF-16.
+/// a Jena2 database. It may be in UTF-8 or UTF-16, and compressed with gzip or, given the features
+/// of those names, with `bzip2`, `xz` or `zstd`.
 ///
 /// Nothing that it refers to is fetched, unless it is given a
 /// [`context_loader`](Self::context_loader).
@@ -26,9 +28,12 @@ pub struct Document<'a> {
     format: Option<RdfFormat>,
     encoding: Option<String>,
     base: Option<String>,
+    /// The `file:` IRI of a regular file.
+    location: Option<String>,
     dump_prefix: Option<String>,
     contexts: Option<ContextLoader>,
-    pub(super) graph: GraphName,
+    /// The graph that takes its default graph, if one was chosen.
+    pub(super) graph: Option<GraphName>,
 }
 
 pub(super) type ContextLoader = Arc<dyn Fn(&str) -> io::Result<Vec<u8>> + Send + Sync>;
@@ -49,6 +54,8 @@ pub(super) struct Input<'a> {
     pub(super) contexts: Option<ContextLoader>,
     /// What to add to a syntax error, if the format may be the wrong one.
     pub(super) hint: &'static str,
+    /// The error in case it gives no statement. JSON that is not JSON-LD has no other symptom.
+    pub(super) if_empty: Option<Error>,
 }
 
 impl<'a> Document<'a> {
@@ -60,22 +67,29 @@ impl<'a> Document<'a> {
             format: None,
             encoding: None,
             base: None,
+            location: None,
             dump_prefix: None,
             contexts: None,
-            graph: GraphName::DefaultGraph,
+            graph: None,
         }
     }
 
-    /// A file, which must exist. Its format is found from its content and its extension.
+    /// A file, which must exist. Its format is found from its content and its extension, and its
+    /// base is its own `file:` IRI. For all the files in a folder, see [`Folder`](super::Folder).
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let metadata =
-            path.metadata().map_err(|cause| Error::caused(ErrorKind::Io, path.display(), cause))?;
+        let here = |cause| Error::caused(ErrorKind::Io, path.display(), cause);
+        let metadata = path.metadata().map_err(here)?;
         if metadata.is_dir() {
             return Err(Error::invalid(format!("{} is a folder, not a file", path.display())));
         }
         let size = metadata.is_file().then_some(metadata.len());
-        Ok(Self::new(path.display().to_string(), Origin::File(path.to_owned()), size))
+        // The name of a pipe says nothing of where its text came from.
+        let is_stream =
+            !metadata.is_file() || path.starts_with("/dev/stdin") || path.starts_with("/dev/fd");
+        let location = (!is_stream).then(|| iri::of_file(path)).transpose().map_err(here)?;
+        let name = path.display().to_string();
+        Ok(Self { location, ..Self::new(name, Origin::File(path.to_owned()), size) })
     }
 
     /// A stream. Errors call it `name`, whose extension counts as a file's does.
@@ -103,14 +117,27 @@ impl<'a> Document<'a> {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// What relative IRIs are resolved against. Without a base they are an error.
+    /// What relative IRIs are resolved against. A file is its own base by default; in a stream, a
+    /// text or a SQL dump they are an error without one.
     pub fn base_iri(self, iri: impl Into<String>) -> Self {
         Self { base: Some(iri.into()), ..self }
     }
 
     /// The graph that takes the document's default graph and prefixes. Named graphs keep their names.
     pub fn into_graph<'g>(self, graph: impl Into<GraphNameRef<'g>>) -> Self {
-        Self { graph: graph.into().into_owned(), ..self }
+        Self { graph: Some(graph.into().into_owned()), ..self }
+    }
+
+    /// As [`into_graph`](Self::into_graph), with the file's own `file:` IRI as the graph's name. A
+    /// stream or a text has none, which is an error.
+    pub fn into_own_graph(self) -> Result<Self> {
+        let Some(location) = self.location.clone() else {
+            return Err(Error::invalid(format!(
+                "{} is not a file, so it has no IRI to name a graph",
+                self.name
+            )));
+        };
+        Ok(self.into_graph(&NamedNode::new(location)?))
     }
 
     /// Which store to read from a SQL dump that has several, by its table name prefix.
@@ -133,8 +160,19 @@ impl<'a> Document<'a> {
         &self.name
     }
 
-    /// `progress` counts the bytes that are read.
-    pub(super) fn open<'b>(self, progress: &'b AtomicU64) -> Result<Input<'b>>
+    /// The start of the decoded text, and the rest of it. `progress` counts the bytes that are read.
+    pub(super) fn decode<'b>(&mut self, progress: &'b AtomicU64) -> Result<(Vec<u8>, Bytes<'b>)>
+    where
+        'a: 'b,
+    {
+        let raw: Bytes<'b> = match &mut self.origin {
+            Origin::File(path) => Box::new(File::open(path)?),
+            Origin::Reader(reader) => std::mem::replace(reader, Box::new(io::empty())),
+        };
+        decode::to_utf8(raw, &self.name, self.encoding.as_deref(), progress)
+    }
+
+    pub(super) fn open<'b>(mut self, progress: &'b AtomicU64) -> Result<Input<'b>>
     where
         'a: 'b,
     {
@@ -142,38 +180,31 @@ impl<'a> Document<'a> {
             oxiri::Iri::parse(base.as_str())
                 .map_err(|cause| Error::from(cause).within(format_args!("the base {base}")))?;
         }
-        let raw: Bytes<'b> = match self.origin {
-            Origin::File(path) => Box::new(File::open(path)?),
-            Origin::Reader(reader) => reader,
-        };
-        let (start, bytes) = decode::to_utf8(raw, self.encoding.as_deref(), progress)?;
+        let (start, bytes) = self.decode(progress)?;
+        let extension = detect::extension(&self.name);
+        foreign::refuse(&extension, &start)?;
         let (syntax, hint) = match self.format {
-            Some(RdfFormat::N3) => (Syntax::Rdf(RdfFormat::Turtle), ""),
             Some(format) => (Syntax::Rdf(format), ""),
-            None => detect::syntax(&self.name, &start)?,
+            None => detect::syntax(&extension, &start)?,
         };
+        let is_json = matches!(syntax, Syntax::Rdf(RdfFormat::JsonLd { .. }));
+        let if_empty = if is_json { foreign::no_statement(&start).err() } else { None };
         let bytes = Box::new(io::Cursor::new(start).chain(bytes));
-        let Self { base, dump_prefix, contexts, .. } = self;
-        Ok(Input { bytes, syntax, base, dump_prefix, contexts, hint })
+        let Self { base, location, dump_prefix, contexts, .. } = self;
+        // A database's relative IRIs were never relative to the file that it was dumped to.
+        let base = base.or(location.filter(|_| syntax != Syntax::SqlDump));
+        Ok(Input { bytes, syntax, base, dump_prefix, contexts, hint, if_empty })
     }
 }
 
-/// A parser's error as ours. `fallback` is for one that has no place, and `skipped` the number of
-/// lines before those that the parser saw.
-pub(super) fn syntax_error(
-    error: &RdfSyntaxError,
-    fallback: Position,
-    skipped: u64,
-    hint: &str,
-) -> Error {
-    let position = error.location().map_or(fallback, |location| Position {
-        line: skipped + location.start.line + 1,
-        column: location.start.column + 1,
-    });
-    syntax_error_at(error, position, hint)
+/// Where a parser's error is, if the text that it saw follows `skipped` lines.
+pub(super) fn place_of(error: &RdfSyntaxError, skipped: u64) -> Option<Position> {
+    let start = error.location()?.start;
+    Some(Position { line: skipped + start.line + 1, column: start.column + 1 })
 }
 
-pub(super) fn syntax_error_at(error: &RdfSyntaxError, position: Position, hint: &str) -> Error {
+/// A parser's error as ours.
+pub(super) fn syntax_error(error: &RdfSyntaxError, position: Position, hint: &str) -> Error {
     let message = error.to_string();
     // The parsers put their own idea of the place first.
     let message = message
@@ -184,6 +215,8 @@ pub(super) fn syntax_error_at(error: &RdfSyntaxError, position: Position, hint: 
         " (a relative IRI needs a base: --base)"
     } else if message.to_ascii_lowercase().contains("utf-8") {
         " (if the file is in another encoding, name it: --encoding)"
+    } else if message.contains("IRI code point") || message.contains("IRI percent encoding") {
+        if hint.is_empty() { iri::REPAIR_HINT } else { hint }
     } else if message.contains("LoadDocumentCallback") {
         " (remote contexts are not fetched: put the context into the document, or give a context loader)"
     } else {

@@ -1,9 +1,11 @@
 //! Gathers packets, and writes them when the memory budget is reached.
 
+use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 
 use super::Loaded;
 use super::packer::{Packer, Packet};
+use super::replace;
 use crate::Result;
 use crate::codec::{Node, SharedNode};
 use crate::partition::Parcel;
@@ -23,6 +25,8 @@ pub(in crate::store) struct Intake<'a> {
     pub(super) loaded: Loaded,
     /// What to do with each batch, if not just to insert it.
     pub(super) deliver: Option<Deliver<'a>>,
+    /// The graphs that are to hold nothing else, if the load replaces any. Then all is one batch.
+    pub(super) replaced: Option<replace::Graphs>,
 }
 
 impl<'a> Intake<'a> {
@@ -38,6 +42,7 @@ impl<'a> Intake<'a> {
             untouched,
             loaded: Loaded::default(),
             deliver: None,
+            replaced: None,
         })
     }
 
@@ -61,6 +66,19 @@ impl<'a> Intake<'a> {
         }
         self.loaded.read += packet.parcel.quads.len() as u64;
         self.gathered.append(&packet.parcel);
+        if let Some(graphs) = &mut self.replaced {
+            let Parcel { nodes, quads } = &packet.parcel;
+            let numbers = quads.chunk_by(|a, b| a[3] == b[3]).map(|run| run[0][3]);
+            let named = numbers.collect::<HashSet<u32>>().into_iter();
+            graphs
+                .extend(named.map(|graph| {
+                    (graph != Parcel::DEFAULT_GRAPH).then(|| nodes.get(graph).into())
+                }));
+            // A SQL dump lists its empty graphs.
+            graphs
+                .extend(packet.graphs.into_iter().map(|(graph, _)| graph).filter(Option::is_some));
+            return Ok(());
+        }
         if self.gathered.bytes() >= self.memory { self.write(false) } else { Ok(()) }
     }
 
@@ -75,6 +93,14 @@ impl<'a> Intake<'a> {
     }
 
     pub(in crate::store) fn finish(mut self) -> Result<Loaded> {
+        if let Some(graphs) = self.replaced.take() {
+            let wanted = std::mem::take(&mut self.gathered);
+            let [unwanted, missing] = replace::difference(self.txn, wanted, &graphs)?;
+            if !unwanted.quads.is_empty() {
+                self.loaded.removed = self.txn.remove_parcel(unwanted)?;
+            }
+            self.gathered = missing;
+        }
         self.write(true).map(|()| self.loaded)
     }
 }

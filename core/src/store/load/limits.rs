@@ -1,11 +1,10 @@
-//! Limits on nesting and on XML entities, enforced before a parser sees the bytes.
+//! Limits on nesting in JSON-LD, Turtle and TriG, enforced before a parser sees the bytes.
 //!
 //! The parsers have none of their own: a small document can overflow the stack, take quadratic time
 //! or fill the memory. The scanners here only count. Judging the syntax is left to the parsers.
 
 use std::io::{self, Read};
 
-use foldhash::HashMap;
 use oxrdfio::RdfFormat;
 
 use super::stream::advance;
@@ -15,12 +14,8 @@ use crate::{Error, ErrorKind, Position};
 const JSON_DEPTH: usize = 256;
 /// Terms can be defined by one another, and the parser recurses along such a chain.
 const CONTEXT_KEYS: usize = 20_000;
-const XML_DEPTH: usize = 4096;
 /// A long list that is written out with `rdf:rest` nests once for each member.
 const TURTLE_DEPTH: usize = 100_000;
-/// Entities may expand to this many bytes, and `ENTITY_RATIO` more for each byte of the document.
-const ENTITY_BYTES: u64 = 16 << 20;
-const ENTITY_RATIO: u64 = 32;
 
 pub(super) struct Limited<R> {
     input: R,
@@ -31,7 +26,6 @@ pub(super) struct Limited<R> {
 enum Scanner {
     Json(Json),
     Turtle(Turtle),
-    Xml(Xml),
 }
 
 /// The limit that a byte has broken.
@@ -41,7 +35,6 @@ impl<R> Limited<R> {
     pub(super) fn new(input: R, format: RdfFormat) -> Self {
         let scanner = match format {
             RdfFormat::JsonLd { .. } => Scanner::Json(Json::default()),
-            RdfFormat::RdfXml => Scanner::Xml(Xml::default()),
             _ => Scanner::Turtle(Turtle::default()),
         };
         Self { input, scanner, position: Position { line: 1, column: 1 } }
@@ -55,7 +48,6 @@ impl<R: Read> Read for Limited<R> {
             let verdict = match &mut self.scanner {
                 Scanner::Json(json) => json.take(byte),
                 Scanner::Turtle(turtle) => turtle.take(byte),
-                Scanner::Xml(xml) => xml.take(byte),
             };
             if let Err(limit) = verdict {
                 let Position { line, column } = self.position;
@@ -136,128 +128,6 @@ impl Turtle {
             (true, b'[' | b'(') => descend(&mut self.depth, TURTLE_DEPTH, "blank nodes and lists")?,
             (true, b']' | b')') => self.depth = self.depth.saturating_sub(1),
             _ => {}
-        }
-        Ok(())
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-enum Markup {
-    #[default]
-    Text,
-    /// After `<`.
-    Opened,
-    /// After `<!`.
-    Declared,
-    Tag {
-        quote: Option<u8>,
-    },
-    /// An end tag, a comment, a CDATA section or an instruction, until these bytes.
-    Until(&'static [u8]),
-    Doctype {
-        open: usize,
-    },
-}
-
-#[derive(Default)]
-struct Xml {
-    depth: usize,
-    markup: Markup,
-    /// The last bytes of the current markup, the newest last.
-    recent: [u8; 3],
-    doctype: Vec<u8>,
-    entities: Entities,
-}
-
-impl Xml {
-    #[inline]
-    fn take(&mut self, byte: u8) -> Verdict {
-        self.entities.read += 1;
-        self.recent = [self.recent[1], self.recent[2], byte];
-        if matches!(self.markup, Markup::Text | Markup::Tag { .. }) {
-            self.entities.take(byte)?;
-        }
-        self.markup = match (self.markup, byte) {
-            (Markup::Text, b'<') => Markup::Opened,
-            (Markup::Opened, b'!') => Markup::Declared,
-            (Markup::Opened, b'?') => Markup::Until(b"?>"),
-            (Markup::Opened, b'/') => {
-                self.depth = self.depth.saturating_sub(1);
-                Markup::Until(b">")
-            }
-            (Markup::Opened, _) => {
-                descend(&mut self.depth, XML_DEPTH, "elements")?;
-                Markup::Tag { quote: None }
-            }
-            (Markup::Declared, b'-') => Markup::Until(b"-->"),
-            (Markup::Declared, b'[') => Markup::Until(b"]]>"),
-            (Markup::Declared, _) => Markup::Doctype { open: 0 },
-            (Markup::Tag { quote: None }, b'"' | b'\'') => Markup::Tag { quote: Some(byte) },
-            (Markup::Tag { quote: Some(quote) }, _) if byte == quote => Markup::Tag { quote: None },
-            (Markup::Tag { quote: None }, b'>') => {
-                self.depth -= usize::from(self.recent[1] == b'/');
-                Markup::Text
-            }
-            (Markup::Until(end), b'>') if self.recent.ends_with(end) => Markup::Text,
-            (Markup::Doctype { open: 0 }, b'>') => {
-                self.entities
-                    .declare(&String::from_utf8_lossy(&std::mem::take(&mut self.doctype)))?;
-                Markup::Text
-            }
-            (Markup::Doctype { open }, _) => {
-                self.doctype.push(byte);
-                Markup::Doctype {
-                    open: open + usize::from(byte == b'<') - usize::from(byte == b'>'),
-                }
-            }
-            (markup, _) => markup,
-        };
-        Ok(())
-    }
-}
-
-#[derive(Default)]
-struct Entities {
-    /// How many bytes each expands to.
-    sizes: HashMap<Vec<u8>, u64>,
-    /// The name so far, inside a reference.
-    name: Option<Vec<u8>>,
-    read: u64,
-    expanded: u64,
-}
-
-impl Entities {
-    #[inline]
-    fn take(&mut self, byte: u8) -> Verdict {
-        match (&mut self.name, byte) {
-            (_, b'&') if !self.sizes.is_empty() => self.name = Some(Vec::new()),
-            (None, _) => {}
-            (Some(name), b';') => {
-                self.expanded += self.sizes.get(name).unwrap_or(&0);
-                self.name = None;
-                if self.expanded > ENTITY_BYTES + ENTITY_RATIO * self.read {
-                    return Err(format!(
-                        "entities may expand to {} MiB plus {ENTITY_RATIO} times the document's size at most",
-                        ENTITY_BYTES >> 20
-                    ));
-                }
-            }
-            (Some(name), _) => name.push(byte),
-        }
-        Ok(())
-    }
-
-    /// The parser expands each value as it is declared, even inside a comment, so those count too.
-    fn declare(&mut self, doctype: &str) -> Verdict {
-        for declaration in doctype.split("<!ENTITY").skip(1) {
-            let declaration = declaration.trim_start().trim_start_matches('%').trim_start();
-            let parts = declaration.split_once(|c: char| c.is_ascii_whitespace());
-            let Some((name, rest)) = parts else { continue };
-            let value = rest.split('"').nth(1).unwrap_or_default();
-            let before = self.expanded;
-            value.bytes().try_for_each(|byte| self.take(byte))?;
-            let size = self.sizes.entry(name.into()).or_default();
-            *size = (*size).max(value.len() as u64 + self.expanded - before);
         }
         Ok(())
     }

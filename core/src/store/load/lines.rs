@@ -12,9 +12,10 @@ use oxrdf::vocab::rdf;
 use oxrdfio::{RdfFormat, RdfParser};
 
 use super::decode::Bytes;
-use super::document::{Input, syntax_error};
+use super::document::{Input, place_of, syntax_error};
 use super::packer::{Packer, Packet};
 use super::plain;
+use super::repair::Rewritten;
 use crate::codec::{Kind, MAX_TERM_BYTES, Node};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Position, Result};
@@ -92,12 +93,8 @@ pub(super) fn parse(
                 let mut text = Vec::new();
                 loop {
                     let Some((number, before)) = chunks.lock().next(&mut text) else { return };
-                    let packet = before.and_then(|before| {
-                        match parse_leniently(&text, format, &mut packer) {
-                            Some(packet) => Ok(packet),
-                            None => parse_strictly(&text, format, &mut packer, before, hint),
-                        }
-                    });
+                    let packet = before
+                        .and_then(|before| parse_chunk(&text, format, &mut packer, before, hint));
                     if sender.send((number, packet)).is_err() {
                         return;
                     }
@@ -116,6 +113,26 @@ pub(super) fn parse(
         }
         Ok(())
     })
+}
+
+/// Tries the quick way, then the quick way on a repaired text, and then finds out what is wrong.
+fn parse_chunk(
+    text: &[u8],
+    format: RdfFormat,
+    packer: &mut Packer,
+    before: u64,
+    hint: &str,
+) -> Result<Packet> {
+    if let Some(packet) = parse_leniently(text, format, packer) {
+        return Ok(packet);
+    }
+    if packer.repairs_iris
+        && let Some(rewritten) = Rewritten::new(text, Position { line: before + 1, column: 1 })
+        && let Some(packet) = parse_leniently(&rewritten.text, format, packer)
+    {
+        return Ok(Packet { repairs: rewritten.repairs, ..packet });
+    }
+    parse_strictly(text, format, packer, before, hint)
 }
 
 fn parse_leniently(text: &[u8], format: RdfFormat, packer: &mut Packer) -> Option<Packet> {
@@ -179,26 +196,32 @@ fn parse_strictly(
     let Some(error) = parser.clone().for_slice(text).find_map(|quad| match quad {
         Ok(quad) => packer.quad(quad.as_ref()).err(),
         Err(error) => {
-            Some(syntax_error(&error, Position { line: before + 1, column: 1 }, before, hint))
+            let start = Position { line: before + 1, column: 1 };
+            Some(syntax_error(&error, place_of(&error, before).unwrap_or(start), hint))
         }
     }) else {
         return Ok(packer.finish());
     };
     packer.finish();
-    if !packer.skips_invalid {
+    if !packer.skips_invalid && !packer.repairs_iris {
         return Err(error);
     }
     // Line by line, so that a bad one can neither swallow its neighbour nor leave a part behind.
     let end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
     for (line, before) in text.split(|&byte| byte == end).zip(before..) {
+        let start = Position { line: before + 1, column: 1 };
+        let rewritten = packer.repairs_iris.then(|| Rewritten::new(line, start)).flatten();
+        let line = rewritten.as_ref().map_or(line, |rewritten| &rewritten.text);
         match parser.clone().for_slice(line).collect::<Result<Vec<_>, _>>() {
-            Ok(quads) => quads.iter().try_for_each(|quad| packer.quad(quad.as_ref()))?,
-            Err(error) => packer.invalid(syntax_error(
-                &error,
-                Position { line: before + 1, column: 1 },
-                before,
-                hint,
-            ))?,
+            Ok(quads) => {
+                quads.iter().try_for_each(|quad| packer.quad(quad.as_ref()))?;
+                packer.repaired(rewritten.into_iter().flat_map(|rewritten| rewritten.repairs));
+            }
+            Err(error) => {
+                let place = place_of(&error, before).unwrap_or(start);
+                let place = rewritten.map_or(place, |rewritten| rewritten.original(place));
+                packer.invalid(syntax_error(&error, place, hint))?;
+            }
         }
     }
     Ok(packer.finish())

@@ -4,27 +4,39 @@
 //! until its memory budget is reached, and writes them as one sorted batch. All of it happens in
 //! one transaction, so an error anywhere leaves the store as it was.
 
+mod compression;
 mod decode;
 mod detect;
 mod document;
+mod folder;
+mod foreign;
 mod intake;
+mod iri;
 mod limits;
 mod lines;
 mod packer;
 mod plain;
+mod rdfxml;
+mod repair;
+mod replace;
 mod salvage;
 mod stream;
 mod text;
 mod turtle;
+mod unchecked;
+mod xml;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use document::Document;
+pub use folder::Folder;
 pub(super) use intake::Intake;
+use oxrdf::GraphName;
 use oxrdfio::RdfFormat;
+pub use repair::Repair;
 
 use super::Transaction;
-use crate::codec::Node;
+use crate::codec::{Node, SharedNode};
 use crate::{Error, Result};
 use detect::Syntax;
 use packer::Packet;
@@ -46,6 +58,8 @@ pub struct Load<'a> {
     memory: usize,
     on_progress: Box<dyn FnMut(Progress) + Send + 'a>,
     on_invalid: Option<Box<dyn FnMut(Error) + Send + 'a>>,
+    on_repair: Option<Box<dyn FnMut(Repair) + Send + 'a>>,
+    replaces: bool,
     pub(super) deliver: Option<intake::Deliver<'a>>,
 }
 
@@ -71,6 +85,10 @@ pub struct Loaded {
     pub added: u64,
     /// The errors that were passed to [`Load::skip_invalid`].
     pub skipped: u64,
+    /// The repairs that were passed to [`Load::repair`].
+    pub repaired: u64,
+    /// The statements that [`Load::replace`] took away.
+    pub removed: u64,
 }
 
 impl<'a> Load<'a> {
@@ -82,6 +100,8 @@ impl<'a> Load<'a> {
             memory: Intake::DEFAULT_MEMORY,
             on_progress: Box::new(|_| {}),
             on_invalid: None,
+            on_repair: None,
+            replaces: false,
             deliver: None,
         }
     }
@@ -106,6 +126,43 @@ impl<'a> Load<'a> {
     pub fn skip_invalid(self, report: impl FnMut(Error) + Send + 'a) -> Self {
         Self { on_invalid: Some(Box::new(report)), ..self }
     }
+
+    /// Percent-encodes what an IRI cannot hold, such as a space, a second `#` or a lone `%`, and
+    /// passes each repair to `report`. Well-formed IRIs stay as they are, and other faults stay faults.
+    ///
+    /// ```
+    /// use rdfshelf_core::{Document, Load, Store};
+    ///
+    /// let mut repairs = Vec::new();
+    /// let document = Document::text("<urn:s> <urn:p> <http://example.org/100%> .");
+    /// Store::in_memory()?.load(Load::from(document).repair(|repair| repairs.push(repair)))?;
+    /// assert_eq!(repairs[0].repaired, "http://example.org/100%25");
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn repair(self, report: impl FnMut(Repair) + Send + 'a) -> Self {
+        Self { on_repair: Some(Box::new(report)), ..self }
+    }
+
+    /// Makes each graph that the documents go into hold exactly their statements, and writes only the
+    /// difference, so that subscribers and indexes see no more than has changed.
+    ///
+    /// Blank nodes are recognised by what is said of them, and keep their stored labels. Other graphs
+    /// are left alone, and so is the default graph by a document that has only named graphs. All the
+    /// documents' statements are held in memory, whatever [`memory`](Self::memory) says.
+    ///
+    /// ```
+    /// use rdfshelf_core::{Document, Load, Store};
+    ///
+    /// let store = Store::in_memory()?;
+    /// store.load(Document::text("<urn:s> <urn:p> [ <urn:q> 1, 2 ] ."))?;
+    /// let edited = Document::text("<urn:s> <urn:p> [ <urn:q> 1, 3 ] .");
+    /// let loaded = store.load(Load::from(edited).replace())?;
+    /// assert_eq!((loaded.added, loaded.removed), (1, 1));
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn replace(self) -> Self {
+        Self { replaces: true, ..self }
+    }
 }
 
 impl<'a> From<Document<'a>> for Load<'a> {
@@ -120,16 +177,29 @@ impl Transaction {
     /// Blank nodes of different documents stay apart. The first document that goes into an empty
     /// store keeps its labels, and any other has a random prefix put before them.
     pub fn load<'a>(&mut self, load: impl Into<Load<'a>>) -> Result<Loaded> {
-        let Load { documents, memory, mut on_progress, mut on_invalid, deliver } = load.into();
+        let Load {
+            documents,
+            memory,
+            mut on_progress,
+            mut on_invalid,
+            mut on_repair,
+            replaces,
+            deliver,
+        } = load.into();
         let total_bytes = documents.iter().map(|document| document.size).sum();
         let bytes = AtomicU64::new(0);
         self.atomically(|txn| {
             let mut intake = Intake::new(txn, memory)?;
             intake.deliver = deliver.map(|deliver| deliver as _);
+            intake.replaced = replaces.then(replace::Graphs::new);
             for document in documents {
                 let name = document.name().to_owned();
-                let graph = document.graph.clone();
-                let mut packer = intake.packer(Node::from_graph(graph.as_ref()));
+                let is_directed = document.graph.is_some();
+                let graph = document.graph.clone().unwrap_or(GraphName::DefaultGraph);
+                let target = Node::from_graph(graph.as_ref());
+                let read_before = intake.loaded.read;
+                let mut packer = intake.packer(target);
+                packer.repairs_iris = on_repair.is_some();
                 packer.skips_invalid = on_invalid.is_some();
                 packer.graph(None, []);
                 intake.take(packer.finish())?;
@@ -141,6 +211,12 @@ impl Transaction {
                         intake.loaded.skipped += 1;
                         if let Some(report) = &mut on_invalid {
                             report(error.within(&name));
+                        }
+                    }
+                    for repair in packet.repairs.drain(..) {
+                        intake.loaded.repaired += 1;
+                        if let Some(report) = &mut on_repair {
+                            report(Repair { document: name.clone(), ..repair });
                         }
                     }
                     intake.take(packet).inspect_err(|_| failed_writing = true)?;
@@ -159,6 +235,12 @@ impl Transaction {
                 });
                 outcome
                     .map_err(|error| if failed_writing { error } else { error.within(&name) })?;
+                // The other graphs to replace are those that got a statement.
+                if let Some(graphs) = &mut intake.replaced
+                    && (is_directed || intake.loaded.read == read_before)
+                {
+                    graphs.insert(target.map(SharedNode::from));
+                }
             }
             intake.finish()
         })

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use oxrdf::QuadRef;
 
+use super::Repair;
 use crate::codec::{Kind, Node, SharedNode};
 use crate::partition::Parcel;
-use crate::{Error, Result};
+use crate::{Error, Position, Result};
 
 /// Small enough to stay in a processor's cache, and large enough that most terms repeat within it.
 const PACKET_BYTES: usize = 2 << 20;
@@ -19,6 +20,7 @@ pub(in crate::store) struct Packet {
     pub(super) graphs: Vec<(Option<SharedNode>, BTreeMap<String, String>)>,
     /// The errors of the statements that were skipped.
     pub(super) invalid: Vec<Error>,
+    pub(super) repairs: Vec<Repair>,
 }
 
 pub(in crate::store) struct Packer {
@@ -27,18 +29,20 @@ pub(in crate::store) struct Packer {
     /// Where the document's default graph goes.
     target: Option<SharedNode>,
     pub(super) skips_invalid: bool,
+    pub(super) repairs_iris: bool,
     packet: Packet,
 }
 
 impl Packer {
     pub(super) fn new(scope: Option<String>, target: Option<SharedNode>) -> Self {
-        Self { scope, target, skips_invalid: false, packet: Packet::default() }
+        Self { scope, target, skips_invalid: false, repairs_iris: false, packet: Packet::default() }
     }
 
     /// Another packer for the same document.
     pub(super) fn sibling(&self) -> Self {
         Self {
             skips_invalid: self.skips_invalid,
+            repairs_iris: self.repairs_iris,
             ..Self::new(self.scope.clone(), self.target.clone())
         }
     }
@@ -101,8 +105,21 @@ impl Packer {
         Ok(())
     }
 
+    /// Repairs a malformed IRI and notes that, if repairs are wanted and one is possible.
+    pub(super) fn repair(&mut self, iri: &str, position: Position) -> Option<String> {
+        let repair = self.repairs_iris.then(|| Repair::of(iri, position))??;
+        let repaired = repair.repaired.clone();
+        self.repaired([repair]);
+        Some(repaired)
+    }
+
+    pub(super) fn repaired(&mut self, repairs: impl IntoIterator<Item = Repair>) {
+        self.packet.repairs.extend(repairs);
+    }
+
     pub(in crate::store) fn is_full(&self) -> bool {
-        self.packet.parcel.bytes() >= PACKET_BYTES || self.packet.invalid.len() >= 1000
+        let reports = self.packet.invalid.len() + self.packet.repairs.len();
+        self.packet.parcel.bytes() >= PACKET_BYTES || reports >= 1000
     }
 
     /// Takes what has been packed so far.

@@ -1,18 +1,20 @@
-//! Loading the good statements of a document that has bad ones.
+//! Loading Turtle or TriG that has bad statements, which are to be skipped or repaired.
 //!
 //! After an error the Turtle parser forgets which graph it was in, and has already given out the
 //! first half of the statement. So the text is cut into statements here, and each is parsed alone.
 
 use std::io::BufRead;
 
-use oxrdf::{BlankNode, GraphName, Quad, TermRef};
+use oxrdf::{GraphName, Quad};
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 
-use super::document::syntax_error_at;
+use super::document::syntax_error;
+use super::foreign;
 use super::packer::Packer;
+use super::repair::Rewritten;
 use super::stream::{Send, advance};
 use super::turtle::Lexer;
-use crate::error::excerpt;
+use super::unchecked::Checker;
 use crate::{Error, Position, Result};
 
 /// The graph that statements are going into.
@@ -36,13 +38,14 @@ struct Salvage<'a> {
 
 pub(super) fn statements(
     mut input: impl BufRead,
+    format: RdfFormat,
     parser: RdfParser,
     hint: &str,
     packer: &mut Packer,
     send: Send<'_>,
 ) -> Result<()> {
     let mut position = Position { line: 1, column: 1 };
-    let has_graphs = parser.format() == RdfFormat::TriG;
+    let has_graphs = format == RdfFormat::TriG;
     let mut salvage = Salvage {
         parser,
         prefixes: Vec::new(),
@@ -59,6 +62,10 @@ pub(super) fn statements(
                 && matches!(lexer, Lexer::Iri | Lexer::Short { .. })
                 && text.trim_ascii_end().ends_with(b".");
             let is_bare = lexer.is_bare(byte);
+            // What a formula holds is not asserted, so it must not be salvaged.
+            if is_bare && byte == b'{' && format == RdfFormat::N3 {
+                return Err(Error::syntax(position, foreign::N3));
+            }
             // A full stop with more right after it may be part of a name or a number.
             let ends =
                 is_unclosed || after_stop && (byte.is_ascii_whitespace() || b"#<".contains(&byte));
@@ -100,6 +107,9 @@ pub(super) fn statements(
 impl Salvage<'_> {
     /// The quads of `text` between two additions, or `None` once its error is noted.
     fn parse(&mut self, before: &str, text: &[u8], after: &str) -> Result<Option<Vec<Quad>>> {
+        let rewritten =
+            self.packer.repairs_iris.then(|| Rewritten::new(text, self.start)).flatten();
+        let text = rewritten.as_ref().map_or(text, |rewritten| &rewritten.text);
         // Declaring every prefix for every statement would take most of the time.
         let is_used = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
         let used = self.prefixes.iter().filter(|(name, _)| is_used(name));
@@ -117,19 +127,52 @@ impl Salvage<'_> {
         if let Some(base) = parser.base_iri() {
             self.parser = self.parser.clone().with_base_iri(base)?;
         }
+        let quads = match quads {
+            Ok(quads) => Ok(quads),
+            Err(error) => self.repair_names(&whole, &before, &error).ok_or(error),
+        };
         let error = match quads {
-            Ok(quads) => return Ok(Some(quads)),
+            Ok(quads) => {
+                self.packer.repaired(rewritten.into_iter().flat_map(|rewritten| rewritten.repairs));
+                return Ok(Some(quads));
+            }
             Err(error) => error,
         };
+        let place = self.place_of(&error, &before);
+        let place = rewritten.map_or(place, |rewritten| rewritten.original(place));
+        self.packer.invalid(syntax_error(&error, place, self.hint)).map(|()| None)
+    }
+
+    /// The place in the document of an error in a statement that had `before` put in front of it.
+    fn place_of(&self, error: &RdfSyntaxError, before: &str) -> Position {
         let Position { line, column } = self.start;
-        let position = error.location().map_or(self.start, |at| match at.start.line {
+        error.location().map_or(self.start, |at| match at.start.line {
             0 => Position {
                 line,
                 column: column + at.start.column.saturating_sub(before.chars().count() as u64),
             },
             lines => Position { line: line + lines, column: at.start.column + 1 },
-        });
-        self.packer.invalid(syntax_error_at(&error, position, self.hint)).map(|()| None)
+        })
+    }
+
+    /// The quads of a statement whose only faults are prefixed names that make malformed IRIs, such
+    /// as `ex:100\%`. Those show only once they are expanded.
+    fn repair_names(
+        &mut self,
+        whole: &[u8],
+        before: &str,
+        error: &RdfSyntaxError,
+    ) -> Option<Vec<Quad>> {
+        if !self.packer.repairs_iris || !error.to_string().contains("prefixed name") {
+            return None;
+        }
+        let mut checker = Checker::repairing();
+        let place = self.place_of(error, before);
+        let quads = self.parser.clone().lenient().for_slice(whole);
+        let quads =
+            quads.map(|quad| checker.check(quad.ok()?, place).ok()).collect::<Option<_>>()?;
+        self.packer.repaired(checker.take_repairs());
+        Some(quads)
     }
 
     /// Takes what comes before an opening brace.
@@ -162,29 +205,4 @@ impl Salvage<'_> {
         }
         Ok(())
     }
-}
-
-/// What is wrong with the terms of a quad from a lenient parser, if anything.
-pub(super) fn bad_term(quad: &Quad) -> Option<String> {
-    let iri = |iri: &str| {
-        let cause = oxiri::Iri::parse(iri).err()?;
-        Some(match oxiri::IriRef::parse(iri) {
-            Ok(_) => format!("<{}> is a relative IRI, which needs a base: --base", excerpt(iri)),
-            Err(_) => format!("<{}> is no IRI: {cause}", excerpt(iri)),
-        })
-    };
-    let terms =
-        [quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()];
-    terms.into_iter().find_map(|term| {
-        if let TermRef::NamedNode(node) = term {
-            return iri(node.as_str());
-        }
-        if let TermRef::BlankNode(node) = term {
-            return BlankNode::new(node.as_str()).err().map(|cause| cause.to_string());
-        }
-        let TermRef::Literal(literal) = term else { return None };
-        let Some(tag) = literal.language() else { return iri(literal.datatype().as_str()) };
-        let cause = oxilangtag::LanguageTag::parse(tag).err()?;
-        Some(format!("{:?} is no language tag: {cause}", excerpt(tag)))
-    })
 }

@@ -8,14 +8,15 @@ use std::sync::mpsc;
 use oxrdfio::{LoadedDocument, RdfFormat, RdfParseError, RdfParser};
 
 use super::detect::Syntax;
-use super::document::{Input, syntax_error};
+use super::document::{Input, place_of, syntax_error};
 use super::limits::Limited;
 use super::packer::{Packer, Packet};
-use super::salvage;
+use super::unchecked::Checker;
+use super::{rdfxml, salvage};
 use crate::store::rescue::{self, Item};
 use crate::{Error, ErrorKind, Position, Result};
 
-/// Enough for the deepest JSON-LD that is let through, whose parser recurses.
+/// Enough for the deepest JSON-LD and RDF/XML that are let through, whose parsers recurse.
 const STACK: usize = 256 << 20;
 
 pub(super) fn parse(
@@ -32,6 +33,9 @@ pub(super) fn parse(
                     .map_err(|_| Error::new(ErrorKind::Cancelled, "the load has ended"))
             };
             let outcome = match input.syntax {
+                Syntax::Rdf(RdfFormat::RdfXml) => {
+                    rdfxml::parse(input.bytes, input.base, &mut packer, &mut send)
+                }
                 Syntax::Rdf(format) => parse_rdf(input, format, &mut packer, &mut send),
                 Syntax::SqlDump => parse_dump(input, &mut packer, &mut send),
             };
@@ -46,7 +50,11 @@ pub(super) fn parse(
 pub(super) type Send<'a> = &'a mut dyn FnMut(&mut Packer) -> Result<()>;
 
 fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<()> {
-    let options = rescue::Options { table_prefix: input.dump_prefix, base: input.base };
+    let options = rescue::Options {
+        table_prefix: input.dump_prefix,
+        base: input.base,
+        repairs_iris: packer.repairs_iris,
+    };
     rescue::read(&mut BufReader::with_capacity(1 << 16, input.bytes), &options, &mut |item| {
         match item {
             Item::Graph(graph) => packer.graph(graph, []),
@@ -55,6 +63,7 @@ fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<(
             }
             Item::Quad(triple, graph) => packer.nodes(triple, graph)?,
             Item::Invalid(error) => packer.invalid(error)?,
+            Item::Repaired(repair) => packer.repaired([repair]),
         }
         if packer.is_full() { send(packer) } else { Ok(()) }
     })
@@ -66,24 +75,30 @@ fn parse_rdf(
     packer: &mut Packer,
     send: Send<'_>,
 ) -> Result<()> {
-    let mut parser = RdfParser::from_format(format);
+    // N3 is read as far as it is Turtle.
+    let mut parser =
+        RdfParser::from_format(if format == RdfFormat::N3 { RdfFormat::Turtle } else { format });
     if let Some(base) = input.base {
         parser = parser.with_base_iri(base)?;
     }
     let position = Cell::new(Position { line: 1, column: 1 });
-    let is_markup = !matches!(format, RdfFormat::Turtle | RdfFormat::TriG);
-    let bytes = Limited::new(input.bytes, format);
-    if packer.skips_invalid && !is_markup {
-        return salvage::statements(BufReader::new(bytes), parser, input.hint, packer, send);
-    }
-    // The XML parser cannot go on after a bad term, and the JSON-LD parser drops its statement
-    // without a word. So both are told to let such terms through to us.
     let is_json = matches!(format, RdfFormat::JsonLd { .. });
-    let checks_terms = is_json || packer.skips_invalid;
-    if checks_terms {
-        parser = parser.lenient();
+    let bytes = Limited::new(input.bytes, format);
+    if !is_json && (packer.skips_invalid || packer.repairs_iris) {
+        return salvage::statements(
+            BufReader::new(bytes),
+            format,
+            parser,
+            input.hint,
+            packer,
+            send,
+        );
     }
-    let bytes: Box<dyn Read> = if is_markup {
+    let mut checker = if packer.repairs_iris { Checker::repairing() } else { Checker::default() };
+    let mut if_empty = input.if_empty;
+    let bytes: Box<dyn Read> = if is_json {
+        // The parser would drop a statement with a bad term without a word, so we check those.
+        parser = parser.lenient();
         Box::new(Tracked { input: BufReader::new(bytes), position: &position })
     } else {
         Box::new(bytes)
@@ -104,13 +119,21 @@ fn parse_rdf(
         match quad {
             // A key that no context defines is how JSON-LD says "not RDF".
             Ok(quad) if is_json && !quad.predicate.as_str().contains(':') => {}
-            Ok(quad) if checks_terms => match salvage::bad_term(&quad) {
-                Some(fault) => packer.invalid(Error::syntax(position.get(), fault))?,
-                None => packer.quad(quad.as_ref())?,
-            },
+            Ok(quad) if is_json => {
+                if_empty = None;
+                match checker.check(quad, position.get()) {
+                    Ok(quad) => packer.quad(quad.as_ref())?,
+                    Err(fault) => packer.invalid(Error::syntax(position.get(), fault))?,
+                }
+                packer.repaired(checker.take_repairs());
+            }
             Ok(quad) => packer.quad(quad.as_ref())?,
             Err(RdfParseError::Syntax(error)) => {
-                return Err(syntax_error(&error, position.get(), 0, input.hint));
+                return Err(syntax_error(
+                    &error,
+                    place_of(&error, 0).unwrap_or(position.get()),
+                    input.hint,
+                ));
             }
             Err(RdfParseError::Io(error)) if error.kind() == io::ErrorKind::OutOfMemory => {
                 let message = format!(
@@ -125,11 +148,11 @@ fn parse_rdf(
         }
     }
     packer.graph(None, parser.prefixes().map(|(name, iri)| (name.to_owned(), iri.to_owned())));
-    Ok(())
+    if_empty.map_or(Ok(()), Err)
 }
 
-/// Knows where a parser is, for the errors that it gives no place for. It hands out no more than
-/// one tag or line at a time, so the parser cannot have read far past the cause.
+/// Knows where the JSON-LD parser is, for the errors that it gives no place for. It hands out no more than
+/// one object or line at a time, so the parser cannot have read far past the cause.
 struct Tracked<'a, R> {
     input: R,
     position: &'a Cell<Position>,
@@ -140,19 +163,27 @@ impl<R: BufRead> Read for Tracked<'_, R> {
         let available = self.input.fill_buf()?;
         let available = &available[..available.len().min(out.len())];
         let end = available.get(1..).and_then(|rest| {
-            memchr::memchr2(b'>', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'>'))
+            memchr::memchr2(b'}', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'}'))
         });
         let piece = &available[..end.unwrap_or(available.len())];
         let mut position = self.position.get();
-        for &byte in piece {
-            advance(&mut position, byte);
-        }
+        advance_over(&mut position, piece);
         self.position.set(position);
         let len = piece.len();
         out[..len].copy_from_slice(piece);
         self.input.consume(len);
         Ok(len)
     }
+}
+
+/// Moves a position past some UTF-8.
+pub(super) fn advance_over(position: &mut Position, mut bytes: &[u8]) {
+    if let Some(last) = memchr::memrchr(b'\n', bytes) {
+        let lines = 1 + bytes[..last].iter().filter(|&&byte| byte == b'\n').count() as u64;
+        *position = Position { line: position.line + lines, column: 1 };
+        bytes = &bytes[last + 1..];
+    }
+    position.column += bytes.iter().filter(|&&byte| byte & 0xc0 != 0x80).count() as u64;
 }
 
 /// Moves a position past one byte of UTF-8.

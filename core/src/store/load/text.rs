@@ -8,18 +8,11 @@ use crate::{Error, Position, Result};
 
 impl Document<'_> {
     /// The document as text: unpacked, decoded as a load would decode it, and without a byte-order mark.
-    pub fn into_text(self) -> Result<String> {
-        let (name, mut bytes) = (self.name().to_owned(), Vec::new());
-        // With a format given, none is looked for.
-        let read = |document: Self| {
-            Ok(document
-                .format(oxrdfio::RdfFormat::NTriples)
-                .open(&AtomicU64::new(0))?
-                .bytes
-                .read_to_end(&mut bytes)?)
-        };
-        let mut read = read;
-        read(self).map_err(|error: Error| error.within(&name))?;
+    pub fn into_text(mut self) -> Result<String> {
+        let name = self.name().to_owned();
+        let progress = AtomicU64::new(0);
+        let (mut bytes, mut rest) = self.decode(&progress).map_err(|error| error.within(&name))?;
+        rest.read_to_end(&mut bytes).map_err(|cause| Error::from(cause).within(&name))?;
         String::from_utf8(bytes).map_err(|error| {
             let good =
                 String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]);

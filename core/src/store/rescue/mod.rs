@@ -27,7 +27,7 @@ use oxiri::Iri;
 
 use crate::codec::Node;
 use crate::error::excerpt;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Repair, Result};
 
 /// What a dump does not say for itself.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,8 @@ pub(crate) struct Options {
     pub(crate) table_prefix: Option<String>,
     /// What relative IRIs are resolved against.
     pub(crate) base: Option<String>,
+    /// Whether a malformed IRI is percent-encoded, where that mends it.
+    pub(crate) repairs_iris: bool,
 }
 
 /// Something found in a dump. A graph of `None` is the default graph.
@@ -52,6 +54,8 @@ pub(crate) enum Item<'a> {
     Quad([Node<'a>; 3], Option<Node<'a>>),
     /// A statement or prefix that RDF cannot hold. Reading goes on if the sink lets it.
     Invalid(Error),
+    /// An IRI that was changed in the item before.
+    Repaired(Repair),
 }
 
 type Sink<'s> = dyn FnMut(Item<'_>) -> Result<()> + 's;
@@ -98,6 +102,7 @@ pub(crate) fn read(input: &mut dyn BufRead, options: &Options, sink: &mut Sink<'
     let dump = script::read(source)?;
     let system = dump.choose_store(options.table_prefix.as_deref())?;
     let mut decoder = terms::Decoder::new(&dump, system, base)?;
+    decoder.repairs = options.repairs_iris.then(Vec::new);
     let models = system::models(&dump, system, &mut decoder, sink)?;
     statements::read(&dump, system, &models, &mut decoder, sink)
 }

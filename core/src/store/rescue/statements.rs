@@ -48,7 +48,7 @@ pub(super) fn read(
     }
     for (model, graph) in graphs() {
         sink(Item::Graph(graph))?;
-        for (name, namespace) in &model.prefixes {
+        for (name, namespace, line) in &model.prefixes {
             match decoder.absolute(namespace.into()) {
                 Ok(iri) => sink(Item::Prefix { graph, name, iri: &iri })?,
                 Err(Flaw::Fatal(error)) => return Err(error),
@@ -59,6 +59,7 @@ pub(super) fn read(
                     excerpt(&model.name)
                 ))))?,
             }
+            decoder.report_repairs(*line, sink)?;
         }
     }
     for (table, users) in tables.into_values() {
@@ -74,7 +75,8 @@ pub(super) fn read(
                     let flaw = Flaw::Cell("is not the id of a model".to_owned());
                     sink(Item::Invalid(flaw.at(table, row, GRAPH)?))
                 }
-            }
+            }?;
+            decoder.report_repairs(row.line, sink)
         })?;
     }
     Ok(())

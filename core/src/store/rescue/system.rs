@@ -17,8 +17,8 @@ pub(super) struct Model {
     pub(super) name: String,
     pub(super) id: i64,
     pub(super) tables: Vec<String>,
-    /// Names and namespaces.
-    pub(super) prefixes: Vec<(String, String)>,
+    /// Names and namespaces, each with the line of the dump that has the namespace.
+    pub(super) prefixes: Vec<(String, String, u64)>,
 }
 
 /// Each subject's predicates, without their namespace, and objects.
@@ -39,7 +39,7 @@ impl Graph {
         self.all(subject, predicate).next()
     }
 
-    fn model(&self, node: &str) -> Result<Model, String> {
+    fn model(&self, node: &str, prefix_lines: &HashMap<String, u64>) -> Result<Model, String> {
         let name = self.one(node, "GraphName");
         let lacks = |what| format!("the model {:?} has no {what}", excerpt(name.unwrap_or(node)));
         let id = self.one(node, "GraphId").and_then(|id| id.parse().ok());
@@ -57,7 +57,8 @@ impl Graph {
             return Err(lacks("tables"));
         }
         let prefixes = self.all(node, "GraphPrefix").filter_map(|prefix| {
-            Some((self.one(prefix, "PrefixValue")?.into(), self.one(prefix, "PrefixURI")?.into()))
+            let name = self.one(prefix, "PrefixValue")?;
+            Some((name.into(), self.one(prefix, "PrefixURI")?.into(), *prefix_lines.get(prefix)?))
         });
         Ok(Model {
             name: name.ok_or_else(|| lacks("GraphName"))?.to_owned(),
@@ -105,6 +106,7 @@ pub(super) fn models(
     settle_end_marker(dump, system, decoder)?;
     let mut graph = Graph::default();
     let mut nodes = Vec::new();
+    let mut prefix_lines = HashMap::default();
     dump.scan(system, |row| {
         let mut text = |column: usize| match decoder.stored(row.fields[column]) {
             Ok(term) => Ok(term.text.into_owned()),
@@ -116,6 +118,8 @@ pub(super) fn models(
             (Ok(subject), Ok(object)) => {
                 if predicate == "EngineType" {
                     nodes.push(subject.clone());
+                } else if predicate == "PrefixURI" {
+                    prefix_lines.entry(subject.clone()).or_insert(row.line);
                 }
                 graph.0.entry(subject).or_default().push((predicate.to_owned(), object));
                 Ok(())
@@ -135,7 +139,7 @@ pub(super) fn models(
     let mut nodes: Vec<_> = graph.all(database, "Graph").collect();
     nodes.sort_unstable();
     nodes.dedup();
-    let models = nodes.into_iter().map(|node| graph.model(node).map_err(damaged));
+    let models = nodes.into_iter().map(|node| graph.model(node, &prefix_lines).map_err(damaged));
     let mut models = models.collect::<Result<Vec<_>>>()?;
     models.sort_by_key(|model| model.id);
     Ok(models)

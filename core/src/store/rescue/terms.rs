@@ -11,10 +11,11 @@ use super::long::{Flaw, GARBLED, Long};
 use super::shape::column;
 use super::spool::{Field, Row};
 use super::tables::{Dump, Table};
+use super::{Item, Sink};
 use crate::codec::jena2::{Cell, Encoding, LongTable, blank_label};
 use crate::codec::{Kind, Node};
 use crate::error::excerpt;
-use crate::{Error, Result};
+use crate::{Error, Position, Repair, Result};
 
 /// A node that borrows its text from the cell where it can.
 pub(super) struct Term<'a> {
@@ -29,6 +30,8 @@ pub(super) struct Decoder<'d> {
     /// In the order of [`LongTable`].
     long: [Long<'d>; 3],
     prefixes: HashMap<i64, String>,
+    /// The repairs that are yet to be reported, if any may be made.
+    pub(super) repairs: Option<Vec<Repair>>,
 }
 
 impl<'a> Term<'a> {
@@ -83,7 +86,7 @@ impl<'d> Decoder<'d> {
             compress_over: None,
             end_marker: false,
         };
-        Ok(Self { encoding, base, long, prefixes: HashMap::default() })
+        Ok(Self { encoding, base, long, prefixes: HashMap::default(), repairs: None })
     }
 
     pub(super) fn set_end_marker(&mut self, end_marker: bool) {
@@ -133,8 +136,15 @@ impl<'d> Decoder<'d> {
         }
     }
 
-    pub(super) fn absolute<'a>(&self, iri: Cow<'a, str>) -> Result<Cow<'a, str>, Flaw> {
+    pub(super) fn absolute<'a>(&mut self, iri: Cow<'a, str>) -> Result<Cow<'a, str>, Flaw> {
         let Err(cause) = Iri::parse(&*iri) else { return Ok(iri) };
+        if let Some(repairs) = &mut self.repairs
+            && let Some(repair) = Repair::of(&iri, Position { line: 1, column: 1 })
+        {
+            let repaired = repair.repaired.clone();
+            repairs.push(repair);
+            return self.absolute(repaired.into());
+        }
         let why = match &self.base {
             Some(base) => match base.resolve(&iri) {
                 Ok(resolved) => return Ok(resolved.into_inner().into()),
@@ -144,6 +154,14 @@ impl<'d> Decoder<'d> {
             None => format!("is not an IRI: {cause}"),
         };
         flaw(format!("has {:?}, which {why}", excerpt(&iri)))
+    }
+
+    /// Reports the repairs since the last call, as made in this line of the dump.
+    pub(super) fn report_repairs(&mut self, line: u64, sink: &mut Sink<'_>) -> Result<()> {
+        let mut repairs = self.repairs.iter_mut().flat_map(|repairs| repairs.drain(..));
+        repairs.try_for_each(|repair| {
+            sink(Item::Repaired(Repair { position: Position { line, column: 1 }, ..repair }))
+        })
     }
 
     /// The node as RDF has it, if it can stand at this `place` of a statement.

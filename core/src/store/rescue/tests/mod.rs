@@ -19,6 +19,7 @@ struct Found {
     prefixes: BTreeSet<[String; 3]>,
     quads: BTreeSet<String>,
     invalid: Vec<String>,
+    repairs: Vec<crate::Repair>,
 }
 
 fn load_with(dump: impl AsRef<[u8]>, options: &Options) -> Result<Found> {
@@ -36,6 +37,7 @@ fn load_with(dump: impl AsRef<[u8]>, options: &Options) -> Result<Found> {
                 assert!(found.graphs.contains(&name(graph)));
                 found.quads.insert(Node::to_quad(triple, graph).unwrap().to_string());
             }
+            Item::Repaired(repair) => found.repairs.push(repair),
             Item::Invalid(error) => found.invalid.push(error.to_string()),
         }
         Ok(())

@@ -4,7 +4,7 @@ use super::*;
 use crate::Error;
 
 fn with_prefix(prefix: &str) -> Options {
-    Options { table_prefix: Some(prefix.to_owned()), base: None }
+    Options { table_prefix: Some(prefix.to_owned()), ..Options::default() }
 }
 
 #[test]
@@ -97,11 +97,19 @@ fn the_sink_can_stop_the_reading() {
 
 #[test]
 fn relative_iris_resolve_against_the_base() {
-    let options = Options { table_prefix: None, base: Some("http://e.org/a/b".to_owned()) };
+    let options = Options { base: Some("http://e.org/a/b".to_owned()), ..Options::default() };
     let dump = postgres(objects("", &["'Uv::../c'", "'Lv:0:2:#tx'", "'Uv::http://e.org/./kept'"]));
     let expected = ["\"x\"^^<http://e.org/a/b#t>", "<http://e.org/./kept>", "<http://e.org/c>"];
     let quads = load_with(dump, &options).unwrap().quads;
     assert_eq!(Vec::from_iter(quads), expected.map(|object| format!("<a:s> <a:p> {object}")));
+}
+
+#[test]
+fn malformed_iris_are_repaired_if_that_is_wanted() {
+    let options = Options { repairs_iris: true, ..Options::default() };
+    let found = load_with(postgres(objects("", &["'Uv::http://e.org/a b'"])), &options).unwrap();
+    assert_eq!(Vec::from_iter(found.quads), ["<a:s> <a:p> <http://e.org/a%20b>"]);
+    assert!(found.repairs.len() == 1 && found.repairs[0].position.line > 1);
 }
 
 #[test]
