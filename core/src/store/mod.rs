@@ -32,7 +32,7 @@ pub use dump::{Dump, format_named};
 pub use feed::{Commit, Event, Subscription};
 pub use graph::{Graph, Readable, SetOperation, Writable};
 pub use info::Info;
-pub use load::{Document, Load, Loaded, Progress};
+pub use load::{Document, Folder, Load, Loaded, Progress, Repair};
 pub use maintenance::*;
 pub use mapping::{ColumnMapping, Mapping, TableMapping};
 pub use options::Options;
