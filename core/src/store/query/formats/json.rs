@@ -3,18 +3,19 @@
 
 use std::io::{self, Write};
 
-use oxrdf::Variable;
-
+use super::Table;
+use crate::Result;
 use crate::codec::{Kind, SharedNode};
+use crate::store::dump::names::turtle_label;
 
-pub(super) struct JsonSolutions<'a, W> {
+pub(super) struct JsonSolutions<W> {
     writer: W,
-    variables: &'a [Variable],
+    variables: Vec<String>,
     is_first: bool,
 }
 
-impl<'a, W: Write> JsonSolutions<'a, W> {
-    pub(super) fn start(mut writer: W, variables: &'a [Variable]) -> io::Result<Self> {
+impl<W: Write> JsonSolutions<W> {
+    pub(super) fn start(mut writer: W, variables: Vec<String>) -> Result<Self> {
         writer.write_all(br#"{"head":{"vars":["#)?;
         for (at, variable) in variables.iter().enumerate() {
             string(&mut writer, if at == 0 { "" } else { "," }, variable.as_str())?;
@@ -22,8 +23,10 @@ impl<'a, W: Write> JsonSolutions<'a, W> {
         writer.write_all(br#"]},"results":{"bindings":["#)?;
         Ok(Self { writer, variables, is_first: true })
     }
+}
 
-    pub(super) fn write(&mut self, row: &[Option<SharedNode>]) -> io::Result<()> {
+impl<W: Write> Table for JsonSolutions<W> {
+    fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
         let out = &mut self.writer;
         out.write_all(if std::mem::take(&mut self.is_first) { b"{" } else { b",{" })?;
         let bound =
@@ -31,24 +34,27 @@ impl<'a, W: Write> JsonSolutions<'a, W> {
         for (at, (variable, node)) in bound.enumerate() {
             string(out, if at == 0 { "" } else { "," }, variable.as_str())?;
             let node = node.node();
-            let opening = match node.kind {
-                Kind::Iri => r#":{"type":"uri","value":"#,
-                Kind::Blank => r#":{"type":"bnode","value":"#,
-                _ => r#":{"type":"literal","value":"#,
-            };
-            string(out, opening, node.text)?;
+            match node.kind {
+                Kind::Iri => string(out, r#":{"type":"uri","value":"#, node.text)?,
+                Kind::Blank => {
+                    string(out, r#":{"type":"bnode","value":"#, &turtle_label(node.text))?
+                }
+                Kind::String | Kind::Text | Kind::Typed | Kind::Reference => {
+                    string(out, r#":{"type":"literal","value":"#, node.text)?
+                }
+            }
             match node.kind {
                 Kind::Text => string(out, r#","xml:lang":"#, node.tag)?,
                 Kind::Typed => string(out, r#","datatype":"#, node.tag)?,
-                _ => {}
+                Kind::Iri | Kind::Blank | Kind::String | Kind::Reference => {}
             }
             out.write_all(b"}")?;
         }
-        out.write_all(b"}")
+        Ok(out.write_all(b"}")?)
     }
 
-    pub(super) fn finish(mut self) -> io::Result<()> {
-        self.writer.write_all(b"]}}")
+    fn finish(mut self) -> Result<()> {
+        Ok(self.writer.write_all(b"]}}")?)
     }
 }
 
@@ -86,7 +92,7 @@ mod tests {
     #[test]
     fn every_kind_of_term_and_character_reads_back() {
         let text: String = ('\0'..='\u{a0}').chain(['😀']).collect();
-        let variables = ["a", "é"].map(Variable::new_unchecked);
+        let variables = vec!["a".to_owned(), "é".to_owned()];
         let rows = [
             [Some(Node::iri("urn:a")), Some(Node::blank("b"))],
             [None, Some(Node::string(&text))],
@@ -94,7 +100,7 @@ mod tests {
             [Some(Node::tagged("", "en")), Some(Node::typed("07", "urn:t"))],
         ];
         let mut bytes = Vec::new();
-        let mut json = JsonSolutions::start(&mut bytes, &variables).unwrap();
+        let mut json = JsonSolutions::start(&mut bytes, variables).unwrap();
         rows.iter().for_each(|row| json.write(&row.map(|node| node.map(Into::into))).unwrap());
         json.finish().unwrap();
         let expected = json!({"head": {"vars": ["a", "é"]}, "results": {"bindings": [

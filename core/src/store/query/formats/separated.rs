@@ -1,0 +1,108 @@
+//! Solutions as SPARQL's CSV and TSV.
+
+use std::io::{self, Write};
+
+use super::{Table, refused};
+use crate::Result;
+use crate::codec::{Kind, Node, SharedNode};
+use crate::store::dump::escape::{is_bare_literal, obstacle, write_escaped};
+use crate::store::dump::names::turtle_label;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dialect {
+    Csv,
+    Tsv,
+}
+
+pub(super) struct Separated<W> {
+    out: W,
+    dialect: Dialect,
+}
+
+impl<W: Write> Separated<W> {
+    pub(super) fn start(mut out: W, dialect: Dialect, names: &[String]) -> Result<Self> {
+        match dialect {
+            Dialect::Csv => write!(out, "{}\r\n", names.join(","))?,
+            Dialect::Tsv => {
+                let variables: Vec<_> = names.iter().map(|name| format!("?{name}")).collect();
+                writeln!(out, "{}", variables.join("\t"))?;
+            }
+        }
+        Ok(Self { out, dialect })
+    }
+
+    fn csv(&mut self, node: Node<'_>) -> io::Result<()> {
+        let is_special = |byte: u8| matches!(byte, b'"' | b',' | b'\n' | b'\r');
+        if node.kind == Kind::Blank {
+            return write!(self.out, "_:{}", turtle_label(node.text));
+        }
+        if !node.text.bytes().fold(false, |any, byte| any | is_special(byte)) {
+            return self.out.write_all(node.text.as_bytes());
+        }
+        self.out.write_all(b"\"")?;
+        write_escaped(&mut self.out, node.text, |byte| (byte == b'"').then_some("\"\""))?;
+        self.out.write_all(b"\"")
+    }
+
+    fn tsv(&mut self, node: Node<'_>) -> io::Result<()> {
+        let parts = match node.kind {
+            Kind::Iri => ["<", node.text, ">"],
+            Kind::Blank => return write!(self.out, "_:{}", turtle_label(node.text)),
+            Kind::Typed if is_bare_literal(node) => ["", node.text, ""],
+            Kind::Typed => self.quoted(node.text).map(|()| ["^^<", node.tag, ">"])?,
+            Kind::Text => self.quoted(node.text).map(|()| ["@", node.tag, ""])?,
+            Kind::String | Kind::Reference => return self.quoted(node.text),
+        };
+        parts.iter().try_for_each(|part| self.out.write_all(part.as_bytes()))
+    }
+
+    fn quoted(&mut self, text: &str) -> io::Result<()> {
+        self.out.write_all(b"\"")?;
+        write_escaped(&mut self.out, text, |byte| match byte {
+            b'\t' => Some("\\t"),
+            b'\n' => Some("\\n"),
+            b'\r' => Some("\\r"),
+            b'"' => Some("\\\""),
+            b'\\' => Some("\\\\"),
+            _ => None,
+        })?;
+        self.out.write_all(b"\"")
+    }
+}
+
+impl<W: Write> Table for Separated<W> {
+    fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
+        let (separator, ending): (&[u8], &[u8]) = match self.dialect {
+            Dialect::Csv => (b",", b"\r\n"),
+            Dialect::Tsv => (b"\t", b"\n"),
+        };
+        for (at, cell) in row.iter().enumerate() {
+            if at > 0 {
+                self.out.write_all(separator)?;
+            }
+            let node = cell.as_ref().map(SharedNode::node);
+            match (self.dialect, node) {
+                // Readers of CSV pass over an empty line, and would lose the row.
+                (Dialect::Csv, _)
+                    if row.len() == 1
+                        && node.is_none_or(|node| {
+                            node.text.is_empty() && node.kind != Kind::Blank
+                        }) =>
+                {
+                    self.out.write_all(b"\"\"")?
+                }
+                (Dialect::Csv, Some(node)) => self.csv(node)?,
+                (Dialect::Tsv, Some(node)) => match obstacle(node) {
+                    Some(why) => return Err(refused("TSV", node, why)),
+                    None => self.tsv(node)?,
+                },
+                (_, None) => {}
+            }
+        }
+        Ok(self.out.write_all(ending)?)
+    }
+
+    fn finish(self) -> Result<()> {
+        Ok(())
+    }
+}
