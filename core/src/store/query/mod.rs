@@ -1,6 +1,6 @@
 //! Queries and updates.
 
-mod json;
+mod formats;
 mod options;
 mod results;
 mod update;
@@ -8,9 +8,10 @@ mod update;
 use std::fmt;
 use std::sync::Arc;
 
+pub use formats::ResultFormat;
 pub use options::{CancelToken, QueryOptions};
 use oxrdf::{Term, TermRef, Variable};
-pub use results::{QueryResults, QueryTriples, ResultFormat, Solutions};
+pub use results::{QueryResults, QueryTriples, Solutions};
 pub use sparesults::QuerySolution as Solution;
 pub use update::Update;
 

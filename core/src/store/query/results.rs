@@ -1,22 +1,19 @@
 //! What a query gives, and writing that out.
 
 use std::collections::BTreeMap;
-use std::io::{BufWriter, Write};
-use std::str::FromStr;
+use std::io::Write;
 use std::sync::Arc;
 
 use oxrdf::{Triple, TripleRef, Variable};
 use oxrdfio::RdfFormat;
-use sparesults::{QueryResultsFormat, QueryResultsSerializer};
 
-use super::json::JsonSolutions;
 use super::{Query, Solution};
 use crate::codec::{Node, SharedNode};
 use crate::sparql::algebra::Form;
 use crate::sparql::execute::{Run, Statement};
-use crate::store::dump::{Output, Returns, is_xml_text};
+use crate::store::dump::Output;
 use crate::store::snapshot::Lease;
-use crate::{Error, Result, format_named};
+use crate::{Error, Result};
 
 self_cell::self_cell!(
     struct Running<'a> {
@@ -49,38 +46,6 @@ pub enum QueryResults<'a> {
     Triples(QueryTriples<'a>),
 }
 
-/// A format for [`QueryResults`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ResultFormat {
-    /// SPARQL's JSON for solutions and booleans; JSON-LD for triples.
-    Json,
-    /// SPARQL's XML for solutions and booleans; RDF/XML for triples.
-    Xml,
-    /// Bare values, which lose their datatypes and languages.
-    Csv,
-    /// Terms as in Turtle.
-    Tsv,
-    /// For triples.
-    Rdf(RdfFormat),
-}
-
-impl FromStr for ResultFormat {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        Ok(match name.to_ascii_lowercase().as_str() {
-            "json" | "srj" => Self::Json,
-            "xml" | "srx" => Self::Xml,
-            "csv" => Self::Csv,
-            "tsv" => Self::Tsv,
-            _ => Self::Rdf(format_named(name).map_err(|_| {
-                Error::invalid(format!("the formats are json, xml, csv and tsv, and for triples nt, nq, ttl, trig, rdf and jsonld, not {name:?}"))
-            })?),
-        })
-    }
-}
-
 impl<'a> QueryResults<'a> {
     pub(super) fn start(lease: Lease<'a>, query: Query) -> Result<Self> {
         query.parameters.check([&*query.parsed].into_iter())?;
@@ -103,7 +68,7 @@ impl<'a> QueryResults<'a> {
         })
     }
 
-    fn mismatch(&self, wanted: &str) -> Error {
+    pub(super) fn mismatch(&self, wanted: &str) -> Error {
         let gives = match self {
             Self::Solutions(_) => "solutions",
             Self::Boolean(_) => "true or false",
@@ -134,44 +99,6 @@ impl<'a> QueryResults<'a> {
     pub fn into_triples(self) -> Result<QueryTriples<'a>> {
         if let Self::Triples(triples) = self { Ok(triples) } else { Err(self.mismatch("triples")) }
     }
-
-    /// Streams the results to `writer`, which need not be buffered. Triples get the default graph's prefixes.
-    pub fn write(self, format: ResultFormat, writer: impl Write) -> Result<()> {
-        let format = match (self, format) {
-            (Self::Triples(triples), ResultFormat::Rdf(format)) => {
-                return triples.write(format, writer);
-            }
-            (Self::Triples(triples), ResultFormat::Xml) => {
-                return triples.write(RdfFormat::RdfXml, writer);
-            }
-            (Self::Triples(triples), ResultFormat::Json) => {
-                return triples.write(format_named("jsonld")?, writer);
-            }
-            (results @ Self::Triples(_), _) => {
-                return Err(results.mismatch("a table; choose a format such as ttl or nt"));
-            }
-            (results, ResultFormat::Rdf(_)) => {
-                return Err(results.mismatch("triples; choose json, xml, csv or tsv"));
-            }
-            (results, ResultFormat::Json) => (results, QueryResultsFormat::Json),
-            (results, ResultFormat::Xml) => (results, QueryResultsFormat::Xml),
-            (results, ResultFormat::Csv) => (results, QueryResultsFormat::Csv),
-            (results, ResultFormat::Tsv) => (results, QueryResultsFormat::Tsv),
-        };
-        let (results, format) = format;
-        let mut writer = BufWriter::with_capacity(
-            1 << 14,
-            Returns { writer, escaped: format == QueryResultsFormat::Xml },
-        );
-        match results {
-            Self::Solutions(solutions) => solutions.write(format, &mut writer)?,
-            other => {
-                _ = QueryResultsSerializer::from_format(format)
-                    .serialize_boolean_to_writer(&mut writer, other.into_boolean()?)?
-            }
-        }
-        Ok(writer.flush()?)
-    }
 }
 
 /// The solutions of a `SELECT`. It ends after an error.
@@ -190,7 +117,7 @@ impl Solutions<'_> {
     }
 
     /// Makes sure that there is a row in the batch, and says whether it could.
-    fn refill(&mut self) -> Result<bool> {
+    pub(super) fn refill(&mut self) -> Result<bool> {
         if self.rows == 0
             && let Some((rows, nodes)) = advance(&mut self.running, |run| run.solutions())?
         {
@@ -199,44 +126,18 @@ impl Solutions<'_> {
         Ok(self.rows > 0)
     }
 
-    fn write(mut self, format: QueryResultsFormat, writer: impl Write) -> Result<()> {
-        // Before the header, so that a query which fails at once writes nothing.
-        self.refill()?;
-        if format == QueryResultsFormat::Json {
-            return self.write_json(writer);
-        }
-        let mut serializer = QueryResultsSerializer::from_format(format)
-            .serialize_solutions_to_writer(writer, self.variables.to_vec())?;
-        while self.refill()? {
-            let (nodes, width) = (self.nodes.as_slice(), self.variables.len());
-            if format == QueryResultsFormat::Xml
-                && let Some(node) =
-                    nodes.iter().flatten().find(|node| !is_xml_text(node.node().text))
-            {
-                return Err(Error::invalid(format!(
-                    "XML cannot express the control character in {}; choose another format",
-                    node.node()
-                )));
-            }
-            for row in 0..std::mem::take(&mut self.rows) {
-                let bound = self.variables.iter().zip(&nodes[row * width..][..width]);
-                serializer.serialize(bound.filter_map(|(variable, node)| {
-                    Some((variable, node.as_ref()?.node().to_term()))
-                }))?;
-            }
-        }
-        Ok(serializer.finish().map(drop)?)
-    }
-
-    fn write_json(mut self, writer: impl Write) -> Result<()> {
-        let (variables, width) = (self.variables.clone(), self.variables.len());
-        let mut json = JsonSolutions::start(writer, &variables)?;
+    /// Visits the rows that are left, with no allocation for each.
+    pub(super) fn for_each_row(
+        mut self,
+        mut visit: impl FnMut(&[Option<SharedNode>]) -> Result<()>,
+    ) -> Result<()> {
+        let width = self.variables.len();
         while self.refill()? {
             for row in 0..std::mem::take(&mut self.rows) {
-                json.write(&self.nodes.as_slice()[row * width..][..width])?;
+                visit(&self.nodes.as_slice()[row * width..][..width])?;
             }
         }
-        Ok(json.finish()?)
+        Ok(())
     }
 }
 
@@ -285,7 +186,7 @@ impl QueryTriples<'_> {
         }
     }
 
-    fn write(mut self, format: RdfFormat, writer: impl Write) -> Result<()> {
+    pub(super) fn write(mut self, format: RdfFormat, writer: impl Write) -> Result<()> {
         let prefixes = match &self.running {
             Some(running) if !matches!(format, RdfFormat::NTriples | RdfFormat::NQuads) => {
                 running.borrow_owner().graph_prefixes(oxrdf::GraphNameRef::DefaultGraph)?
