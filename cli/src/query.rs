@@ -147,7 +147,7 @@ impl Request {
 
 #[derive(Args)]
 pub(crate) struct Query {
-    /// table, json, xml, csv or tsv; for triples ttl, nt, rdf or jsonld [default: table and ttl on
+    /// table, json, xml, csv, tsv or xlsx; for triples ttl, nt, rdf or jsonld [default: table and ttl on
     /// a terminal, otherwise tsv and nt]
     #[arg(long, value_parser = format)]
     format: Option<Format>,
@@ -177,6 +177,12 @@ fn format(name: &str) -> Result<Format> {
 
 impl Query {
     pub(crate) fn run(self) -> Result<()> {
+        if matches!(self.format, Some(Format::Other(ResultFormat::Xlsx)))
+            && io::stdout().is_terminal()
+        {
+            let message = "a workbook is not text; send it to a file: > results.xlsx";
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
         let request = &self.request;
         let (text, store) = (request.text()?, request.store.open_to_read()?);
         let prefixes = known_prefixes(&store)?;

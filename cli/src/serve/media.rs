@@ -7,13 +7,14 @@ use super::failure::{Failure, Outcome};
 
 // Each list is in our order of preference.
 
-const RESULTS: [(&str, ResultFormat); 6] = [
+const RESULTS: [(&str, ResultFormat); 7] = [
     ("application/sparql-results+json", ResultFormat::Json),
     ("application/sparql-results+xml", ResultFormat::Xml),
     ("text/tab-separated-values; charset=utf-8", ResultFormat::Tsv),
     ("text/csv; charset=utf-8", ResultFormat::Csv),
     ("application/json", ResultFormat::Json),
     ("application/xml", ResultFormat::Xml),
+    ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", ResultFormat::Xlsx),
 ];
 
 /// With the names that [`format_named`] knows.

@@ -185,6 +185,23 @@ function errorNode(message, query) {
   return element("pre", { className: "error", role: "alert" }, message);
 }
 
+/** Saves all of a query's results: a table as a workbook, triples as Turtle. @param {string} query */
+async function download(query) {
+  const headers = {
+    "Content-Type": "application/sparql-query",
+    Accept: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet, text/turtle",
+  };
+  try {
+    const file = await (await request("query", { method: "POST", headers, body: query })).blob();
+    const href = URL.createObjectURL(file);
+    const name = file.type.startsWith("text/turtle") ? "results.ttl" : "results.xlsx";
+    element("a", { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    byId("results").prepend(errorNode(`The download failed: ${messageOf(error)}`, null));
+  }
+}
+
 /** Shows what the URL's fragment says. */
 async function show() {
   showing.abort();
@@ -253,6 +270,7 @@ async function listGraphs(kept) {
 }
 
 byId("run").addEventListener("click", run);
+byId("download").addEventListener("click", () => download(box.value));
 byId("stop").addEventListener("click", () => showing.abort());
 byId("more").addEventListener("click", () => listGraphs(graphsListed));
 filter.addEventListener("input", () => listGraphs(0));
