@@ -4,16 +4,11 @@ use std::collections::HashMap;
 
 use oxrdf::{Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
-use rdfshelf_core::{Document, ErrorKind, Snapshot};
+use rdfshelf_core::{Document, ErrorKind, Load, Snapshot};
 
 use super::manifest::{Folder, MF, parse_file, text};
 use super::{Verdicts, canonical, data_folder, hash};
 use crate::{Outcome, Site};
-
-const KNOWN_FAILURES: &[(&str, &str)] = &[
-    ("xml-canon/test001.rdf", "oxrdfxml declares unused namespaces inside an XML literal"),
-    ("xml-canon/test002.rdf", "oxrdfxml declares unused namespaces inside an XML literal"),
-];
 
 fn dumped(snapshot: &Snapshot, format: RdfFormat) -> Result<Vec<Quad>, Box<dyn std::error::Error>> {
     let mut text = Vec::new();
@@ -26,7 +21,7 @@ pub fn w3c_syntax_suites_pass_through_load_and_dump(site: &Site) -> Outcome {
         path: data_folder().join("w3c/rdf/rdf11"),
         base: "https://w3c.github.io/rdf-tests/rdf/rdf11/",
     };
-    let (store, mut verdicts) = (site.open()?, Verdicts::new(KNOWN_FAILURES));
+    let (store, mut verdicts) = (site.open()?, Verdicts::new(&[]));
     for (suite, format) in [
         ("rdf-n-triples", RdfFormat::NTriples),
         ("rdf-n-quads", RdfFormat::NQuads),
@@ -57,6 +52,14 @@ pub fn w3c_syntax_suites_pass_through_load_and_dump(site: &Site) -> Outcome {
                             format!("as {format}, got\n{found}instead of\n{expected}").into()
                         );
                     }
+                }
+                // A load that may repair parses in another way, and must find nothing to repair.
+                drop(txn);
+                let mut txn = store.transaction()?;
+                let document = Document::file(folder.file(action))?.base_iri(action);
+                let repaired = txn.load(Load::from(document).repair(drop))?.repaired;
+                if repaired > 0 || canonical(dumped(&txn, RdfFormat::NQuads)?) != expected {
+                    return Err("it loads differently with repairs".into());
                 }
                 Ok(())
             };
