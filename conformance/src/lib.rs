@@ -19,6 +19,8 @@
 pub mod asynchronous;
 mod data;
 #[doc(hidden)]
+pub mod files;
+#[doc(hidden)]
 pub mod mapping;
 #[doc(hidden)]
 pub mod reliability;

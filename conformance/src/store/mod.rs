@@ -78,6 +78,7 @@ macro_rules! store_cases {
                 random_fragments_match_a_set
             ]
         );
+        $crate::file_cases!($layout);
         $crate::cases!($layout, suites:
             syntax [
                 #[ignore = "needs the public test files: set RDFSHELF_SHARED to their folder"]
