@@ -6,7 +6,7 @@
 mod cell;
 mod long;
 mod names;
-mod ncname;
+pub(crate) mod ncname;
 mod spellings;
 mod tables;
 #[cfg(test)]

@@ -13,6 +13,14 @@ pub(super) fn local_name_start(iri: &str) -> Option<usize> {
     starts.last().map(|(at, _)| at)
 }
 
+pub(crate) fn starts_name(character: char) -> bool {
+    character.is_ascii_alphabetic() || is_in(START, character)
+}
+
+pub(crate) fn continues_name(character: char) -> bool {
+    starts_name(character) || is_in(FURTHER, character)
+}
+
 fn is_in(ranges: &[(u16, u16)], character: char) -> bool {
     let Ok(unit) = u16::try_from(character) else { return false };
     ranges
