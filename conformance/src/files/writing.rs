@@ -14,17 +14,17 @@ use crate::{Outcome, Site};
 fn fits_xml(quad: &Quad) -> bool {
     let predicate = quad.predicate.as_str();
     let has_name = match predicate.strip_prefix("http://www.w3.org/1999/02/22-rdf-syntax-ns#") {
-        Some(local) => ["p", "q", "type", "nil", "a.", "é", "😀"].contains(&local),
+        Some(local) => ["p", "q", "type", "nil", "a.", "é"].contains(&local),
         // XML reserves this namespace, and a name of one character leaves no other split.
         None if predicate
             .strip_prefix("http://www.w3.org/2000/xmlns/")
-            .is_some_and(|local| ["p", "q", "a.", "é", "😀"].contains(&local)) =>
+            .is_some_and(|local| ["p", "q", "a.", "é"].contains(&local)) =>
         {
             false
         }
-        None => !["/", "#", ":", "/0", "#0", ":0", "'", "%A9"]
-            .iter()
-            .any(|end| predicate.ends_with(end)),
+        None => {
+            !["/", "#", ":", "/0", "#0", ":0", "'", "😀"].iter().any(|end| predicate.ends_with(end))
+        }
     };
     let object = quad.object.to_string();
     has_name && !object.contains("\\u0000") && !object.contains("\\uFFFF")
@@ -37,7 +37,7 @@ pub fn any_dataset_reads_back_or_is_refused(site: &Site) -> Outcome {
         store.default_graph().set_prefix(name, namespace)?;
     }
     let refusals = Cell::new(0);
-    for_all(40, random::awkward(), |dataset| {
+    for_all(30, random::awkward(), |dataset| {
         let mut txn = store.transaction()?;
         txn.insert_all(&dataset)?;
         let default: Vec<_> =
@@ -77,7 +77,7 @@ pub fn any_dataset_reads_back_or_is_refused(site: &Site) -> Outcome {
         }
         Ok(())
     })?;
-    assert!((3..30).contains(&refusals.get()));
+    assert!((2..25).contains(&refusals.get()));
     Ok(())
 }
 

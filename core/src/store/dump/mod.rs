@@ -6,6 +6,8 @@ pub(super) mod names;
 mod output;
 mod pretty;
 pub(super) mod rdfxml;
+mod spelling;
+mod turtle;
 
 use std::collections::BTreeMap;
 use std::io::Write;

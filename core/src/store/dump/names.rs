@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+use crate::codec::jena2::ncname;
+
 /// XML's `NameStartChar`, less the colon.
 pub(in crate::store) fn starts_name(character: char) -> bool {
     matches!(character,
@@ -25,16 +27,10 @@ pub(in crate::store) fn is_xml_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)
 }
 
-/// Name characters that every XML parser knows. The fifth edition of XML added many, which expat
-/// and Xerces still refuse.
-pub(super) fn is_portable(character: char) -> bool {
-    matches!(character,
-        'a'..='z' | 'A'..='Z' | '0'..='9' | '_' | '-' | '.'
-        | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}' | '\u{f8}'..='\u{131}'
-        | '\u{134}'..='\u{13e}' | '\u{141}'..='\u{148}' | '\u{14a}'..='\u{17e}'
-        | '\u{391}'..='\u{3a1}' | '\u{3a3}'..='\u{3ce}' | '\u{410}'..='\u{44f}'
-        | '\u{3041}'..='\u{3094}' | '\u{30a1}'..='\u{30fa}' | '\u{4e00}'..='\u{9fa5}'
-        | '\u{ac00}'..='\u{d7a3}')
+/// Whether this is an `NCName` to every XML parser. The fifth edition of XML added many characters
+/// to names, which expat and Xerces still refuse.
+pub(super) fn is_portable_name(text: &str) -> bool {
+    text.starts_with(ncname::starts_name) && text.chars().all(ncname::continues_name)
 }
 
 /// Whether Turtle and N-Triples can write this after `_:`, and Turtle after a prefix.
@@ -57,7 +53,7 @@ pub(in crate::store) fn turtle_label(label: &str) -> Cow<'_, str> {
 
 /// A blank node's label as `rdf:nodeID` can hold it.
 pub(super) fn xml_label(label: &str) -> Cow<'_, str> {
-    respell(label, label.starts_with(starts_name) && label.chars().all(is_portable))
+    respell(label, is_portable_name(label))
 }
 
 /// Spells an illegal label in hex. A stream cannot know which labels are yet to come, so those that

@@ -8,8 +8,9 @@ use oxrdf::QuadRef;
 use oxrdfio::{RdfFormat, RdfSerializer, WriterQuadSerializer};
 
 use super::escape::obstacle;
-use super::names::{is_prefix, turtle_label};
+use super::names::turtle_label;
 use super::rdfxml::RdfXmlWriter;
+use super::turtle::TurtleWriter;
 use crate::codec::{Kind, Node};
 use crate::{Error, Result};
 
@@ -53,6 +54,9 @@ pub(in crate::store) struct Output<W: Write> {
 #[allow(clippy::large_enum_variant, reason = "a dump has one")]
 enum Serializer<W: Write> {
     Xml(RdfXmlWriter<W>),
+    Turtle(TurtleWriter<W>),
+    /// N-Triples, N-Quads and JSON-LD, which get no prefixes. A reader of JSON-LD would take `urn:x`
+    /// for a name with the prefix `urn`.
     Other(WriterQuadSerializer<W>),
 }
 
@@ -63,18 +67,13 @@ impl<W: Write> Output<W> {
         writer: W,
     ) -> Result<Self> {
         let writer = BufWriter::with_capacity(1 << 16, writer);
-        let mut prefixes = prefixes.iter().filter(|(name, namespace)| is_prefix(name, namespace));
-        let plain = RdfSerializer::from_format(format);
+        let prefixes = prefixes.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
         let serializer = match format {
             RdfFormat::RdfXml => Serializer::Xml(RdfXmlWriter::new(prefixes, writer)),
-            // Its serializer would not use them, and a reader would take `urn:x` for one named `urn`.
-            RdfFormat::JsonLd { .. } => Serializer::Other(plain.for_writer(writer)),
-            _ => {
-                let with_prefixes = prefixes.try_fold(plain, |plain, (name, namespace)| {
-                    plain.with_prefix(name, namespace)
-                })?;
-                Serializer::Other(with_prefixes.for_writer(writer))
+            RdfFormat::Turtle | RdfFormat::TriG | RdfFormat::N3 => {
+                Serializer::Turtle(TurtleWriter::new(prefixes, writer))
             }
+            _ => Serializer::Other(RdfSerializer::from_format(format).for_writer(writer)),
         };
         Ok(Self { format, serializer })
     }
@@ -83,6 +82,7 @@ impl<W: Write> Output<W> {
         let statement = Statement::checked(quad, self.format)?;
         let serializer = match &mut self.serializer {
             Serializer::Xml(xml) => return xml.write(statement),
+            Serializer::Turtle(turtle) => return Ok(turtle.write(statement)?),
             Serializer::Other(serializer) => serializer,
         };
         if statement.nodes().all(|node| node.kind != Kind::Blank) {
@@ -103,6 +103,7 @@ impl<W: Write> Output<W> {
     pub(in crate::store) fn finish(self) -> Result<()> {
         let mut writer = match self.serializer {
             Serializer::Xml(xml) => xml.finish()?,
+            Serializer::Turtle(turtle) => turtle.finish()?,
             Serializer::Other(serializer) => serializer.finish()?,
         };
         Ok(writer.flush()?)

@@ -10,9 +10,10 @@ use oxrdf::vocab::rdf;
 use oxrdfio::RdfFormat;
 
 use super::escape::{write_xml, xml_obstacle};
-use super::names::{continues_name, is_portable, starts_name, xml_label};
+use super::names::{is_portable_name, is_prefix, xml_label};
 use super::output::Statement;
 use crate::Result;
+use crate::codec::jena2::ncname::{continues_name, starts_name};
 use crate::codec::{Kind, Node, SharedNode};
 
 pub(in crate::store) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
@@ -48,47 +49,42 @@ fn split(iri: &str) -> Result<Name<'_>, &'static str> {
             return Err("its predicate is a word of RDF/XML's own syntax");
         }
         // No namespace may be an extension of this one.
-        if !super::names::is_xml_name(local) {
+        if !is_portable_name(local) {
             return Err("its predicate does not end in an XML name");
         }
         return Ok((RDF, local));
     }
-    let longest = |allowed: fn(char) -> bool| {
-        let ending = iri.char_indices().rev().take_while(|&(_, character)| allowed(character));
-        let starts = ending.filter(|&(at, first)| starts_name(first) && can_bind(&iri[..at]));
-        starts.last().map(|(at, _)| iri.split_at(at))
-    };
-    longest(is_portable)
-        .or_else(|| longest(continues_name))
-        .ok_or("its predicate does not end in an XML name")
+    let ending = iri.char_indices().rev().take_while(|&(_, character)| continues_name(character));
+    let starts = ending.filter(|&(at, first)| starts_name(first) && can_bind(&iri[..at]));
+    // A namespace that ends inside a `%` escape is no URI. Parsers take it, some with a warning.
+    let is_in_escape = |at: usize| iri[..at].bytes().rev().take(2).any(|byte| byte == b'%');
+    let best = starts.map(|(at, _)| at).min_by_key(|&at| (is_in_escape(at), at));
+    best.map(|at| iri.split_at(at)).ok_or("its predicate does not end in an XML name")
 }
 
-/// Whether a prefix of ours may stand for this namespace, which should not end inside a `%` escape.
+/// Whether a prefix of ours may stand for this namespace.
 fn can_bind(namespace: &str) -> bool {
-    let in_escape = namespace.bytes().rev().take(2).any(|byte| byte == b'%');
-    !namespace.is_empty() && namespace != XML && namespace != XMLNS && !in_escape
+    !namespace.is_empty() && namespace != XML && namespace != XMLNS
 }
 
 impl<W: Write> RdfXmlWriter<W> {
-    pub(super) fn new<'a>(
-        prefixes: impl Iterator<Item = (&'a String, &'a String)>,
-        out: W,
-    ) -> Self {
+    pub(super) fn new<'a>(prefixes: impl Iterator<Item = (&'a str, &'a str)>, out: W) -> Self {
         let mut root = vec![("rdf".to_owned(), RDF.to_owned())];
         let mut qualifiers = HashMap::default();
         qualifiers.insert(RDF.to_owned(), "rdf:".to_owned());
         for (name, namespace) in prefixes {
             let is_reserved = name == "rdf" || name.to_ascii_lowercase().starts_with("xml");
             let is_usable = !is_reserved
-                && name.chars().all(is_portable)
+                && is_prefix(name, namespace)
+&& (name.is_empty() || is_portable_name(name))
                 && can_bind(namespace)
                 && !namespace.starts_with(RDF)
                 // A namespace is a URI, and libxml2 holds even an unused one to that.
                 && namespace.is_ascii();
             if is_usable {
                 let qualifier = if name.is_empty() { String::new() } else { format!("{name}:") };
-                qualifiers.insert(namespace.clone(), qualifier);
-                root.push((name.clone(), namespace.clone()));
+                qualifiers.insert(namespace.to_owned(), qualifier);
+                root.push((name.to_owned(), namespace.to_owned()));
             }
         }
         Self { out, root: Some(root), qualifiers, open: None }
@@ -106,7 +102,7 @@ impl<W: Write> RdfXmlWriter<W> {
         let property = split(predicate.text).map_err(refuse)?;
         if self.open.as_ref().is_none_or(|(open, _)| open.node() != subject) {
             let is_typing = predicate.text == rdf::TYPE.as_str() && object.kind == Kind::Iri;
-            let class = split(object.text).ok().filter(|_| is_typing);
+            let class = is_typing.then(|| split(object.text).ok()).flatten();
             self.start_subject(subject, class.unwrap_or((RDF, "Description")))?;
             if class.is_some() {
                 return Ok(());

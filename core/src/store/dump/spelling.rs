@@ -1,105 +1,135 @@
-//! IRIs and literals as short as Turtle allows, and the prefixes that this took.
+//! Terms in Turtle, as short as every parser can read them.
+//!
+//! The grammar allows more, such as `ex:a\.`, which some parsers refuse. Such an IRI is written whole.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use foldhash::HashMap;
 
+use super::escape::is_bare_literal;
+use super::names::{is_label, is_prefix, turtle_label};
 use crate::codec::{Kind, Node};
-use crate::store::dump::escape::is_bare_literal;
-use crate::store::dump::names::{is_label, is_prefix};
-use crate::store::dump::rdfxml::RDF;
 
-/// For a store that has no name for these, as after loading N-Triples.
-const STANDARD: [(&str, &str); 4] = [
-    ("owl", "http://www.w3.org/2002/07/owl#"),
-    ("rdf", RDF),
-    ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
-    ("xsd", "http://www.w3.org/2001/XMLSchema#"),
-];
-
-pub(super) struct Terms<'a> {
-    /// Each namespace's prefix.
-    prefixes: HashMap<&'a str, &'a str>,
-    /// The lengths that namespaces have.
-    lengths: BTreeSet<usize>,
-    used: BTreeMap<&'a str, &'a str>,
+/// How a text of several lines is written.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LineBreaks {
+    Escaped,
+    /// In triple quotes, so that an edit to one line shows as that.
+    Kept,
 }
 
-impl<'a> Terms<'a> {
-    pub(super) fn new(stored: &'a BTreeMap<String, String>) -> Self {
-        let own = stored.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
-        let standard = STANDARD.into_iter().filter(|(name, _)| !stored.contains_key(*name));
+struct Prefix {
+    name: String,
+    is_used: bool,
+}
+
+pub(super) struct Spelling {
+    /// Every prefix's namespace, by name.
+    namespaces: BTreeMap<String, String>,
+    /// The first prefix of each namespace.
+    prefixes: HashMap<String, Prefix>,
+    /// The lengths that namespaces have, the longest first.
+    lengths: Vec<usize>,
+    line_breaks: LineBreaks,
+}
+
+impl Spelling {
+    /// Of two prefixes with one name, the first counts.
+    pub(super) fn new<'a>(
+        offered: impl Iterator<Item = (&'a str, &'a str)>,
+        line_breaks: LineBreaks,
+    ) -> Self {
+        let mut namespaces = BTreeMap::new();
         let mut prefixes = HashMap::default();
-        for (name, namespace) in own.chain(standard) {
-            if is_prefix(name, namespace) {
-                prefixes.entry(namespace).or_insert(name);
+        for (name, namespace) in offered {
+            if is_prefix(name, namespace) && !namespaces.contains_key(name) {
+                namespaces.insert(name.to_owned(), namespace.to_owned());
+                prefixes
+                    .entry(namespace.to_owned())
+                    .or_insert(Prefix { name: name.to_owned(), is_used: false });
             }
         }
-        let lengths = prefixes.keys().map(|namespace| namespace.len()).collect();
-        Self { prefixes, lengths, used: BTreeMap::new() }
+        let mut lengths: Vec<_> = prefixes.keys().map(String::len).collect();
+        lengths.sort_unstable_by(|a, b| b.cmp(a));
+        lengths.dedup();
+        Self { namespaces, prefixes, lengths, line_breaks }
     }
 
-    pub(super) fn declarations(&self) -> String {
-        self.used
-            .iter()
-            .map(|(name, namespace)| format!("@prefix {name}: <{namespace}> .\n"))
-            .collect()
+    pub(super) fn all_declarations(&self) -> String {
+        self.namespaces.iter().map(declaration).collect()
     }
 
-    pub(super) fn spell(&mut self, node: Node<'_>) -> String {
+    /// The declarations that the terms so far need.
+    pub(super) fn used_declarations(&self) -> String {
+        let is_used = |&(name, namespace): &(&String, &String)| {
+            self.prefixes
+                .get(namespace)
+                .is_some_and(|prefix| prefix.is_used && prefix.name == *name)
+        };
+        self.namespaces.iter().filter(is_used).map(declaration).collect()
+    }
+
+    pub(super) fn push(&mut self, out: &mut String, node: Node<'_>) {
         match node.kind {
-            Kind::Iri => self.iri(node.text),
-            Kind::Blank => format!("_:{}", node.text),
-            Kind::String | Kind::Reference => quoted(node.text),
-            Kind::Text => format!("{}@{}", quoted(node.text), node.tag),
-            Kind::Typed if is_bare_literal(node) => node.text.to_owned(),
-            Kind::Typed => format!("{}^^{}", quoted(node.text), self.iri(node.tag)),
+            Kind::Iri => self.push_iri(out, node.text),
+            Kind::Blank => out.extend(["_:", &turtle_label(node.text)]),
+            Kind::String | Kind::Reference => self.push_quoted(out, node.text),
+            Kind::Text => {
+                self.push_quoted(out, node.text);
+                out.extend(["@", node.tag]);
+            }
+            Kind::Typed if is_bare_literal(node) => out.push_str(node.text),
+            Kind::Typed => {
+                self.push_quoted(out, node.text);
+                out.push_str("^^");
+                self.push_iri(out, node.tag);
+            }
         }
     }
 
     /// With the longest namespace that leaves a name which needs no escape.
-    fn iri(&mut self, iri: &str) -> String {
-        for &length in self.lengths.range(..=iri.len()).rev() {
-            if let Some((start, local)) = iri.split_at_checked(length)
-                && let Some((&namespace, &name)) = self.prefixes.get_key_value(start)
+    fn push_iri(&mut self, out: &mut String, iri: &str) {
+        for &length in &self.lengths {
+            if let Some((namespace, local)) = iri.split_at_checked(length)
+                && let Some(prefix) = self.prefixes.get_mut(namespace)
                 && (local.is_empty() || is_label(local))
             {
-                self.used.insert(name, namespace);
-                return format!("{name}:{local}");
+                prefix.is_used = true;
+                return out.extend([&prefix.name, ":", local]);
             }
         }
-        format!("<{iri}>")
+        out.extend(["<", iri, ">"]);
+    }
+
+    fn push_quoted(&self, out: &mut String, text: &str) {
+        let is_long = self.line_breaks == LineBreaks::Kept && text.contains('\n');
+        let quotes = if is_long { r#"""""# } else { "\"" };
+        let is_plain = |character: char| match character {
+            '\n' => is_long,
+            '"' | '\\' | '\u{fffe}' | '\u{ffff}' => false,
+            _ => !character.is_control(),
+        };
+        out.push_str(quotes);
+        let mut written = 0;
+        for (at, character) in text.char_indices().filter(|&(_, character)| !is_plain(character)) {
+            out.push_str(&text[written..at]);
+            written = at + character.len_utf8();
+            match character {
+                // Some parsers misread an escape right after a bare quote.
+                '"' if is_long && text[written..].starts_with(is_plain) => out.push('"'),
+                '"' | '\\' => out.extend(['\\', character]),
+                '\n' => out.push_str("\\n"),
+                // Bare, it would not survive a checkout that converts line ends.
+                '\r' => out.push_str("\\r"),
+                '\t' => out.push_str("\\t"),
+                _ => _ = write!(out, "\\u{:04X}", u32::from(character)),
+            }
+        }
+        out.extend([&text[written..], quotes]);
     }
 }
 
-/// A text of several lines goes in triple quotes, so that an edit to one line shows as that.
-fn quoted(text: &str) -> String {
-    let is_long = text.contains('\n');
-    let quotes = if is_long { r#"""""# } else { "\"" };
-    let mut out = String::with_capacity(text.len() + 6);
-    out.push_str(quotes);
-    let mut characters = text.chars().peekable();
-    while let Some(character) = characters.next() {
-        match character {
-            // Some parsers misread an escape right after a bare quote.
-            '"' if is_long && characters.peek().is_some_and(|&next| !needs_escape(next)) => {
-                out.push('"')
-            }
-            '"' => out.push_str("\\\""),
-            '\\' => out.push_str("\\\\"),
-            // Bare, it would not survive a checkout that converts line ends.
-            '\r' => out.push_str("\\r"),
-            '\t' => out.push_str("\\t"),
-            _ if needs_escape(character) => _ = write!(out, "\\u{:04X}", u32::from(character)),
-            _ => out.push(character),
-        }
-    }
-    out.push_str(quotes);
-    out
-}
-
-fn needs_escape(character: char) -> bool {
-    matches!(character, '"' | '\\' | '\u{fffe}' | '\u{ffff}')
-        || character.is_control() && character != '\n'
+fn declaration((name, namespace): (&String, &String)) -> String {
+    format!("@prefix {name}: <{namespace}> .\n")
 }

@@ -6,7 +6,6 @@
 
 mod labels;
 mod nesting;
-mod terms;
 
 use std::collections::BTreeMap;
 use std::io::{BufWriter, Write};
@@ -15,12 +14,20 @@ use foldhash::HashMap;
 use oxrdf::vocab::rdf;
 
 use super::canonical::Quad;
+use super::rdfxml::RDF;
+use super::spelling::{LineBreaks, Spelling};
 use crate::Result;
 use crate::codec::{Kind, Node, NodeSet};
 use crate::partition::Parcel;
 use nesting::{Nesting, Style};
-use terms::Terms;
 
+/// For a store that has no name for these, as after loading N-Triples.
+const STANDARD_PREFIXES: [(&str, &str); 4] = [
+    ("owl", "http://www.w3.org/2002/07/owl#"),
+    ("rdf", RDF),
+    ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
+    ("xsd", "http://www.w3.org/2001/XMLSchema#"),
+];
 const INDENT: &str = "    ";
 /// A nested node or a list that is longer than this gets a line for each part.
 const INLINE_BYTES: usize = 72;
@@ -73,10 +80,12 @@ pub(super) fn write(
     let identities = labels::identities(&dataset)?;
     let nesting = Nesting::new(&dataset, &identities);
     let labels = labels::labels(&identities, |node| nesting.style(node) == Style::Named);
-    let mut layout = Layout { dataset: &dataset, nesting, labels, terms: Terms::new(prefixes) };
+    let stored = prefixes.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
+    let spelling = Spelling::new(stored.chain(STANDARD_PREFIXES), LineBreaks::Kept);
+    let mut layout = Layout { dataset: &dataset, nesting, labels, spelling };
     let body = layout.graphs();
     let mut out = BufWriter::with_capacity(1 << 16, writer);
-    let declarations = layout.terms.declarations();
+    let declarations = layout.spelling.used_declarations();
     let blocks = Some(&declarations).filter(|text| !text.is_empty()).into_iter().chain(&body);
     for (at, block) in blocks.enumerate() {
         out.write_all(if at == 0 { b"" } else { b"\n" })?;
@@ -92,7 +101,7 @@ struct Layout<'a> {
     dataset: &'a Dataset,
     nesting: Nesting,
     labels: HashMap<u32, String>,
-    terms: Terms<'a>,
+    spelling: Spelling,
 }
 
 impl<'a> Layout<'a> {
@@ -193,10 +202,12 @@ impl<'a> Layout<'a> {
     }
 
     fn name(&mut self, node: u32) -> String {
-        match self.labels.get(&node) {
-            Some(label) => format!("_:{label}"),
-            None => self.terms.spell(self.dataset.nodes.get(node)),
+        if let Some(label) = self.labels.get(&node) {
+            return format!("_:{label}");
         }
+        let mut text = String::new();
+        self.spelling.push(&mut text, self.dataset.nodes.get(node));
+        text
     }
 }
 
