@@ -101,6 +101,9 @@ pub fn other_formats_are_refused_by_name(site: &Site) -> Outcome {
     for (name, text, expected) in [
         ("a.n3", "<s> <p> '=>' .", ":s :p '=>' ."),
         ("a.csv", "<html> <p> 1, 2 .", ":html :p 1, 2 ."),
+        ("a", r#"[{"@id": "s", "http://e/p": "=>"}]"#, ":s :p '=>' ."),
+        ("a", &described("", "<e:p>? =></e:p>"), ":s :p '? =>' ."),
+        ("a", &"<s> <p> <o> .\n".repeat(3000), ":s :p :o ."),
         ("a.json", " [ ] ", ""),
         ("a.json", r#"{"@context": {}, "@graph": []}"#, ""),
     ] {

@@ -3,10 +3,12 @@
 //! Content settles whether it is XML, JSON, SQL or of the Turtle family. Within that family one
 //! format is a subset of the next, so there the extension decides, and is held to.
 
+use oxrdf::{Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
 
 use super::compression::Compression;
 use super::foreign;
+use crate::store::dump::escape::scheme_length;
 use crate::store::format_named;
 use crate::{Error, Position, Result};
 
@@ -123,7 +125,16 @@ fn first_error_among(statements: usize, format: RdfFormat, start: &[u8]) -> Opti
 
 /// Whether the first statements are good.
 fn parses_as(format: RdfFormat, start: &[u8]) -> bool {
+    // The probe lets a relative IRI pass, which only Turtle and TriG can have.
+    let is_relative = |quad: Quad| {
+        let terms = [quad.subject.into(), quad.predicate.into(), quad.object];
+        terms.iter().any(
+            |term| matches!(term, Term::NamedNode(iri) if scheme_length(iri.as_str()).is_none()),
+        )
+    };
     first_error_among(200, format, start).is_none()
+        && !(matches!(format, RdfFormat::NTriples | RdfFormat::NQuads)
+            && probe(format).for_slice(start).take(200).flatten().any(is_relative))
 }
 
 fn parses_as_dataset(start: &[u8]) -> bool {

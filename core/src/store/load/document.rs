@@ -216,7 +216,7 @@ pub(super) fn syntax_error(error: &RdfSyntaxError, position: Position, hint: &st
     } else if message.to_ascii_lowercase().contains("utf-8") {
         " (if the file is in another encoding, name it: --encoding)"
     } else if message.contains("IRI code point") || message.contains("IRI percent encoding") {
-        if hint.is_empty() { iri::REPAIR_HINT } else { hint }
+        iri::REPAIR_HINT
     } else if message.contains("LoadDocumentCallback") {
         " (remote contexts are not fetched: put the context into the document, or give a context loader)"
     } else {

@@ -6,7 +6,8 @@
 use memchr::memmem;
 use oxrdfio::RdfFormat;
 
-use super::detect::first_error;
+use super::detect::{first_error, is_json, is_xml};
+use super::turtle::Lexer;
 use crate::{Error, ErrorKind, Position, Result};
 
 /// Signatures of binary formats, with their offsets.
@@ -26,14 +27,13 @@ const BINARY: [(usize, &[u8], &str); 8] = [
 ];
 
 /// How other text formats start, in lower case.
-const OPENINGS: [(&str, &str); 7] = [
+const OPENINGS: [(&str, &str); 6] = [
     ("prefix(", "OWL's functional syntax; save the ontology as RDF/XML or Turtle"),
     ("ontology(", "OWL's functional syntax; save the ontology as RDF/XML or Turtle"),
     ("prefix: ", "OWL's Manchester syntax; save the ontology as RDF/XML or Turtle"),
     ("ontology: ", "OWL's Manchester syntax; save the ontology as RDF/XML or Turtle"),
     ("format-version: ", "an OBO ontology; save it as RDF/XML or Turtle"),
     ("version https://git-lfs", "a Git LFS pointer; run `git lfs pull` to get the file"),
-    ("{\"head\":", "the result of a SPARQL query, not RDF"),
 ];
 
 /// Fails if a document with this start and extension is in a known format that is not RDF.
@@ -55,8 +55,7 @@ pub(super) fn refuse(extension: &str, start: &[u8]) -> Result<()> {
         None if is_html(text) => Some("HTML, not RDF; RDFa and embedded JSON-LD are not read"),
         None => table(extension, text),
     };
-    let may_be_n3 =
-        extension == "n3" || ["=>", "@for", "@keywords"].iter().any(|mark| contains(text, mark));
+    let may_be_n3 = !is_xml(text) && !is_json(text) && (extension == "n3" || has_rule(text));
     if what.is_none() && !may_be_n3 {
         return Ok(());
     }
@@ -73,6 +72,18 @@ pub(super) fn refuse(extension: &str, start: &[u8]) -> Result<()> {
 }
 
 pub(super) const N3: &str = "this is N3, with formulas, rules, variables or paths that RDF cannot hold; only N3 that is also Turtle is read";
+
+/// Whether N3's words for rules stand outside all strings, IRIs and comments.
+fn has_rule(text: &[u8]) -> bool {
+    let marks = ["=>", "@forAll", "@forSome", "@keywords"];
+    if !marks.iter().any(|mark| contains(text, mark)) {
+        return false;
+    }
+    let mut lexer = Lexer::default();
+    let bare: Vec<u8> =
+        text.iter().map(|&byte| if lexer.is_bare(byte) { byte } else { b' ' }).collect();
+    marks.iter().any(|mark| contains(&bare, mark))
+}
 
 /// Whether the place where Turtle fails holds something that N3 adds to it.
 pub(super) fn is_n3_at(start: &[u8], offset: usize) -> bool {
@@ -173,6 +184,8 @@ pub(super) fn no_statement(start: &[u8]) -> Result<()> {
     }
     let message = if contains(&text, "\"@context\"") {
         "this JSON-LD gives no statement: it is only a context, or its context defines none of its keys"
+    } else if text.starts_with(b"{\"head\":{") {
+        "this is JSON that holds the result of a SPARQL query, not RDF"
     } else {
         "this is plain JSON, which gives no statement: JSON-LD needs an @context, or IRIs as keys"
     };

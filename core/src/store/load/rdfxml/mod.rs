@@ -20,9 +20,9 @@ use super::xml::{Element, Event, Reader, is_space};
 use crate::codec::MAX_TERM_BYTES;
 use crate::error::excerpt;
 use crate::store::dump::rdfxml::{RDF, is_syntax_name};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 use attributes::Attributes;
-use root::Root;
+pub(super) use root::is_rdf;
 use terms::{Scope, Term, Terms};
 
 /// A writer that declares a new prefix on each element would otherwise fill the catalog.
@@ -47,27 +47,10 @@ pub(super) fn parse(
     let scope = Scope { base, language: None, position: root.position };
     let terms = Terms::new(packer, send);
     let mut parser = Parser { xml, terms, prefixes: BTreeMap::new(), mentions_rdf: false };
-    match root::classify(&root)? {
-        Root::Rdf => parser.nodes(&root, &scope)?,
-        Root::Wrapper => parser.wrapper(&root, &scope)?,
-        Root::Node => parser.lone_node(&root, &scope)?,
-    }
+    parser.root(&root, &scope)?;
     parser.xml.finish()?;
     parser.terms.packer.graph(None, parser.prefixes);
     Ok(())
-}
-
-/// Whether XML that starts so is RDF/XML or XMP. A picture that has some metadata is not.
-pub(super) fn is_rdf(start: &[u8]) -> bool {
-    Reader::open(start).is_ok_and(|(_, root)| match root::classify(&root) {
-        Ok(Root::Rdf) => true,
-        Ok(Root::Wrapper) => root.name.local() != "svg",
-        Ok(Root::Node) => {
-            root.attributes.iter().any(|(name, _)| name.within(RDF).is_some())
-                || root.name.within(RDF).is_some()
-        }
-        Err(_) => false,
-    })
 }
 
 fn fault(element: &Element, why: &str) -> Error {
@@ -115,45 +98,6 @@ impl<R: Read> Parser<'_, '_, R> {
                 }
                 Event::Text(_) | Event::Comment(_) | Event::Instruction(_) => {}
             }
-        }
-    }
-
-    /// Reads each `rdf:RDF` within an element of another format.
-    fn wrapper(&mut self, root: &Element, outer: &Scope) -> Result<()> {
-        let mut scopes =
-            vec![self.terms.scope(outer, &Attributes::inherited(root), root.position)?];
-        let mut has_rdf = false;
-        while let Some(scope) = scopes.last() {
-            match self.text_and_child(&mut String::new())? {
-                Some(child) if child.name.within(RDF) == Some("RDF") => {
-                    has_rdf = true;
-                    self.nodes(&child, scope)?;
-                }
-                Some(child) => {
-                    scopes.push(self.terms.scope(
-                        scope,
-                        &Attributes::inherited(&child),
-                        child.position,
-                    )?);
-                }
-                None => _ = scopes.pop(),
-            }
-        }
-        if has_rdf {
-            Ok(())
-        } else {
-            Err(fault(root, "holds no rdf:RDF element, so this file has no RDF"))
-        }
-    }
-
-    /// Much XML that was never meant as RDF happens to fit the grammar. So the document must name
-    /// RDF's namespace somewhere, or its root's namespace must end as a vocabulary's does.
-    fn lone_node(&mut self, root: &Element, outer: &Scope) -> Result<()> {
-        match self.node(root, outer) {
-            Err(error) if self.mentions_rdf || error.kind() != ErrorKind::Syntax => Err(error),
-            Err(error) => Err(error.within(root::not_rdf(root))),
-            Ok(_) if self.mentions_rdf || root.name.namespace.ends_with(['#', '/']) => Ok(()),
-            Ok(_) => Err(Error::syntax(root.position, root::not_rdf(root))),
         }
     }
 

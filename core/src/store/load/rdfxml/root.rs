@@ -1,13 +1,18 @@
-//! What a document's root element says that it is.
+//! What a document's root element says that it is, and where its RDF starts.
 
+use std::io::Read;
+
+use super::attributes::Attributes;
+use super::terms::Scope;
+use super::{Parser, fault};
 use crate::store::dump::rdfxml::RDF;
-use crate::store::load::xml::{Element, Name};
-use crate::{Error, Position};
+use crate::store::load::xml::{Element, Name, Reader};
+use crate::{Error, ErrorKind, Position, Result};
 
 const OWL: &str = "http://www.w3.org/2002/07/owl#";
 const OWL_XML: &str = "OWL/XML, which is not RDF/XML; save the ontology as RDF/XML or Turtle";
 
-pub(super) enum Root {
+enum Root {
     /// `rdf:RDF`.
     Rdf,
     /// A format that keeps its metadata in `rdf:RDF` elements: an XMP packet or an SVG picture.
@@ -16,7 +21,7 @@ pub(super) enum Root {
     Node,
 }
 
-pub(super) fn classify(root: &Element) -> Result<Root, Error> {
+fn classify(root: &Element) -> Result<Root> {
     let has = |attribute| root.attributes.iter().any(|(name, _)| name.qualified == attribute);
     let what = match (&*root.name.namespace, root.name.local()) {
         (RDF, "RDF") => return Ok(Root::Rdf),
@@ -40,7 +45,7 @@ pub(super) fn classify(root: &Element) -> Result<Root, Error> {
 
 /// Refuses a child of the root that shows an anonymous ontology in OWL/XML. There the children are
 /// capitalised, as no property of OWL is.
-pub(super) fn check_child(root: &Name, child: &Name, position: Position) -> Result<(), Error> {
+pub(super) fn check_child(root: &Name, child: &Name, position: Position) -> Result<()> {
     let is_axiom = child.within(OWL).is_some_and(|local| local.starts_with(char::is_uppercase));
     if is_axiom && root.within(OWL) == Some("Ontology") {
         return Err(Error::syntax(position, format!("this is {OWL_XML}")));
@@ -48,10 +53,72 @@ pub(super) fn check_child(root: &Name, child: &Name, position: Position) -> Resu
     Ok(())
 }
 
-pub(super) fn not_rdf(root: &Element) -> String {
+fn not_rdf(root: &Element) -> String {
     format!("XML whose root is <{}>, with no mention of RDF's namespace, is not RDF/XML", root.name)
 }
 
 pub(super) fn mentions_rdf(element: &Element) -> bool {
     element.declarations.iter().any(|(_, namespace)| &**namespace == RDF)
+}
+
+/// Whether XML that starts so is RDF/XML or XMP. A picture that has some metadata is not.
+pub(in crate::store::load) fn is_rdf(start: &[u8]) -> bool {
+    Reader::open(start).is_ok_and(|(_, root)| match classify(&root) {
+        Ok(Root::Rdf) => true,
+        Ok(Root::Wrapper) => root.name.local() != "svg",
+        Ok(Root::Node) => {
+            root.attributes.iter().any(|(name, _)| name.within(RDF).is_some())
+                || root.name.within(RDF).is_some()
+        }
+        Err(_) => false,
+    })
+}
+
+impl<R: Read> Parser<'_, '_, R> {
+    pub(super) fn root(&mut self, root: &Element, scope: &Scope) -> Result<()> {
+        match classify(root)? {
+            Root::Rdf => self.nodes(root, scope),
+            Root::Wrapper => self.wrapper(root, scope),
+            Root::Node => self.lone_node(root, scope),
+        }
+    }
+
+    /// Reads each `rdf:RDF` within an element of another format.
+    fn wrapper(&mut self, root: &Element, outer: &Scope) -> Result<()> {
+        let mut scopes =
+            vec![self.terms.scope(outer, &Attributes::inherited(root), root.position)?];
+        let mut has_rdf = false;
+        while let Some(scope) = scopes.last() {
+            match self.text_and_child(&mut String::new())? {
+                Some(child) if child.name.within(RDF) == Some("RDF") => {
+                    has_rdf = true;
+                    self.nodes(&child, scope)?;
+                }
+                Some(child) => {
+                    scopes.push(self.terms.scope(
+                        scope,
+                        &Attributes::inherited(&child),
+                        child.position,
+                    )?);
+                }
+                None => _ = scopes.pop(),
+            }
+        }
+        if has_rdf {
+            Ok(())
+        } else {
+            Err(fault(root, "holds no rdf:RDF element, so this file has no RDF"))
+        }
+    }
+
+    /// Much XML that was never meant as RDF happens to fit the grammar. So the document must name
+    /// RDF's namespace somewhere, or its root's namespace must end as a vocabulary's does.
+    fn lone_node(&mut self, root: &Element, outer: &Scope) -> Result<()> {
+        match self.node(root, outer) {
+            Err(error) if self.mentions_rdf || error.kind() != ErrorKind::Syntax => Err(error),
+            Err(error) => Err(error.within(not_rdf(root))),
+            Ok(_) if self.mentions_rdf || root.name.namespace.ends_with(['#', '/']) => Ok(()),
+            Ok(_) => Err(Error::syntax(root.position, not_rdf(root))),
+        }
+    }
 }
