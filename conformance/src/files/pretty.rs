@@ -42,6 +42,7 @@ two""" ;
         :seen "2020-01-01"^^xsd:date ;
         :shelf _:LABEL
     ] ;
+    :rank "07"^^xsd:integer ;
     :tag "a",
         "b"@en .
 

@@ -79,7 +79,9 @@ impl Spelling {
                 self.push_quoted(out, node.text);
                 out.extend(["@", node.tag]);
             }
-            Kind::Typed if is_bare_literal(node) => out.push_str(node.text),
+            Kind::Typed if is_bare_literal(node) && !is_padded(node.text) => {
+                out.push_str(node.text)
+            }
             Kind::Typed => {
                 self.push_quoted(out, node.text);
                 out.push_str("^^");
@@ -128,6 +130,12 @@ impl Spelling {
         }
         out.extend([&text[written..], quotes]);
     }
+}
+
+/// Whether a number is spelled like `+1`, `07`, `.5` or `-0`. Some parsers tidy those unless quoted.
+fn is_padded(number: &str) -> bool {
+    let digits = number.strip_prefix('-').unwrap_or(number);
+    number == "-0" || matches!(digits.as_bytes(), [b'+' | b'.', ..] | [b'0', b'0'..=b'9', ..])
 }
 
 fn declaration((name, namespace): (&String, &String)) -> String {
