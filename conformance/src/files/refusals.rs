@@ -31,11 +31,14 @@ pub fn every_truncation_is_an_error(site: &Site) -> Outcome {
     Ok(())
 }
 
+/// A file's name, its first stream, what may stand between two, and its second.
+type Sample = (&'static str, &'static [u8], &'static [u8], &'static [u8]);
+
 pub fn compressed_streams_are_read_whole_or_not_at_all(site: &Site) -> Outcome {
     let store = site.open()?;
     let skippable = b"\x50\x2a\x4d\x18\x02\0\0\0ab";
     // Each holds one line of N-Triples, packed by the format's own tool.
-    let samples: [(&str, &[u8], &[u8], &[u8]); 4] = [
+    let samples: [Sample; 4] = [
         ("a.nt.gz", include_bytes!("packed/one.gz"), b"", include_bytes!("packed/two.gz")),
         ("a.nt.bz2", include_bytes!("packed/one.bz2"), b"", include_bytes!("packed/two.bz2")),
         ("a.nt.xz", include_bytes!("packed/one.xz"), &[0; 4], include_bytes!("packed/two.xz")),
