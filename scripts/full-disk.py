@@ -124,8 +124,7 @@ def fault_of(code: int, messages: str, state: State, before: State, after: State
     if code != 1 or "error: " not in messages or "panicked" in messages:
         return f"it ended with {code}: {messages.strip()[:300]}"
     for name in ["store", "new"]:
-        # An update makes its store before it runs.
-        if state[name] not in (before[name], after[name]) and (before[name] or state[name]):
+        if state[name] not in (before[name], after[name]):
             return f"it failed, and left `{name}` damaged or half changed: {(state[name] or [''])[-1][:200]}"
     return None
 

@@ -32,7 +32,7 @@ pub(crate) enum Published {
 }
 
 /// The folder that `path` is in.
-pub(crate) fn folder_of(path: &Path) -> &Path {
+fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -71,6 +71,21 @@ impl Draft {
             original: original.and_then(|original| original.path()?.metadata().ok()),
             _folder: folder,
         })
+    }
+
+    /// A draft, if `location` is a path with nothing at it.
+    pub(crate) fn unless_taken(
+        location: &Location,
+        original: Option<&Location>,
+    ) -> Result<Option<Self>> {
+        let is_free = |path: &&Path| {
+            folder_of(path).is_dir()
+                && path.file_name().is_some()
+                && path.symlink_metadata().is_err()
+                // SQLite discards a deleted database's log only when it makes the new one itself.
+                && log_beside(path).is_none()
+        };
+        location.path().filter(is_free).map(|path| Self::new(location, path, original)).transpose()
     }
 
     /// Gives the closed draft its name, unless that would replace something.

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use clap::Args;
 use rdfshelf::model::{NamedNode, Term};
-use rdfshelf::storage::Interrupt;
+use rdfshelf::storage::{Backend, Interrupt};
 use rdfshelf::{
     Document, Error, ErrorKind, Location, Options, QueryOptions, QueryParser, QueryResults,
     RdfFormat, Result, ResultFormat, Store,
 };
 
+use crate::draft::{Draft, Published};
 use crate::options::{Creating, StoreArguments, given, mebibytes, seconds};
 use crate::{table, terminal};
 
@@ -120,7 +121,7 @@ fn pointing(error: Error, text: &str) -> Error {
 impl Request {
     fn text(&self) -> Result<String> {
         match (&self.file, self.text.as_deref()) {
-            (Some(path), _) if path != "-" => Document::file(path)?.into_text(),
+            (Some(path), _) if path.as_os_str() != "-" => Document::file(path)?.into_text(),
             (None, Some(text)) if text != "-" => Ok(text.to_owned()),
             _ => Document::reader("standard input", io::stdin()).into_text(),
         }
@@ -148,7 +149,7 @@ impl Request {
 
 #[derive(Args)]
 pub(crate) struct Query {
-    /// table, json, xml, csv or tsv; for triples ttl, nt, rdf or jsonld [default: table and ttl on
+    /// table, json, xml, csv, tsv or xlsx; for triples ttl, nt, rdf or jsonld [default: table and ttl on
     /// a terminal, otherwise tsv and nt]
     #[arg(long, value_parser = format)]
     format: Option<Format>,
@@ -178,6 +179,12 @@ fn format(name: &str) -> Result<Format> {
 
 impl Query {
     pub(crate) fn run(self) -> Result<()> {
+        if matches!(self.format, Some(Format::Other(ResultFormat::Xlsx)))
+            && io::stdout().is_terminal()
+        {
+            let message = "a workbook is not text; send it to a file: > results.xlsx";
+            return Err(Error::new(ErrorKind::Invalid, message));
+        }
         let request = &self.request;
         let text = request.text()?;
         let _deadline = request.timeout.map(Interrupt::after);
@@ -259,6 +266,7 @@ impl Update {
     pub(crate) fn run(self) -> Result<()> {
         let request = &self.request;
         let (text, opening) = (request.text()?, self.creating.apply(request.store.options()?));
+        let _deadline = request.timeout.map(Interrupt::after);
         let checked = |parser: &QueryParser, text: &str| {
             let bind = |update: rdfshelf::Update, (name, value): &(String, Term)| {
                 update.bind(name, value.clone())
@@ -267,17 +275,6 @@ impl Update {
             update.check().map(|()| update)
         };
         let parse = |store: &Store| request.parse(&text, known_prefixes(store)?, checked);
-        let store = match opening
-            .clone()
-            .create(request.store.has_mapping())
-            .open(request.store.location())
-        {
-            // A text with a mistake in it creates nothing.
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotAStore) => {
-                parse(&Store::in_memory()?).and_then(|_| opening.open(request.store.location()))?
-            }
-            store => store?,
-        };
         let refuse = |iri: &str| {
             Err(Error::new(
                 ErrorKind::Invalid,
@@ -286,6 +283,28 @@ impl Update {
         };
         let options =
             request.options()?.allow_load(if self.allow_files { open_file } else { refuse });
-        store.update(parse(&store)?.with_options(options))
+        let run = |store: Store| {
+            store.update(parse(&store)?.with_options(options.clone()))?;
+            store.close()
+        };
+        let location = request.store.location();
+        match opening.clone().create(request.store.has_mapping()).open(&location) {
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotAStore) => {}
+            store => return run(store?),
+        }
+
+        // An update that fails creates nothing.
+        let update = parse(&Store::in_memory()?)?.with_options(options.clone());
+        let create = |backend: &dyn Backend| {
+            let (store, ()) = opening.open_and_write(backend, |txn| txn.update(update.clone()))?;
+            store.close()
+        };
+        if let Some(draft) = Draft::unless_taken(&location, None)? {
+            create(&draft)?;
+            if draft.publish()? == Published::Yes {
+                return Ok(());
+            }
+        }
+        create(&location)
     }
 }

@@ -51,7 +51,7 @@ pub(crate) enum Choice {
 
 impl Choice {
     pub(crate) fn read(argument: &Path) -> Result<Self> {
-        if argument == "auto" {
+        if argument.as_os_str() == "auto" {
             return Ok(Self::Advised);
         }
         Schema::read(Document::file(argument)?).map(Self::Given)
@@ -78,7 +78,8 @@ impl Advise {
         let path = &self.source.store;
         let for_file = || Advice::for_documents(self.reading.document(path)?);
         // To see whether a pipe holds a store would use up its start.
-        if path == "-" || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir()) {
+        if path.as_os_str() == "-" || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
+        {
             return for_file();
         }
         match self.source.open_to_read() {

@@ -60,15 +60,9 @@ impl Target {
             );
             return Err(Error::new(ErrorKind::Invalid, message));
         }
-        let is_new = draft::folder_of(path).is_dir()
-            && path.file_name().is_some()
-            && path.symlink_metadata().is_err();
-        // SQLite discards a deleted database's log only when it makes the new one itself.
-        if !is_new || draft::log_beside(path).is_some() {
+        let Some(draft) = Draft::unless_taken(&self.location, self.original.as_ref())? else {
             return self.add_in_place(work);
-        }
-
-        let draft = Draft::new(&self.location, path, self.original.as_ref())?;
+        };
         let (store, mut loaded) = self.options.open_and_write(&draft, work)?;
         store.close()?;
         if draft.publish()? == Published::NameTaken {

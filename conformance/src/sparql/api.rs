@@ -121,8 +121,9 @@ pub fn a_service_is_another_store(site: &Site) -> Outcome {
 pub fn nothing_outside_is_read_unless_allowed(site: &Site) -> Outcome {
     let (store, file) = (site.open()?, tempfile::NamedTempFile::new()?);
     std::fs::write(&file, "<urn:s> <urn:p> 1 .")?;
+    let path = file.path().to_string_lossy().replace('\\', "/").replace(' ', "%20");
     assert_fails(
-        store.update(&format!("LOAD <file://{}>", file.path().display())),
+        store.update(&format!("LOAD <file:///{}>", path.trim_start_matches('/'))),
         ErrorKind::Invalid,
         "not allowed",
     );

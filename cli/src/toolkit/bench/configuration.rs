@@ -38,7 +38,8 @@ pub(super) struct NamedSchema {
 
 impl NamedSchema {
     pub(super) fn read(argument: &Path) -> Result<Self> {
-        let choice = (argument != "none").then(|| Choice::read(argument)).transpose()?;
+        let choice =
+            (argument.as_os_str() != "none").then(|| Choice::read(argument)).transpose()?;
         Ok(Self { name: argument.display().to_string(), choice })
     }
 }

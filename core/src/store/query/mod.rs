@@ -1,7 +1,7 @@
 //! Queries and updates.
 
+mod formats;
 mod job;
-mod json;
 mod options;
 mod parser;
 mod results;
@@ -11,11 +11,12 @@ mod waits;
 use std::fmt;
 use std::sync::Arc;
 
+pub use formats::ResultFormat;
 use job::{Job, OnWarning};
 pub use options::{CancelToken, QueryOptions};
 use oxrdf::{Term, Variable};
 pub use parser::{Aggregate, QueryParser};
-pub use results::{QueryResults, QueryTriples, ResultFormat, Solutions};
+pub use results::{QueryResults, QueryTriples, Solutions};
 pub use sparesults::QuerySolution as Solution;
 pub use update::Update;
 
