@@ -184,7 +184,7 @@ impl Response {
 
 #[test]
 fn warnings_come_as_headers() {
-    let server = Server::start(&[]);
+    let server = Server::start(&["--writable"]);
     let slips = r"BIND(<urn:é>(1) AS ?a) BIND(REGEX('a', STR('(\r\n')) AS ?b)";
     // The longer answer streams.
     for digits in [0, 5] {

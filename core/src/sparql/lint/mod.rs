@@ -75,13 +75,13 @@ impl Linter {
     }
 
     /// A `SERVICE` numbers its variables afresh. Gives what to go back to.
-    pub(crate) fn enter_service(&mut self) -> Box<Comparisons> {
-        Box::new(mem::take(&mut self.comparisons))
+    pub(crate) fn enter_service(&mut self) -> Comparisons {
+        mem::take(&mut self.comparisons)
     }
 
-    pub(crate) fn leave_service(&mut self, outer: Box<Comparisons>, remote: &Builder<'_>) {
+    pub(crate) fn leave_service(&mut self, outer: Comparisons, remote: &Builder<'_>) {
         self.end_query(remote);
-        self.comparisons = *outer;
+        self.comparisons = outer;
     }
 
     /// Ends a query, or an operation of an update.

@@ -31,9 +31,9 @@ impl Parser<'_> {
     /// From `SELECT` to the last column.
     pub(super) fn projection(&mut self) -> Result<Projection> {
         self.expect(Keyword::Select)?;
-        let mut projection = Projection::default();
         // `REDUCED` allows leaving out repeats, and does not ask for it.
-        projection.distinct = !self.eat(Keyword::Reduced) && self.eat(Keyword::Distinct);
+        let distinct = !self.eat(Keyword::Reduced) && self.eat(Keyword::Distinct);
+        let mut projection = Projection { distinct, ..Projection::default() };
         if self.eat(Symbol::Star) {
             projection.star = Some(self.at - 1);
             return Ok(projection);
