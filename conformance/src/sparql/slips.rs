@@ -12,7 +12,7 @@ use crate::{Outcome, Site};
 const DATA: &str = ":a :note 'x'@en-GB ; :pattern '(' ; :flags 'z' ; :replacement '$' .";
 
 /// Expressions of `?n`, and what is said of each.
-const SLIPS: [(&str, &str); 21] = [
+const SLIPS: [(&str, &str); 32] = [
     (":shout(?n)", "there is no function <http://e/shout>"),
     ("IF(true, ?n, COALESCE(:shout()))", "there is no function"),
     ("EXISTS { { SELECT ?s {} ORDER BY :shout(?s) } }", "there is no function"),
@@ -34,17 +34,41 @@ const SLIPS: [(&str, &str); 21] = [
     ("REGEX(LANG(?n), '^en-GB$')", "never matches"),
     ("EXISTS { FILTER(?l = 'en-GB') BIND(LANG(?n) AS ?l) }", "never matches"),
     ("EXISTS { VALUES ?l { 'de' 'en-GB' } FILTER(LANG(?n) = ?l) }", "never matches"),
+    ("EXISTS { BIND(LANG(?n) AS ?l) VALUES ?l { 'de' 'en-GB' } }", "never matches"),
+    (
+        "EXISTS { { BIND(LANG(?n) AS ?l) } UNION { BIND(LANG(?flags) AS ?l) } FILTER(?l = 'EN') }",
+        "never matches",
+    ),
+    ("xsd:string(LANG(?n)) = STR('en-GB')", "never matches"),
+    ("COALESCE(LANG(?n), '') != 'en-GB'", "never matches"),
+    ("STRAFTER(LANG(?n), '-') = 'GB'", r#"never matches "GB""#),
+    ("SUBSTR(LANG(?n), 1, 2) = 'EN'", r#"never matches "EN""#),
+    ("REGEX(LANG(?n), '^(de|en-GB)$')", r#"never matches "en-GB""#),
+    ("REGEX(?n, '^[[:alpha:]]+$')", "XPath has no [:name:]"),
+    ("REGEX(?n, '[a-z&&[^b]]')", "XPath has no &&"),
+    ("STRLANG(STR(?n), 'en_GB')", "STRLANG takes a language tag"),
+    ("STRDT(STR(?n), 'xsd:token')", "STRDT takes the IRI of a datatype"),
 ];
 
 /// The same for those that only a run can find.
-const LATE_SLIPS: [(&str, &str); 4] = [
+const LATE_SLIPS: [(&str, &str); 7] = [
+    ("REPLACE(?n, ?n, '')", "a regular expression must be a plain string"),
+    ("REPLACE(?n, 'x', ?n)", "a replacement must be a plain string"),
+    ("REGEX(?n, 'x', ?s)", "the flags of a regular expression must be a plain string"),
     ("REPLACE(?n, ?pattern, '')", r#"the regular expression "(" is malformed"#),
     ("REGEX(?n, 'x', ?flags)", "'z' is not among the flags"),
     ("REPLACE(?n, 'x', ?replacement)", r#"the replacement "$" is malformed"#),
     ("EXISTS { SERVICE :near { FILTER(REGEX('x', CONCAT('*', '['))) } }", "is malformed"),
 ];
 
-const SOUND: [&str; 8] = [
+const SOUND: [&str; 15] = [
+    "LANG(?n) = 'en-GB' || LANGMATCHES(LANG(?n), 'en-gb')",
+    "LANG(?n) = 'en-GB' || LANG(?n) = LCASE('en-GB')",
+    "COALESCE(LANG(?n), 'NONE') = 'NONE'",
+    "REGEX(LANG(?n), '^en-(GB|gb)$') && REGEX(LANG(?n), '(?i)en-US')",
+    "EXISTS { { BIND(LANG(?n) AS ?l) } UNION { VALUES ?l { 'Z' } } FILTER(?l = 'Z') }",
+    "REGEX(?n, '[[]x[:&[]')",
+    "STRLANG(STR(?n), 'en-GB') = STRDT('x', xsd:token)",
     "xsd:string(?n)",
     "REPLACE(?n, '(', '$', 'q')",
     "LANG(?n) = 'en-gb'",

@@ -5,26 +5,25 @@
 
 use foldhash::{HashMap, HashSet};
 use oxrdf::Term;
+use oxrdf::vocab::xsd;
 
 use super::Warning;
 use crate::Position;
 use crate::codec::Kind;
 use crate::error::excerpt;
-use crate::sparql::algebra::{
-    Builder, Constant, Expression, Function, Operator, Term as Operand, Values, Var, Vars,
-};
+use crate::sparql::algebra::{Builder, Constant, Expression, Function, Operator, Values, Var};
 
 /// What a query has compared so far. Which of its variables hold a tag is known only at its end.
 #[derive(Default)]
 pub(crate) struct Comparisons {
-    tests: Vec<(usize, Subject, Operand)>,
-    /// The variables that are assigned a tag.
-    tags: Vars,
+    tests: Vec<(usize, Subject, Other)>,
+    /// For each variable that is assigned a tag, how many places give it nothing but tags.
+    tags: HashMap<Var, usize>,
     /// The constants that `BIND` and `VALUES` give to variables.
     given: HashMap<Var, Vec<Constant>>,
 }
 
-/// The side of a comparison that may be a term's tag.
+/// The side of a comparison that may be a term's tag, or a part of one.
 #[derive(Clone, Copy)]
 enum Subject {
     Tag,
@@ -32,93 +31,137 @@ enum Subject {
 }
 
 impl Subject {
-    fn of(expression: &Expression) -> Option<Self> {
-        match expression {
-            Expression::Var(var) => Some(Self::Var(*var)),
-            Expression::Call(Function::Lang, _) => Some(Self::Tag),
-            Expression::Call(Function::Str | Function::LCase, inner) => Self::of(inner.first()?),
+    fn of(expression: &Expression, query: &Builder<'_>) -> Option<Self> {
+        use Function::{LCase, Lang, StrAfter, StrBefore, SubStr};
+        let has_no_capital = |fallback| {
+            text_of(fallback, query).is_some_and(|text| !text.contains(char::is_uppercase))
+        };
+        match (expression, expression.operands()) {
+            (Expression::Var(var), _) => Some(Self::Var(*var)),
+            (Expression::Call(Lang, _), _) => Some(Self::Tag),
+            (Expression::Call(LCase | SubStr | StrBefore | StrAfter, _), [whole, ..]) => {
+                Self::of(whole, query)
+            }
+            (Expression::Call(function, _), [inner]) if keeps_text(function) => {
+                Self::of(inner, query)
+            }
+            (Expression::Apply(Operator::Coalesce, _), [first, fallbacks @ ..])
+                if fallbacks.iter().all(has_no_capital) =>
+            {
+                Self::of(first, query)
+            }
             _ => None,
+        }
+    }
+}
+
+/// What a [`Subject`] is compared with.
+enum Other {
+    Var(Var),
+    Text(String),
+}
+
+impl Other {
+    fn of(expression: &Expression, query: &Builder<'_>) -> Option<Self> {
+        match (expression, expression.operands()) {
+            (Expression::Var(var), _) => Some(Self::Var(*var)),
+            (Expression::Call(function, _), [inner]) if keeps_text(function) => {
+                Self::of(inner, query)
+            }
+            (Expression::Call(Function::LCase, _), [inner]) => {
+                Some(Self::Text(excerpt(text_of(inner, query)?).to_lowercase()))
+            }
+            _ => Some(Self::Text(excerpt(text_of(expression, query)?))),
         }
     }
 }
 
 impl Comparisons {
     pub(super) fn note(&mut self, offset: usize, expression: &Expression, query: &Builder<'_>) {
-        use Function::{Contains, Regex, StrEnds, StrStarts};
-        let mut compare = |tag: &Expression, other: &Expression| {
-            let operand = match *other {
-                Expression::Var(var) => Operand::Var(var),
-                Expression::Constant(constant) if is_string(constant, query) => {
-                    Operand::Constant(constant)
-                }
-                _ => return,
-            };
-            self.tests.extend(Subject::of(tag).map(|subject| (offset, subject, operand)));
+        use Function::{Contains, LangMatches, Regex, StrEnds, StrStarts};
+        let subject = |expression| Subject::of(expression, query);
+        let mut compare = |subject: Option<Subject>, other: &Expression| {
+            let test = subject.and_then(|it| Some((offset, it, Other::of(other, query)?)));
+            self.tests.extend(test);
         };
         match (expression, expression.operands()) {
             (
                 Expression::Apply(Operator::Equal | Operator::SameTerm | Operator::In, _),
                 [first, others @ ..],
             ) => {
+                let first_subject = subject(first);
                 for other in others {
-                    compare(first, other);
-                    compare(other, first);
+                    compare(first_subject, other);
+                    compare(subject(other), first);
                 }
             }
             (Expression::Call(StrStarts | StrEnds | Contains, _), [tag, part]) => {
-                compare(tag, part)
+                compare(subject(tag), part)
             }
-            (Expression::Call(Regex, _), [tag, pattern @ Expression::Constant(constant)])
-                if is_plain_pattern(query.node(*constant).text) =>
+            // It ignores case, so it is never a mistake, but it can name the lower-case tag.
+            (Expression::Call(LangMatches, _), [tag, range])
+                if text_of(range, query).is_some_and(|it| !it.contains(char::is_uppercase)) =>
             {
-                compare(tag, pattern);
+                compare(subject(tag), range)
+            }
+            (Expression::Call(Regex, _), [tag, pattern]) => {
+                let Some((tag, pattern)) = subject(tag).zip(text_of(pattern, query)) else {
+                    return;
+                };
+                let tests = words(pattern).map(|word| (offset, tag, Other::Text(excerpt(word))));
+                self.tests.extend(tests);
             }
             _ => {}
         }
     }
 
-    pub(super) fn assign(&mut self, var: Var, expression: &Expression) {
+    pub(super) fn assign(&mut self, var: Var, expression: &Expression, query: &Builder<'_>) {
         if let Expression::Constant(constant) = *expression {
             self.given.entry(var).or_default().push(constant);
-        } else if Subject::of(expression).is_some_and(|subject| self.is_tag(subject)) {
-            self.tags.insert(var);
+        } else if Subject::of(expression, query).is_some_and(|it| self.is_tag(it, query)) {
+            *self.tags.entry(var).or_default() += 1;
         }
     }
 
-    pub(super) fn list(&mut self, values: &Values, query: &Builder<'_>) {
+    pub(super) fn list(&mut self, offset: usize, values: &Values, query: &Builder<'_>) {
         for (&var, cell) in values.columns.iter().cycle().zip(&values.cells) {
             if let Some(constant) = cell.filter(|&constant| is_string(constant, query)) {
                 self.given.entry(var).or_default().push(constant);
             }
         }
+        // To join a list with a tag is to compare them.
+        for &var in &values.columns {
+            if query.in_scope.contains(var) && self.is_tag(Subject::Var(var), query) {
+                self.tests.push((offset, Subject::Tag, Other::Var(var)));
+                *self.tags.entry(var).or_default() += 1;
+            }
+        }
     }
 
-    fn is_tag(&self, subject: Subject) -> bool {
+    fn is_tag(&self, subject: Subject, query: &Builder<'_>) -> bool {
         match subject {
             Subject::Tag => true,
-            Subject::Var(var) => self.tags.contains(var),
+            // Another place could bind the variable to any string.
+            Subject::Var(var) => self.tags.get(&var) == Some(&query.places_that_bind(var)),
         }
     }
 
     /// What tags are tested against, if anything.
     pub(super) fn resolve(mut self, query: &Builder<'_>) -> Option<LanguageTests<usize>> {
         let mut tests = Vec::new();
-        for (offset, subject, operand) in std::mem::take(&mut self.tests) {
-            // Another place could bind the variable to any string.
-            if !self.is_tag(subject)
-                || matches!(subject, Subject::Var(it) if query.is_bound_again(it))
-            {
+        for (offset, subject, other) in std::mem::take(&mut self.tests) {
+            if !self.is_tag(subject, query) {
                 continue;
             }
-            let constants = match operand {
-                Operand::Constant(constant) => vec![constant],
-                Operand::Var(var) => {
+            match other {
+                Other::Text(text) => tests.push((offset, Wanted::Written(text))),
+                Other::Var(var) => {
                     tests.push((offset, Wanted::Parameter(query.name(var).to_owned())));
-                    self.given.remove(&var).unwrap_or_default()
+                    let given = self.given.remove(&var).unwrap_or_default();
+                    for constant in given.into_iter().filter(|&it| is_string(it, query)) {
+                        tests.push((offset, Wanted::Written(excerpt(query.node(constant).text))));
+                    }
                 }
-            };
-            for constant in constants.into_iter().filter(|&constant| is_string(constant, query)) {
-                tests.push((offset, Wanted::Written(excerpt(query.node(constant).text))));
             }
         }
         (!tests.is_empty()).then_some(LanguageTests(tests))
@@ -129,9 +172,23 @@ fn is_string(constant: Constant, query: &Builder<'_>) -> bool {
     query.node(constant).kind == Kind::String
 }
 
-/// Whether a regular expression matches only its own letters.
-fn is_plain_pattern(pattern: &str) -> bool {
-    pattern.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-^$".contains(&byte))
+/// The text of a constant that is a plain string.
+fn text_of<'a>(expression: &Expression, query: &'a Builder<'_>) -> Option<&'a str> {
+    let &Expression::Constant(constant) = expression else { return None };
+    is_string(constant, query).then(|| query.node(constant).text)
+}
+
+/// Whether it gives a string back as it is.
+fn keeps_text(function: &Function) -> bool {
+    *function == Function::Str || matches!(function, Function::Custom(iri) if *iri == xsd::STRING)
+}
+
+/// The words of a regular expression that has only words, anchors and alternatives.
+fn words(pattern: &str) -> impl Iterator<Item = &str> {
+    const SIGNS: [char; 5] = ['^', '$', '(', '|', ')'];
+    let is_plain =
+        pattern.chars().all(|it| it.is_ascii_alphanumeric() || it == '-' || SIGNS.contains(&it));
+    pattern.split(SIGNS).filter(move |word| is_plain && !word.is_empty())
 }
 
 /// What one query or operation tests tags against, each with its place.

@@ -5,6 +5,7 @@
 //! The parser shows each call and comparison to a [`Linter`]. What it finds is a [`Warning`] of a query,
 //! and a reason to refuse an update.
 
+mod arguments;
 mod language;
 mod warning;
 
@@ -16,10 +17,8 @@ use language::{Comparisons, LanguageTests};
 use oxrdf::Term;
 pub use warning::Warning;
 
-use super::algebra::{Builder, Expression, Function, Values, Var};
-use super::value;
-use crate::codec::Kind;
-use crate::{ErrorKind, Position};
+use super::algebra::{Builder, Expression, Values, Var};
+use crate::Position;
 
 /// More than this many would not be read.
 pub(crate) const MOST_WARNINGS: usize = 20;
@@ -56,22 +55,18 @@ impl Linter {
         query: &Builder<'_>,
     ) {
         self.comparisons.note(offset, expression, query);
-        let (pattern, replacement, flags) = match expression {
-            Expression::Call(Function::Regex, all) => (all.get(1), None, all.get(2)),
-            Expression::Call(Function::Replace, all) => (all.get(1), all.get(2), all.get(3)),
-            _ => return,
-        };
-        if let Err(message) = check_pattern(pattern, replacement, flags, query) {
+        if let Err(message) = arguments::check(expression, query) {
             self.report(offset, message);
         }
     }
 
-    pub(crate) fn assignment(&mut self, var: Var, expression: &Expression) {
-        self.comparisons.assign(var, expression);
+    pub(crate) fn assignment(&mut self, var: Var, expression: &Expression, query: &Builder<'_>) {
+        self.comparisons.assign(var, expression, query);
     }
 
-    pub(crate) fn values(&mut self, values: &Values, query: &Builder<'_>) {
-        self.comparisons.list(values, query);
+    /// Looks at a `VALUES`, before it brings its variables into scope.
+    pub(crate) fn values(&mut self, offset: usize, values: &Values, query: &Builder<'_>) {
+        self.comparisons.list(offset, values, query);
     }
 
     /// A `SERVICE` numbers its variables afresh. Gives what to go back to.
@@ -114,35 +109,6 @@ impl Lints {
         warnings.retain(|warning| seen.insert(warning.message().to_owned()));
         warnings.truncate(MOST_WARNINGS);
         warnings
-    }
-}
-
-/// Checks those arguments of `REGEX` or `REPLACE` that are constants. The run checks the others.
-fn check_pattern(
-    pattern: Option<&Expression>,
-    replacement: Option<&Expression>,
-    flags: Option<&Expression>,
-    query: &Builder<'_>,
-) -> Result<(), String> {
-    let constant = |argument: Option<&Expression>, role: &str| match argument {
-        Some(&Expression::Constant(constant)) => match query.node(constant) {
-            node if node.kind == Kind::String => Ok(Some(node.text)),
-            node => Err(format!("{role} must be a plain string, and {node} is not")),
-        },
-        _ => Ok(None),
-    };
-    let source = constant(pattern, "a regular expression")?;
-    let replacement = constant(replacement, "a replacement")?;
-    let letters = match (flags, constant(flags, "the flags of a regular expression")?) {
-        (None, _) => "",
-        (_, Some(letters)) => letters,
-        // Any text is valid under the flag `q`.
-        (Some(_), None) => return Ok(()),
-    };
-    match value::check_pattern(source.unwrap_or_default(), letters, replacement) {
-        // One that is too large fails the run.
-        Err(error) if error.kind() == ErrorKind::Invalid => Err(error.to_string()),
-        _ => Ok(()),
     }
 }
 

@@ -240,16 +240,16 @@ impl Parser<'_> {
     }
 
     pub(super) fn extend(&mut self, var: Var, expression: Expression, sequence: &mut Sequence) {
-        self.linter.assignment(var, &expression);
+        self.linter.assignment(var, &expression, &self.builder);
         self.builder.bind(var);
         sequence.push(Element::Extend(var, expression));
     }
 
     /// What follows `VALUES`.
     pub(super) fn values(&mut self, sequence: &mut Sequence) -> Result<()> {
+        let offset = self.offset(self.at - 1);
         let has_rows = !self.sees(Kind::Variable);
         let columns = if has_rows { self.values_columns()? } else { vec![self.variable()?] };
-        columns.iter().for_each(|&var| self.builder.bind(var));
         let mut values = Values { columns, rows: 0, cells: Vec::new() };
         self.expect(Symbol::OpenBrace)?;
         while !self.eat(Symbol::CloseBrace) {
@@ -260,7 +260,8 @@ impl Parser<'_> {
             }
             values.rows += 1;
         }
-        self.linter.values(&values, &self.builder);
+        self.linter.values(offset, &values, &self.builder);
+        values.columns.iter().for_each(|&var| self.builder.bind(var));
         self.builder.join_leaf(algebra::Kind::Values(values), sequence)
     }
 

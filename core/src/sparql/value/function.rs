@@ -9,7 +9,7 @@ use super::extension::Scalar;
 use super::faults::Faults;
 use super::moment::{Field, Zone};
 use super::number::Number;
-use super::pattern::{Dialect, Pattern, PatternCache};
+use super::pattern::{Dialect, Pattern, PatternCache, Role};
 use super::{Environment, Value, rdql, strings};
 use crate::codec::{Kind, Node};
 use crate::sparql::algebra::Function as Name;
@@ -107,7 +107,8 @@ impl Function {
                 let node = text.stringy()?;
                 let Environment { patterns, faults, .. } = environment;
                 let pattern = source.pattern(Dialect::XPath, pattern, flags, patterns, faults)?;
-                let replaced = pattern.replace(node.text, replacement.simple()?);
+                let replacement = Role::Replacement.text(replacement, faults)?;
+                let replaced = pattern.replace(node.text, replacement);
                 Some(strings::like(node, &faults.unless_failed(replaced)?))
             }
             _ => None,
@@ -141,8 +142,9 @@ impl Source {
         match self {
             Self::Constant(pattern) => Some(pattern),
             Self::Arguments => {
-                let flags = flags.first().map_or(Some(""), Value::simple)?;
-                cache.get(dialect, pattern.simple()?, flags, |error| faults.report(error))
+                let pattern = Role::Pattern.text(pattern, faults)?;
+                let flags = flags.first().map_or(Some(""), |it| Role::Flags.text(it, faults))?;
+                cache.get(dialect, pattern, flags, |error| faults.report(error))
             }
         }
     }

@@ -39,7 +39,7 @@ pub(crate) use function::{Function, is_deterministic, is_known_function};
 use moment::{Calendar, Moment};
 use number::Number;
 use oxrdf::vocab::xsd;
-pub(crate) use pattern::check_pattern;
+pub(crate) use pattern::{Role, check_pattern};
 
 use crate::codec::{Kind, Node, SharedNode, integer_bounds};
 

@@ -39,6 +39,8 @@ pub(crate) struct Builder<'a> {
     /// The variables that something binds, and those that several things do.
     bound: Vars,
     bound_again: Vars,
+    /// For each variable, how many places bind it.
+    places: Vec<usize>,
     matched: Vars,
     predicates: Vec<Constant>,
     /// The active graph.
@@ -71,6 +73,7 @@ impl<'a> Builder<'a> {
             return Err(too_many(MAX_VARIABLES, "variables"));
         }
         self.names.push("");
+        self.places.push(0);
         Ok(Var(self.names.len() - 1))
     }
 
@@ -89,12 +92,13 @@ impl<'a> Builder<'a> {
         if self.bound.contains(var) {
             self.bound_again.insert(var);
         }
+        self.places[var.0] += 1;
         self.bound.insert(var);
         self.in_scope.insert(var);
     }
 
-    pub(crate) fn is_bound_again(&self, var: Var) -> bool {
-        self.bound_again.contains(var)
+    pub(crate) fn places_that_bind(&self, var: Var) -> usize {
+        self.places[var.0]
     }
 
     /// A variable at a place where it is matched against the store.

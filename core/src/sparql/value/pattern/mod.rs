@@ -22,6 +22,9 @@ use regex_automata::meta::Regex;
 use regex_syntax::ast::ErrorKind as SyntaxError;
 use regex_syntax::hir::Hir;
 
+use super::Value;
+use super::faults::Faults;
+use crate::codec::Node;
 use crate::error::excerpt;
 use crate::{Error, ErrorKind, Result};
 
@@ -38,6 +41,34 @@ pub(super) enum Dialect {
     XPath,
     /// RDQL's, which the regex crates read as it is.
     Perl,
+}
+
+/// An argument of `REGEX` or `REPLACE` that must be a plain string.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Role {
+    Pattern,
+    Replacement,
+    Flags,
+}
+
+impl Role {
+    /// Its text. Any other term is reported, as a malformed text would be.
+    #[inline]
+    pub(super) fn text<'a>(self, argument: &'a Value, faults: &mut Faults) -> Option<&'a str> {
+        let text = argument.simple().ok_or_else(|| self.refuse(argument.to_node().node()));
+        faults.unless_failed(text)
+    }
+
+    #[cold]
+    pub(crate) fn refuse(self, term: Node<'_>) -> Error {
+        let role = match self {
+            Self::Pattern => "a regular expression",
+            Self::Replacement => "a replacement",
+            Self::Flags => "the flags of a regular expression",
+        };
+        let shown = excerpt(&term.to_string());
+        Error::invalid(format!("{role} must be a plain string, and {shown} is not"))
+    }
 }
 
 /// A compiled regular expression.

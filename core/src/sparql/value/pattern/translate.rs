@@ -172,6 +172,7 @@ impl Translator<'_> {
         let unclosed = || Flaw::malformed("a [ is not closed");
         let mut class = Class { negated: self.rest.next_if_eq(&'^').is_some(), ..Class::default() };
         loop {
+            self.refuse_foreign_class()?;
             match self.rest.next().ok_or_else(unclosed)? {
                 ']' => break,
                 '-' if self.rest.next_if_eq(&'[').is_some() => {
@@ -192,6 +193,23 @@ impl Translator<'_> {
             return Err(Flaw::malformed("there is nothing between [ and ]"));
         }
         Ok(class)
+    }
+
+    /// XPath allows no bare `[` in a class. We take one as a character, but not where other dialects
+    /// mean a set by it: that would match something else without a word.
+    fn refuse_foreign_class(&self) -> Result<(), Flaw> {
+        let after = |start: &str| {
+            let mut ahead = self.rest.clone();
+            start.chars().all(|next| ahead.next() == Some(next)).then_some(ahead)
+        };
+        if after("&&[").is_some() {
+            return Err(Flaw::malformed("XPath has no &&; it subtracts, as in [a-z-[aeiou]]"));
+        }
+        let after_name = after("[:").map(|it| it.skip_while(char::is_ascii_lowercase).take(2));
+        if after_name.is_some_and(|end| end.eq([':', ']'])) {
+            return Err(Flaw::malformed(r"XPath has no [:name:]; write a set such as \p{L} or \d"));
+        }
+        Ok(())
     }
 
     /// Reads the member of a class that starts with `first`.

@@ -1,0 +1,69 @@
+//! Constant arguments with which a built-in function fails whatever the data.
+
+use oxilangtag::LanguageTag;
+
+use crate::ErrorKind;
+use crate::codec::{Kind, Node};
+use crate::error::excerpt;
+use crate::sparql::algebra::{Builder, Expression, Function};
+use crate::sparql::value::{self, Role};
+
+/// The error says what is wrong.
+pub(super) fn check(expression: &Expression, query: &Builder<'_>) -> Result<(), String> {
+    let Expression::Call(function, all) = expression else { return Ok(()) };
+    let second = constant(all.get(1), query);
+    match function {
+        Function::Regex => check_pattern(all.get(1), None, all.get(2), query),
+        Function::Replace => check_pattern(all.get(1), all.get(2), all.get(3), query),
+        Function::StrLang => second.map_or(Ok(()), check_language),
+        Function::StrDt => second.map_or(Ok(()), check_datatype),
+        _ => Ok(()),
+    }
+}
+
+fn constant<'a>(argument: Option<&Expression>, query: &'a Builder<'_>) -> Option<Node<'a>> {
+    let &Expression::Constant(constant) = argument? else { return None };
+    Some(query.node(constant))
+}
+
+fn check_language(tag: Node<'_>) -> Result<(), String> {
+    if tag.kind == Kind::String && LanguageTag::parse(tag.text).is_ok() {
+        return Ok(());
+    }
+    let shown = excerpt(&tag.to_string());
+    Err(format!("STRLANG takes a language tag such as \"en-GB\", and {shown} is none"))
+}
+
+fn check_datatype(datatype: Node<'_>) -> Result<(), String> {
+    if datatype.kind == Kind::Iri {
+        return Ok(());
+    }
+    let shown = excerpt(&datatype.to_string());
+    Err(format!("STRDT takes the IRI of a datatype, and {shown} is a literal"))
+}
+
+/// Checks those arguments of `REGEX` or `REPLACE` that are constants. The run checks the others.
+fn check_pattern(
+    pattern: Option<&Expression>,
+    replacement: Option<&Expression>,
+    flags: Option<&Expression>,
+    query: &Builder<'_>,
+) -> Result<(), String> {
+    let text = |argument, role: Role| match constant(argument, query) {
+        Some(node) if node.kind != Kind::String => Err(role.refuse(node).to_string()),
+        node => Ok(node.map(|node| node.text)),
+    };
+    let source = text(pattern, Role::Pattern)?;
+    let replacement = text(replacement, Role::Replacement)?;
+    let letters = match (flags, text(flags, Role::Flags)?) {
+        (None, _) => "",
+        (_, Some(letters)) => letters,
+        // Any text is valid under the flag `q`.
+        (Some(_), None) => return Ok(()),
+    };
+    match value::check_pattern(source.unwrap_or_default(), letters, replacement) {
+        // One that is too large fails the run.
+        Err(error) if error.kind() == ErrorKind::Invalid => Err(error.to_string()),
+        _ => Ok(()),
+    }
+}
