@@ -80,6 +80,8 @@ impl Parser<'_> {
             Kind::Flawed(Flaw::Word) if is_later && is_call => {
                 "this is SPARQL 1.2, which is not supported"
             }
+            Kind::Flawed(Flaw::Word) if text.eq_ignore_ascii_case("and") => "write && for `and`",
+            Kind::Flawed(Flaw::Word) if text.eq_ignore_ascii_case("or") => "write || for `or`",
             Kind::Flawed(Flaw::Word) => return Some(format!("did you mean {}?", nearest(text)?)),
             Kind::Flawed(Flaw::UnnamedVariable) => "a variable needs a name",
             Kind::Flawed(Flaw::Character) if text == "&" => "write && for `and`",
@@ -92,6 +94,7 @@ impl Parser<'_> {
             Kind::Iri if text.contains("&&") || text.starts_with("<?") => {
                 "this reads as an IRI: to compare, put a space after <"
             }
+            Kind::Iri if text == "<>" && self.follows(Kind::Variable) => "write != for `not equal`",
             Kind::Symbol(Symbol::Less) => {
                 "an IRI ends with >, and has no space and none of <\"{}|^`"
             }
