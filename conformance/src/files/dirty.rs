@@ -49,6 +49,24 @@ pub fn repairs_are_made_and_reported_in_every_format(site: &Site) -> Outcome {
     Ok(())
 }
 
+pub fn an_iri_with_angle_brackets_is_repaired(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let text = "<http://e/8<693::AID>3.0.CO;2-0> <http://e/p> <http://e/a->b> .\n\
+        <http://e/s><http://e/p><http://e/<a>>.\n\
+        <http://e/s> <http://e/p> <http://e/o>.#>\n";
+    let expected = expect(
+        "<http://e/8%3C693::AID%3E3.0.CO;2-0> :p <http://e/a-%3Eb> . :s :p <http://e/%3Ca%3E>, :o .",
+    );
+    for name in ["a.nt", "a.ttl"] {
+        let mut places = Vec::new();
+        let load = Load::from(document(name, text))
+            .repair(|repair| places.push((repair.position.line, repair.position.column)));
+        assert_eq!(try_load(&store, load)?, expected, "{name}");
+        assert_eq!(places, [(1, 1), (1, 47), (2, 25)], "{name}");
+    }
+    Ok(())
+}
+
 pub fn a_repair_lets_no_other_fault_through(site: &Site) -> Outcome {
     let store = site.open()?;
     let text = "<http://e/a b> <http://e/p> <http://e/o> .\n\

@@ -50,6 +50,7 @@ macro_rules! file_cases {
         $crate::cases!($layout, files:
             rdfxml [
                 xml_is_read_as_its_specification_says
+                a_declared_encoding_means_what_xml_says
                 xml_literals_are_canonical
                 rdf_xml_is_read_in_all_its_forms
                 malformed_xml_is_refused_with_its_place
@@ -65,6 +66,7 @@ macro_rules! file_cases {
             ]
             dirty [
                 repairs_are_made_and_reported_in_every_format
+                an_iri_with_angle_brackets_is_repaired
                 a_repair_lets_no_other_fault_through
             ]
             replacing [

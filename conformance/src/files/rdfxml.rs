@@ -49,6 +49,16 @@ pub fn xml_is_read_as_its_specification_says(site: &Site) -> Outcome {
             "'b'",
         ),
         (
+            "<!ENTITY % v \"b'\"><!ENTITY % d \"<!ENTITY a '&#37;v;&#37;w;'>\"> %d;",
+            "<e:p>&a;</e:p>",
+            r#""b'%w;""#,
+        ),
+        (
+            "",
+            "<e:p rdf:parseType='Literal' rdf:datatype='http://www.w3.org/1999/02/22-rdf-syntax-ns#XMLLiteral'><b/></e:p>",
+            "'<b></b>'^^rdf:XMLLiteral",
+        ),
+        (
             "<!ELEMENT e:p ANY><!ATTLIST e:p e:q CDATA #FIXED ' 1 ' e:r (a|b) 'a' e:t NMTOKENS #IMPLIED>",
             "<e:p e:r=' b' e:t=' c  d '/>",
             "[ :q ' 1 ' ; :r 'b' ; :t 'c d' ]",
@@ -57,6 +67,26 @@ pub fn xml_is_read_as_its_specification_says(site: &Site) -> Outcome {
         let found = try_load(&store, document("a", &described(subset, content)))?;
         assert_eq!(found, expect(&format!(":s :p {objects} .")));
     }
+    Ok(())
+}
+
+pub fn a_declared_encoding_means_what_xml_says(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let text = described("", "<e:p>|</e:p>");
+    let (before, after) = text.split_once('|').expect("the text has a bar");
+    let load = |label: &str, bytes: &[u8]| {
+        let start = format!("<?xml version='1.0' encoding='{label}'?>{before}");
+        try_load(&store, document("a", &[start.as_bytes(), bytes, after.as_bytes()].concat()))
+    };
+    for (label, bytes, expected) in [
+        ("ISO-8859-1", &b"\x80\x93\xe9\x85"[..], r"\u0080\u0093é\u0085"),
+        ("iso-8859-9", b"\xf0\x80", r"ğ\u0080"),
+        ("windows-1252", b"\x80\x93\xe9", "€“é"),
+        ("US-ASCII", "é".as_bytes(), "é"),
+    ] {
+        assert_eq!(load(label, bytes)?, expect(&format!(":s :p '{expected}' .")), "{label}");
+    }
+    assert_fails(load("US-ASCII", b"\xe9"), ErrorKind::Syntax, "--encoding");
     Ok(())
 }
 
@@ -136,6 +166,7 @@ pub fn malformed_xml_is_refused_with_its_place(site: &Site) -> Outcome {
         ("", "<f:p/>", "f:p is not declared"),
         ("", "<p/>", "has no namespace"),
         ("", "text", "cannot hold the text"),
+        ("", "\u{a0}", "a0}"),
         ("", "<e:p>a<e:C/></e:p>", "rdf:parseType"),
         ("", "<e:p><e:C/><e:C/></e:p>", "second object"),
         ("", "<e:p rdf:resource='o'>a</e:p>", "cannot hold the text"),

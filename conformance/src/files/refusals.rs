@@ -85,7 +85,19 @@ pub fn other_formats_are_refused_by_name(site: &Site) -> Outcome {
         ("a.n3", "{ <a> <b> <c> } <is> <false> .", "N3"),
         ("a.ttl", &late_rule, "N3"),
         ("a.n3", &format!("#{}\n{late_rule}", " ".repeat(1 << 16)), "N3"),
+        ("a.owl", &format!("{owl} IRI='urn:o'/>"), "OWL/XML"),
+        (
+            "a.rdf",
+            "<RDF xmlns='https://www.w3.org/1999/02/22-rdf-syntax-ns#'/>",
+            "its root is <https:",
+        ),
         ("a.csv", "name\nEmma\n", "CSV"),
+        ("a.csv", "_id,name\n1,Emma\n", "CSV"),
+        ("a.csv", "# exported\nid,name\n1,Emma\n", "CSV"),
+        ("a.csv", "<urn:s>,<urn:p>,<urn:o>\n", "CSV"),
+        ("a.html", "<table><tr><td>a</table><p>b", "HTML"),
+        ("a.txt", r#"{"a":true}"#, "plain JSON"),
+        ("a.json", r#"{"urn:s": {"urn:p": [{"type": "literal", "value": "a"}]}}"#, "RDF/JSON"),
         ("a.ttl", "name;year\r\n\"Emma;\n1\";1815\r\n", "CSV"),
         ("a", "?s\t?o\n<urn:s>\t1\n", "TSV"),
         ("a.rdf", "<!-- a -->\n<!DOCTYPE html>\n<html lang=en><p>Not found", "HTML"),
@@ -100,6 +112,10 @@ pub fn other_formats_are_refused_by_name(site: &Site) -> Outcome {
         let load = Load::from(document(name, text)).skip_invalid(drop);
         assert_fails(try_load(&store, load), ErrorKind::Syntax, words);
     }
+    for start in [&b"\x1f\x9d\x90a"[..], b"\x5d\0\0\x80\0"] {
+        let error = try_load(&store, document("a.nt", start)).expect_err("it is packed");
+        assert!(error.to_string().contains("unpack it first"), "{error}");
+    }
     // What only looks like one of those is RDF.
     for (name, text, expected) in [
         ("a.n3", "<s> <p> '=>' .", ":s :p '=>' ."),
@@ -107,6 +123,7 @@ pub fn other_formats_are_refused_by_name(site: &Site) -> Outcome {
         ("a", r#"[{"@id": "s", "http://e/p": "=>"}]"#, ":s :p '=>' ."),
         ("a", &described("", "<e:p>? =></e:p>"), ":s :p '? =>' ."),
         ("a", &"<s> <p> <o> .\n".repeat(3000), ":s :p :o ."),
+        ("a.tsv", "<http://e/s>\t<http://e/p>\t<http://e/o>\t<http://e/g>\t.", ":g { :s :p :o }"),
         ("a.json", " [ ] ", ""),
         ("a.json", r#"{"@context": {}, "@graph": []}"#, ""),
     ] {

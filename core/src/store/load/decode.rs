@@ -40,7 +40,7 @@ pub(super) fn to_utf8<'a>(
         bytes = compression.decoder(Cursor::new(start).chain(bytes))?;
         start = read_start(&mut bytes)?;
     }
-    let (encoding, mark) = encoding_of(&start, label)?;
+    let (Charset { encoding, has_controls }, mark) = charset_of(&start, label)?;
     start.drain(..mark);
     if encoding != UTF_8 {
         let input = BufReader::new(Cursor::new(start).chain(bytes));
@@ -48,6 +48,7 @@ pub(super) fn to_utf8<'a>(
         bytes = Box::new(Transcoded {
             input,
             decoder: Some(decoder),
+            has_controls,
             decoded: Cursor::default(),
             offset: 0,
         });
@@ -56,31 +57,57 @@ pub(super) fn to_utf8<'a>(
     Ok((start, bytes))
 }
 
-/// The encoding, and the length of its byte-order mark.
-fn encoding_of(start: &[u8], label: Option<&str>) -> Result<(&'static Encoding, usize)> {
-    let named = |label: &[u8]| {
-        let unknown = || {
-            Error::invalid(format!("the encoding {:?} is unknown", String::from_utf8_lossy(label)))
-        };
-        Encoding::for_label_no_replacement(label).ok_or_else(unknown)
-    };
+struct Charset {
+    encoding: &'static Encoding,
+    /// Whether the bytes 0x80 to 0x9F are controls, as in ISO 8859, whatever `encoding` makes of them.
+    has_controls: bool,
+}
+
+impl From<&'static Encoding> for Charset {
+    fn from(encoding: &'static Encoding) -> Self {
+        Self { encoding, has_controls: false }
+    }
+}
+
+impl Charset {
+    /// What a browser takes a label for.
+    fn named(label: &str) -> Result<Self> {
+        let encoding = Encoding::for_label_no_replacement(label.as_bytes());
+        let unknown = || Error::invalid(format!("the encoding {label:?} is unknown"));
+        encoding.map(Self::from).ok_or_else(unknown)
+    }
+
+    /// What XML takes a label for. A browser reads ASCII, Latin-1 and Latin-5 as pages of Windows.
+    fn declared(label: &str) -> Result<Self> {
+        // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+        let encoding = Self::named(label)?.encoding.output_encoding();
+        if ["us-ascii", "ascii"].iter().any(|ascii| label.eq_ignore_ascii_case(ascii)) {
+            return Ok(UTF_8.into());
+        }
+        let page = encoding.name().strip_prefix("windows-");
+        Ok(Self { encoding, has_controls: page.is_some_and(|page| !label.contains(page)) })
+    }
+}
+
+/// The character set, and the length of its byte-order mark.
+fn charset_of(start: &[u8], label: Option<&str>) -> Result<(Charset, usize)> {
     if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::invalid("the file is in UTF-32; save it as UTF-8"));
     }
-    if let Some(marked) = Encoding::for_bom(start) {
-        return Ok(marked);
+    if let Some((encoding, mark)) = Encoding::for_bom(start) {
+        return Ok((encoding.into(), mark));
     }
-    let encoding = match (label, start) {
-        (Some(label), _) => named(label.as_bytes())?,
+    let charset = match (label, start) {
+        (Some(label), _) => Charset::named(label)?,
         // Every format starts with ASCII, so zeros show UTF-16 that has no mark.
-        (_, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE,
-        (_, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE,
-        // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
-        _ => declared_encoding(start)
-            .map_or(Ok(UTF_8), |declared| named(&start[declared]))?
-            .output_encoding(),
+        (_, [1..=127, 0, 1..=127, 0, ..]) => UTF_16LE.into(),
+        (_, [0, 1..=127, 0, 1..=127, ..]) => UTF_16BE.into(),
+        _ => match declared_encoding(start) {
+            Some(label) => Charset::declared(&String::from_utf8_lossy(&start[label]))?,
+            None => UTF_8.into(),
+        },
     };
-    Ok((encoding, 0))
+    Ok((charset, 0))
 }
 
 /// Where an XML declaration names its encoding.
@@ -107,6 +134,7 @@ struct Transcoded<R> {
     input: R,
     /// Until the input ends.
     decoder: Option<Decoder>,
+    has_controls: bool,
     decoded: Cursor<Vec<u8>>,
     offset: usize,
 }
@@ -115,7 +143,18 @@ impl<R: BufRead> Read for Transcoded<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         while self.decoded.fill_buf()?.is_empty() {
             let Some(decoder) = &mut self.decoder else { break };
-            let input = self.input.fill_buf()?;
+            let mut input = self.input.fill_buf()?;
+            let is_control = |byte: &u8| (0x80..0xa0).contains(byte);
+            match self.has_controls.then(|| input.iter().position(is_control)).flatten() {
+                Some(0) => {
+                    self.decoded = Cursor::new(char::from(input[0]).to_string().into_bytes());
+                    self.input.consume(1);
+                    self.offset += 1;
+                    continue;
+                }
+                Some(control) => input = &input[..control],
+                None => {}
+            }
             let (last, mut decoded) = (input.is_empty(), vec![0; 3 * input.len() + 16]);
             let (outcome, read, written) =
                 decoder.decode_to_utf8_without_replacement(input, &mut decoded, last);

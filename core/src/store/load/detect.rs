@@ -91,11 +91,11 @@ pub(super) fn is_json(text: &[u8]) -> bool {
     let text = text.strip_prefix(b"[").unwrap_or(text).trim_ascii_start();
     let key = text.strip_prefix(b"{").and_then(|rest| rest.trim_ascii_start().strip_prefix(b"\""));
     let after_key = key.and_then(|key| key.get(memchr::memchr(b'"', key)? + 1..));
-    // TriG can go on from `{ "text"` too, wrongly, but not with a colon and a space or a JSON value.
+    // TriG can go on from `{ "text"` too, wrongly, but hardly with a colon and how a JSON value starts.
     after_key
         .and_then(|rest| rest.trim_ascii_start().strip_prefix(b":"))
         .and_then(<[u8]>::first)
-        .is_some_and(|next| !next.is_ascii_alphabetic())
+        .is_some_and(|next| !next.is_ascii_alphabetic() || b"tfn".contains(next))
 }
 
 /// Where a parser fails.

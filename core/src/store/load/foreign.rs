@@ -6,12 +6,19 @@
 use memchr::memmem;
 use oxrdfio::RdfFormat;
 
-use super::detect::{first_error, is_json, is_xml};
+use super::detect::{first_error, is_json, is_xml, starts_with_statements};
 use super::turtle::Lexer;
 use crate::{Error, ErrorKind, Position, Result};
 
+const CSV: &str = "CSV, a table and not RDF; convert its rows to statements first";
+const TSV: &str = "TSV, a table like CSV and not RDF; convert its rows to statements first";
+const HTML: &str = "HTML, not RDF; RDFa and embedded JSON-LD are not read";
+
 /// Signatures of binary formats, with their offsets.
-const BINARY: [(usize, &[u8], &str); 8] = [
+const BINARY: [(usize, &[u8], &str); 11] = [
+    (0, b"\x1f\x8b\x08", "a gzip file inside a compressed file; unpack it first"),
+    (0, b"\x1f\x9d", "a .Z file; unpack it first"),
+    (0, b"\x5d\0\0", "an lzma file; unpack it first"),
     (0, b"PK\x03\x04", "a zip file; unpack it first"),
     (257, b"ustar\0", "a tar archive; unpack it first, and load the folder"),
     (257, b"ustar  \0", "a tar archive; unpack it first, and load the folder"),
@@ -52,8 +59,9 @@ pub(super) fn refuse(extension: &str, start: &[u8]) -> Result<()> {
     let opening = OPENINGS.iter().find(|(opening, _)| starts_with(text, opening));
     let what = match opening {
         Some(&(_, what)) => Some(what),
-        None if is_html(text) => Some("HTML, not RDF; RDFa and embedded JSON-LD are not read"),
-        None => table(extension, text),
+        None if is_html(text) => Some(HTML),
+        None if is_rdf_json(text) => Some("RDF/JSON, which is not JSON-LD; convert it to Turtle"),
+        None => by_extension(extension, text).or_else(|| table(text)),
     };
     let may_be_n3 = !is_xml(text) && !is_json(text) && (extension == "n3" || has_rule(text));
     if what.is_none() && !may_be_n3 {
@@ -134,10 +142,46 @@ fn is_html(mut text: &[u8]) -> bool {
         })
 }
 
+/// Read as JSON-LD, it would give statements between blank nodes and lose every value.
+fn is_rdf_json(text: &[u8]) -> bool {
+    if !is_json(text) {
+        return false;
+    }
+    let text = without_space(text);
+    let has_term = |kind| contains(&text, &format!(r#""type":"{kind}""#));
+    let is_json_ld = [r#""@context":"#, r#""@id":"#].iter().any(|key| contains(&text, key));
+    let is_result = contains(&text, r#""bindings":["#);
+    !is_json_ld
+        && !is_result
+        && contains(&text, r#""value":"#)
+        && ["uri", "literal", "bnode"].into_iter().any(has_term)
+}
+
+fn without_space(text: &[u8]) -> Vec<u8> {
+    text.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect()
+}
+
+/// What a file's name says, unless it starts like something that can be loaded.
+fn by_extension(extension: &str, text: &[u8]) -> Option<&'static str> {
+    let what = match extension {
+        "csv" => CSV,
+        "tsv" => TSV,
+        "html" | "htm" => HTML,
+        _ => return None,
+    };
+    let mut lines = text.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii);
+    let first_line = lines.find(|line| !line.is_empty() && !line.starts_with(b"#"))?;
+    let is_loadable = is_xml(text) && contains(text, "xmlns")
+        || is_json(text)
+        || starts_with_statements(text)
+        // A dump with bad lines among its first.
+        || b"<_@".contains(&first_line[0]) && first_line.ends_with(b".")
+        || crate::store::rescue::looks_like_dump(text);
+    (!is_loadable).then_some(what)
+}
+
 /// A table has lines with the same number of fields, and a first line that no RDF or SQL starts with.
-fn table(extension: &str, text: &[u8]) -> Option<&'static str> {
-    const CSV: &str = "CSV, a table and not RDF; convert its rows to statements first";
-    const TSV: &str = "TSV, a table like CSV and not RDF; convert its rows to statements first";
+fn table(text: &[u8]) -> Option<&'static str> {
     let has_other_start = text.first().is_none_or(|first| b"<@#_[{(-/\\".contains(first))
         || ["prefix ", "prefix\t", "base ", "base\t", "base<", "graph "]
             .iter()
@@ -150,17 +194,15 @@ fn table(extension: &str, text: &[u8]) -> Option<&'static str> {
         counts.len() > 1 && counts[0] > 0 && counts.iter().all(|&count| count == counts[0])
     };
     let first_line = text.split(|byte| b"\r\n".contains(byte)).next()?.trim_ascii_end();
-    match extension {
-        "csv" => Some(CSV),
-        "tsv" => Some(TSV),
-        _ if first_line.ends_with(b".")
-            || first_line.ends_with(b";")
-            || crate::store::rescue::looks_like_dump(text) =>
-        {
-            None
-        }
-        _ if is_even(b',') || is_even(b';') => Some(CSV),
-        _ => is_even(b'\t').then_some(TSV),
+    if first_line.ends_with(b".")
+        || first_line.ends_with(b";")
+        || crate::store::rescue::looks_like_dump(text)
+    {
+        None
+    } else if is_even(b',') || is_even(b';') {
+        Some(CSV)
+    } else {
+        is_even(b'\t').then_some(TSV)
     }
 }
 
@@ -178,7 +220,7 @@ fn delimiters_by_line(text: &[u8], delimiter: u8) -> Vec<usize> {
 
 /// Refuses JSON that gave no statement, unless it is how JSON-LD spells an empty graph.
 pub(super) fn no_statement(start: &[u8]) -> Result<()> {
-    let text: Vec<u8> = start.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
+    let text = without_space(start);
     if text == b"[]" || contains(&text, "\"@graph\":[]") {
         return Ok(());
     }

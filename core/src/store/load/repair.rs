@@ -62,27 +62,30 @@ impl Rewritten {
         let mut lexer = Lexer::default();
         let mut opening = 0;
         let mut copied = 0;
-        for (at, &byte) in text.iter().enumerate() {
+        let mut bytes = text.iter().enumerate();
+        while let Some((at, &byte)) = bytes.next() {
             let was_in_iri = lexer == Lexer::Iri;
             lexer.is_bare(byte);
             if !was_in_iri {
                 opening = at;
             } else if byte == b'>'
-                && let Ok(token) = std::str::from_utf8(&text[opening + 1..at])
+                && let end = at + overhang(&text[opening + 1..at], &text[at + 1..])
+                && let Ok(token) = std::str::from_utf8(&text[opening + 1..end])
                 // More likely than not, a `>` is missing, and this is two terms.
                 && !token.contains(" <") && !token.contains("\t<")
                 && let Some(mut repair) = Repair::of(&unescape(token), position)
             {
                 advance_over(&mut position, &text[copied..opening]);
                 repair.position = position;
-                advance_over(&mut position, &text[opening..at]);
+                advance_over(&mut position, &text[opening..end]);
                 rewritten.text.extend(&text[copied..=opening]);
                 rewritten.text.extend(repair.repaired.as_bytes());
                 rewritten
                     .growth
                     .push(repair.repaired.chars().count() as i64 - token.chars().count() as i64);
                 rewritten.repairs.push(repair);
-                copied = at;
+                copied = end;
+                bytes.by_ref().take(end - at).for_each(drop);
             }
         }
         if rewritten.repairs.is_empty() {
@@ -101,6 +104,22 @@ impl Rewritten {
         }
         position
     }
+}
+
+/// How far an IRI that starts with `token` goes on past a `>`, as DOIs do: `<…8<693::AID>3.0.CO;2-0>`.
+///
+/// In a sound text no second `>` comes before a space, a comment, a string or another IRI.
+fn overhang(token: &[u8], after: &[u8]) -> usize {
+    let is_open = token.contains(&b'<');
+    // More likely than not, this is the next term, which lacks its `<`.
+    if !is_open && after.first().is_some_and(|next| b",;.^".contains(next)) {
+        return 0;
+    }
+    let ends_run = |byte: &u8| {
+        byte.is_ascii_whitespace() || b"<\"'".contains(byte) || *byte == b'#' && !is_open
+    };
+    let run = after.split(ends_run).next().unwrap_or_default();
+    memchr::memrchr(b'>', run).map_or(0, |at| at + 1)
 }
 
 /// Replaces `\u` and `\U` escapes. Any other backslash stands for itself.

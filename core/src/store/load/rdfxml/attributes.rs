@@ -1,5 +1,7 @@
 //! An element's attributes, sorted by what they mean in RDF/XML.
 
+use oxrdf::vocab::rdf;
+
 use crate::store::dump::rdfxml::{RDF, XML, is_syntax_name};
 use crate::store::load::xml::{Element, Name};
 use crate::{Error, Result};
@@ -64,6 +66,10 @@ impl<'e> Attributes<'e> {
             if slot.replace(value).is_some() {
                 return refuse("is given twice");
             }
+        }
+        // Some writers spell out the datatype that an XML literal has anyway.
+        if all.parse_type == Some("Literal") && all.datatype == Some(rdf::XML_LITERAL.as_str()) {
+            all.datatype = None;
         }
         Ok(all)
     }

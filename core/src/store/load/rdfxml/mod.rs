@@ -92,7 +92,7 @@ impl<R: Read> Parser<'_, '_, R> {
                     let message = format!(
                         "<{}> cannot hold the text {:?}",
                         parent.name,
-                        excerpt(text.trim())
+                        excerpt(text.trim_matches(is_space))
                     );
                     return Err(Error::syntax(self.xml.position(), message));
                 }

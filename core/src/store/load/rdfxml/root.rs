@@ -5,6 +5,7 @@ use std::io::Read;
 use super::attributes::Attributes;
 use super::terms::Scope;
 use super::{Parser, fault};
+use crate::error::excerpt;
 use crate::store::dump::rdfxml::RDF;
 use crate::store::load::xml::{Element, Name, Reader};
 use crate::{Error, ErrorKind, Position, Result};
@@ -28,7 +29,7 @@ fn classify(root: &Element) -> Result<Root> {
         ("adobe:ns:meta/", "xmpmeta" | "xapmeta") | ("http://www.w3.org/2000/svg", "svg") => {
             return Ok(Root::Wrapper);
         }
-        (OWL, "Ontology") if has("ontologyIRI") => OWL_XML,
+        (OWL, "Ontology") if ["ontologyIRI", "IRI", "URI"].into_iter().any(has) => OWL_XML,
         ("http://www.w3.org/2006/12/owl2-xml#", _) => OWL_XML,
         ("http://www.w3.org/1999/xhtml" | "", "html" | "HTML") => "HTML, not RDF",
         ("http://www.w3.org/2004/03/trix/trix-1/", _) => {
@@ -38,6 +39,10 @@ fn classify(root: &Element) -> Result<Root> {
         ("http://www.w3.org/2005/Atom", "feed") => "an Atom feed, not RDF",
         ("http://www.w3.org/2001/XMLSchema", "schema") => "an XML Schema, not RDF",
         ("", _) => &format!("XML but not RDF/XML: its root <{}> has no namespace", root.name),
+        // As a node it would fit the grammar, and give statements about its own syntax.
+        (other, "RDF") => {
+            &format!("not RDF/XML: the namespace of its root is <{}>, not <{RDF}>", excerpt(other))
+        }
         _ => return Ok(Root::Node),
     };
     Err(Error::syntax(root.position, format!("this is {what}")))

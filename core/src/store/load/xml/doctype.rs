@@ -13,6 +13,9 @@ use super::source::Source;
 use crate::Result;
 use crate::error::excerpt;
 use crate::store::dump::escape::is_xml_character;
+use crate::store::dump::names::continues_name;
+
+const ELSEWHERE: &str = "is in another file, and none is ever fetched";
 
 enum Entity {
     Internal {
@@ -114,12 +117,14 @@ impl Doctype {
         let quote = source.quote()?;
         let mut text = String::new();
         let mut nested = 0_u64;
+        let depth = source.depth();
         loop {
-            // A `%` would start a reference, which may not stand here. Ontologies mean a percent sign.
             source.take(&mut text, |rest| {
-                memchr::memchr2(quote.as_bytes()[0], b'&', rest.as_bytes())
+                memchr::memchr3(quote.as_bytes()[0], b'&', b'%', rest.as_bytes())
             })?;
-            if source.eat("&#")? {
+            if source.eat("%")? {
+                self.parameter_in_value(source, &mut text)?;
+            } else if source.eat("&#")? {
                 text.push(self.character(source)?);
             } else if source.eat("&")? {
                 let reference = format!("&{};", source.name()?);
@@ -128,11 +133,36 @@ impl Doctype {
                     nested = nested.saturating_add(*size);
                 }
                 text.push_str(&reference);
+            } else if source.depth() > depth {
+                // A quote in a parameter entity does not end the value.
+                match source.next()? {
+                    Some(quote) => text.push(quote),
+                    None => source.leave(),
+                }
             } else {
                 source.expect(quote)?;
                 let size = nested.saturating_add(text.len() as u64);
                 source.afford(size)?;
                 return Ok(Entity::Internal { text: text.into(), size });
+            }
+        }
+    }
+
+    /// Reads on from `%`. Where no parameter entity has the name, ontologies mean a percent sign.
+    fn parameter_in_value(&self, source: &mut Source<impl Read>, out: &mut String) -> Result<()> {
+        let mut reference = String::from('%');
+        source.take(&mut reference, |rest| rest.find(|next| !continues_name(next)))?;
+        if source.eat(";")? {
+            reference.push(';');
+        }
+        match self.entities.get(&reference) {
+            Some(Entity::Internal { text, .. }) => source.enter(reference, text.clone()),
+            Some(Entity::External) => {
+                Err(source.error(format!("the entity {} {ELSEWHERE}", excerpt(&reference))))
+            }
+            None => {
+                out.push_str(&reference);
+                Ok(())
             }
         }
     }
@@ -237,7 +267,7 @@ impl Doctype {
         reference.push(';');
         let why = match self.entities.get(&reference) {
             Some(Entity::Internal { text, .. }) => return source.enter(reference, text.clone()),
-            Some(Entity::External) => "is in another file, and none is ever fetched",
+            Some(Entity::External) => ELSEWHERE,
             None => "is not declared in this document",
         };
         Err(source.error(format!("the entity {} {why}", excerpt(&reference))))
