@@ -1,4 +1,7 @@
 //! The one error type, sorted by what the caller can do about it.
+//!
+//! Callers match on an [`ErrorKind`], and the details are in the message. The error is boxed, so that
+//! it takes only a word in a `Result`.
 
 use std::{fmt, io};
 
@@ -164,6 +167,7 @@ pub(crate) fn excerpt(text: &str) -> String {
     excerpt_of(text, 120)
 }
 
+/// The first `characters` of `text`, with an ellipsis if there are more.
 pub(crate) fn excerpt_of(text: &str, characters: usize) -> String {
     match text.char_indices().nth(characters) {
         Some((end, _)) => format!("{}…", &text[..end]),

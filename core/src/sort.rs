@@ -1,4 +1,7 @@
 //! Sorting tuples of ids, which is much of a bulk load.
+//!
+//! Each tuple is packed into one integer that sorts as it does. That costs three more passes and a
+//! copy, so input that is short or sorted is left to the standard sort.
 
 /// Sorts tuples of integers.
 ///
@@ -8,17 +11,19 @@ pub(crate) fn sort_tuples<const N: usize>(tuples: &mut [[i64; N]]) {
     if tuples.len() < 256 || tuples.is_sorted() {
         return tuples.sort_unstable();
     }
-    let (mut least, mut greatest) = ([i64::MAX; N], [i64::MIN; N]);
+    let mut least = [i64::MAX; N];
+    let mut greatest = [i64::MIN; N];
     for tuple in tuples.iter() {
         for at in 0..N {
             least[at] = least[at].min(tuple[at]);
             greatest[at] = greatest[at].max(tuple[at]);
         }
     }
+    // A cell is packed as its distance from the least in its column, in as few bits as that needs.
     let bits: [u32; N] =
         std::array::from_fn(|at| 64 - greatest[at].abs_diff(least[at]).leading_zeros());
     let pack = |tuple: &[i64; N]| {
-        (0..N).fold(0, |word, at| word << bits[at] | u128::from(tuple[at].abs_diff(least[at])))
+        (0..N).fold(0, |word, at| (word << bits[at]) | u128::from(tuple[at].abs_diff(least[at])))
     };
     let unpack = |mut word: u128| {
         let mut tuple = least;

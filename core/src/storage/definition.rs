@@ -1,8 +1,12 @@
-//! What there is to know of a table that someone else made.
+//! The declaration of a table that an application made: its types, constraints and triggers.
+//!
+//! A [`Table`] is enough to read and write a table of our own. An application's table may also hold
+//! values of other types, compare text by a collation, or change other rows when it is written to.
+//! A caller learns that here, to decide what it can safely leave to the engine.
 
 use super::Table;
 
-/// A table or view as its maker declared it, where [`Table`] says only how to read it.
+/// A table or view as it was declared. A [`Table`] says only how to read it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Definition {
@@ -10,17 +14,17 @@ pub struct Definition {
     pub table: Table,
     /// One for each column.
     pub columns: Vec<Declaration>,
-    /// The sets of columns, beside the key, in which no two rows agree unless they have a null.
+    /// The columns of each unique constraint other than the key. Rows with a null are exempt.
     pub unique: Vec<Vec<usize>>,
     /// Its references to other rows.
     pub foreign_keys: Vec<ForeignKey>,
     /// Whether it is a view.
     pub is_view: bool,
-    /// Whether it is the engine's own, as those behind a full-text index are.
+    /// Whether the engine keeps it for its own use, like the tables behind a full-text index.
     pub is_internal: bool,
     /// Whether any write to it may change other rows.
     pub has_triggers: bool,
-    /// Whether deleting a row, or changing a value that others refer to, may change those others.
+    /// Whether deleting or updating one of its rows may change the rows that refer to it.
     pub cascades: bool,
 }
 

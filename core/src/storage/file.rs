@@ -1,4 +1,7 @@
-//! A first look at a database file before its engine touches it, and a watch on it afterwards.
+//! Checks on a database file: before its engine opens it, and for as long as it stays open.
+//!
+//! [`check_file`] refuses a path that holds something else, before the engine can write to it.
+//! [`PinnedPath`] notices that the file was deleted or replaced, at the cost of a `stat` on Unix.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -57,8 +60,8 @@ fn is_lock_violation(error: &io::Error) -> bool {
 
 /// A path, and the file that was there when a database was opened.
 ///
-/// An engine goes on using a file that has lost its name, and what it commits there nobody will
-/// ever find. So a backend calls [`check`](Self::check) before each transaction and after a commit.
+/// An engine goes on using an open file that was deleted or replaced, and what it commits there is
+/// lost. So a backend calls [`check`](Self::check) before each transaction and after a commit.
 #[derive(Debug)]
 pub struct PinnedPath {
     path: PathBuf,
@@ -73,7 +76,7 @@ type Identity = same_file::Handle;
 #[cfg(not(any(unix, windows)))]
 type Identity = Option<std::time::SystemTime>;
 
-/// On Unix this opens nothing, which would cost the process its POSIX locks.
+/// On Unix this does not open the file, because closing it would release our POSIX locks on it.
 fn identify(path: &Path) -> io::Result<Identity> {
     #[cfg(unix)]
     return path.metadata().map(|metadata| {
@@ -119,11 +122,10 @@ impl PinnedPath {
     /// The file's Unix permission bits, where it has any.
     pub fn mode(&self) -> Option<u32> {
         #[cfg(unix)]
-        return self
-            .path
-            .metadata()
-            .ok()
-            .map(|it| std::os::unix::fs::MetadataExt::mode(&it) & 0o777);
+        return self.path.metadata().ok().map(|metadata| {
+            use std::os::unix::fs::MetadataExt;
+            metadata.mode() & 0o777
+        });
         #[cfg(not(unix))]
         return None;
     }

@@ -1,4 +1,7 @@
-//! Other programs that write to our tables behind our back, as Jena does on a database server.
+//! Guests: other programs that write to our tables directly, as Jena does on a database server.
+//!
+//! A guest takes none of our locks and keeps none of our counters. So the engine is asked to record
+//! each such write in a table that we read, or to refuse it.
 
 use super::{Rows, Table};
 

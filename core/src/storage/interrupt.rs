@@ -18,7 +18,7 @@ thread_local! {
 }
 
 /// While this lives, it can end any wait of the thread that made it. It does not stop work that is
-/// getting on, and it must not be held across an `await`.
+/// making progress, and it must not be held across an `await`.
 ///
 /// ```
 /// use std::time::Duration;
@@ -62,7 +62,7 @@ impl Interrupt {
         checks.iter().try_for_each(|check| check())
     }
 
-    /// Whether this thread has any.
+    /// Whether this thread has an `Interrupt`, so that [`check`](Self::check) could fail.
     pub fn is_possible() -> bool {
         CHECKS.try_with(|checks| !checks.borrow().is_empty()).unwrap_or(false)
     }

@@ -1,4 +1,7 @@
 //! A search of several tables at once, for the engines that can run one.
+//!
+//! Joining inside the engine saves carrying intermediate rows across the seam. The caller still
+//! chooses the order of the tables, and an engine may decline any join, so this is for speed alone.
 
 use std::sync::Arc;
 
@@ -17,7 +20,8 @@ pub struct Join<'a> {
     pub key_width: usize,
     /// The columns to return.
     pub columns: Vec<Field>,
-    /// Columns that are never null to sort by, each with whether it descends. [`Value`]s give the order.
+    /// The columns to sort by, each with `true` if it descends. They must never be null, and they
+    /// sort as [`Value`]s compare.
     pub order: Vec<(Field, bool)>,
     /// How many rows to pass over, and then how many to return at most.
     pub slice: Option<(u64, u64)>,
@@ -119,14 +123,17 @@ impl<'a> Step<'a> {
         Self { table, conditions: Vec::new() }
     }
 
-    /// The scan that the step at `position` amounts to, which picks its index.
+    /// The scan that comes closest to this step, if it is at `position` in its join. It serves to
+    /// choose an index, so it names the columns that are searched and leaves the bounds open.
     pub(crate) fn scan(&self, position: usize) -> Scan<'a> {
         let mut scan = Scan::new(self.table);
         for &(column, condition) in &self.conditions {
             match condition {
+                // Two columns of one row: neither is known before the row is read.
                 Condition::Is(_, Operand::Field(field)) if field.step == position => {}
                 Condition::Is(Comparison::Equal, _) => scan.equal.push(column),
                 Condition::NotNull | Condition::Is(Comparison::NotEqual, _) => {}
+                // A scan has only one range, and the first inequality gets it.
                 Condition::Is(..) => {
                     scan.range = scan.range.or(Some((column, Value::Null, Value::Null)))
                 }

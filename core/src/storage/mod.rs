@@ -5,9 +5,11 @@
 //!
 //! A backend rarely implements [`Storage`] itself. It plugs into one of the two drivers: [`sql`]
 //! asks for a dialect and a connection, and [`kv`] for ordered bytes and transactions.
+//!
+//! The traits below are in the order of their use. A [`Backend`] opens a [`Storage`], which begins a
+//! [`ReadTxn`] or a [`WriteTxn`]. To read, describe a [`Scan`] of a [`Table`], open a [`Cursor`] on
+//! it, give that some keys, and take the [`Rows`] in batches.
 
-#[cfg(feature = "sparql")]
-pub(crate) mod alone;
 mod definition;
 mod file;
 mod guests;
@@ -18,6 +20,8 @@ mod memory;
 mod mutex;
 mod rows;
 mod scan;
+#[cfg(feature = "sparql")]
+pub(crate) mod single_table;
 pub mod sql;
 mod table;
 
@@ -75,7 +79,7 @@ pub struct Access {
     pub durable: bool,
     /// How long to wait for the writer's turn.
     pub wait: Duration,
-    /// The Unix permission bits for the files of a new database, before the umask has its say.
+    /// The Unix permission bits for the files of a new database, before the umask is applied.
     pub file_mode: u32,
 }
 
@@ -176,7 +180,8 @@ pub trait ReadTxn: Send {
         Err(crate::Error::invalid(format!("this backend hides the ids of {}", table.name)))
     }
 
-    /// Whether no other program can write to `tables` unnoticed. See [`WriteTxn::admit_guests`].
+    /// Whether every write that another program makes to `tables` is recorded, as
+    /// [`WriteTxn::admit_guests`] arranges. It is also true where no other program can write.
     fn notices_guests(&self, _tables: &[&str]) -> Result<bool> {
         Ok(true)
     }
@@ -247,8 +252,8 @@ pub trait WriteTxn: ReadTxn {
     /// `Constraint`. A table without a key may keep identical rows once or many times.
     fn insert(&mut self, table: &Table, rows: &Rows) -> Result<()>;
 
-    /// Each of `rows` has values for the columns `set` and then for the columns `equal`. Gives the
-    /// former to every row that matches the latter.
+    /// For each of `rows`, does `UPDATE table SET set = … WHERE equal = …`. A row has the new values
+    /// for the columns `set`, followed by the values to match in the columns `equal`.
     fn update(&mut self, table: &Table, set: &[usize], equal: &[usize], rows: &Rows) -> Result<()>;
 
     /// Removes every row whose columns `equal` match one of `keys`.
@@ -261,7 +266,7 @@ pub trait WriteTxn: ReadTxn {
     fn reserve(&mut self, table: &Table, count: u64) -> Result<Range<i64>>;
 
     /// Says that far more rows are about to go into `table` than it has. An engine that builds
-    /// indexes faster than it maintains them may put them off, as long as no result shows it.
+    /// indexes faster than it maintains them may defer them, as long as every read stays correct.
     fn expect_bulk(&mut self, _table: &Table) -> Result<()> {
         Ok(())
     }
@@ -277,7 +282,8 @@ pub trait WriteTxn: ReadTxn {
         None
     }
 
-    /// Whether a commit would move the [version](ReadTxn::version). A needless yes costs a write.
+    /// Whether a commit would move the [version](ReadTxn::version). `true` is always safe, and at
+    /// worst costs a write that was not needed.
     fn has_changes(&self) -> bool {
         true
     }

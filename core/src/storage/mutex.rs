@@ -1,4 +1,8 @@
-//! The mutex of the seam, and two that suit embedded engines.
+//! The mutex of the seam, and two implementations that suit embedded engines.
+//!
+//! The mutex is independent of transactions, and it records its holder so that an error can say who
+//! is in the way. It never blocks: a caller that wants to wait polls it with [`retry_until`], which
+//! lets a deadline or an interrupt end the wait.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -67,8 +71,8 @@ impl Mutex for LocalMutex {
 /// A mutex across processes: the operating system's lock on a file beside the database.
 ///
 /// Where that file cannot be written, as in a sandbox that grants the database's file alone, the
-/// mutex keeps out only those who share this value. A store takes it during the writer's turn, which
-/// keeps out other processes anyway, so all that they lose is the holder's name.
+/// mutex excludes only the users of this value. That is safe because a store takes it inside a write
+/// transaction, which excludes other processes anyway. They only cannot learn the holder's name.
 #[derive(Debug)]
 pub struct FileMutex {
     path: PathBuf,
@@ -78,7 +82,7 @@ pub struct FileMutex {
 #[derive(Debug)]
 enum Held {
     File(File),
-    /// With the holder's name.
+    /// The file cannot be written, so the holder's name is kept here.
     Locally(String),
 }
 
@@ -102,7 +106,8 @@ impl Mutex for FileMutex {
         *held = match lock_file::acquire(&self.path) {
             Ok(None) => None,
             Ok(Some(mut file)) => {
-                // The name is a courtesy. A full disk must not keep a writer from freeing space.
+                // The name is only for messages, so a failure to write it is ignored. Otherwise a
+                // full disk would keep a writer from freeing space.
                 _ = file.set_len(0).and_then(|()| file.write_all(holder.as_bytes()));
                 Some(Held::File(file))
             }
@@ -169,8 +174,8 @@ mod lock_file {
     }
 
     pub(super) fn release(path: &Path, file: File) -> io::Result<()> {
-        // Elsewhere a waiter could not tell that it has locked a removed file. One that cannot be
-        // removed does no harm.
+        // The file is removed only on Unix, where `acquire` can tell that it has locked a removed
+        // file. A failure is ignored, since a file that is left behind does no harm.
         if cfg!(unix) {
             _ = fs::remove_file(path);
         }
@@ -182,7 +187,8 @@ mod lock_file {
     }
 }
 
-/// Being the only one to have the file open for writing. A lock would hide the name in it.
+/// On Windows the mutex is held by being the only one to have the file open for writing. A file
+/// lock would keep others from reading the holder's name.
 #[cfg(windows)]
 mod lock_file {
     use std::fs::{File, OpenOptions};

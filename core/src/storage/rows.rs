@@ -1,4 +1,8 @@
 //! Values, and batches of rows that hold them without an allocation per cell.
+//!
+//! Most rows that cross the seam hold only ids, so [`Rows`] keeps those as plain integers that can be
+//! copied and compared as slices. The first cell of another type adds a tag to every cell, and the
+//! batch takes the slower paths until it is reset.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -112,6 +116,8 @@ pub struct Rows {
     words: Vec<i64>,
     /// One for each word, or none at all while every cell is an integer.
     tags: Vec<Tag>,
+    /// The word of a text or blob is a position in this list, which gives its bytes in `text` or
+    /// `blobs`. Spans may overlap.
     spans: Vec<Range<usize>>,
     text: String,
     blobs: Vec<u8>,
@@ -203,6 +209,7 @@ impl Rows {
     #[inline(always)]
     fn push_word(&mut self, tag: Tag, word: i64) {
         if self.tags.is_empty() {
+            // This is the first cell that needs a tag, so all before it are integers.
             self.tags.resize(self.words.len(), Tag::Integer);
         }
         self.tags.push(tag);
@@ -215,8 +222,10 @@ impl Rows {
         self.spans.push(span);
     }
 
-    /// Appends a text that is the first `shared` bytes of an `earlier` one and then `rest`, and makes
-    /// that the earlier one. It fails if those bytes are not whole characters of it.
+    /// Appends a prefix-compressed text: the first `shared` bytes of the text at the span `earlier`,
+    /// and then `rest`. On return `earlier` is the span of the new text.
+    ///
+    /// Gives `None` if `shared` is beyond the earlier text or inside one of its characters.
     #[inline(always)]
     pub(crate) fn push_continued(
         &mut self,
@@ -291,12 +300,16 @@ impl Rows {
             self.len += rows.len();
             let from = other.words[rows.start * other.width..rows.end * other.width]
                 .chunks_exact(other.width.max(1));
+            // The usual widths are spelled out, to spare them an inner loop.
             match *columns {
                 [a] => self.words.extend(from.map(|row| row[a])),
                 [a, b] => self.words.extend(from.flat_map(|row| [row[a], row[b]])),
                 [a, b, c] => self.words.extend(from.flat_map(|row| [row[a], row[b], row[c]])),
-                _ => from
-                    .for_each(|row| self.words.extend(columns.iter().map(|&column| row[column]))),
+                _ => {
+                    for row in from {
+                        self.words.extend(columns.iter().map(|&column| row[column]));
+                    }
+                }
             }
         } else {
             rows.for_each(|row| self.push(columns.iter().map(|&column| other.get(row, column))));
@@ -305,8 +318,10 @@ impl Rows {
 
     /// No rows yet, and room for `rows` of any types that have `bytes` of text.
     pub(crate) fn with_capacity(width: usize, rows: usize, bytes: usize) -> Self {
-        let (words, tags) = (Vec::with_capacity(rows * width), Vec::with_capacity(rows * width));
-        let (spans, text) = (Vec::with_capacity(2 * rows), String::with_capacity(bytes));
+        let words = Vec::with_capacity(rows * width);
+        let tags = Vec::with_capacity(rows * width);
+        let spans = Vec::with_capacity(2 * rows);
+        let text = String::with_capacity(bytes);
         Self { width, words, tags, spans, text, ..Self::default() }
     }
 
@@ -333,7 +348,7 @@ impl fmt::Debug for Rows {
     }
 }
 
-/// A stored row, whose cells are checked as they are read.
+/// One row of a [`Rows`] that was read from a table. A cell of the wrong type is a `Corrupt` error.
 #[derive(Clone, Copy)]
 pub(crate) struct Row<'a> {
     rows: &'a Rows,
@@ -369,6 +384,9 @@ impl<'a> Row<'a> {
     }
 }
 
+/// The bytes of text and blobs at which a batch is full, however few rows it has.
+const MAX_BATCH_PAYLOAD: usize = 16 << 20;
+
 /// What a [`Cursor`](super::Cursor) found.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -388,6 +406,6 @@ impl Batch {
 
     /// Whether a cursor should stop adding rows: it has reached `limit`, or the rows are very large.
     pub fn is_full(&self, limit: usize) -> bool {
-        self.rows.len() >= limit || self.rows.payload() >= 16 << 20
+        self.rows.len() >= limit || self.rows.payload() >= MAX_BATCH_PAYLOAD
     }
 }

@@ -1,4 +1,7 @@
 //! What a cursor reads, and which index it reads it through.
+//!
+//! The index is chosen here by a fixed rule, without statistics, and not by each engine's planner.
+//! An engine might sometimes choose better, but callers could then not rely on the order of the rows.
 
 use super::{Index, Rows, Table, Value};
 use crate::{Error, Result};
@@ -60,14 +63,17 @@ impl<'a> Scan<'a> {
     /// The index that starts with the most of the searched columns, or `None` if the table's own
     /// order does as well.
     pub fn index(&self) -> Option<&'a Index> {
-        let mut best = (None, self.merit(&self.table.key));
+        let mut best = None;
+        let mut best_merit = self.merit(&self.table.key);
         for index in &self.table.indexes {
             let merit = self.merit(&index.columns);
-            if merit > best.1 {
-                best = (Some(index), merit);
+            // A tie goes to the table's own order, and then to the earlier index.
+            if merit > best_merit {
+                best = Some(index);
+                best_merit = merit;
             }
         }
-        best.0
+        best
     }
 
     /// The columns by which the rows for one key ascend: those of the index, or else the table's key.
@@ -85,6 +91,14 @@ impl<'a> Scan<'a> {
         self.range.is_some_and(|(column, ..)| order.get(self.prefix(order)) == Some(&column))
     }
 
+    /// The leading columns of [`order`](Self::order) that narrow the search: those that the key
+    /// gives, and then the range's if it comes next. Other conditions only filter rows.
+    pub(super) fn sought_columns(&self) -> &'a [usize] {
+        let order = self.order();
+        &order[..self.prefix(order) + usize::from(self.range_follows(order))]
+    }
+
+    /// How well `order` serves this scan. A longer prefix wins, and a usable range breaks a tie.
     fn merit(&self, order: &[usize]) -> (usize, bool) {
         (self.prefix(order), self.range_follows(order))
     }

@@ -1,4 +1,7 @@
-//! Descriptions of tables.
+//! Descriptions of tables: columns, key and indexes.
+//!
+//! A description is a plain value that the caller passes with each read and write. Both drivers check
+//! rows against it here, so that every engine refuses the same values, even one with loose types.
 
 use super::{Rows, Value};
 use crate::{Error, ErrorKind, Result};
@@ -15,8 +18,8 @@ pub struct Table {
     pub key: Vec<usize>,
     /// In order of preference: of two that serve a scan equally well, the earlier is used.
     pub indexes: Vec<Index>,
-    /// Whether an application declared it to meet a broken constraint by dropping or replacing
-    /// something. A write must fail all the same.
+    /// Whether it was declared to resolve conflicts silently, as SQLite's `ON CONFLICT IGNORE` and
+    /// `REPLACE` do. The driver must override that, so that a broken constraint still fails.
     pub hides_conflicts: bool,
 }
 
@@ -130,6 +133,7 @@ impl Table {
 
     /// Checks that the description makes sense.
     pub(crate) fn check(&self) -> Result<()> {
+        // A table needs at least one column.
         self.check_columns(&[0])?;
         self.check_columns(&self.key)?;
         self.indexes.iter().try_for_each(|index| self.check_columns(&index.columns))
@@ -139,12 +143,13 @@ impl Table {
     pub(crate) fn check_rows(&self, columns: &[usize], width: usize, rows: &Rows) -> Result<()> {
         self.check_columns(columns)?;
         if rows.width() != width {
-            let (name, found) = (&self.name, rows.width());
+            let name = &self.name;
+            let found = rows.width();
             return Err(Error::invalid(format!("table {name} needs {width} cells, not {found}")));
         }
-        // If all cells are integers, one row speaks for the rest.
-        let distinct = if rows.integers().is_some() { rows.len().min(1) } else { rows.len() };
-        for row in 0..distinct {
+        // If all cells are integers, every row has the same types, and checking one is enough.
+        let rows_to_check = if rows.integers().is_some() { rows.len().min(1) } else { rows.len() };
+        for row in 0..rows_to_check {
             for (&column, value) in columns.iter().zip(rows.cells(row)) {
                 let column = &self.columns[column];
                 if !column.admits(value) {

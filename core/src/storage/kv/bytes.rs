@@ -1,4 +1,7 @@
-//! Varints and checksums, and a reader of stored bytes that trusts none of them.
+//! Varints and checksums, and a reader of stored bytes.
+//!
+//! Stored bytes may be damaged, so every read is checked against the bytes that are left, and gives a
+//! `Corrupt` error where indexing would panic.
 
 use crate::{Error, Result};
 
@@ -25,14 +28,14 @@ fn checksum(key: &[u8], content: &[u8]) -> [u8; 4] {
 }
 
 /// Appends the checksum that every stored value ends with.
-pub(super) fn seal(key: &[u8], mut content: Vec<u8>) -> Vec<u8> {
+pub(super) fn append_checksum(key: &[u8], mut content: Vec<u8>) -> Vec<u8> {
     let checksum = checksum(key, &content);
     content.extend(checksum);
     content
 }
 
 /// The content of a stored value whose checksum is right.
-pub(super) fn unseal<'a>(key: &[u8], value: &'a [u8]) -> Result<&'a [u8]> {
+pub(super) fn verify_checksum<'a>(key: &[u8], value: &'a [u8]) -> Result<&'a [u8]> {
     match value.split_last_chunk() {
         Some((content, stored)) if *stored == checksum(key, content) => Ok(content),
         _ => Err(Error::corrupt("a page does not match its checksum")),
@@ -55,6 +58,7 @@ impl<'a> Input<'a> {
 
     #[inline(always)]
     pub(super) fn varint(&mut self) -> Result<u64> {
+        // Varints of up to three bytes are decoded without a loop.
         let (value, len) = match *self.0 {
             [a @ ..0x80, ..] => (u64::from(a), 1),
             [a, b @ ..0x80, ..] => (u64::from(a & 0x7f) | u64::from(b) << 7, 2),

@@ -1,10 +1,16 @@
 //! Decoded pages and table descriptions of one version of the database.
+//!
+//! A cache serves either the snapshots of one commit or one write transaction, so only that writer
+//! ever has to invalidate an entry. The price is that each commit starts with an empty cache.
+//!
+//! A search asks for the first page after a key, and the cache holds only some of a tree's pages. So
+//! each cached page has a *floor*: the least key for which it is known to be the answer.
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::directory::Stored;
+use super::directory::StoredTable;
 use super::key::{TreeId, bisect, compare, search_near};
 use crate::storage::{Rows, Value};
 use crate::sync::Lock;
@@ -13,20 +19,21 @@ use crate::sync::Lock;
 pub(super) struct Page {
     pub(super) fence: Vec<u8>,
     pub(super) rows: Rows,
-    /// The first cells of the first and last rows, if they are integers that differ.
-    span: Option<(i64, i64)>,
+    /// The first cell of the first row and of the last, if they are integers that differ.
+    id_span: Option<(i64, i64)>,
 }
 
 impl Page {
+    /// A page under `fence`, whose `rows` are in the order of its tree.
     pub(super) fn new(fence: Vec<u8>, rows: Rows) -> Self {
         let ends = rows.len().checked_sub(1).map(|last| (rows.get(0, 0), rows.get(last, 0)));
-        let span = match ends {
+        let id_span = match ends {
             Some((Value::Integer(first), Value::Integer(last))) if first < last => {
                 Some((first, last))
             }
             _ => None,
         };
-        Self { fence, rows, span }
+        Self { fence, rows, id_span }
     }
 
     /// The first row that is not less than the first `len` cells of `keys[at]`.
@@ -35,83 +42,96 @@ impl Page {
     /// evenly, so a guess from the span lands next to the answer where bisecting takes eight probes.
     #[inline]
     pub(super) fn search(&self, keys: &Rows, at: usize, len: usize) -> usize {
-        let (rows, before) =
-            (self.rows.len(), |row| compare(&self.rows, row, keys, at, len).is_lt());
-        match (self.span, (len > 0).then(|| keys.get(at, 0))) {
-            (Some((first, last)), Some(Value::Integer(wanted))) => {
-                let share =
-                    wanted.clamp(first, last).abs_diff(first) as f32 / last.abs_diff(first) as f32;
-                search_near(((rows - 1) as f32 * share) as usize, rows, before)
-            }
-            _ => bisect(0, rows, before),
+        let row_count = self.rows.len();
+        let before = |row| compare(&self.rows, row, keys, at, len).is_lt();
+        let (Some((first, last)), Some(wanted)) = (self.id_span, leading_id(keys, at, len)) else {
+            return bisect(0, row_count, before);
+        };
+        let offset = wanted.clamp(first, last).abs_diff(first);
+        let fraction = offset as f32 / last.abs_diff(first) as f32;
+        let guess = ((row_count - 1) as f32 * fraction) as usize;
+        search_near(guess, row_count, before)
+    }
+
+    /// Whether the span alone shows that no row here starts as `keys[at]` does. `false` proves nothing.
+    #[inline]
+    pub(super) fn misses(&self, keys: &Rows, at: usize, len: usize) -> bool {
+        match (self.id_span, leading_id(keys, at, len)) {
+            (Some((first, last)), Some(wanted)) => wanted < first || wanted > last,
+            _ => false,
         }
     }
 
-    /// Whether a row that starts as `keys[at]` does certainly lies on another page.
-    #[inline]
-    pub(super) fn misses(&self, keys: &Rows, at: usize, len: usize) -> bool {
-        matches!((self.span, (len > 0).then(|| keys.get(at, 0))), (Some((first, last)), Some(Value::Integer(wanted))) if wanted < first || wanted > last)
-    }
-
+    /// Roughly the memory that it takes in the cache, with its slot and floor.
     fn bytes(&self) -> usize {
         256 + 2 * self.fence.len() + self.rows.bytes()
     }
 }
 
-/// The first bytes of a key within its tree, as a number that sorts as they do. It holds the whole
-/// key of a triple of ids.
-fn head(key: &[u8]) -> u128 {
+/// The first cell of `keys[at]`, if it is among the `len` that are sought and is an integer.
+#[inline]
+fn leading_id(keys: &Rows, at: usize, len: usize) -> Option<i64> {
+    match (len > 0).then(|| keys.get(at, 0)) {
+        Some(Value::Integer(id)) => Some(id),
+        _ => None,
+    }
+}
+
+/// The first 16 bytes of a key after its tree's number, as an integer that sorts as they do. That is
+/// usually the whole key of a triple of ids, so most comparisons need not look at the keys themselves.
+fn prefix_of(key: &[u8]) -> u128 {
+    let within_tree = &key[size_of::<TreeId>().min(key.len())..];
     let mut bytes = [0; 16];
-    bytes
-        .iter_mut()
-        .zip(&key[size_of::<TreeId>().min(key.len())..])
-        .for_each(|(byte, from)| *byte = *from);
+    for (byte, from) in bytes.iter_mut().zip(within_tree) {
+        *byte = *from;
+    }
     u128::from_be_bytes(bytes)
 }
 
 struct Slot {
     /// No other fence lies after this key and before the page's own.
     floor: Box<[u8]>,
-    floor_head: u128,
+    floor_prefix: u128,
     page: Arc<Page>,
     /// Whether the page was used since the last sweep.
     used: bool,
 }
 
-/// The cached pages of one tree, in order. The heads of their fences lie apart, so that a search
-/// touches little memory.
+/// The cached pages of one tree, in the order of their fences.
 #[derive(Default)]
-struct Tree {
-    heads: Vec<u128>,
+struct CachedTree {
+    /// The prefix of each slot's fence. They have their own array so that a search touches little memory.
+    prefixes: Vec<u128>,
     slots: Vec<Slot>,
 }
 
-impl Tree {
+impl CachedTree {
     /// The position of the first fence that is greater than `key`.
     #[inline]
-    fn after(&self, key: &[u8], head: u128) -> usize {
-        bisect(0, self.heads.len(), |at| {
-            self.heads[at] < head || self.heads[at] == head && *self.slots[at].page.fence <= *key
+    fn after(&self, key: &[u8], prefix: u128) -> usize {
+        bisect(0, self.prefixes.len(), |at| {
+            self.prefixes[at] < prefix
+                || (self.prefixes[at] == prefix && *self.slots[at].page.fence <= *key)
         })
     }
 
+    /// The position of the page that has exactly this fence.
     fn position(&self, fence: &[u8]) -> Option<usize> {
-        self.after(fence, head(fence))
-            .checked_sub(1)
-            .filter(|&at| self.slots[at].page.fence == fence)
+        let at = self.after(fence, prefix_of(fence)).checked_sub(1)?;
+        (self.slots[at].page.fence == fence).then_some(at)
     }
 }
 
 #[derive(Default)]
-struct Pages {
-    trees: HashMap<TreeId, Tree>,
+struct CachedPages {
+    trees: HashMap<TreeId, CachedTree>,
     bytes: usize,
 }
 
 pub(super) struct Cache {
-    pages: Lock<Pages>,
+    pages: Lock<CachedPages>,
     budget: usize,
-    pub(super) tables: Lock<HashMap<String, Arc<Stored>>>,
+    pub(super) tables: Lock<HashMap<String, Arc<StoredTable>>>,
 }
 
 impl Cache {
@@ -125,17 +145,23 @@ impl Cache {
 
     /// The first page after `key`, if we have it and know that it is the first.
     pub(super) fn after(&self, tree: TreeId, key: &[u8]) -> Option<Arc<Page>> {
-        let (mut pages, head) = (self.pages.lock(), head(key));
+        let mut pages = self.pages.lock();
+        let prefix = prefix_of(key);
         let tree = pages.trees.get_mut(&tree)?;
-        let at = tree.after(key, head);
+        let at = tree.after(key, prefix);
         let slot = tree.slots.get_mut(at)?;
-        (slot.floor_head < head || slot.floor_head == head && *slot.floor <= *key).then(|| {
-            slot.used = true;
-            slot.page.clone()
-        })
+        // Below the floor, a page that is not cached may lie between the key and this one.
+        let reaches_floor =
+            slot.floor_prefix < prefix || (slot.floor_prefix == prefix && *slot.floor <= *key);
+        if !reaches_floor {
+            return None;
+        }
+        slot.used = true;
+        Some(slot.page.clone())
     }
 
-    /// The page at `fence`, which the engine has just given as the first after `floor`.
+    /// Returns the page at `fence` if it is cached. The engine has just given that fence as the first
+    /// after `floor`, so the page's floor is lowered, and the next such search needs no engine.
     pub(super) fn lower_floor(
         &self,
         tree: TreeId,
@@ -147,24 +173,30 @@ impl Cache {
         let at = tree.position(fence)?;
         let slot = &mut tree.slots[at];
         if *floor < *slot.floor {
-            (slot.floor, slot.floor_head) = (floor.into(), head(floor));
+            slot.floor = floor.into();
+            slot.floor_prefix = prefix_of(floor);
         }
         Some(slot.page.clone())
     }
 
+    /// Adds a page, or replaces the one with the same fence.
     pub(super) fn insert(&self, tree: TreeId, floor: &[u8], page: Arc<Page>) {
         let pages = &mut *self.pages.lock();
+        // A sweep clears every `used` flag, so the second one at the latest empties the cache.
         while pages.bytes > self.budget {
             pages.sweep();
         }
         pages.bytes += page.bytes();
-        let (tree, fence_head) = (pages.trees.entry(tree).or_default(), head(&page.fence));
-        let (old, at) = (tree.position(&page.fence), tree.after(&page.fence, fence_head));
-        let slot = Slot { floor: floor.into(), floor_head: head(floor), page, used: false };
+        let tree = pages.trees.entry(tree).or_default();
+        let fence_prefix = prefix_of(&page.fence);
+        let old = tree.position(&page.fence);
+        let at = tree.after(&page.fence, fence_prefix);
+        let slot = Slot { floor: floor.into(), floor_prefix: prefix_of(floor), page, used: false };
         if let Some(old) = old {
-            pages.bytes -= std::mem::replace(&mut tree.slots[old], slot).page.bytes();
+            let replaced = std::mem::replace(&mut tree.slots[old], slot);
+            pages.bytes -= replaced.page.bytes();
         } else {
-            tree.heads.insert(at, fence_head);
+            tree.prefixes.insert(at, fence_prefix);
             tree.slots.insert(at, slot);
         }
     }
@@ -174,13 +206,13 @@ impl Cache {
         if let Some(tree) = pages.trees.get_mut(&tree)
             && let Some(at) = tree.position(fence)
         {
-            tree.heads.remove(at);
+            tree.prefixes.remove(at);
             pages.bytes -= tree.slots.remove(at).page.bytes();
         }
     }
 }
 
-impl Pages {
+impl CachedPages {
     /// Evicts the pages that were not used again since they came or since the last sweep, so one
     /// long scan does not push out what look-ups keep coming back to.
     fn sweep(&mut self) {
@@ -191,7 +223,7 @@ impl Pages {
                 }
                 std::mem::take(&mut slot.used)
             });
-            tree.heads = tree.slots.iter().map(|slot| head(&slot.page.fence)).collect();
+            tree.prefixes = tree.slots.iter().map(|slot| prefix_of(&slot.page.fence)).collect();
         }
     }
 }

@@ -1,9 +1,12 @@
 //! Keeping changes from an engine until they are to be flushed.
+//!
+//! The engine then never has more than one batch that is not on disk. The price is the memory for all
+//! changes since the last flush, which reads consult before the engine.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::snapshotting::after;
+use super::snapshotting::overlaid_after;
 use super::{Atomic, Changes, Entry};
 use crate::Result;
 
@@ -15,7 +18,7 @@ use crate::Result;
 pub struct Deferred<A: Atomic> {
     map: A,
     pending: RwLock<Changes>,
-    /// A commit that was refused must not be written after all.
+    /// Whether a flush has failed. Its commit was reported as failed, so `drop` must not write it.
     has_failed: AtomicBool,
 }
 
@@ -43,7 +46,7 @@ impl<A: Atomic> Atomic for Deferred<A> {
     }
 
     fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
-        after(&self.map, &self.pending(), key)
+        overlaid_after(&self.map, &self.pending(), key)
     }
 
     fn apply(&self, changes: Changes) -> Result<()> {
@@ -80,7 +83,8 @@ impl<A: Atomic> Atomic for Deferred<A> {
 
 impl<A: Atomic> Drop for Deferred<A> {
     fn drop(&mut self) {
-        // Something is left if a transaction outlived its driver. There is nobody to tell of it.
+        // Changes are still pending only if a transaction outlived its driver. There is no caller to
+        // report a failure to.
         if !*self.has_failed.get_mut() {
             _ = self.flush();
         }

@@ -1,6 +1,9 @@
 //! The driver's own entries: the commit counter, sequences, and which trees hold which table.
+//!
+//! They lie in the engine beside the pages, under tree number 0, and so commit with them. A key is
+//! that number, a byte for the kind of entry, a name, and a zero.
 
-use super::bytes::{Input, malformed, put_text, put_varint, seal, unseal};
+use super::bytes::{Input, append_checksum, malformed, put_text, put_varint, verify_checksum};
 use super::key::TreeId;
 use super::{Reader, Writer};
 use crate::storage::{Column, ColumnType, Index, Table};
@@ -12,9 +15,11 @@ const FORMAT: u64 = 1;
 const HEADER: u8 = b'h';
 const SEQUENCE: u8 = b's';
 const TABLE: u8 = b't';
+/// The counter that numbers new trees.
 const TREES: u8 = b'n';
 
-/// The final byte lets [`Reader::after`] find an entry from the key without it.
+/// A [`Reader`] has no `get`, only [`Reader::after`]. So a key ends with a zero byte, which makes it
+/// the very next key after the same bytes without that zero.
 fn key(kind: u8, name: &str) -> Vec<u8> {
     [&[0, 0, 0, 0, kind], name.as_bytes(), &[0]].concat()
 }
@@ -22,19 +27,19 @@ fn key(kind: u8, name: &str) -> Vec<u8> {
 fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<Vec<u8>>> {
     let key = key(kind, name);
     match engine.after(&key[..key.len() - 1])? {
-        Some((found, value)) if found == key => Ok(Some(unseal(&key, &value)?.to_vec())),
-        // It may be the entry that we want, under a damaged key.
-        Some((found, value)) => unseal(&found, &value).map(|_| None),
+        Some((found, value)) if found == key => Ok(Some(verify_checksum(&key, &value)?.to_vec())),
+        // This may be our entry under a damaged key. Its checksum covers the key, and will tell.
+        Some((found, value)) => verify_checksum(&found, &value).map(|_| None),
         None => Ok(None),
     }
 }
 
 fn put(engine: &mut dyn Writer, kind: u8, name: &str, content: Vec<u8>) -> Result<()> {
     let key = key(kind, name);
-    engine.put(&key, &seal(&key, content))
+    engine.put(&key, &append_checksum(&key, content))
 }
 
-/// Names a commit.
+/// Identifies a commit. Snapshots with equal headers share a cache.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Header {
     /// The commit counter.
@@ -47,6 +52,7 @@ impl Header {
     /// Fails unless the format is ours.
     pub(super) fn read(engine: &(impl Reader + ?Sized)) -> Result<Self> {
         let Some(header) = get(engine, HEADER, "")? else {
+            // Every commit with changes writes the header, so only an empty engine may lack one.
             return match engine.after(&[])? {
                 None => Ok(Self::default()),
                 Some(_) => Err(Error::corrupt("its header is missing")),
@@ -98,15 +104,18 @@ pub(super) fn new_tree(engine: &mut dyn Writer) -> Result<TreeId> {
     Ok(advance(engine, TREES, "", 1, TreeId::MAX.into())? as TreeId)
 }
 
+/// The names of all tables, in ascending order.
 pub(super) fn table_names(engine: &(impl Reader + ?Sized)) -> Result<Vec<String>> {
     let start = [0, 0, 0, 0, TABLE];
-    let (mut names, mut last) = (Vec::new(), start.to_vec());
+    let mut names = Vec::new();
+    let mut last = start.to_vec();
     while let Some((key, value)) = engine.after(&last)? {
         let Some([name @ .., 0]) = key.strip_prefix(&start) else { break };
+        // A damaged engine that does not advance would keep this loop going for ever.
         if key <= last {
             return Err(malformed());
         }
-        unseal(&key, &value)?;
+        verify_checksum(&key, &value)?;
         names.push(String::from_utf8(name.to_vec()).map_err(|_| malformed())?);
         last = key;
     }
@@ -125,20 +134,21 @@ pub(super) struct Tree {
 
 /// A table and its trees.
 #[derive(Clone)]
-pub(super) struct Stored {
+pub(super) struct StoredTable {
     pub(super) table: Table,
     /// Whole rows, in key order. A table without a key is keyed by all its columns.
     pub(super) primary: Tree,
-    /// For each index, its columns and then the rest of the key. An index that leads with the same
-    /// columns as the primary tree is that tree.
+    /// A tree for each of `table.indexes`, whose rows are the index's columns and then the rest of
+    /// the key. If an index is a prefix of the key it needs no tree, and this repeats `primary`.
     pub(super) secondary: Vec<Tree>,
 }
 
+/// `first`, and then those of `rest` that are not in it.
 fn followed_by(first: &[usize], rest: &[usize]) -> Vec<usize> {
     first.iter().chain(rest.iter().filter(|column| !first.contains(column))).copied().collect()
 }
 
-impl Stored {
+impl StoredTable {
     /// A table with none of its indexes yet.
     pub(super) fn new(table: &Table, id: TreeId) -> Self {
         let columns = followed_by(&table.key, &table.all_columns());
@@ -153,12 +163,13 @@ impl Stored {
 
     /// Adds an index, in the tree `id` if it needs its own.
     pub(super) fn add_index(&mut self, index: Index, id: TreeId) {
-        self.secondary.push(if self.key().starts_with(&index.columns) {
+        let tree = if self.key().starts_with(&index.columns) {
             self.primary.clone()
         } else {
             let columns = followed_by(&index.columns, self.key());
             Tree { id, key_len: columns.len(), columns }
-        });
+        };
+        self.secondary.push(tree);
         self.table.indexes.push(index);
     }
 
@@ -168,6 +179,7 @@ impl Stored {
         std::iter::once(&self.primary).chain(own)
     }
 
+    /// Writes the table's entry. The columns of its trees are not stored: `load` derives them again.
     pub(super) fn save(&self, engine: &mut dyn Writer) -> Result<()> {
         let put_columns = |out: &mut Vec<u8>, columns: &[usize]| {
             put_varint(out, columns.len() as u64);
@@ -212,7 +224,8 @@ impl Stored {
         };
         let mut columns = Vec::new();
         for _ in 0..width {
-            let (name, nullable) = (input.text()?.to_owned(), input.byte()? != 0);
+            let name = input.text()?.to_owned();
+            let nullable = input.byte()? != 0;
             let kind = match input.byte()? {
                 0 => ColumnType::Integer,
                 1 => ColumnType::Real,
@@ -223,7 +236,9 @@ impl Stored {
             };
             columns.push(Column { name, kind, nullable });
         }
-        let mut stored = Self::new(&Table::new(name, columns).with_key(positions(&mut input)?), id);
+        let table = Table::new(name, columns).with_key(positions(&mut input)?);
+        let mut stored = Self::new(&table, id);
+        // The indexes have no count, and take up the rest of the entry.
         while !input.0.is_empty() {
             let index = Index::new(input.text()?, positions(&mut input)?);
             stored.add_index(index, number(&mut input)?);
@@ -231,6 +246,7 @@ impl Stored {
         Ok(Some(stored))
     }
 
+    /// Removes the table's entry. Its trees and its sequence are not touched.
     pub(super) fn forget(&self, engine: &mut dyn Writer) -> Result<()> {
         engine.remove(&key(TABLE, &self.table.name))
     }

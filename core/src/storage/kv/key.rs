@@ -18,16 +18,22 @@ const LAST: u8 = 0xff;
 pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<Item = Value<'a>>) {
     out.clear();
     out.extend(tree.to_be_bytes());
+    // A cell's first byte ranks the types as `Value` does: 0 is null, 1 to 18 are integers, 19 is a
+    // real, 20 is text and 21 is a blob.
     for cell in cells {
         match cell {
             Value::Null => out.push(0),
             Value::Integer(integer) => {
-                // The first byte grows with the magnitude, so only the significant bytes follow.
-                let len = 8 - (integer ^ integer >> 63).leading_zeros() as u8 / 8;
+                // Only the significant bytes are written. The first byte gives their number, counting
+                // down from 9 for negative integers and up from 10 for others, which keeps the order.
+                let magnitude = integer ^ (integer >> 63);
+                let len = 8 - magnitude.leading_zeros() as u8 / 8;
                 out.push(if integer < 0 { 9 - len } else { 10 + len });
                 out.extend(&integer.to_be_bytes()[usize::from(8 - len)..]);
             }
             Value::Real(real) => {
+                // Adding zero turns -0 into 0. The bits then sort as the numbers do, once a negative
+                // number has all of them flipped and any other its sign.
                 let bits = (real + 0.0).to_bits() as i64;
                 out.push(19);
                 out.extend((if bits < 0 { !bits } else { bits ^ i64::MIN }).to_be_bytes());
@@ -63,7 +69,7 @@ pub(super) fn belongs_to(key: &[u8], tree: TreeId) -> bool {
     key.starts_with(&tree.to_be_bytes())
 }
 
-/// The shortest fence between two neighbouring rows.
+/// The shortest key that is greater than `left` and at most `right`, the keys of neighbouring rows.
 pub(super) fn fence_between(left: &[u8], right: &[u8]) -> Vec<u8> {
     let shared = left.iter().zip(right).take_while(|(left, right)| left == right).count();
     right[..right.len().min(shared + 1)].to_vec()
@@ -108,6 +114,7 @@ pub(super) fn search_near(
     if guess < end && before(guess) {
         return gallop(guess + 1, end, before);
     }
+    // The answer is at or before the guess, so gallop backwards from there.
     guess - gallop(0, guess, |back| !before(guess - 1 - back))
 }
 

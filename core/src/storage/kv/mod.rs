@@ -7,6 +7,12 @@
 //!
 //! A backend implements [`Engine`]; or, if it has no snapshots, the smaller [`Atomic`].
 
+// Where to read on:
+// - A scan: `cursor` walks a tree, and gets its pages from `read`, which tries `cache` first.
+// - An insert: `write` has the rows put in each tree's order by `sort`, and `tree` merges them in.
+// - The stored bytes: `key`, `page` and `directory`, on top of `bytes`. `verify` checks them.
+// - Engines that need help: `snapshotting` and `deferred`. `relaxed` flushes in the background.
+
 mod bytes;
 mod cache;
 mod cursor;
@@ -102,10 +108,22 @@ pub struct Driver {
     timer: Option<Timer>,
     engine: Arc<dyn Engine>,
     /// Decoded pages of the commit that the latest snapshot saw.
-    cache: Lock<(Header, Arc<Cache>)>,
+    latest: Lock<CommitCache>,
     cache_size: usize,
     page_rows: usize,
     wait: Duration,
+}
+
+/// A cache, and the commit whose pages it holds.
+struct CommitCache {
+    header: Header,
+    cache: Arc<Cache>,
+}
+
+impl CommitCache {
+    fn empty(header: Header, budget: usize) -> Self {
+        Self { header, cache: Arc::new(Cache::new(budget)) }
+    }
 }
 
 impl Driver {
@@ -119,7 +137,7 @@ impl Driver {
         Ok(Self {
             timer: is_relaxed.then(|| Timer::start(engine.clone())).transpose()?,
             engine,
-            cache: Lock::new((header, Arc::new(Cache::new(cache_size)))),
+            latest: Lock::new(CommitCache::empty(header, cache_size)),
             cache_size,
             page_rows: page::MAX_ROWS,
             wait: access.wait,
@@ -133,15 +151,16 @@ impl Driver {
     /// Snapshots of one commit share their decoded pages. Any other starts a new cache, which
     /// spares us from knowing what another process, or a restore, has changed.
     fn cache_for(&self, header: Header) -> Arc<Cache> {
-        let mut latest = self.cache.lock();
-        if latest.0 != header {
-            *latest = (header, Arc::new(Cache::new(self.cache_size)));
+        let mut latest = self.latest.lock();
+        if latest.header != header {
+            *latest = CommitCache::empty(header, self.cache_size);
         }
-        latest.1.clone()
+        latest.cache.clone()
     }
 
-    /// Repeats something that needs the writer's turn until it has had one.
-    fn in_turn<T>(&self, attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    /// Retries `attempt`, which gives `None` while another write transaction is open. Fails with
+    /// `Busy` once the wait is over.
+    fn wait_for_turn<T>(&self, attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
         retry_until(self.wait, attempt)?.ok_or_else(|| {
             let message = format!("another writer kept its turn for more than {:?}", self.wait);
             Error::new(ErrorKind::Busy, message)
@@ -163,19 +182,20 @@ impl Storage for Driver {
 
     fn write(&self) -> Result<Box<dyn WriteTxn>> {
         let backlog = self.timer.as_ref().map(|timer| timer.backlog.clone());
-        let engine = self.in_turn(|| match &backlog {
+        let engine = self.wait_for_turn(|| match &backlog {
             Some(backlog) => backlog.try_write(),
             None => self.engine.try_write(),
         })?;
         let version = Header::read(&*engine)?.version;
+        // A writer caches pages that are not committed, so it cannot share a cache with snapshots.
         let cache = Arc::new(Cache::new(self.cache_size));
-        let state = write::State::new(self.page_rows, backlog);
+        let state = write::WriteState::new(self.page_rows, backlog);
         Ok(Box::new(Txn { engine, version, cache, state }))
     }
 
     fn flush(&self) -> Result<()> {
         let Some(timer) = &self.timer else { return Ok(()) };
-        self.in_turn(|| Ok(timer.backlog.try_flush()?.then_some(())))
+        self.wait_for_turn(|| Ok(timer.backlog.try_flush()?.then_some(())))
     }
 
     fn file_mode(&self) -> Option<u32> {

@@ -26,6 +26,7 @@ const REAL: u8 = 2;
 const TEXT: u8 = 3;
 const BLOB: u8 = 4;
 
+/// Appends the difference from `above` as a zigzag varint, so that a small one of either sign is short.
 fn put_difference(out: &mut Vec<u8>, above: &mut i64, value: i64) {
     let difference = value.wrapping_sub(*above);
     put_varint(out, ((difference << 1) ^ (difference >> 63)) as u64);
@@ -41,7 +42,8 @@ fn add_difference(input: &mut Input<'_>, above: &mut i64) -> Result<i64> {
 
 /// The length of the longest run of whole characters that both texts start with.
 fn shared_prefix(a: &str, b: &str) -> usize {
-    let (a_words, b_words) = (a.as_bytes().as_chunks::<8>().0, b.as_bytes().as_chunks::<8>().0);
+    let a_words = a.as_bytes().as_chunks::<8>().0;
+    let b_words = b.as_bytes().as_chunks::<8>().0;
     let mut len = 8 * a_words.iter().zip(b_words).take_while(|(a, b)| a == b).count();
     let rest = a.as_bytes()[len..].iter().zip(&b.as_bytes()[len..]);
     len += rest.take_while(|(a, b)| a == b).count();
@@ -51,11 +53,13 @@ fn shared_prefix(a: &str, b: &str) -> usize {
     len
 }
 
+/// The content of a page that holds `range` of `rows`, without its checksum.
 pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     let width = rows.width();
     let mut out = Vec::with_capacity(2 * width * range.len() + 16);
     put_varint(&mut out, range.len() as u64);
     let mut integers_above = vec![0; width];
+    // Rows of ids need neither a tag for each cell nor LZ4.
     if let Some(words) = rows.integers() {
         out.push(ALL_INTEGERS);
         for row in words[range.start * width..range.end * width].chunks_exact(width) {
@@ -67,7 +71,9 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     }
 
     let mut texts_above = vec![""; width];
-    let (mut cells, mut text) = (Vec::new(), Vec::with_capacity(MAX_STORED * 2));
+    // All text is kept apart from the other bytes, so that `decode` can validate it as UTF-8 at once.
+    let mut cells = Vec::new();
+    let mut text = Vec::with_capacity(MAX_STORED * 2);
     for row in range {
         for (column, cell) in rows.cells(row).enumerate() {
             match cell {
@@ -104,6 +110,7 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     out
 }
 
+/// The rows of a page's content. It is not trusted: any bytes give either an error or whole rows.
 pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     let mut input = Input(content);
     let len = input.count(MAX_ROWS)?;
@@ -124,11 +131,13 @@ pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
 
     // LZ4 cannot expand by more than this, so a damaged length cannot ask for much memory.
     let most = content.len().saturating_mul(255);
-    let (cells_len, text_len) = (input.count(most)?, input.count(most)?);
+    let cells_len = input.count(most)?;
+    let text_len = input.count(most)?;
     let body =
         lz4_flex::block::decompress(input.0, cells_len + text_len).map_err(|_| malformed())?;
     let (cells, text) = body.split_at_checked(cells_len).ok_or_else(malformed)?;
-    let (mut cells, mut text) = (Input(cells), std::str::from_utf8(text).map_err(|_| malformed())?);
+    let mut cells = Input(cells);
+    let mut text = std::str::from_utf8(text).map_err(|_| malformed())?;
 
     let mut rows = Rows::with_capacity(width, len, text.len().max(MAX_PAYLOAD));
     let mut texts_above = vec![0..0; width];
@@ -142,8 +151,9 @@ pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
                     rows.push_cell(Value::Real(f64::from_le_bytes(bytes)));
                 }
                 TEXT => {
-                    let (shared, own) = (cells.count(usize::MAX)?, cells.count(usize::MAX)?);
-                    let (own, rest) = text.split_at_checked(own).ok_or_else(malformed)?;
+                    let shared = cells.count(usize::MAX)?;
+                    let own_len = cells.count(usize::MAX)?;
+                    let (own, rest) = text.split_at_checked(own_len).ok_or_else(malformed)?;
                     text = rest;
                     rows.push_continued(text_above, shared, own).ok_or_else(malformed)?;
                 }

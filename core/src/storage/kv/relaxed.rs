@@ -14,7 +14,8 @@ use crate::{Error, ErrorKind, Result};
 
 /// How long a commit waits for others to share its trip to the disk.
 const DELAY: Duration = Duration::from_millis(500);
-/// A writer that leaves the timer no turn for this long makes a commit of its own durable.
+/// Transactions that follow each other closely can starve the timer. Once the backlog is this old,
+/// the next commit is made durable by its own thread.
 const OVERDUE: Duration = Duration::from_secs(1);
 /// How soon the timer asks again for the writer's turn.
 const RETRY: Duration = Duration::from_millis(20);
@@ -22,21 +23,22 @@ const RETRY: Duration = Duration::from_millis(20);
 /// The commits that are not on disk yet.
 pub(super) struct Backlog {
     engine: Arc<dyn Engine>,
-    /// Held while the timer has the writer's turn, so a writer never takes the timer for a rival.
-    state: Lock<State>,
+    /// The timer holds this lock while it flushes, and `try_write` takes it too. So a writer waits for
+    /// a flush to end, and never fails with `Busy` because of one.
+    state: Lock<BacklogState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
-    /// When the oldest of them was made.
+struct BacklogState {
+    /// When the oldest commit that is not on disk was made, if there is one.
     since: Option<Instant>,
-    /// Why they could not be written. They were acknowledged, so every later write is told.
+    /// Why a flush failed. Its commits had been reported as done, so every later write fails with this.
     failure: Option<String>,
     is_closed: bool,
 }
 
-impl State {
+impl BacklogState {
     fn check(&self) -> Result<()> {
         let Some(cause) = &self.failure else { return Ok(()) };
         let message = format!(
@@ -81,7 +83,7 @@ impl Backlog {
         self.try_flush_locked(&mut self.state.lock())
     }
 
-    fn try_flush_locked(&self, state: &mut State) -> Result<bool> {
+    fn try_flush_locked(&self, state: &mut BacklogState) -> Result<bool> {
         state.check()?;
         if state.since.is_none() {
             return Ok(true);
@@ -113,16 +115,16 @@ impl Backlog {
 /// A backlog, and the thread that writes it.
 pub(super) struct Timer {
     pub(super) backlog: Arc<Backlog>,
-    /// Until we are dropped.
+    /// It is `None` only during `drop`.
     thread: Option<JoinHandle<()>>,
 }
 
 impl Timer {
     pub(super) fn start(engine: Arc<dyn Engine>) -> Result<Self> {
         let backlog = Arc::new(Backlog { engine, state: Lock::default(), changed: Condvar::new() });
-        let theirs = backlog.clone();
+        let for_thread = backlog.clone();
         let builder = std::thread::Builder::new().name("rdfshelf flush".to_owned());
-        Ok(Self { backlog, thread: Some(builder.spawn(move || theirs.run_timer())?) })
+        Ok(Self { backlog, thread: Some(builder.spawn(move || for_thread.run_timer())?) })
     }
 }
 

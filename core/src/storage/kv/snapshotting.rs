@@ -52,14 +52,22 @@ pub trait Atomic: Send + Sync + 'static {
 /// The state after some commit. `next` is set when the commit after it starts.
 #[derive(Default)]
 struct Version {
-    next: OnceLock<(Changes, Arc<Version>)>,
+    next: OnceLock<UndoRecord>,
+}
+
+/// The step from one version to the next.
+struct UndoRecord {
+    /// The values that the commit replaced, with `None` for a key that it added.
+    replaced: Changes,
+    /// The state after the commit.
+    leads_to: Arc<Version>,
 }
 
 impl Drop for Version {
     /// Frees a long list in a loop, where the derived drop would recurse.
     fn drop(&mut self) {
         let mut next = self.next.take();
-        while let Some(mut version) = next.and_then(|(_, version)| Arc::into_inner(version)) {
+        while let Some(mut version) = next.and_then(|record| Arc::into_inner(record.leads_to)) {
             next = version.next.take();
         }
     }
@@ -97,7 +105,8 @@ impl Engine for Snapshotting {
 
     fn read(&self) -> Result<Box<dyn Reader>> {
         self.0.map.check_place()?;
-        let seen = Lock::new((Changes::new(), self.0.committed.lock().clone()));
+        let version = self.0.committed.lock().clone();
+        let seen = Lock::new(Seen { undo: Changes::new(), version });
         Ok(Box::new(Snapshot { shared: self.0.clone(), seen }))
     }
 
@@ -106,7 +115,9 @@ impl Engine for Snapshotting {
         if self.0.writing.swap(true, Ordering::Acquire) {
             return Ok(None);
         }
+        // From here on, dropping the transaction clears `writing`, also on the error path.
         let transaction = Transaction { shared: self.0.clone(), changes: Changes::new() };
+        // A successful commit moves `committed` past its record. One that is still here has failed.
         if self.0.committed.lock().next.get().is_some() {
             let message = "a commit failed on its way to the disk; reopen the store to write again";
             return Err(Error::new(ErrorKind::Io, message));
@@ -129,37 +140,52 @@ impl Engine for Snapshotting {
 }
 
 /// The first entry after `key` in `map` as `overlay` changes it.
-pub(super) fn after(map: &dyn Atomic, overlay: &Changes, key: &[u8]) -> Result<Option<Entry>> {
-    let mut below = map.after(key)?;
+pub(super) fn overlaid_after(
+    map: &dyn Atomic,
+    overlay: &Changes,
+    key: &[u8],
+) -> Result<Option<Entry>> {
+    let mut from_map = map.after(key)?;
     for (changed, value) in overlay.range::<[u8], _>((Bound::Excluded(key), Bound::Unbounded)) {
-        match (&below, value) {
+        match (&from_map, value) {
+            // The map's entry comes before this change, and so before all that follow.
             (Some((found, _)), _) if found < changed => break,
             (_, Some(value)) => return Ok(Some((changed.clone(), value.to_vec()))),
-            (Some((found, _)), None) if found == changed => below = map.after(changed)?,
+            // The overlay removes the map's entry, so the next one takes its place.
+            (Some((found, _)), None) if found == changed => from_map = map.after(changed)?,
             (_, None) => {}
         }
     }
-    Ok(below)
+    Ok(from_map)
 }
 
 struct Snapshot {
     shared: Arc<Shared>,
-    /// The old values from the undo records read so far, and the version that those lead to.
-    seen: Lock<(Changes, Arc<Version>)>,
+    seen: Lock<Seen>,
+}
+
+/// The undo records that a snapshot has read so far.
+struct Seen {
+    /// For each key that has changed since the snapshot began, the value that it had then.
+    undo: Changes,
+    /// The version that those records lead to.
+    version: Arc<Version>,
 }
 
 impl Reader for Snapshot {
     fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
-        let (undo, version) = &mut *self.seen.lock();
+        let Seen { undo, version } = &mut *self.seen.lock();
         loop {
-            while let Some((replaced, next)) = version.next.get() {
-                for (key, value) in replaced {
+            while let Some(record) = version.next.get() {
+                for (key, value) in &record.replaced {
+                    // The oldest record for a key has the value that this snapshot must see.
                     undo.entry(key.clone()).or_insert_with(|| value.clone());
                 }
-                *version = next.clone();
+                *version = record.leads_to.clone();
             }
-            let entry = after(&*self.shared.map, undo, key)?;
-            // A commit publishes its record first, so if there is none, we saw none of its changes.
+            let entry = overlaid_after(&*self.shared.map, undo, key)?;
+            // A commit publishes its record before it changes the map. If there is still no record,
+            // we saw none of its changes. Otherwise we may have, and read again.
             if version.next.get().is_none() {
                 return Ok(entry);
             }
@@ -174,7 +200,7 @@ struct Transaction {
 
 impl Reader for Transaction {
     fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
-        after(&*self.shared.map, &self.changes, key)
+        overlaid_after(&*self.shared.map, &self.changes, key)
     }
 }
 
@@ -193,15 +219,15 @@ impl Writer for Transaction {
         let changes = std::mem::take(&mut self.changes);
         let map = &*self.shared.map;
         let replaced = changes.keys().map(|key| Ok((key.clone(), map.get(key)?)));
-        let record = (replaced.collect::<Result<Changes>>()?, Arc::new(Version::default()));
+        let replaced = replaced.collect::<Result<Changes>>()?;
         let current = self.shared.committed.lock().clone();
-        let (_, next) = current.next.get_or_init(|| record);
+        let record = current.next.get_or_init(|| UndoRecord { replaced, leads_to: Arc::default() });
         // If either step fails, readers go on undoing this commit, and no other can follow it.
         map.apply(changes)?;
         if durable {
             map.flush()?;
         }
-        *self.shared.committed.lock() = next.clone();
+        *self.shared.committed.lock() = record.leads_to.clone();
         Ok(())
     }
 }

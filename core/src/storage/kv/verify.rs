@@ -6,24 +6,26 @@
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::directory::{self, Stored, Tree};
+use super::directory::{self, StoredTable, Tree};
 use super::key::{self, TreeId};
 use super::{Reader, bytes, page};
 use crate::storage::Rows;
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
-    let (mut problems, mut owned) = (Vec::new(), HashSet::default());
+    let mut problems = Vec::new();
+    let mut owned = HashSet::default();
     for name in directory::table_names(engine)? {
-        let stored = Stored::load(engine, &name)?.ok_or_else(bytes::malformed)?;
+        let stored = StoredTable::load(engine, &name)?.ok_or_else(bytes::malformed)?;
         owned.extend(stored.trees().map(|tree| tree.id));
-        match table(engine, &stored) {
+        match check_table(engine, &stored) {
             Err(error) if error.kind() == ErrorKind::Corrupt => {
                 problems.push(error.within(name).to_string());
             }
             outcome => outcome?,
         }
     }
+    // Look at the first page of each tree after the directory, to find any that no table owns.
     let mut last = key::last_fence(0);
     while let Some((fence, _)) = engine.after(&last)? {
         let tree = fence.first_chunk().map(|&number| TreeId::from_be_bytes(number));
@@ -38,8 +40,9 @@ pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
     Ok(problems)
 }
 
-fn table(engine: &dyn Reader, stored: &Stored) -> Result<()> {
-    let Stored { table, primary, secondary } = stored;
+/// Checks a table's trees. Each index must hash to what its columns in the primary tree hash to.
+fn check_table(engine: &dyn Reader, stored: &StoredTable) -> Result<()> {
+    let StoredTable { table, primary, secondary } = stored;
     let indexes: Vec<_> =
         table.indexes.iter().zip(secondary).filter(|(_, tree)| tree.id != primary.id).collect();
     let place = |column: &usize| primary.columns.iter().position(|other| other == column);
@@ -47,11 +50,12 @@ fn table(engine: &dyn Reader, stored: &Stored) -> Result<()> {
         indexes.iter().map(|(_, tree)| tree.columns.iter().filter_map(place).collect()).collect();
     let mut expected = vec![0; indexes.len()];
     walk(engine, primary, |rows| {
-        expected.iter_mut().zip(&places).for_each(|(sum, places)| add(sum, rows, places));
+        expected.iter_mut().zip(&places).for_each(|(sum, places)| add_hashes(sum, rows, places));
     })?;
     for ((index, tree), expected) in indexes.into_iter().zip(expected) {
-        let (mut sum, all) = (0, Vec::from_iter(0..tree.columns.len()));
-        walk(engine, tree, |rows| add(&mut sum, rows, &all))?;
+        let mut sum = 0;
+        let all = Vec::from_iter(0..tree.columns.len());
+        walk(engine, tree, |rows| add_hashes(&mut sum, rows, &all))?;
         if sum != expected {
             return Err(Error::corrupt(format!("the index {} has other rows", index.name)));
         }
@@ -59,7 +63,7 @@ fn table(engine: &dyn Reader, stored: &Stored) -> Result<()> {
     Ok(())
 }
 
-fn add(sum: &mut u128, rows: &Rows, columns: &[usize]) {
+fn add_hashes(sum: &mut u128, rows: &Rows, columns: &[usize]) {
     let mut bytes = Vec::new();
     for row in 0..rows.len() {
         key::encode(&mut bytes, 0, columns.iter().map(|&column| rows.get(row, column)));
@@ -71,7 +75,8 @@ fn add(sum: &mut u128, rows: &Rows, columns: &[usize]) {
 fn walk(engine: &dyn Reader, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Result<()> {
     let disorder = || Error::corrupt("its rows are out of order");
     let mut floor = tree.id.to_be_bytes().to_vec();
-    let (mut previous, mut current) = (Vec::new(), Vec::new());
+    let mut previous = Vec::new();
+    let mut current = Vec::new();
     while let Some((fence, value)) = engine.after(&floor)? {
         if fence <= floor {
             return Err(disorder());
@@ -79,7 +84,7 @@ fn walk(engine: &dyn Reader, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Resul
         if !key::belongs_to(&fence, tree.id) {
             break;
         }
-        let rows = page::decode(bytes::unseal(&fence, &value)?, tree.columns.len())?;
+        let rows = page::decode(bytes::verify_checksum(&fence, &value)?, tree.columns.len())?;
         for row in 0..rows.len() {
             key::encode(&mut current, tree.id, rows.cells(row).take(tree.key_len));
             if current <= previous || current < floor || current >= fence {
@@ -134,7 +139,9 @@ mod tests {
         );
         let reversed = page::encode(&Rows::from_integers(2, vec![3, 2, 1, 0]), 0..2);
         assert_eq!(
-            problems_after(|fence, page| *page = Some(bytes::seal(fence, reversed.clone()))),
+            problems_after(
+                |fence, page| *page = Some(bytes::append_checksum(fence, reversed.clone()))
+            ),
             [damaged("its rows are out of order")]
         );
         assert_eq!(

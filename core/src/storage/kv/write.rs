@@ -1,4 +1,7 @@
 //! The write transaction: keeps all trees of a table in step.
+//!
+//! Every change becomes an operation on whole rows, which are sorted for each tree and merged into it.
+//! So `delete` reads the rows first, to learn their index entries, and `update` removes and adds them.
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -7,69 +10,70 @@ use std::sync::Arc;
 
 use super::Writer;
 use super::cache::Page;
-use super::directory::{self, Header, Stored, Tree};
-use super::read::{Pages, Txn, Unwritten};
+use super::directory::{self, Header, StoredTable, Tree};
+use super::read::{DirtyPages, PageSource, Txn};
 use super::relaxed::Backlog;
 use super::sort::Sorter;
-use super::tree::Change;
+use super::tree::Operation;
 use crate::storage::{Index, Rows, Scan, Table, WriteTxn, for_each_row};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) type Writing = Txn<dyn Writer, State>;
+pub(super) type WritingTxn = Txn<dyn Writer, WriteState>;
 
 /// How many bytes of rows are sorted at a time when an index is built.
 const INDEX_RUN: usize = 32 << 20;
 
-pub(super) struct State {
+pub(super) struct WriteState {
     pub(super) page_rows: usize,
     /// Where the commit goes, unless it is to be durable.
     backlog: Option<Arc<Backlog>>,
     /// Changed pages, kept decoded so that many small writes to one cost a single encoding.
-    held: BTreeMap<Vec<u8>, (Tree, Arc<Page>)>,
-    pub(super) held_bytes: usize,
+    dirty: BTreeMap<Vec<u8>, (Tree, Arc<Page>)>,
+    pub(super) dirty_bytes: usize,
     changed: bool,
     failed: bool,
 }
 
-impl State {
+impl WriteState {
     pub(super) fn new(page_rows: usize, backlog: Option<Arc<Backlog>>) -> Self {
         Self {
             page_rows,
             backlog,
-            held: BTreeMap::new(),
-            held_bytes: 0,
+            dirty: BTreeMap::new(),
+            dirty_bytes: 0,
             changed: false,
             failed: false,
         }
     }
 
-    pub(super) fn hold(&mut self, tree: &Tree, page: Arc<Page>) {
-        self.release(&page.fence);
-        self.held_bytes += page.rows.bytes();
-        self.held.insert(page.fence.clone(), (tree.clone(), page));
+    pub(super) fn mark_dirty(&mut self, tree: &Tree, page: Arc<Page>) {
+        self.forget_dirty(&page.fence);
+        self.dirty_bytes += page.rows.bytes();
+        self.dirty.insert(page.fence.clone(), (tree.clone(), page));
     }
 
-    pub(super) fn release(&mut self, fence: &[u8]) {
-        if let Some((_, page)) = self.held.remove(fence) {
-            self.held_bytes -= page.rows.bytes();
+    pub(super) fn forget_dirty(&mut self, fence: &[u8]) {
+        if let Some((_, page)) = self.dirty.remove(fence) {
+            self.dirty_bytes -= page.rows.bytes();
         }
     }
 
-    pub(super) fn take_held(&mut self) -> impl Iterator<Item = (Tree, Arc<Page>)> + use<> {
-        self.held_bytes = 0;
-        std::mem::take(&mut self.held).into_values()
+    pub(super) fn take_dirty(&mut self) -> impl Iterator<Item = (Tree, Arc<Page>)> + use<> {
+        self.dirty_bytes = 0;
+        std::mem::take(&mut self.dirty).into_values()
     }
 }
 
-impl Unwritten for State {
+impl DirtyPages for WriteState {
     fn page(&self, fence: &[u8]) -> Option<Arc<Page>> {
-        self.held.get(fence).map(|(_, page)| page.clone())
+        self.dirty.get(fence).map(|(_, page)| page.clone())
     }
 }
 
-impl Writing {
+impl WritingTxn {
     /// Runs a write. If it fails or panics, the transaction can no longer commit.
     fn guarded<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        // The flag is set first and restored on success, so that a panic leaves it set.
         let failed_before = std::mem::replace(&mut self.state.failed, true);
         self.state.changed = true;
         let outcome = write(self)?;
@@ -77,18 +81,23 @@ impl Writing {
         Ok(outcome)
     }
 
-    fn save(&mut self, stored: Stored) -> Result<()> {
+    fn save(&mut self, stored: StoredTable) -> Result<()> {
         stored.save(&mut *self.engine)?;
         self.cache.tables.lock().insert(stored.table.name.clone(), Arc::new(stored));
         Ok(())
     }
 
     /// Applies a change with whole rows to every tree.
-    fn apply_to_all(&mut self, stored: &Stored, change: Change, rows: &Rows) -> Result<()> {
+    fn apply_to_all(
+        &mut self,
+        stored: &StoredTable,
+        operation: Operation,
+        rows: &Rows,
+    ) -> Result<()> {
         let sorter = Sorter::new(rows);
         for tree in stored.trees() {
             let sorted = sorter.sorted(&tree.columns, tree.key_len);
-            self.apply(tree, change, sorted.rows()).map_err(|error| match error.kind() {
+            self.apply(tree, operation, sorted.rows()).map_err(|error| match error.kind() {
                 ErrorKind::Constraint => error.within(format_args!("table {}", stored.table.name)),
                 _ => error,
             })?;
@@ -96,12 +105,14 @@ impl Writing {
         Ok(())
     }
 
-    fn add(&mut self, stored: &Stored, rows: &Rows) -> Result<()> {
-        let change = if stored.table.key.is_empty() { Change::Union } else { Change::Insert };
-        self.apply_to_all(stored, change, rows)
+    fn add(&mut self, stored: &StoredTable, rows: &Rows) -> Result<()> {
+        // A table without a key is keyed by all its columns, and keeps identical rows once.
+        let operation =
+            if stored.table.key.is_empty() { Operation::Union } else { Operation::Insert };
+        self.apply_to_all(stored, operation, rows)
     }
 
-    /// Fills a new secondary tree from the primary one.
+    /// Fills a new secondary tree from the primary one, a sorted run at a time to bound the memory.
     fn build(&mut self, primary: &Tree, tree: &Tree) -> Result<()> {
         let place = |column: &usize| primary.columns.iter().position(|c| c == column);
         let places: Vec<usize> = tree.columns.iter().filter_map(place).collect();
@@ -113,7 +124,7 @@ impl Writing {
             next = self.page_after(primary, &page.fence)?;
             if next.is_none() || run.bytes() > INDEX_RUN {
                 let sorted = Sorter::new(&run).sorted(&in_order, tree.key_len);
-                self.apply(tree, Change::Insert, sorted.rows())?;
+                self.apply(tree, Operation::Insert, sorted.rows())?;
                 run.reset(places.len());
             }
         }
@@ -121,7 +132,7 @@ impl Writing {
     }
 }
 
-impl WriteTxn for Writing {
+impl WriteTxn for WritingTxn {
     fn create_table(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
             table.check()?;
@@ -129,7 +140,7 @@ impl WriteTxn for Writing {
                 let message = format!("there already is a table {}", table.name);
                 return Err(Error::new(ErrorKind::Engine, message));
             }
-            let mut stored = Stored::new(table, directory::new_tree(&mut *txn.engine)?);
+            let mut stored = StoredTable::new(table, directory::new_tree(&mut *txn.engine)?);
             for index in &table.indexes {
                 stored.add_index(index.clone(), directory::new_tree(&mut *txn.engine)?);
             }
@@ -149,13 +160,14 @@ impl WriteTxn for Writing {
     fn create_index(&mut self, table: &Table, index: &Index) -> Result<()> {
         self.guarded(|txn| {
             table.check_columns(&index.columns)?;
-            let mut stored = Stored::clone(&*txn.resolve(table)?);
+            let mut stored = StoredTable::clone(&*txn.resolve(table)?);
             if stored.table.indexes.iter().any(|other| other.name == index.name) {
                 let message = format!("there already is an index {}", index.name);
                 return Err(Error::new(ErrorKind::Engine, message));
             }
             let id = directory::new_tree(&mut *txn.engine)?;
             stored.add_index(index.clone(), id);
+            // There is no such tree if the primary one serves as this index.
             if let Some(tree) = stored.trees().find(|tree| tree.id == id) {
                 txn.build(&stored.primary, tree)?;
             }
@@ -165,7 +177,7 @@ impl WriteTxn for Writing {
 
     fn drop_index(&mut self, table: &Table, name: &str) -> Result<()> {
         self.guarded(|txn| {
-            let mut stored = Stored::clone(&*txn.resolve(table)?);
+            let mut stored = StoredTable::clone(&*txn.resolve(table)?);
             let at = stored.table.indexes.iter().position(|index| index.name == name);
             let at = at.ok_or_else(|| {
                 Error::new(ErrorKind::Engine, format!("there is no index {name}"))
@@ -191,8 +203,8 @@ impl WriteTxn for Writing {
             table.check_rows(set, set.len() + equal.len(), rows)?;
             let mut keys = Rows::new(equal.len());
             (0..rows.len()).for_each(|row| keys.push(rows.cells(row).skip(set.len())));
-            let (mut old, mut new) =
-                (Rows::new(table.columns.len()), Rows::new(table.columns.len()));
+            let mut old = Rows::new(table.columns.len());
+            let mut new = Rows::new(table.columns.len());
             for_each_row(txn, &Scan::new(table).matching(equal), &keys, |at, row| {
                 old.push(row.cells());
                 new.push(row.cells().enumerate().map(|(column, cell)| {
@@ -201,7 +213,7 @@ impl WriteTxn for Writing {
                 Ok(())
             })?;
             let stored = txn.resolve(table)?;
-            txn.apply_to_all(&stored, Change::Remove, &old)?;
+            txn.apply_to_all(&stored, Operation::Remove, &old)?;
             txn.add(&stored, &new)
         })
     }
@@ -210,15 +222,16 @@ impl WriteTxn for Writing {
         self.guarded(|txn| {
             table.check_rows(&[], equal.len(), keys)?;
             let stored = txn.resolve(table)?;
+            // A key of no cells matches every row, so the pages can go without being decoded.
             if equal.is_empty() && !keys.is_empty() {
                 return stored.trees().try_for_each(|tree| txn.remove_tree(tree));
             }
-            let mut doomed = Rows::new(table.columns.len());
+            let mut matching = Rows::new(table.columns.len());
             for_each_row(txn, &Scan::new(table).matching(equal), keys, |_, row| {
-                doomed.push(row.cells());
+                matching.push(row.cells());
                 Ok(())
             })?;
-            txn.apply_to_all(&stored, Change::Remove, &doomed)
+            txn.apply_to_all(&stored, Operation::Remove, &matching)
         })
     }
 
@@ -228,6 +241,7 @@ impl WriteTxn for Writing {
     }
 
     fn native(&mut self) -> Option<&dyn Any> {
+        // We cannot see what the application writes, so assume that it does.
         self.state.changed = true;
         self.engine.native()
     }
@@ -243,7 +257,7 @@ impl WriteTxn for Writing {
         if !self.state.changed {
             return Ok(());
         }
-        self.write_held()?;
+        self.write_dirty()?;
         Header::write(&mut *self.engine, self.version.wrapping_add(1))?;
         match &self.state.backlog {
             Some(backlog) => backlog.commit(self.engine),

@@ -1,4 +1,7 @@
-//! The cursor of an engine for which a statement costs little.
+//! The cursor of an embedded engine, which runs one prepared query again for each key.
+//!
+//! That is cheap without a round trip. A [`Server`](super::Server) has its own cursor, which sends all
+//! keys at once.
 
 use super::Query;
 use crate::Result;
@@ -13,8 +16,9 @@ pub(super) struct QueryCursor<'a> {
     /// The parameters that follow the key's.
     constants: Rows,
     keys: Rows,
-    current: usize,
-    running: bool,
+    current_key: usize,
+    /// Whether the query has been started for the current key, and may have more rows.
+    is_running: bool,
 }
 
 impl<'a> QueryCursor<'a> {
@@ -31,8 +35,8 @@ impl<'a> QueryCursor<'a> {
             width,
             constants,
             keys: Rows::default(),
-            current: 0,
-            running: false,
+            current_key: 0,
+            is_running: false,
         }
     }
 }
@@ -42,20 +46,24 @@ impl Cursor for QueryCursor<'_> {
         check_keys(keys, self.key_width)?;
         self.keys.reset(keys.width());
         self.keys.extend(keys, 0..keys.len());
-        (self.current, self.running) = (0, false);
+        self.current_key = 0;
+        self.is_running = false;
         Ok(())
     }
 
     fn fill(&mut self, batch: &mut Batch, limit: usize) -> Result<()> {
         batch.reset(self.width);
-        while self.current < self.keys.len() && !batch.is_full(limit) {
-            if !self.running {
-                self.query
-                    .start(&mut self.keys.cells(self.current).chain(self.constants.cells(0)))?;
+        while self.current_key < self.keys.len() && !batch.is_full(limit) {
+            if !self.is_running {
+                let mut parameters =
+                    self.keys.cells(self.current_key).chain(self.constants.cells(0));
+                self.query.start(&mut parameters)?;
             }
-            self.running = self.query.fetch(batch, limit)?;
-            batch.keys.resize(batch.rows.len(), self.current);
-            self.current += usize::from(!self.running);
+            self.is_running = self.query.fetch(batch, limit)?;
+            batch.keys.resize(batch.rows.len(), self.current_key);
+            if !self.is_running {
+                self.current_key += 1;
+            }
         }
         Ok(())
     }

@@ -1,9 +1,9 @@
 //! The text of a join.
 //!
-//! The engine is held to our order. Our planner knows the predicates; an engine's sees one table
-//! joined with itself.
+//! The statement forces the engine to join the tables in the order of the steps. Our planner has
+//! statistics for each predicate, while the engine's sees only one table joined with itself.
 
-use super::text::{self, EQUAL, NOT_NULL, Sql, Style};
+use super::text::{ColumnRef, EQUAL, NOT_NULL, Role, Sql, Style};
 use super::{Conversions, Dialect};
 use crate::storage::join::{Comparison, Condition, Field, Join, Operand};
 use crate::storage::{ColumnType, Value};
@@ -34,8 +34,10 @@ pub(super) fn check(join: &Join<'_>) -> Result<Vec<ColumnType>> {
     Ok(kinds)
 }
 
-/// The statement, and the parameters that follow those of the key. There are `conversions` for
-/// each step, and the key comes as `arrays` arrays or else cell by cell.
+/// The statement, and the constants that are its parameters after those of the key.
+///
+/// `conversions` has an entry for each step. `arrays` is 0 for a statement that takes one key, cell
+/// by cell, and the key's width for one that takes many keys as an array for each cell.
 pub(super) fn select<'a>(
     dialect: &dyn Dialect,
     join: &Join<'a>,
@@ -43,28 +45,30 @@ pub(super) fn select<'a>(
     arrays: usize,
 ) -> (String, Vec<Value<'a>>) {
     let style = Style::plain(dialect).with_arrays(arrays);
-    let mut writer = Writer { join, conversions, style, constants: Vec::new() };
+    let mut writer = JoinWriter { join, conversions, style, constants: Vec::new() };
     let text = Sql::new(style).for_each_key(|sql| writer.query(sql)).finish();
     (text, writer.constants)
 }
 
-struct Writer<'w, 'a> {
+struct JoinWriter<'w, 'a> {
     join: &'w Join<'a>,
     conversions: &'w [Conversions],
     style: Style<'w>,
     constants: Vec<Value<'a>>,
 }
 
-impl<'w, 'a> Writer<'w, 'a> {
+impl<'w, 'a> JoinWriter<'w, 'a> {
     fn query<'s>(&mut self, sql: &'s mut Sql<'w>) -> &'s mut Sql<'w> {
-        let (join, lateral) = (self.join, self.style.dialect.joins_laterally());
+        let join = self.join;
+        let lateral = self.style.dialect.joins_laterally();
         sql.words(if join.columns.is_empty() { "SELECT 1" } else { "SELECT" });
-        sql.list((" ", ", "), &join.columns, |sql, &field| sql.words(&self.field(field).read()));
-        sql.list((" FROM ", " CROSS JOIN "), join.steps.iter().enumerate(), |sql, (at, step)| {
+        sql.list(" ", ", ", &join.columns, |sql, &field| sql.words(&self.field(field).read()));
+        sql.list(" FROM ", " CROSS JOIN ", join.steps.iter().enumerate(), |sql, (at, step)| {
             let alias = format!(" t{at}");
             if !lateral {
                 return sql.name(&step.table.name).words(&alias).index_of(&step.scan(at));
             }
+            // `OFFSET 0` keeps the planner from merging the subquery into the join.
             sql.words("LATERAL (SELECT * FROM ").name(&step.table.name).words(&alias);
             self.conditions(sql, at..at + 1);
             sql.words(" OFFSET 0)").words(&alias)
@@ -72,7 +76,7 @@ impl<'w, 'a> Writer<'w, 'a> {
         if !lateral {
             self.conditions(sql, 0..join.steps.len());
         }
-        sql.list((" ORDER BY ", ", "), &join.order, |sql, &(field, descending)| {
+        sql.list(" ORDER BY ", ", ", &join.order, |sql, &(field, descending)| {
             sql.words(&self.field(field).read()).words(if descending { " DESC" } else { "" })
         });
         if let Some((offset, limit)) = join.slice {
@@ -88,17 +92,15 @@ impl<'w, 'a> Writer<'w, 'a> {
         let mut connective = " WHERE ";
         for at in steps {
             let step = &self.join.steps[at];
-            let scan = step.scan(at);
-            let order = scan.order();
-            let sought = &order[..scan.prefix(order) + usize::from(scan.range_follows(order))];
+            let sought = step.scan(at).sought_columns();
             for &(column, condition) in &step.conditions {
                 let (relation, value) = match condition {
                     Condition::NotNull => (NOT_NULL, String::new()),
                     Condition::Is(comparison, other) => (relation(comparison), self.operand(other)),
                 };
                 let field = self.field(Field { step: at, column });
-                sql.words(std::mem::replace(&mut connective, " AND "));
-                sql.test(&field, (relation, &value), sought.contains(&column));
+                sql.words(connective).test(&field, relation, &value, Role::of(column, sought));
+                connective = " AND ";
             }
         }
     }
@@ -116,7 +118,7 @@ impl<'w, 'a> Writer<'w, 'a> {
         self.style.value(self.join.key_width + self.constants.len())
     }
 
-    fn field(&self, Field { step, column }: Field) -> text::Operand<'w> {
+    fn field(&self, Field { step, column }: Field) -> ColumnRef<'w> {
         let style = Style { conversions: &self.conversions[step], ..self.style };
         style.column(&format!("t{step}."), self.join.steps[step].table, column)
     }

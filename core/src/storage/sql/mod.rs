@@ -5,6 +5,9 @@
 //! keeps the prepared ones. A connection over a network is also a [`Server`], which takes many
 //! keys or rows in one statement.
 
+// Where to read on: `txn` and `write` implement the seam's transactions. They get their SQL from
+// `statements` and `join`, which build it with `text`.
+
 mod cursor;
 mod join;
 mod server;
@@ -45,7 +48,7 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
-    /// What to put before a column so that the planner does not choose an index for its sake.
+    /// What to put before a column in a test, so that the planner does not use an index for that test.
     fn unindexed(&self) -> &'static str {
         ""
     }
@@ -70,8 +73,8 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
-    /// Whether it takes a `LATERAL` subquery for each table to fix the order of a join.
-    /// Otherwise `CROSS JOIN` does.
+    /// Whether each table of a join needs its own `LATERAL` subquery to keep the planner from
+    /// reordering them. If not, `CROSS JOIN` is enough.
     fn joins_laterally(&self) -> bool {
         false
     }
@@ -207,7 +210,8 @@ impl Driver {
     }
 
     fn begin(&self, connect: impl FnOnce() -> Result<Box<dyn Connection>>) -> Result<Box<Txn>> {
-        // Read before the snapshot is taken, or the flag could tell of a later commit.
+        // The flag is read before the snapshot is taken. Read afterwards, it might have been set for
+        // a commit that this snapshot does not see.
         let known = self.has_counters.load(Ordering::Acquire);
         let connection = connect()?;
         let has_counters = known || connection.describe(txn::COUNTERS)?.is_some();

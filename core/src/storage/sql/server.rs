@@ -1,4 +1,4 @@
-//! What the driver asks of an engine that is a round trip away, and that others use too.
+//! What the driver asks of a database server, which is a round trip away and has other clients.
 //!
 //! There a statement for each key would cost more than the work it does, so many keys go as one
 //! array for each of their cells, and the statement joins `unnest` of those with the table.
@@ -50,12 +50,15 @@ pub trait Server {
     /// The same for an index.
     fn retire_index(&self, name: &str) -> Result<()>;
 
-    /// Frees the name of `table` if a retired table has it. Says whether that one was brought back
-    /// instead, empty and without indexes, because it has the same columns and key.
+    /// Prepares for creating `table` when a retired table may still have its name.
+    ///
+    /// If the retired one has the same columns and key, it may be reused, empty and without indexes,
+    /// and this returns `true`. Otherwise the name is freed, and the caller creates the table.
     fn reclaim(&self, table: &Table) -> Result<bool>;
 }
 
-/// A query in two spellings. The parameters of each are those of the key, and then the constants.
+/// A query, written once for one key and once for many.
+/// The parameters of each are those of the key, and then the constants.
 #[non_exhaustive]
 pub struct Search {
     /// For one key, given cell by cell.
@@ -91,8 +94,8 @@ pub trait Conversion: Send + Sync {
     /// A value as it is assigned to the column.
     fn write(&self, value: &str) -> String;
 
-    /// What the bare column equals wherever it reads as `value`, if that helps to use its index.
-    /// It must not fail for any value.
+    /// An expression that the unconverted column equals in every row that reads as `value`, so that
+    /// the engine can use the column's index. `None` if there is none. It must not fail for any value.
     fn seek(&self, value: &str) -> Option<String>;
 
     /// Why the column cannot be given `value`, if the engine would not notice.

@@ -1,12 +1,15 @@
 //! The text of the statements that the driver runs on one table.
+//!
+//! A statement's text depends on the table and the shape of the scan, and never on a value, so a
+//! connection can keep it prepared.
 
 use super::Dialect;
-use super::text::{EQUAL, NOT_NULL, Operand, Sql, Style};
+use super::text::{ColumnRef, EQUAL, NOT_NULL, Role, Sql, Style};
 use crate::storage::{ColumnType, Index, Scan, Table};
 
 impl<'a> Sql<'a> {
     fn names(&mut self, first: &str, table: &Table, columns: &[usize]) -> &mut Self {
-        self.list((first, ", "), columns, |sql, &column| sql.name(&table.columns[column].name))
+        self.list(first, ", ", columns, |sql, &column| sql.name(&table.columns[column].name))
     }
 
     fn verb(&mut self, verb: &str, table: &Table) -> &mut Self {
@@ -15,7 +18,8 @@ impl<'a> Sql<'a> {
         self.words(verb).words(clause).words(" ")
     }
 
-    /// Beside `k` a table has an alias, so that none of its names can be taken for one of ours.
+    /// Appends the name of a table. If the statement has arrays it gets the alias `t`, so that its name
+    /// and columns cannot clash with those of `k`.
     fn table(&mut self, table: &Table) -> &mut Self {
         let alias = if self.style.arrays > 0 { " AS t" } else { "" };
         self.name(&table.name).words(alias)
@@ -32,19 +36,17 @@ impl<'a> Sql<'a> {
         }
     }
 
-    fn column(&self, table: &Table, column: usize) -> Operand<'a> {
+    fn column(&self, table: &Table, column: usize) -> ColumnRef<'a> {
         self.style.column(if self.style.arrays > 0 { "t." } else { "" }, table, column)
     }
 
     fn values(&mut self, first: &str, table: &Table, columns: &[usize]) -> &mut Self {
-        self.list((first, ", "), columns, |sql, &column| {
-            sql.words(&sql.column(table, column).read())
-        })
+        self.list(first, ", ", columns, |sql, &column| sql.words(&sql.column(table, column).read()))
     }
 
     /// Sorts by `columns`, with null before any value.
     fn ascending(&mut self, first: &str, table: &Table, columns: &[usize]) -> &mut Self {
-        self.list((first, ", "), columns, |sql, &column| {
+        self.list(first, ", ", columns, |sql, &column| {
             let nullable = table.columns[column].nullable;
             let nulls = if nullable { sql.style.dialect.nulls_first() } else { "" };
             sql.words(&sql.column(table, column).read()).words(nulls)
@@ -53,16 +55,17 @@ impl<'a> Sql<'a> {
 
     /// The `WHERE` clause of a scan. Its parameters are the key and then the bounds that are not null.
     fn conditions(&mut self, scan: &Scan<'_>) -> &mut Self {
-        let order = scan.order();
-        let sought = &order[..scan.prefix(order) + usize::from(scan.range_follows(order))];
+        let sought = scan.sought_columns();
         let mut tests: Vec<_> = scan.equal.iter().map(|&column| (column, EQUAL)).collect();
         if let Some((column, least, greatest)) = scan.range {
             tests.push((column, if least.is_null() { NOT_NULL } else { " >= " }));
-            tests.extend((!greatest.is_null()).then_some((column, " <= ")));
+            if !greatest.is_null() {
+                tests.push((column, " <= "));
+            }
         }
-        self.list((" WHERE ", " AND "), tests, |sql, (column, relation)| {
+        self.list(" WHERE ", " AND ", tests, |sql, (column, relation)| {
             let value = if relation == NOT_NULL { String::new() } else { sql.next_value() };
-            sql.test(&sql.column(scan.table, column), (relation, &value), sought.contains(&column))
+            sql.test(&sql.column(scan.table, column), relation, &value, Role::of(column, sought))
         })
     }
 
@@ -88,6 +91,7 @@ impl<'a> Sql<'a> {
 }
 
 pub(super) fn select(style: Style<'_>, scan: &Scan<'_>) -> String {
+    // The columns that the key fixes are the same in all of its rows, and need no sorting.
     let unsought = &scan.order()[scan.prefix(scan.order())..];
     Sql::new(style)
         .for_each_key(|sql| {
@@ -105,25 +109,24 @@ pub(super) fn count(style: Style<'_>, scan: &Scan<'_>) -> String {
 
 /// Adds `rows` rows, or one for each element if there are arrays.
 pub(super) fn insert(style: Style<'_>, table: &Table, rows: usize) -> String {
-    let (mut sql, columns) = (Sql::new(style), 0..table.columns.len());
-    sql.verb("INSERT", table).words("INTO ").name(&table.name).names(
-        " (",
-        table,
-        &table.all_columns(),
-    );
+    let mut sql = Sql::new(style);
+    let columns = 0..table.columns.len();
+    sql.verb("INSERT", table).words("INTO ").name(&table.name);
+    sql.names(" (", table, &table.all_columns());
     if style.arrays > 0 {
-        sql.list((") OVERRIDING SYSTEM VALUE SELECT ", ", "), columns, Sql::assigned);
+        sql.list(") OVERRIDING SYSTEM VALUE SELECT ", ", ", columns, Sql::assigned);
         return sql.words(" FROM ").elements().finish();
     }
-    sql.list((") VALUES ", ", "), 0..rows, |sql, _| {
-        sql.list(("(", ", "), columns.clone(), Sql::assigned).words(")")
+    sql.list(") VALUES ", ", ", 0..rows, |sql, _| {
+        sql.list("(", ", ", columns.clone(), Sql::assigned).words(")")
     })
     .finish()
 }
 
 pub(super) fn update(style: Style<'_>, set: &[usize], scan: &Scan<'_>) -> String {
     let mut sql = Sql::new(style);
-    sql.verb("UPDATE", scan.table).table(scan.table).list((" SET ", ", "), set, |sql, &column| {
+    sql.verb("UPDATE", scan.table).table(scan.table);
+    sql.list(" SET ", ", ", set, |sql, &column| {
         sql.name(&scan.table.columns[column].name).words(" = ").assigned(column)
     });
     sql.beside_elements(" FROM ").conditions(scan).finish()
@@ -153,14 +156,11 @@ fn define_table(
     type_of: impl Fn(ColumnType) -> String,
 ) -> String {
     let mut sql = Sql::new(Style::plain(dialect));
-    sql.words("CREATE TABLE ").name(&table.name).list(
-        (" (", ", "),
-        &table.columns,
-        |sql, column| {
-            sql.name(&column.name).words(" ").words(&type_of(column.kind));
-            sql.words(if column.nullable { "" } else { " NOT NULL" })
-        },
-    );
+    sql.words("CREATE TABLE ").name(&table.name);
+    sql.list(" (", ", ", &table.columns, |sql, column| {
+        sql.name(&column.name).words(" ").words(&type_of(column.kind));
+        sql.words(if column.nullable { "" } else { " NOT NULL" })
+    });
     if !table.key.is_empty() {
         sql.names(", PRIMARY KEY (", table, &table.key).words(")");
     }

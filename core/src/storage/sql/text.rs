@@ -1,4 +1,9 @@
 //! Writing SQL: names, parameters, lists and tests.
+//!
+//! Text enters a statement as the driver's own words, as a quoted name, or as a parameter's marker.
+//!
+//! On a server, parameters may be arrays that hold many keys or rows. The statement then unnests them
+//! as a table `k`, with the columns `c1`, `c2`, … and the position `n`, and reads its values from there.
 
 use super::{Conversion, Conversions, Dialect};
 use crate::storage::Table;
@@ -26,10 +31,10 @@ impl<'a> Style<'a> {
     }
 
     /// A column of the table that goes by `alias`, which is empty or ends in a dot.
-    pub(super) fn column(&self, alias: &str, table: &Table, column: usize) -> Operand<'a> {
+    pub(super) fn column(&self, alias: &str, table: &Table, column: usize) -> ColumnRef<'a> {
         let mut bare = alias.to_owned();
         quote(&mut bare, &table.columns[column].name);
-        Operand { bare, conversion: self.conversion(column) }
+        ColumnRef { bare, conversion: self.conversion(column) }
     }
 
     /// The value of the parameter `number`, or the current element if it is an array.
@@ -44,18 +49,19 @@ impl<'a> Style<'a> {
 }
 
 /// A column as a statement refers to it.
-pub(super) struct Operand<'a> {
+pub(super) struct ColumnRef<'a> {
     bare: String,
     conversion: Option<&'a dyn Conversion>,
 }
 
-impl Operand<'_> {
+impl ColumnRef<'_> {
+    /// The expression that gives the column's value, converted if need be.
     pub(super) fn read(&self) -> String {
         self.conversion.map_or_else(|| self.bare.clone(), |conversion| conversion.read(&self.bare))
     }
 }
 
-/// Appends a name so that it is only a name.
+/// Appends `name` as a quoted identifier, doubling any quotes in it.
 pub fn quote(sql: &mut String, name: &str) {
     sql.push('"');
     for part in name.split_inclusive('"') {
@@ -69,6 +75,22 @@ pub fn quote(sql: &mut String, name: &str) {
 
 pub(super) const EQUAL: &str = " = ";
 pub(super) const NOT_NULL: &str = " IS NOT NULL";
+
+/// What a test is to the engine's planner.
+#[derive(Clone, Copy)]
+pub(super) enum Role {
+    /// It narrows the search in the index that the scan has chosen.
+    Seek,
+    /// It only filters rows, and must not lead the planner to another index.
+    Filter,
+}
+
+impl Role {
+    /// The role of a test of `column`, in a scan that has these `sought` columns.
+    pub(super) fn of(column: usize, sought: &[usize]) -> Self {
+        if sought.contains(&column) { Self::Seek } else { Self::Filter }
+    }
+}
 
 /// A statement being written.
 pub(super) struct Sql<'a> {
@@ -93,6 +115,7 @@ impl<'a> Sql<'a> {
         self
     }
 
+    /// Takes the next parameter, and gives the expression for it without appending that.
     pub(super) fn next_value(&mut self) -> String {
         self.parameters += 1;
         self.style.value(self.parameters)
@@ -110,7 +133,8 @@ impl<'a> Sql<'a> {
     /// Writes each item, with `first` before the first and `between` before the others.
     pub(super) fn list<T>(
         &mut self,
-        (first, between): (&str, &str),
+        first: &str,
+        between: &str,
         items: impl IntoIterator<Item = T>,
         mut write: impl FnMut(&mut Self, T) -> &mut Self,
     ) -> &mut Self {
@@ -120,30 +144,41 @@ impl<'a> Sql<'a> {
         self
     }
 
-    /// Appends a test of a column. The planner may choose an index for it only if it is `sought`.
+    /// Appends a test of a column, such as `"s" = ?1`.
     pub(super) fn test(
         &mut self,
-        column: &Operand<'_>,
-        (relation, value): (&str, &str),
-        sought: bool,
+        column: &ColumnRef<'_>,
+        relation: &str,
+        value: &str,
+        role: Role,
     ) -> &mut Self {
         let dialect = self.style.dialect;
-        if !sought {
-            self.words(dialect.unindexed());
-        } else if relation == EQUAL
-            && let Some(native) = column.conversion.and_then(|conversion| conversion.seek(value))
-        {
-            self.words(&column.bare).words(EQUAL).words(&native).words(" AND ");
+        match role {
+            Role::Seek => {
+                // A conversion hides the column from its index, so the bare column is tested too.
+                if relation == EQUAL
+                    && let Some(native) =
+                        column.conversion.and_then(|conversion| conversion.seek(value))
+                {
+                    self.words(&column.bare).words(EQUAL).words(&native).words(" AND ");
+                }
+                self.words(&column.read()).words(relation).words(value)
+            }
+            Role::Filter => {
+                self.words(dialect.unindexed());
+                self.words(&column.read()).words(relation).words(value);
+                self.words(dialect.unindexed_end())
+            }
         }
-        self.words(&column.read()).words(relation).words(value);
-        self.words(if sought { "" } else { dialect.unindexed_end() })
     }
 
     /// Appends the table `k`, which has a row for each element of the arrays and its position `n`.
     pub(super) fn elements(&mut self) -> &mut Self {
-        let (arrays, markers) = (1..=self.style.arrays, self.style.with_arrays(0));
-        self.list(("unnest(", ", "), arrays.clone(), |sql, at| sql.words(&markers.value(at)));
-        self.list((") WITH ORDINALITY AS k(", ", "), arrays, |sql, at| sql.words(&format!("c{at}")))
+        let arrays = 1..=self.style.arrays;
+        // Inside `unnest` a parameter is the array itself, and not an element of it.
+        let markers = self.style.with_arrays(0);
+        self.list("unnest(", ", ", arrays.clone(), |sql, at| sql.words(&markers.value(at)));
+        self.list(") WITH ORDINALITY AS k(", ", ", arrays, |sql, at| sql.words(&format!("c{at}")))
             .words(", n)")
     }
 

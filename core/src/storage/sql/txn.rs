@@ -1,4 +1,7 @@
 //! The seam's transactions in terms of SQL statements: their state, and reading.
+//!
+//! One type serves as snapshot and as write transaction. Most methods have two paths: an embedded
+//! engine runs a prepared statement for each key, and a server gets all keys in one statement.
 
 use std::cell::RefCell;
 use std::sync::LazyLock;
@@ -14,9 +17,12 @@ use crate::storage::{
     for_each_row,
 };
 
-/// The driver's own table: the commit counter under the empty name, each table's last id, and under
-/// its own name a random number that tells this database from any other.
+/// The driver's own table of named integers. It holds the commit counter under [`COMMIT_COUNTER`],
+/// and each table's last id under that table's name. Under its own name is a random number that
+/// tells this database from any other.
 pub(super) const COUNTERS: &str = "rdfshelf_counters";
+
+pub(super) const COMMIT_COUNTER: &str = "";
 
 pub(super) static COUNTER_TABLE: LazyLock<Table> = LazyLock::new(|| {
     let name = Column::required("name", ColumnType::Text);
@@ -30,7 +36,7 @@ pub(super) struct Txn {
     /// Indexes that were dropped for a bulk load. Each is built when it is next needed.
     pub(super) deferred: RefCell<Vec<(Table, Index)>>,
     /// The tables that it has made, which no other transaction can be reading.
-    pub(super) unseen: Vec<String>,
+    pub(super) created: Vec<String>,
     pub(super) changed: bool,
     pub(super) failed: bool,
 }
@@ -46,7 +52,7 @@ impl Txn {
             dialect,
             has_counters,
             deferred: RefCell::default(),
-            unseen: Vec::new(),
+            created: Vec::new(),
             changed: false,
             failed: false,
         }
@@ -75,7 +81,8 @@ impl Txn {
         Style { conversions, ..Style::plain(self.dialect) }
     }
 
-    pub(super) fn ready(&self, scan: &Scan<'_>) -> Result<()> {
+    /// Checks a scan, and builds its index now if that was deferred.
+    pub(super) fn prepare_scan(&self, scan: &Scan<'_>) -> Result<()> {
         scan.check()?;
         self.build_deferred(|_, index| scan.index() == Some(index))
     }
@@ -118,7 +125,7 @@ fn bounds<'a>(scan: &Scan<'a>) -> impl Iterator<Item = Value<'a>> + use<'a> {
 
 impl ReadTxn for Txn {
     fn version(&self) -> Result<u64> {
-        Ok(self.counter("")?.unwrap_or(0) as u64)
+        Ok(self.counter(COMMIT_COUNTER)?.unwrap_or(0) as u64)
     }
 
     fn tables(&self) -> Result<Vec<String>> {
@@ -129,6 +136,7 @@ impl ReadTxn for Txn {
     }
 
     fn describe(&self, name: &str) -> Result<Option<Table>> {
+        // The description lists the indexes, so they have to exist.
         self.build_deferred(|table, _| table.name == name)?;
         self.connection.describe(name)
     }
@@ -142,17 +150,20 @@ impl ReadTxn for Txn {
     }
 
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>> {
-        self.ready(scan)?;
+        self.prepare_scan(scan)?;
         let conversions = self.conversions(scan.table)?;
-        let (style, bounds) = (self.style(&conversions), bounds(scan).collect::<Vec<_>>());
-        let (one, width) = (statements::select(style, scan), scan.columns.len());
+        let style = self.style(&conversions);
+        let bounds = bounds(scan).collect::<Vec<_>>();
+        let one = statements::select(style, scan);
+        let width = scan.columns.len();
         let Some(server) = self.connection.server() else {
             let query = self.connection.prepare(&one)?;
             return Ok(Box::new(QueryCursor::new(query, scan.equal.len(), width, &bounds)));
         };
         let many = statements::select(style.with_arrays(scan.equal.len()), scan);
         let results = kinds(scan.table, &scan.columns);
-        let (kinds, constants) = (kinds(scan.table, &scan.equal), Rows::single(&bounds));
+        let kinds = kinds(scan.table, &scan.equal);
+        let constants = Rows::single(&bounds);
         Ok(server.search(Search { one, many, kinds, constants, results, stop: None }))
     }
 
@@ -160,28 +171,33 @@ impl ReadTxn for Txn {
         if join.steps.is_empty() || join.steps.len() > self.dialect.max_joined_tables() {
             return Ok(None);
         }
-        let (kinds, width) = (super::join::check(join)?, join.columns.len());
+        let kinds = super::join::check(join)?;
+        let width = join.columns.len();
         let mut conversions = Vec::new();
         for (at, step) in join.steps.iter().enumerate() {
-            self.ready(&step.scan(at))?;
+            self.prepare_scan(&step.scan(at))?;
             conversions.push(self.conversions(step.table)?);
         }
         let (text, constants) = super::join::select(self.dialect, join, &conversions, 0);
         let cursor = if let Some(server) = self.connection.server() {
             let (many, _) = super::join::select(self.dialect, join, &conversions, join.key_width);
-            let (constants, stop) = (Rows::single(&constants), join.stop.clone());
+            let constants = Rows::single(&constants);
+            let stop = join.stop.clone();
             let kind = |field: &Field| join.steps[field.step].table.columns[field.column].kind;
             let results = join.columns.iter().map(kind).collect();
             server.search(Search { one: text.clone(), many, kinds, constants, results, stop })
         } else {
             let mut query = self.connection.prepare(&text)?;
-            join.stop.iter().for_each(|stop| query.stop_when(stop.clone()));
+            if let Some(stop) = &join.stop {
+                query.stop_when(stop.clone());
+            }
             Box::new(QueryCursor::new(query, join.key_width, width, &constants))
         };
         Ok(Some(Joined { cursor, text }))
     }
 
     fn last_id(&self, table: &Table) -> Result<i64> {
+        // A table that has a sequence on the server takes its ids from there, and not from our counter.
         let drawn = self.connection.server().map_or(Ok(None), |server| server.last_id(table))?;
         Ok(drawn.or(self.counter(&table.name)?).unwrap_or(0))
     }
@@ -195,7 +211,7 @@ impl ReadTxn for Txn {
     }
 
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64> {
-        self.ready(scan)?;
+        self.prepare_scan(scan)?;
         check_keys(key, scan.equal.len())?;
         if key.is_empty() || (self.connection.server().is_some() && !can_match(scan, key)) {
             return Ok(0);

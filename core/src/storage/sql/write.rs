@@ -1,11 +1,14 @@
 //! Writing, in terms of SQL statements.
+//!
+//! The aim is few statements. An embedded engine gets multi-row `INSERT`s, and other statements row by
+//! row. A server gets the rows as arrays in one statement, or by its bulk protocol.
 
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::text::Style;
-use super::txn::{COUNTER_TABLE, COUNTERS, Txn, kinds};
+use super::txn::{COMMIT_COUNTER, COUNTER_TABLE, COUNTERS, Txn, kinds};
 use super::{Dialect, statements};
 use crate::storage::{Guests, Index, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, ErrorKind, Result};
@@ -16,10 +19,13 @@ const ROWS_PER_INSERT: usize = 128;
 impl Txn {
     /// Runs a write. If it fails or panics, the transaction can no longer commit.
     fn guarded<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        // The engine may have rolled back by itself, and a further statement would then stand alone.
-        if std::mem::replace(&mut self.failed, true) {
+        // After a failure the engine may have rolled back by itself. A further statement would then
+        // commit on its own, so none is run.
+        if self.failed {
             return Err(Error::aborted());
         }
+        // The flag is set first and cleared on success, so that a panic leaves it set.
+        self.failed = true;
         self.changed = true;
         let outcome = write(self)?;
         self.failed = false;
@@ -48,19 +54,26 @@ impl Txn {
         Err(Error::new(ErrorKind::Limit, message))
     }
 
-    /// Makes a table, by the statement that `create` writes, and its indexes.
-    fn make(&mut self, table: &Table, create: fn(&dyn Dialect, &Table) -> String) -> Result<()> {
+    /// Makes a table, by the statement that `statement` writes, and its indexes.
+    fn create(
+        &mut self,
+        table: &Table,
+        statement: fn(&dyn Dialect, &Table) -> String,
+    ) -> Result<()> {
         table.check()?;
         let columns = table.columns.iter().map(|column| &column.name);
         let indexes = table.indexes.iter().map(|index| &index.name);
         columns.chain(indexes).chain([&table.name]).try_for_each(|name| self.check_name(name))?;
-        if !self.connection.server().map_or(Ok(false), |server| server.reclaim(table))? {
-            self.run(&create(self.dialect, table))?;
-            self.unseen.push(table.name.clone());
+        let is_reused =
+            self.connection.server().map_or(Ok(false), |server| server.reclaim(table))?;
+        if !is_reused {
+            self.run(&statement(self.dialect, table))?;
+            self.created.push(table.name.clone());
         }
-        let mut indexes = table.indexes.iter();
-        indexes
-            .try_for_each(|index| self.run(&statements::create_index(self.dialect, table, index)))
+        for index in &table.indexes {
+            self.run(&statements::create_index(self.dialect, table, index))?;
+        }
+        Ok(())
     }
 
     fn create_counters(&mut self) -> Result<()> {
@@ -79,11 +92,8 @@ impl Txn {
         let new =
             new.ok_or_else(|| Error::new(ErrorKind::Limit, "the store has run out of ids"))?;
         if old.is_some() {
-            let sql = statements::update(
-                Style::plain(self.dialect),
-                &[1],
-                &Scan::new(&COUNTER_TABLE).matching([0]),
-            );
+            let by_name = Scan::new(&COUNTER_TABLE).matching([0]);
+            let sql = statements::update(Style::plain(self.dialect), &[1], &by_name);
             self.connection.execute(&sql, &[new.into(), name.into()])?;
         } else {
             let sql = statements::insert(Style::plain(self.dialect), &COUNTER_TABLE, 1);
@@ -114,10 +124,11 @@ fn independent_updates(set: &[usize], equal: &[usize], rows: &Rows) -> Vec<Rows>
         positions.for_each(|row| group.push(rows.cells(row)));
         group
     };
-    // One update may then change what the next one matches.
+    // If a matched column is also set, one update may change what the next matches. Each runs alone.
     if set.iter().any(|column| equal.contains(column)) {
         return (0..rows.len()).map(|row| gather(&mut (row..=row))).collect();
     }
+    // Otherwise only updates with the same key touch the same rows, and the last of those wins.
     let key = |row| rows.cells(row).skip(set.len()).collect();
     let last: BTreeMap<Vec<Value<'_>>, usize> =
         (0..rows.len()).map(|row| (key(row), row)).collect();
@@ -128,12 +139,12 @@ impl WriteTxn for Txn {
     fn create_table(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
             txn.create_counters()?;
-            txn.make(table, statements::create_table)
+            txn.create(table, statements::create_table)
         })
     }
 
     fn create_plain_table(&mut self, table: &Table) -> Result<()> {
-        self.guarded(|txn| txn.make(table, statements::create_plain_table))
+        self.guarded(|txn| txn.create(table, statements::create_plain_table))
     }
 
     fn drop_table(&mut self, name: &str) -> Result<()> {
@@ -177,18 +188,22 @@ impl WriteTxn for Txn {
 
     fn insert(&mut self, table: &Table, rows: &Rows) -> Result<()> {
         self.guarded(|txn| {
-            let (width, columns) = (table.columns.len(), table.all_columns());
+            let width = table.columns.len();
+            let columns = table.all_columns();
             table.check_rows(&columns, width, rows)?;
             let conversions = txn.conversions(table)?;
             let style = txn.style(&conversions);
             check_converted(style, table, &columns, rows)?;
             if let Some(server) = txn.connection.server() {
+                // The bulk protocol takes no expressions, so it cannot apply conversions.
                 if rows.len() > ROWS_PER_INSERT && conversions.iter().all(Option::is_none) {
                     return server.load(table, rows);
                 }
                 let sql = statements::insert(style.with_arrays(width), table, rows.len());
                 return server.execute_arrays(&sql, &kinds(table, &columns), rows);
             }
+            // Rows go `step` at a time, and the remainder one by one. That way a table needs only two
+            // prepared statements, whatever the number of rows.
             let step = (txn.dialect.max_parameters() / width).clamp(1, ROWS_PER_INSERT);
             let whole = rows.len() / step * step;
             for (range, step) in [(0..whole, step), (whole..rows.len(), 1)] {
@@ -204,23 +219,20 @@ impl WriteTxn for Txn {
         self.guarded(|txn| {
             let scan = Scan::new(table).matching(equal);
             table.check_rows(set, set.len() + equal.len(), rows)?;
-            txn.ready(&scan)?;
+            txn.prepare_scan(&scan)?;
             let conversions = txn.conversions(table)?;
             let style = txn.style(&conversions);
             check_converted(style, table, set, rows)?;
             let Some(server) = txn.connection.server() else {
-                return txn.run_with(
-                    &statements::update(style, set, &scan),
-                    rows,
-                    0..rows.len(),
-                    1,
-                );
+                let sql = statements::update(style, set, &scan);
+                return txn.run_with(&sql, rows, 0..rows.len(), 1);
             };
             let sql = statements::update(style.with_arrays(rows.width()), set, &scan);
             let kinds = kinds(table, &[set, equal].concat());
-            independent_updates(set, equal, rows)
-                .iter()
-                .try_for_each(|rows| server.execute_arrays(&sql, &kinds, rows))
+            for group in independent_updates(set, equal, rows) {
+                server.execute_arrays(&sql, &kinds, &group)?;
+            }
+            Ok(())
         })
     }
 
@@ -228,7 +240,7 @@ impl WriteTxn for Txn {
         self.guarded(|txn| {
             let scan = Scan::new(table).matching(equal);
             table.check_rows(&[], equal.len(), keys)?;
-            txn.ready(&scan)?;
+            txn.prepare_scan(&scan)?;
             let conversions = txn.conversions(table)?;
             let style = txn.style(&conversions);
             let Some(server) = txn.connection.server() else {
@@ -254,8 +266,9 @@ impl WriteTxn for Txn {
 
     fn expect_bulk(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
-            // A server would keep every reader from the table until the indexes were back.
-            if txn.connection.server().is_some() && !txn.unseen.contains(&table.name) {
+            // On a server, dropping an index locks readers out of its table until the commit. That is
+            // harmless only for a table that this transaction has created.
+            if txn.connection.server().is_some() && !txn.created.contains(&table.name) {
                 return Ok(());
             }
             for index in &table.indexes {
@@ -269,7 +282,8 @@ impl WriteTxn for Txn {
     }
 
     fn offer_view(&mut self, name: &str, query: &mut dyn FnMut() -> String) -> Result<()> {
-        // A table that has the name is an application's. The old view may no longer be readable.
+        // If a table has this name it is an application's, and stays. The list of tables is consulted,
+        // not `describe`, because an old view of this name may no longer be readable.
         let is_taken = |tables: Vec<String>| tables.iter().any(|it| it.eq_ignore_ascii_case(name));
         if !self.dialect.keeps_views() || is_taken(self.connection.tables()?) {
             return Ok(());
@@ -294,7 +308,7 @@ impl WriteTxn for Txn {
         self.build_deferred(|_, _| true)?;
         // A database with none of our tables stays without them.
         if self.changed && self.has_counters {
-            self.advance("", 1)?;
+            self.advance(COMMIT_COUNTER, 1)?;
         }
         self.connection.commit()
     }

@@ -245,7 +245,7 @@ impl<'a> Planner<'_, 'a> {
             let joined = self.open_join(&mut join)?;
             (joined.cursor, "one SQL statement", joined.text)
         } else {
-            crate::storage::alone::open(txn, &join)
+            crate::storage::single_table::open(txn, &join)
                 .map(|(cursor, method)| (cursor, "one table", method))?
         };
         let counter = self.line(|_| match &join.steps[..] {
