@@ -56,7 +56,8 @@ fn measure(url: &str, bytes: usize) -> Result<[f64; 3]> {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let url = std::env::var("RDFSHELF_POSTGRES_URL")
         .map_err(|_| "RDFSHELF_POSTGRES_URL is not set: use scripts/with-postgres")?;
-    let (without, with) = (measure(&url, 0)?, measure(&url, 32 << 20)?);
+    let without = measure(&url, 0)?;
+    let with = measure(&url, 32 << 20)?;
     println!("{:24}{:>12}{:>12}", "µs for a step", "no cache", "cache");
     let names = ["first find of a subject", "later finds", "5% inserts, 95% finds"];
     for (name, (without, with)) in names.into_iter().zip(without.into_iter().zip(with)) {

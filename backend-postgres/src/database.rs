@@ -14,7 +14,7 @@ use crate::connection::PostgresConnection;
 use crate::dialect::{PostgresDialect, quoted};
 use crate::endpoint::Endpoint;
 use crate::mutex::AdvisoryMutex;
-use crate::pool::{Lock, Pool};
+use crate::pool::{AdvisoryLock, Pool};
 use crate::session::Session;
 use crate::values::integer;
 use crate::{relaxed, retire, schema};
@@ -40,7 +40,11 @@ impl Database {
     }
 }
 
-fn queue_lock<'s>(session: &'s mut Session, lock: Lock, function: &str) -> Result<&'s mut Session> {
+fn queue_lock<'s>(
+    session: &'s mut Session,
+    lock: AdvisoryLock,
+    function: &str,
+) -> Result<&'s mut Session> {
     Ok(session.queue(&lock.call(function), &[])?.end_group())
 }
 
@@ -55,7 +59,8 @@ impl sql::Database for Database {
 
     fn read(&self) -> Result<Box<dyn sql::Connection>> {
         let (lease, found) = self.pool.lease(|session| {
-            queue_lock(session, Lock::Readers, "pg_advisory_lock_shared")?
+            // Every snapshot shares this lock, so that `retire::reclaim` can wait for them all to end.
+            queue_lock(session, AdvisoryLock::Readers, "pg_advisory_lock_shared")?
                 .queue("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &[])?
                 // The snapshot is taken by the first query.
                 .query("SELECT pg_backend_pid()", &[])
@@ -71,18 +76,21 @@ impl sql::Database for Database {
             retire::all_retired()
         );
         let begin = |session: &mut Session| {
-            queue_lock(session, Lock::Writer, "pg_advisory_lock")?
+            queue_lock(session, AdvisoryLock::Writer, "pg_advisory_lock")?
                 .queue("BEGIN ISOLATION LEVEL REPEATABLE READ", &[])?
                 .query(&sql, &[])
                 .map_err(|error| self.busy(error))
         };
         let (lease, found) = self.pool.lease(begin)?;
-        lease.check_process(integer(&found, 0, 2))?;
-        if integer(&found, 0, 0) != 0 {
+        let is_read_only = integer(&found, 0, 0) != 0;
+        let has_retired = integer(&found, 0, 1) != 0;
+        let process = integer(&found, 0, 2);
+        lease.check_process(process)?;
+        if is_read_only {
             let message = "this PostgreSQL server is a replica, or is set to be read-only";
             return Err(Error::new(ErrorKind::ReadOnly, message));
         }
-        Ok(Box::new(PostgresConnection::writing(lease, integer(&found, 0, 1) != 0)))
+        Ok(Box::new(PostgresConnection::writing(lease, has_retired)))
     }
 
     fn mutex(&self) -> &dyn storage::Mutex {
@@ -96,7 +104,9 @@ impl sql::Database for Database {
     /// Not `VACUUM FULL`, which would keep every other client from each table in turn.
     fn shrink(&self) -> Result<()> {
         let (mut lease, _) = self.pool.lease(|session| {
-            session.query(&Lock::Writer.call("pg_advisory_lock"), &[]).map_err(|e| self.busy(e))
+            session
+                .query(&AdvisoryLock::Writer.call("pg_advisory_lock"), &[])
+                .map_err(|e| self.busy(e))
         })?;
         retire::sweep(&mut lease)?;
         for table in schema::tables(&mut lease)? {

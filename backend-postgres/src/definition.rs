@@ -22,8 +22,9 @@ pub(crate) fn define(session: &mut Session, table: Table) -> Result<Definition> 
                 AND NOT (confdeltype IN ('a', 'r') AND confupdtype IN ('a', 'r')))
          FROM pg_class c WHERE oid = {this}"
     ))?;
-    [definition.is_view, definition.has_triggers, definition.cascades] =
-        [0, 1, 2].map(|column| integer(&found, 0, column) != 0);
+    definition.is_view = integer(&found, 0, 0) != 0;
+    definition.has_triggers = integer(&found, 0, 1) != 0;
+    definition.cascades = integer(&found, 0, 2) != 0;
 
     let found = ask(format!(
         "SELECT CASE WHEN typcategory IN ('B', 'D', 'N')
@@ -54,6 +55,7 @@ pub(crate) fn define(session: &mut Session, table: Table) -> Result<Definition> 
             AND (a.attrelid, a.attnum, b.attrelid, b.attnum) = (conrelid, ours, confrelid, theirs)
          ORDER BY k.oid, n"
     ))?;
+    // There is a row for each column of each key, and those of one key have the same OID.
     let rows = Vec::from_iter(0..found.len());
     for parts in rows.chunk_by(|&a, &b| integer(&found, a, 0) == integer(&found, b, 0)) {
         let columns = parts.iter().map(|&row| {

@@ -42,12 +42,13 @@ impl Dialect for PostgresDialect {
         64
     }
 
-    /// Estimates, relative to SQLite's. A key of many shares its round trip, so it costs a descent
-    /// of an index as an inner search does, and its passage in an array.
+    /// These are estimates, relative to SQLite's. Many keys share one round trip, so a seek costs about
+    /// as much as a search inside a join, plus sending its key in an array.
     fn costs(&self) -> Costs {
         Costs::new(3000.0, 400.0).with_joins(2000.0)
     }
 
+    /// The planner does not use an index for a test that is written `(…) IS TRUE`.
     fn unindexed(&self) -> &'static str {
         "("
     }

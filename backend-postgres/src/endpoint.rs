@@ -1,4 +1,7 @@
-//! Finding a server that will have us: each host in turn, each of its addresses, with TLS or without.
+//! Finding a server that accepts us: each host in turn, each of its addresses, with TLS or without.
+//!
+//! As in libpq, the search goes on past a server that is unreachable or of the wrong kind, and ends at
+//! one that refuses the login. The error then tells of every attempt.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -16,7 +19,7 @@ use crate::config::{Config, Host, SslMode, Target};
 use crate::failure::unreachable;
 use crate::login::{CancelKey, Rejection, log_in};
 use crate::session::Session;
-use crate::socket::{Address, Patience, Socket};
+use crate::socket::{Address, KeepWaiting, Socket};
 use crate::tls;
 
 /// The servers that a store may be on, and how to talk to them.
@@ -24,7 +27,7 @@ pub(crate) struct Endpoint {
     pub(crate) config: Config,
     /// `None` if connections are to be plain, as those to a Unix socket always are.
     tls: Option<Arc<ClientConfig>>,
-    /// The host that last took us. It is tried first, since another may be behind it in time.
+    /// The host that last accepted us. It is tried first, since another may be a replica that lags.
     current: AtomicUsize,
 }
 
@@ -33,12 +36,12 @@ pub(crate) struct Endpoint {
 pub(crate) struct Route {
     pub(crate) endpoint: Arc<Endpoint>,
     address: Address,
-    /// If it is encrypted, the name that the certificate is to have.
-    name: Option<ServerName<'static>>,
+    /// The name that the server's certificate must have. `None` means a connection without TLS.
+    tls_name: Option<ServerName<'static>>,
 }
 
-/// The [`Patience`] of a caller that waits until it is interrupted.
-pub(crate) fn uninterrupted() -> io::Result<()> {
+/// The [`KeepWaiting`] of a caller that waits until it is interrupted.
+pub(crate) fn until_interrupted() -> io::Result<()> {
     Interrupt::check().map_err(io::Error::other)
 }
 
@@ -80,7 +83,7 @@ impl Endpoint {
                 }
             }
         }
-        Err(together(failures))
+        Err(combine_failures(failures))
     }
 
     fn connect_to(self: &Arc<Self>, host: &Host, target: Target) -> Result<Session> {
@@ -95,13 +98,14 @@ impl Endpoint {
         let mut failures = Vec::new();
         for address in addresses {
             let _deadline = self.connect_timeout();
-            let session = self.negotiate(host, address).and_then(|session| session.suiting(target));
+            let session =
+                self.negotiate(host, address).and_then(|session| session.check_target(target));
             match session {
                 Err(error) if is_unavailable(&error) => failures.push(error),
                 outcome => return outcome,
             }
         }
-        Err(together(failures))
+        Err(combine_failures(failures))
     }
 
     /// Ends waits once `connect_timeout` has passed from now.
@@ -124,14 +128,16 @@ impl Endpoint {
             Address::Tcp(address) if self.tls.is_some() => Some(server_name(host, address, mode)?),
             Address::Tcp(_) | Address::Unix(_) => None,
         };
+        // The attempts to make, in order: `Some` is one with TLS, and `None` one without.
         let names = match mode {
             SslMode::Allow if name.is_some() => vec![None, name],
             SslMode::Prefer if name.is_some() => vec![name, None],
             _ => vec![name],
         };
         let mut failures = Vec::new();
-        for name in names {
-            match (Route { endpoint: self.clone(), address: address.clone(), name }).log_in(host) {
+        for tls_name in names {
+            let route = Route { endpoint: self.clone(), address: address.clone(), tls_name };
+            match route.log_in(host) {
                 Ok(session) => return Ok(session),
                 Err(Rejection::OfTransport(error)) => failures.push(error),
                 Err(Rejection::Final(error)) => {
@@ -140,22 +146,23 @@ impl Endpoint {
                 }
             }
         }
-        Err(together(failures))
+        Err(combine_failures(failures))
     }
 }
 
 impl Route {
-    fn open(&mut self, patience: Patience<'_>) -> Result<Socket, Rejection> {
+    fn open(&mut self, keep_waiting: KeepWaiting<'_>) -> Result<Socket, Rejection> {
         let config = &self.endpoint.config;
-        let mut socket = Socket::open(&self.address, &config.tcp, patience).map_err(unreachable)?;
-        let (Some(client), Some(name)) = (&self.endpoint.tls, &self.name) else {
+        let mut socket =
+            Socket::open(&self.address, &config.tcp, keep_waiting).map_err(unreachable)?;
+        let (Some(client), Some(name)) = (&self.endpoint.tls, &self.tls_name) else {
             return Ok(socket);
         };
-        if socket.ask_for_tls(patience).map_err(unreachable)? {
-            let started = socket.start_tls(client.clone(), name.clone(), patience);
+        if socket.ask_for_tls(keep_waiting).map_err(unreachable)? {
+            let started = socket.start_tls(client.clone(), name.clone(), keep_waiting);
             started.map_err(|cause| Rejection::OfTransport(unreachable(cause)))?;
         } else if config.security.mode == SslMode::Prefer {
-            self.name = None;
+            self.tls_name = None;
         } else {
             let why = "sslmode requires TLS, which the server lacks";
             return Err(unreachable(io::Error::other(why)).into());
@@ -164,23 +171,24 @@ impl Route {
     }
 
     fn log_in(mut self, host: &Host) -> Result<Session, Rejection> {
-        let mut socket = self.open(&mut uninterrupted)?;
+        let mut socket = self.open(&mut until_interrupted)?;
         let key = log_in(&mut socket, &self.endpoint.config, host)?;
         Ok(Session::new(self, socket, key))
     }
 
     /// Asks the server to abandon a session's statement, and waits until it has acted.
-    pub(crate) fn cancel(&self, key: CancelKey, patience: Patience<'_>) -> io::Result<()> {
-        let opened = self.clone().open(patience);
+    pub(crate) fn cancel(&self, key: CancelKey, keep_waiting: KeepWaiting<'_>) -> io::Result<()> {
+        let opened = self.clone().open(keep_waiting);
         let mut socket = opened.map_err(|rejection| io::Error::other(Error::from(rejection)))?;
         postgres_protocol::message::frontend::cancel_request(
             key.process,
             key.secret,
             &mut socket.output,
         );
-        socket.flush(patience)?;
+        socket.flush(keep_waiting)?;
         // The server hangs up once it has acted. Before that, the request could hit a later statement.
-        match socket.receive(patience) {
+        match socket.receive(keep_waiting) {
+            // `keep_waiting` ended the wait. Any other outcome counts as the server hanging up.
             Err(error) if error.kind() == io::ErrorKind::Other => Err(error),
             _ => Ok(()),
         }
@@ -207,8 +215,8 @@ fn is_unavailable(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Io | ErrorKind::Busy)
 }
 
-/// The last of some failures, after what each other one says.
-fn together(mut failures: Vec<Error>) -> Error {
+/// The last of `failures`, with the messages of the earlier ones put before its own.
+fn combine_failures(mut failures: Vec<Error>) -> Error {
     let last = failures.pop().unwrap_or_else(|| unreachable(io::Error::other("no address")));
     let mut earlier: Vec<_> = failures.iter().map(Error::to_string).collect();
     earlier.retain(|message| *message != last.to_string());

@@ -1,8 +1,8 @@
 //! Text with NUL, which PostgreSQL refuses.
 //!
-//! No encoding can leave all other text alone, for then none would be left to stand for NUL. Nor
-//! does any text sort between `a` and `a␁`, where `a␀` belongs. So U+0001 gives way, but only
-//! where it has to:
+//! NUL has to be stored as something else, and stored texts must sort as the originals do. NUL sorts
+//! just before U+0001, so its escape is built from U+0001, which then needs an escape itself. That is
+//! applied only where U+0001 would be ambiguous, so nearly all text is stored unchanged:
 //!
 //! | Character | Stored as |
 //! |---|---|
@@ -14,7 +14,7 @@
 
 use std::borrow::Cow;
 
-/// The most characters that one is stored as.
+/// The most characters that one character is stored as.
 pub(crate) const GROWTH: u32 = 3;
 
 const NUL: &str = "\u{1}\u{1}\u{1}";
@@ -38,7 +38,8 @@ pub(crate) fn unescape(stored: &str) -> Cow<'_, str> {
     if !stored.contains('\u{1}') {
         return stored.into();
     }
-    let (mut text, mut rest) = (String::with_capacity(stored.len()), stored);
+    let mut text = String::with_capacity(stored.len());
+    let mut rest = stored;
     while let Some(at) = rest.find('\u{1}') {
         let (character, length) = match rest.get(at..at + NUL.len()) {
             Some(NUL) => ('\0', NUL.len()),

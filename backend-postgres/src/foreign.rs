@@ -13,30 +13,31 @@ use crate::escape::{GROWTH, escape_in_sql, unescape_in_sql};
 use crate::values::{
     BOOL, BPCHAR, BYTEA, FLOAT4, FLOAT8, INT2, INT4, INT8, NUMERIC, TEXT, UUID, VARCHAR,
 };
-use crate::zone::Zoned;
+use crate::zone::ZonedType;
 
 /// A column's type as the catalog has it. The server has quoted both names.
-pub(crate) struct Declared {
+pub(crate) struct CatalogType {
     /// The type, or the one beneath it if it is a domain.
     pub(crate) base: Oid,
     /// For `varchar(n)` and `char(n)`, four more than `n`.
     pub(crate) modifier: i64,
     pub(crate) name: String,
     pub(crate) collation: String,
-    pub(crate) zoned: Option<Zoned>,
+    pub(crate) zoned: Option<ZonedType>,
 }
 
-/// The seam's type for a column, and its conversion unless it is such as we would have made.
-pub(crate) fn classify(declared: Declared) -> (ColumnType, Option<Arc<dyn Conversion>>) {
+/// The seam's type for a column, and its conversion. One that has the type we would give it needs none.
+pub(crate) fn classify(declared: CatalogType) -> (ColumnType, Option<Arc<dyn Conversion>>) {
     let length = u32::try_from(declared.modifier - 4).ok();
     let by_bytes = declared.collation == r#""C""#;
-    let (kind, ours) = match (declared.base, length) {
+    let (kind, is_our_type) = match (declared.base, length) {
         (INT8, _) => (ColumnType::Integer, true),
         (INT2 | INT4 | BOOL, _) => (ColumnType::Integer, false),
         (FLOAT8, _) => (ColumnType::Real, true),
         (FLOAT4, _) => (ColumnType::Real, false),
         (BYTEA, _) => (ColumnType::Blob, true),
         (TEXT, _) => (ColumnType::Text, by_bytes),
+        // Our own short texts are declared longer, to leave room for escapes.
         (VARCHAR, Some(length)) if by_bytes && length % GROWTH == 0 => {
             (ColumnType::ShortText(length / GROWTH), true)
         }
@@ -44,10 +45,10 @@ pub(crate) fn classify(declared: Declared) -> (ColumnType, Option<Arc<dyn Conver
         // Also `numeric`, because text keeps all of its digits.
         _ => (ColumnType::Text, false),
     };
-    (kind, (!ours).then(|| Arc::new(declared) as _))
+    (kind, (!is_our_type).then(|| Arc::new(declared) as _))
 }
 
-impl Conversion for Declared {
+impl Conversion for CatalogType {
     fn read(&self, column: &str) -> String {
         let text = match self.base {
             INT2 | INT4 => return column.to_owned(),
@@ -77,15 +78,17 @@ impl Conversion for Declared {
     }
 
     fn seek(&self, value: &str) -> Option<String> {
-        let (text, collation) = (unescape_in_sql(value), &self.collation);
-        let (form, name) = match self.base {
+        let text = unescape_in_sql(value);
+        let collation = &self.collation;
+        let (pattern, name) = match self.base {
             TEXT | VARCHAR => return Some(format!("{text} COLLATE {collation}")),
             BPCHAR => return Some(format!("{text}::bpchar COLLATE {collation}")),
             UUID => ("[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", "uuid"),
             NUMERIC => (r"-?[0-9]{1,255}(\.[0-9]{1,255})?|NaN|-?Infinity", "numeric"),
             _ => return None,
         };
-        Some(format!("CASE WHEN {text} ~ '^({form})$' THEN {text}::{name} END"))
+        // A cast of other text would fail, so it is made only for text that such a column can give.
+        Some(format!("CASE WHEN {text} ~ '^({pattern})$' THEN {text}::{name} END"))
     }
 
     fn refusal(&self, value: Value<'_>) -> Option<&'static str> {

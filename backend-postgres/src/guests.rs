@@ -6,13 +6,13 @@ use rdfshelf_core::Result;
 use rdfshelf_core::storage::{Guests, Table, Value};
 
 use crate::dialect::quoted;
-use crate::pool::{Lock, SCHEMA};
+use crate::pool::{AdvisoryLock, SCHEMA};
 use crate::session::Session;
 use crate::values::{integer, text};
 
 const TRIGGER: &str = "rdfshelf_guest";
 
-/// The setting by which our triggers know our sessions.
+/// Our own sessions turn this setting on, so that the triggers do not fire for them.
 pub(crate) const HOST_SETTING: &str = "rdfshelf.host";
 
 /// A string constant that means the same under any settings.
@@ -26,7 +26,7 @@ fn function_of(table: &str) -> String {
     format!("rdfshelf_{table}")
 }
 
-/// SQL that removes what is left of our watch once a table has been dropped.
+/// SQL that drops a table's trigger function. The trigger itself goes with the table.
 pub(crate) fn forget(table: &str) -> String {
     format!("DROP FUNCTION IF EXISTS {}()", quoted(&function_of(table)))
 }
@@ -45,11 +45,11 @@ pub(crate) fn unwatched<'a>(session: &mut Session, tables: &[&'a str]) -> Result
 /// `last_ids` has the last id that each of the numbered tables has given out.
 pub(crate) fn admit(session: &mut Session, guests: &Guests<'_>, last_ids: &[i64]) -> Result<()> {
     for (table, &last_id) in guests.numbered.iter().zip(last_ids) {
-        number(session, table, last_id)?;
+        add_sequence(session, table, last_id)?;
     }
-    let body = body(guests);
+    let function_body = function_body(guests);
     for table in guests.tables {
-        define_function(session, &function_of(table), &body)?;
+        define_function(session, &function_of(table), &function_body)?;
     }
     for table in unwatched(session, guests.tables)? {
         let sql = format!(
@@ -64,7 +64,7 @@ pub(crate) fn admit(session: &mut Session, guests: &Guests<'_>, last_ids: &[i64]
     Ok(())
 }
 
-fn body(guests: &Guests<'_>) -> String {
+fn function_body(guests: &Guests<'_>) -> String {
     let constant = |cell| match cell {
         Value::Integer(integer) => integer.to_string(),
         Value::Text(text) => literal(text),
@@ -80,7 +80,7 @@ fn body(guests: &Guests<'_>) -> String {
             format!("EXECUTE 'INSERT INTO ' || quote_ident(TG_TABLE_SCHEMA) || {}", literal(&rest))
         }
     };
-    // An earlier release does not have the setting, but it does have the writer's turn.
+    // A session of an earlier release lacks the setting. It is recognised by the writer's lock.
     format!(
         "BEGIN
             IF NOT EXISTS (SELECT FROM pg_catalog.pg_locks
@@ -88,27 +88,27 @@ fn body(guests: &Guests<'_>) -> String {
             THEN {action}; END IF;
             RETURN NULL;
         END",
-        Lock::Writer as i32
+        AdvisoryLock::Writer as i32
     )
 }
 
 /// Only its owner can replace a function, so one that is right already is left alone.
-fn define_function(session: &mut Session, name: &str, body: &str) -> Result<()> {
+fn define_function(session: &mut Session, name: &str, function_body: &str) -> Result<()> {
     let sql = format!(
         "SELECT FROM pg_proc WHERE proname = $1 AND pronamespace = {SCHEMA} AND prosrc = $2"
     );
-    if session.query(&sql, &[name.into(), body.into()])?.is_empty() {
+    if session.query(&sql, &[name.into(), function_body.into()])?.is_empty() {
         session.query_unprepared(&format!(
             "CREATE OR REPLACE FUNCTION {}() RETURNS trigger LANGUAGE plpgsql AS {}",
             quoted(name),
-            literal(body)
+            literal(function_body)
         ))?;
     }
     Ok(())
 }
 
 /// Makes the first column of a table what `serial` would have made it, if it has no sequence.
-fn number(session: &mut Session, table: &Table, last_id: i64) -> Result<()> {
+fn add_sequence(session: &mut Session, table: &Table, last_id: i64) -> Result<()> {
     let name = quoted(&table.name);
     let column = &table.columns[0].name;
     let sql = "SELECT pg_get_serial_sequence($1, $2) IS NOT NULL";
@@ -130,7 +130,8 @@ fn number(session: &mut Session, table: &Table, last_id: i64) -> Result<()> {
         END",
         regclass = literal(&sequence),
         relation = literal(&name),
-        // This would wait for every snapshot, and Jena draws its ids itself, so it is not worth it.
+        // Setting the default needs a lock that would wait for every snapshot. Jena calls `nextval`
+// itself and does not need the default, so it is skipped if the lock is not free.
         set_default = format_args!(
             "BEGIN
                 LOCK TABLE {name} NOWAIT;

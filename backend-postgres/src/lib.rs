@@ -4,10 +4,15 @@
 //! lets it put all the messages of a search or of a transaction's start into one round trip, and
 //! be called from any thread that may block.
 //!
-//! From the bottom up: `config` reads the URL and what libpq would add to it; `socket` and `tls` carry
-//! bytes; `endpoint`, `login` and `setup` start a `session`, which exchanges messages while `vigil`
-//! watches the clock; `values` and `escape` spell cells; `pool` keeps idle sessions; `connection` is
-//! a transaction, with `cursor`, `schema`, `foreign`, `sequence`, `guests` and `retire` doing its work.
+//! From the bottom up:
+//!
+//! - `config` reads the URL, and adds what libpq would.
+//! - `socket` and `tls` carry bytes.
+//! - `endpoint`, `login` and `setup` start a `session`, which exchanges messages. `watchdog` ends its
+//!   waits, and `values` and `escape` encode cells.
+//! - `pool` keeps idle sessions, and `database` begins transactions on them.
+//! - `connection` is a transaction. It reads through `cursor`, learns about tables from `schema`,
+//!   `definition` and `foreign`, and leaves `sequence`, `guests` and `retire` the rest.
 
 mod config;
 mod connection;
@@ -32,7 +37,7 @@ mod setup;
 mod socket;
 mod tls;
 mod values;
-mod vigil;
+mod watchdog;
 mod zone;
 
 use std::fmt;

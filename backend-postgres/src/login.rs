@@ -12,8 +12,8 @@ use postgres_protocol::message::frontend;
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::config::{ChannelBinding, Config, Host};
-use crate::endpoint::uninterrupted;
-use crate::failure::{Refusal, garbled, unreachable};
+use crate::endpoint::until_interrupted;
+use crate::failure::{ServerError, garbled, unreachable};
 use crate::socket::Socket;
 use crate::tls::end_point_hash;
 
@@ -37,8 +37,10 @@ impl From<Error> for Rejection {
 }
 
 impl From<Rejection> for Error {
-    fn from((Rejection::OfTransport(error) | Rejection::Final(error)): Rejection) -> Self {
-        error
+    fn from(rejection: Rejection) -> Self {
+        match rejection {
+            Rejection::OfTransport(error) | Rejection::Final(error) => error,
+        }
     }
 }
 
@@ -75,17 +77,18 @@ pub(crate) fn log_in(
     let mut login = Login { socket, config, host, stage: Stage::Unasked };
     let mut key = CancelKey::default();
     loop {
-        login.socket.flush(&mut uninterrupted).map_err(unreachable)?;
-        match (login.socket.receive(&mut uninterrupted).map_err(unreachable)?, &login.stage) {
-            // Later it would be our password that is wrong, which must not be sent again in the clear.
+        login.socket.flush(&mut until_interrupted).map_err(unreachable)?;
+        match (login.socket.receive(&mut until_interrupted).map_err(unreachable)?, &login.stage) {
+            // Only a refusal before any password was asked for allows a retry with TLS switched. After
+            // that, a retry could send the password again without encryption.
             (Message::ErrorResponse(body), Stage::Unasked) => {
-                return Err(Rejection::OfTransport(Refusal::new(&body).into()));
+                return Err(Rejection::OfTransport(ServerError::new(&body).into()));
             }
             (Message::ErrorResponse(body), Stage::Scram(_) | Stage::Answered) => {
-                return Err(config.naming_password_file(Refusal::new(&body).into()).into());
+                return Err(config.naming_password_file(ServerError::new(&body).into()).into());
             }
             (Message::ErrorResponse(body), Stage::Accepted) => {
-                return Err(Rejection::Final(Refusal::new(&body).into()));
+                return Err(Rejection::Final(ServerError::new(&body).into()));
             }
             (Message::ParameterStatus(_) | Message::NoticeResponse(_), _) => {}
             (Message::BackendKeyData(body), Stage::Accepted) => {
@@ -101,7 +104,7 @@ fn invalid(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Invalid, message)
 }
 
-fn unbound() -> Error {
+fn no_channel_binding() -> Error {
     invalid(
         "channel_binding=require needs TLS and a login by SCRAM-SHA-256-PLUS, which the server did not offer",
     )
@@ -154,7 +157,7 @@ impl Login<'_> {
             return Err(invalid(message));
         }
         if security.channel_binding == ChannelBinding::Require && method != "scram-sha-256" {
-            return Err(unbound());
+            return Err(no_channel_binding());
         }
         Ok(())
     }
@@ -165,14 +168,15 @@ impl Login<'_> {
             return Err(unknown_method());
         }
         self.permit("scram-sha-256")?;
-        let wish = self.config.security.channel_binding;
-        let certificate = self.socket.certificate().filter(|_| wish != ChannelBinding::Disable);
+        let wanted = self.config.security.channel_binding;
+        let certificate = self.socket.certificate().filter(|_| wanted != ChannelBinding::Disable);
         let (mechanism, binding) = match certificate.and_then(end_point_hash) {
             Some(hash) if offered.contains(&SCRAM_SHA_256_PLUS) => {
                 (SCRAM_SHA_256_PLUS, sasl::ChannelBinding::tls_server_end_point(hash))
             }
-            _ if wish == ChannelBinding::Require => return Err(unbound()),
-            // This tells a server whose offer was struck out on the way.
+            _ if wanted == ChannelBinding::Require => return Err(no_channel_binding()),
+            // Say that we could have bound the channel. If the server did offer that, and someone
+            // removed the offer on the way, it will notice and refuse.
             Some(_) => (SCRAM_SHA_256, sasl::ChannelBinding::unrequested()),
             None => (SCRAM_SHA_256, sasl::ChannelBinding::unsupported()),
         };

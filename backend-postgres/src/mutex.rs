@@ -1,10 +1,13 @@
 //! The seam's mutex: an advisory lock, in a session whose `application_name` names the holder.
+//!
+//! Holding it takes a session of its own. In return the server frees it when its holder dies, and any
+//! client can read the name in `pg_stat_activity`.
 
 use std::sync::{Arc, Mutex};
 
 use rdfshelf_core::{Result, storage};
 
-use crate::pool::{Lease, Lock, Pool, SCHEMA, lock};
+use crate::pool::{AdvisoryLock, Lease, Pool, SCHEMA, lock};
 use crate::values::{integer, text};
 
 pub(crate) struct AdvisoryMutex {
@@ -36,7 +39,7 @@ impl storage::Mutex for AdvisoryMutex {
         let (mut lease, taken) = self.pool.lease(|session| {
             session
                 .queue(SET_NAME, &[(&*name).into()])?
-                .query(&Lock::Mutex.call("pg_try_advisory_lock"), &[])
+                .query(&AdvisoryLock::Mutex.call("pg_try_advisory_lock"), &[])
         })?;
         if integer(&taken, 0, 0) == 0 {
             lease.queue(SET_NAME, &[self.usual_name()])?;
@@ -57,7 +60,7 @@ impl storage::Mutex for AdvisoryMutex {
              WHERE locktype = 'advisory' AND granted AND l.database = a.datid
                 AND datname = current_database() AND classid = {} AND objid = {SCHEMA}
                 AND objsubid = 2",
-            Lock::Mutex as i32
+            AdvisoryLock::Mutex as i32
         );
         let (_, found) = self.pool.lease(|session| session.query(&sql, &[]))?;
         Ok((!found.is_empty()).then(|| text(&found, 0, 0).to_owned()))

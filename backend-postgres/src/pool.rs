@@ -9,17 +9,17 @@ use rdfshelf_core::Result;
 use rdfshelf_core::storage::{Access, Interrupt};
 
 use crate::endpoint::Endpoint;
-use crate::relaxed::Unwritten;
-use crate::schema::Shape;
-use crate::session::{Session, State};
+use crate::relaxed::UnflushedCommits;
+use crate::schema::TableInfo;
+use crate::session::{Session, SessionState};
 use crate::setup;
 
-const MOST_IDLE: usize = 8;
+const MAX_IDLE: usize = 8;
 const ROLLBACK_WAIT: Duration = Duration::from_secs(5);
 
 /// An advisory lock. Its key is this number and the schema's OID, and it dies with its session.
 #[derive(Clone, Copy)]
-pub(crate) enum Lock {
+pub(crate) enum AdvisoryLock {
     /// Held by the one writer. The number spells `rdf`, to stay clear of an application's own.
     Writer = 0x7264_6601,
     /// The seam's mutex.
@@ -28,7 +28,7 @@ pub(crate) enum Lock {
     Readers,
 }
 
-impl Lock {
+impl AdvisoryLock {
     /// SQL that calls one of the server's advisory lock functions on this lock.
     pub(crate) fn call(self, function: &str) -> String {
         format!("SELECT {function}({}, {SCHEMA}::int4)", self as i32)
@@ -47,9 +47,9 @@ pub(crate) struct Pool {
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) access: Access,
     idle: Mutex<Vec<Session>>,
-    pub(crate) unwritten: Unwritten,
+    pub(crate) unflushed: UnflushedCommits,
     /// The tables as they were last described, which spares each search a look at the catalog.
-    pub(crate) shapes: Mutex<HashMap<String, Arc<Shape>>>,
+    pub(crate) table_infos: Mutex<HashMap<String, Arc<TableInfo>>>,
 }
 
 impl Pool {
@@ -61,8 +61,8 @@ impl Pool {
             endpoint,
             access,
             idle: Mutex::default(),
-            unwritten: Unwritten::default(),
-            shapes: Mutex::default(),
+            unflushed: UnflushedCommits::default(),
+            table_infos: Mutex::default(),
         };
         let session = pool.configured(session)?;
         lock(&pool.idle).push(session);
@@ -74,8 +74,8 @@ impl Pool {
         setup::configure(&mut session, &self.access).map(|()| session)
     }
 
-    /// Takes a session and runs `start` in it. One that died while idle shows it only now, so
-    /// `start` may be run again in another.
+    /// Takes a session and runs `start` in it. An idle session may have died without our knowing, so
+    /// `start` is run again in another if the connection turns out to be lost. It must be safe to repeat.
     pub(crate) fn lease<T>(
         self: &Arc<Self>,
         mut start: impl FnMut(&mut Session) -> Result<T>,
@@ -86,7 +86,11 @@ impl Pool {
             let session = idle.map_or_else(|| self.configured(self.endpoint.connect()?), Ok)?;
             let mut lease = Lease { session: Some(session), pool: self.clone() };
             match start(&mut lease) {
-                Err(_) if lease.state == State::Lost && !is_new && Interrupt::check().is_ok() => {}
+                // Each retry uses up an idle session, and a new one is not retried, so the loop ends.
+                Err(_)
+                    if lease.state == SessionState::Lost
+                        && !is_new
+                        && Interrupt::check().is_ok() => {}
                 Err(error) => {
                     lease.roll_back();
                     return Err(error);
@@ -99,7 +103,7 @@ impl Pool {
 
 /// A session that is out of the pool. Dropping it ends its transaction and frees its locks.
 pub(crate) struct Lease {
-    /// Until we are dropped.
+    /// It is `None` only during `drop`.
     session: Option<Session>,
     pub(crate) pool: Arc<Pool>,
 }
@@ -107,7 +111,7 @@ pub(crate) struct Lease {
 impl Lease {
     /// Queues the end of the session's transaction and of its locks.
     pub(crate) fn release(&mut self) -> Result<&mut Session> {
-        if self.state != State::Idle {
+        if self.state != SessionState::Idle {
             self.queue("ROLLBACK", &[])?.end_group();
         }
         self.queue("SELECT pg_advisory_unlock_all()", &[])
@@ -118,7 +122,7 @@ impl Lease {
         let _deadline = Interrupt::after(ROLLBACK_WAIT);
         if self.release().and_then(|session| session.exchange(None)).is_err() {
             // Closing the connection does the same.
-            self.state = State::Lost;
+            self.state = SessionState::Lost;
         }
     }
 }
@@ -129,10 +133,10 @@ impl Drop for Lease {
         if self.release().and_then(Session::send).is_ok()
             && let Some(mut session) = self.session.take()
         {
-            session.state = State::Idle;
+            session.state = SessionState::Idle;
             session.trim();
             let mut idle = lock(&self.pool.idle);
-            if idle.len() < MOST_IDLE {
+            if idle.len() < MAX_IDLE {
                 idle.push(session);
             }
         }

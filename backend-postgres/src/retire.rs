@@ -9,8 +9,8 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::dialect::quoted;
 use crate::guests;
-use crate::pool::{Lock, SCHEMA};
-use crate::schema::Shape;
+use crate::pool::{AdvisoryLock, SCHEMA};
+use crate::schema::TableInfo;
 use crate::session::Session;
 use crate::values::{integer, text};
 
@@ -26,7 +26,8 @@ pub(crate) fn is_retired(oid: &str) -> String {
 
 /// The end of a query for the schema's retired tables and indexes `c`, with their comments `d`.
 pub(crate) fn all_retired() -> String {
-    // The bound passes over the thousands of comments on the server's own objects.
+    // Users' objects have OIDs from 16384. The bound skips the thousands
+    // of comments on the server's own objects.
     format!(
         "FROM pg_description d JOIN pg_class c ON c.oid = objoid AND c.tableoid = classoid
          WHERE objoid >= 16384 AND objsubid = 0 AND description = {MARK} AND relnamespace = {SCHEMA}"
@@ -55,8 +56,9 @@ pub(crate) fn index(session: &mut Session, name: &str) -> Result<()> {
     session.query(&format!("COMMENT ON INDEX {hidden} IS {MARK}"), &[]).map(drop)
 }
 
-/// Makes way for `new` where `old` has its name, and says whether `old` will do in its place.
-pub(crate) fn reclaim(session: &mut Session, old: &Shape, new: &Table) -> Result<bool> {
+/// Deals with the retired table `old`, which has the name of `new`. If the two have the same columns
+/// and key, `old` is brought back and this returns `true`. Otherwise `old` is dropped.
+pub(crate) fn reclaim(session: &mut Session, old: &TableInfo, new: &Table) -> Result<bool> {
     let name = quoted(&new.name);
     let ours = old.conversions.iter().all(Option::is_none) && old.sequence.is_none();
     if ours && old.table.columns == new.columns && old.table.key == new.key {
@@ -65,7 +67,7 @@ pub(crate) fn reclaim(session: &mut Session, old: &Shape, new: &Table) -> Result
     }
     // An older snapshot would take the new table for the old and find it empty, so none may be open.
     session
-        .queue(&Lock::Readers.call("pg_advisory_xact_lock"), &[])?
+        .queue(&AdvisoryLock::Readers.call("pg_advisory_xact_lock"), &[])?
         .query(&format!("DROP TABLE {name}"), &[])
         .map_err(|error| {
             error.within(format_args!("replacing {name}, which snapshots still use"))
@@ -76,6 +78,7 @@ pub(crate) fn reclaim(session: &mut Session, old: &Shape, new: &Table) -> Result
 /// Drops what no snapshot can need any more, here or on a replica that reports its snapshots.
 /// The caller has the writer's turn and is outside a transaction.
 pub(crate) fn sweep(session: &mut Session) -> Result<()> {
+    // Keep whatever was retired after some open snapshot began. Tables come before indexes.
     let sql = format!(
         "SELECT relname, relkind IN ('i', 'I') {} AND NOT EXISTS (
             SELECT FROM (

@@ -4,15 +4,15 @@ use rdfshelf_core::storage::sql::Conversions;
 use rdfshelf_core::storage::{Column, Index, Table};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
-use crate::foreign::{self, Declared};
+use crate::foreign::{self, CatalogType};
 use crate::pool::SCHEMA;
 use crate::retire::is_retired;
 use crate::session::Session;
 use crate::values::{integer, text};
-use crate::zone::Zoned;
+use crate::zone::ZonedType;
 
-/// A table as it really is.
-pub(crate) struct Shape {
+/// A table as the server's catalog describes it.
+pub(crate) struct TableInfo {
     pub(crate) table: Table,
     pub(crate) conversions: Conversions,
     /// The quoted name of the sequence of its first `serial` or identity column.
@@ -20,7 +20,7 @@ pub(crate) struct Shape {
     pub(crate) retired: bool,
 }
 
-impl Shape {
+impl TableInfo {
     /// Where each column of `table` is in this one.
     pub(crate) fn positions(&self, table: &Table) -> Result<Vec<usize>> {
         let position = |Column { name, .. }: &Column| {
@@ -45,7 +45,7 @@ pub(crate) fn tables(session: &mut Session) -> Result<Vec<String>> {
     Ok((0..found.len()).map(|row| text(&found, row, 0).to_owned()).collect())
 }
 
-pub(crate) fn describe(session: &mut Session, name: &str) -> Result<Option<Shape>> {
+pub(crate) fn describe(session: &mut Session, name: &str) -> Result<Option<TableInfo>> {
     if name.contains('\0') {
         return Ok(None);
     }
@@ -68,26 +68,33 @@ pub(crate) fn describe(session: &mut Session, name: &str) -> Result<Option<Shape
     if found.is_empty() {
         return Ok(None);
     }
-    let (table, retired) = (Table::new(name, []), integer(&found, 0, 1) != 0);
-    let mut shape = Shape { table, conversions: Vec::new(), sequence: None, retired };
+    let table = Table::new(name, []);
+    let retired = integer(&found, 0, 1) != 0;
+    let mut info = TableInfo { table, conversions: Vec::new(), sequence: None, retired };
     let mut numbers = Vec::new();
     for row in 0..found.len() {
-        let (integer, text) = (|at| integer(&found, row, at), |at| text(&found, row, at));
-        let (kind, conversion) = foreign::classify(Declared {
-            base: integer(5) as u32,
-            modifier: integer(6),
-            name: text(7).to_owned(),
-            collation: text(8).to_owned(),
-            zoned: Zoned::of(text(10), integer(5) as u32),
+        let number = integer(&found, row, 2);
+        let column_name = text(&found, row, 3);
+        let is_required = integer(&found, row, 4) != 0;
+        let base = integer(&found, row, 5) as u32;
+        let (kind, conversion) = foreign::classify(CatalogType {
+            base,
+            modifier: integer(&found, row, 6),
+            name: text(&found, row, 7).to_owned(),
+            collation: text(&found, row, 8).to_owned(),
+            zoned: ZonedType::of(text(&found, row, 10), base),
         });
-        let column = if integer(4) != 0 { Column::required } else { Column::optional };
-        shape.table.columns.push(column(text(3), kind));
-        shape.conversions.push(conversion);
-        shape.sequence = shape.sequence.or((!text(9).is_empty()).then(|| text(9).to_owned()));
-        numbers.push(integer(2));
+        let sequence = text(&found, row, 9);
+        let column = if is_required { Column::required } else { Column::optional };
+        info.table.columns.push(column(column_name, kind));
+        info.conversions.push(conversion);
+        if info.sequence.is_none() && !sequence.is_empty() {
+            info.sequence = Some(sequence.to_owned());
+        }
+        numbers.push(number);
     }
-    add_indexes(session, integer(&found, 0, 0), &numbers, &mut shape.table)?;
-    Ok(Some(shape))
+    add_indexes(session, integer(&found, 0, 0), &numbers, &mut info.table)?;
+    Ok(Some(info))
 }
 
 /// Adds the key and the indexes, oldest first. The server knows the columns by `numbers`.
@@ -103,9 +110,12 @@ fn add_indexes(session: &mut Session, oid: i64, numbers: &[i64], table: &mut Tab
     for row in 0..found.len() {
         // An expression has the number 0, and makes the index of no use to us.
         let position = |number: &str| numbers.iter().position(|&known| number.parse() == Ok(known));
-        let columns = text(&found, row, 2).split(' ').take(integer(&found, row, 3) as usize);
+        let is_primary = integer(&found, row, 1) != 0;
+        // Columns after these are only included in the index, and are not sorted by.
+        let key_len = integer(&found, row, 3) as usize;
+        let columns = text(&found, row, 2).split(' ').take(key_len);
         match columns.map(position).collect::<Option<Vec<_>>>() {
-            Some(columns) if integer(&found, row, 1) != 0 => table.key = columns,
+            Some(columns) if is_primary => table.key = columns,
             Some(columns) => table.indexes.push(Index::new(text(&found, row, 0), columns)),
             None => {}
         }

@@ -9,7 +9,7 @@ use crate::dialect::quoted;
 use crate::session::Session;
 use crate::values::integer;
 
-/// `sequence` is quoted already.
+/// Draws `count` consecutive ids from `sequence`, whose name is quoted already.
 ///
 /// Jumping ahead with `setval` could hand out an id that another session has just drawn. So we draw
 /// every id, and see whether anyone came between.
@@ -19,13 +19,15 @@ pub(crate) fn reserve(session: &mut Session, sequence: &str, count: u64) -> Resu
     let count = i32::try_from(count).map_err(|_| refuse(ErrorKind::Limit, "has too few ids"))?;
     let sql = "SELECT min(id), max(id)
                FROM (SELECT nextval($1::regclass) AS id FROM generate_series(1, $2)) AS drawn";
+    // Try twice without a lock. If others drew in between both times, lock them out.
     for keep_others_out in [false, false, true] {
         if keep_others_out {
             // Altering a sequence is the only way to lock it, which lasts until we commit.
             session.queue(&format!("ALTER SEQUENCE {sequence} NO CYCLE"), &[])?;
         }
         let drawn = session.query(sql, &[sequence.into(), i64::from(count).into()])?;
-        let (first, last) = (integer(&drawn, 0, 0), integer(&drawn, 0, 1));
+        let first = integer(&drawn, 0, 0);
+        let last = integer(&drawn, 0, 1);
         match first.checked_add(count.into()) {
             Some(end) if count == 0 || end - 1 == last => return Ok(first..end),
             _ => {}

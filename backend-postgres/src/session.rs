@@ -1,4 +1,7 @@
 //! One session with the server. Statements are queued, and a whole queue takes one round trip.
+//!
+//! This is the protocol's pipelining. The queue is divided into *groups*, each ended by a `Sync` message
+//! and answered by a `ReadyForQuery`. Only the rows of the last statement are kept.
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
@@ -13,17 +16,17 @@ use rdfshelf_core::storage::{Rows, Value};
 use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::endpoint::Route;
-use crate::failure::{Refusal, lost};
+use crate::failure::{ServerError, lost};
 use crate::login::CancelKey;
 use crate::socket::Socket;
-use crate::values::{self, Parameters, Spelling};
-use crate::vigil::{Stake, Vigil};
+use crate::values::{self, Parameters, TextEncoding};
+use crate::watchdog::{AtRisk, Watchdog};
 
 const BINARY: [i16; 1] = [1];
-const MOST_STATEMENTS: usize = 512;
+const MAX_STATEMENTS: usize = 512;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum State {
+pub(crate) enum SessionState {
     Idle,
     InTransaction,
     /// In a transaction that can only be rolled back.
@@ -44,7 +47,7 @@ impl Reply {
     fn into_rows(self) -> Result<Rows> {
         let mut rows = Rows::new(self.types.len());
         for row in &self.rows {
-            values::read_row(row, &self.types, 0, Spelling::Verbatim, &mut rows)?;
+            values::read_row(row, &self.types, 0, TextEncoding::Verbatim, &mut rows)?;
         }
         Ok(rows)
     }
@@ -54,18 +57,19 @@ pub(crate) struct Session {
     route: Route,
     socket: Socket,
     key: CancelKey,
-    /// The id of the server's process, as that tells it.
+    /// The id of the server's process, from `pg_backend_pid()`.
     pub(crate) process: i64,
-    /// See [`LIFE`](crate::relaxed::LIFE).
-    pub(crate) life: i64,
-    pub(crate) state: State,
+    /// See [`CRASH_EPOCH`](crate::relaxed::LIFE).
+    pub(crate) crash_epoch: i64,
+    pub(crate) state: SessionState,
     /// The names of prepared statements, by their text and the types of their parameters.
     statements: HashMap<(String, Vec<Oid>), String>,
     /// The number of the last name. It starts at random, so that even behind a pooler that mixes
     /// sessions up, a name never stands for another client's statement.
     names: u64,
     /// How many groups of statements the server has yet to answer.
-    awaited: usize,
+    pending_groups: usize,
+    /// Whether we have sent the data for a `COPY FROM STDIN`, and so expect the server to ask for it.
     copying: bool,
 }
 
@@ -76,11 +80,11 @@ impl Session {
             socket,
             key,
             process: 0,
-            life: 0,
-            state: State::Idle,
+            crash_epoch: 0,
+            state: SessionState::Idle,
             statements: HashMap::new(),
             names: RandomState::new().hash_one(()) >> 16,
-            awaited: 0,
+            pending_groups: 0,
             copying: false,
         }
     }
@@ -100,6 +104,7 @@ impl Session {
     pub(crate) fn bind(&mut self, portal: &str, sql: &str, parameters: &Parameters) -> Result<()> {
         let queued = self.socket.output.len();
         self.write_bind(portal, sql, parameters).map_err(|cause| {
+            // Remove the half-written messages, so that the rest of the queue can still be sent.
             self.socket.output.truncate(queued);
             Error::caused(ErrorKind::Invalid, "a statement cannot be sent to PostgreSQL", cause)
         })
@@ -111,7 +116,7 @@ impl Session {
         let name = known.clone().unwrap_or_else(|| self.new_name());
         let output = &mut self.socket.output;
         if known.is_none() {
-            frontend::parse(&name, sql, key.1.iter().copied(), output)?;
+            frontend::parse(&name, sql, parameters.types.iter().copied(), output)?;
         }
         write_portal(portal, &name, parameters, output)?;
         self.statements.insert(key, name);
@@ -119,7 +124,7 @@ impl Session {
     }
 
     /// Queues a request for up to `rows` rows of a portal, or for all if that is 0.
-    pub(crate) fn pull(&mut self, portal: &str, rows: i32) -> Result<()> {
+    pub(crate) fn queue_fetch(&mut self, portal: &str, rows: i32) -> Result<()> {
         Ok(frontend::execute(portal, rows, &mut self.socket.output)?)
     }
 
@@ -130,8 +135,8 @@ impl Session {
 
     /// Queues a whole statement.
     pub(crate) fn queue(&mut self, sql: &str, parameters: &[Value<'_>]) -> Result<&mut Self> {
-        self.bind("", sql, &Parameters::of(parameters.iter().copied(), Spelling::Verbatim))?;
-        self.pull("", 0)?;
+        self.bind("", sql, &Parameters::of(parameters.iter().copied(), TextEncoding::Verbatim))?;
+        self.queue_fetch("", 0)?;
         Ok(self)
     }
 
@@ -139,7 +144,7 @@ impl Session {
     /// a group is a transaction.
     pub(crate) fn end_group(&mut self) -> &mut Self {
         frontend::sync(&mut self.socket.output);
-        self.awaited += 1;
+        self.pending_groups += 1;
         self
     }
 
@@ -152,7 +157,7 @@ impl Session {
     pub(crate) fn query_unprepared(&mut self, sql: &str) -> Result<Rows> {
         frontend::parse("", sql, [], &mut self.socket.output)?;
         write_portal("", "", &Parameters::default(), &mut self.socket.output)?;
-        self.pull("", 0)?;
+        self.queue_fetch("", 0)?;
         self.exchange(None)?.into_rows()
     }
 
@@ -160,12 +165,12 @@ impl Session {
     /// the statement discards the data.
     pub(crate) fn copy(&mut self, sql: &str, chunks: impl Iterator<Item = Vec<u8>>) -> Result<()> {
         self.queue(sql, &[])?;
-        let mut vigil = self.vigil(None);
+        let mut watchdog = self.watchdog(None);
         for chunk in chunks {
             frontend::CopyData::new(&chunk[..])
                 .map(|data| data.write(&mut self.socket.output))
                 .map_err(|cause| self.lose(cause))?;
-            self.flush(&mut vigil)?;
+            self.flush(&mut watchdog)?;
         }
         frontend::copy_done(&mut self.socket.output);
         self.copying = true;
@@ -174,50 +179,57 @@ impl Session {
         outcome.map(drop)
     }
 
-    /// Sends the queue. The next exchange passes over the replies.
+    /// Sends the queue without waiting. The next exchange reads the replies before its own.
     pub(crate) fn send(&mut self) -> Result<()> {
-        let mut vigil = self.vigil(None);
-        self.end_group().flush(&mut vigil)
+        let mut watchdog = self.watchdog(None);
+        self.end_group().flush(&mut watchdog)
     }
 
     /// Sends the queue and waits for all replies. Only the last group can be stopped.
     pub(crate) fn exchange(&mut self, stop: Option<&Stop>) -> Result<Reply> {
-        let mut vigil = self.vigil(stop);
-        self.end_group().flush(&mut vigil)?;
-        // Until the last reply is in, so that a panic in `stop` cannot leave them to another caller.
-        self.state = State::Lost;
-        self.receive(&mut vigil).map_err(lost)?.map_err(|refusal| {
-            // The statements after a refused one were never prepared.
+        let mut watchdog = self.watchdog(stop);
+        self.end_group().flush(&mut watchdog)?;
+        // The session counts as lost until the last reply is in. Otherwise a panic in `stop` would
+        // leave replies for the next caller to take as its own.
+        self.state = SessionState::Lost;
+        self.receive(&mut watchdog).map_err(lost)?.map_err(|refusal| {
+            // The statements after a refused one were never prepared. We do not know which those are,
+            // so forget them all.
             self.forget_statements();
             let error = Error::from(refusal);
-            vigil.reason().filter(|_| error.kind() == ErrorKind::Cancelled).unwrap_or(error)
+            // If it was our own request that cancelled the statement, report why we made it.
+            watchdog.reason().filter(|_| error.kind() == ErrorKind::Cancelled).unwrap_or(error)
         })
     }
 
-    fn vigil<'a>(&self, stop: Option<&'a Stop>) -> Vigil<'a> {
-        let stake = if self.state == State::Idle { Stake::Nothing } else { Stake::Transaction };
-        Vigil::new(stake, stop)
+    fn watchdog<'a>(&self, stop: Option<&'a Stop>) -> Watchdog<'a> {
+        let at_risk =
+            if self.state == SessionState::Idle { AtRisk::Nothing } else { AtRisk::Transaction };
+        Watchdog::new(at_risk, stop)
     }
 
-    fn flush(&mut self, vigil: &mut Vigil<'_>) -> Result<()> {
-        // Lost until all is sent, since nothing can follow half of a message.
-        let state = std::mem::replace(&mut self.state, State::Lost);
-        if state == State::Lost {
+    fn flush(&mut self, watchdog: &mut Watchdog<'_>) -> Result<()> {
+        // The session counts as lost until all is sent, since nothing can follow half of a message.
+        let state = std::mem::replace(&mut self.state, SessionState::Lost);
+        if state == SessionState::Lost {
             return Err(lost(io::Error::other("this snapshot or transaction ended with it")));
         }
         // The server has yet to see the last group, so there is none to cancel.
-        let mut patience = || vigil.tick(&self.route, self.key, usize::MAX);
-        self.socket.flush(&mut patience).map_err(lost)?;
+        let mut keep_waiting = || watchdog.tick(&self.route, self.key, usize::MAX);
+        self.socket.flush(&mut keep_waiting).map_err(lost)?;
         self.state = state;
         Ok(())
     }
 
-    fn receive(&mut self, vigil: &mut Vigil<'_>) -> io::Result<Result<Reply, Refusal>> {
+    /// Reads the replies to all pending groups. The outer error is the connection's, and leaves the
+    /// session lost. The inner one is the first that the server reported.
+    fn receive(&mut self, watchdog: &mut Watchdog<'_>) -> io::Result<Result<Reply, ServerError>> {
         let mut reply = Reply::default();
         let mut refusal = None;
         let status = loop {
-            let mut patience = || vigil.tick(&self.route, self.key, self.awaited);
-            match self.socket.receive(&mut patience) {
+            let mut keep_waiting = || watchdog.tick(&self.route, self.key, self.pending_groups);
+            match self.socket.receive(&mut keep_waiting) {
+                // Another statement starts, and only the last one is reported.
                 Ok(Message::BindComplete) => reply = Reply::default(),
                 Ok(Message::RowDescription(body)) => {
                     reply.types = body.fields().map(|field| Ok(field.type_oid())).collect()?;
@@ -227,13 +239,16 @@ impl Session {
                 Ok(Message::CopyInResponse(_)) if !self.copying => {
                     return Err(io::Error::other("COPY FROM STDIN was given no data"));
                 }
-                Ok(Message::ErrorResponse(body)) => match Refusal::new(&body) {
-                    fatal if fatal.fatal => return Err(io::Error::other(fatal)),
-                    other => _ = refusal.get_or_insert(other),
-                },
+                Ok(Message::ErrorResponse(body)) => {
+                    let error = ServerError::new(&body);
+                    if error.fatal {
+                        return Err(io::Error::other(error));
+                    }
+                    refusal.get_or_insert(error);
+                }
                 Ok(Message::ReadyForQuery(body)) => {
-                    self.awaited -= 1;
-                    if self.awaited == 0 {
+                    self.pending_groups -= 1;
+                    if self.pending_groups == 0 {
                         break body.status();
                     }
                 }
@@ -246,15 +261,15 @@ impl Session {
             }
         };
         self.state = match status {
-            b'I' => State::Idle,
-            b'T' => State::InTransaction,
-            _ => State::Failed,
+            b'I' => SessionState::Idle,
+            b'T' => SessionState::InTransaction,
+            _ => SessionState::Failed,
         };
         Ok(refusal.map_or(Ok(reply), Err))
     }
 
     fn lose(&mut self, cause: io::Error) -> Error {
-        self.state = State::Lost;
+        self.state = SessionState::Lost;
         lost(cause)
     }
 
@@ -266,7 +281,7 @@ impl Session {
 
     /// Bounds the memory that prepared statements take on the server.
     pub(crate) fn trim(&mut self) {
-        if self.statements.len() > MOST_STATEMENTS {
+        if self.statements.len() > MAX_STATEMENTS {
             self.forget_statements();
         }
     }
@@ -291,7 +306,7 @@ fn write_portal(
 impl Drop for Session {
     fn drop(&mut self) {
         // Only a courtesy, which keeps a complaint out of the server's log.
-        if self.state != State::Lost {
+        if self.state != SessionState::Lost {
             self.socket.output.clear();
             frontend::terminate(&mut self.socket.output);
             _ = self.socket.flush(&mut || Err(io::ErrorKind::TimedOut.into()));

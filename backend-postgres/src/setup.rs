@@ -1,4 +1,7 @@
-//! Making a new session ours: checking that it will stay ours, and giving it our settings.
+//! Preparing a new session: checking that no pooler shares it, and giving it our settings.
+//!
+//! Our advisory locks, settings and prepared statements all belong to a session. They would reach
+//! other clients through a pooler that lends sessions out by the transaction, so that is refused.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,12 +11,14 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 
 use crate::config::Target;
 use crate::endpoint::Endpoint;
-use crate::failure::pooled;
+use crate::failure::shared_session_error;
 use crate::guests::HOST_SETTING;
-use crate::relaxed::LIFE;
+use crate::relaxed::CRASH_EPOCH;
 use crate::session::Session;
 use crate::values::{integer, text};
 
+/// The settings of every session of ours.
+///
 /// The time zone and the order of a date's fields are not among them. They belong to the
 /// application, whose defaults, triggers and own SQL run in our sessions.
 const SETTINGS: [(&str, &str); 14] = [
@@ -45,14 +50,14 @@ pub(crate) fn configure(session: &mut Session, access: &Access) -> Result<()> {
     let wait = access.wait.as_millis().clamp(1, i32::MAX as u128).to_string();
     let settings = SETTINGS.map(|(name, value)| format!("set_config('{name}', '{value}', false)"));
     let sql = format!(
-        "SELECT current_setting('server_encoding'), current_schema(), {LIFE},
+        "SELECT current_setting('server_encoding'), current_schema(), {CRASH_EPOCH},
             set_config('lock_timeout', $1, false),
             set_config('synchronous_commit', CASE WHEN $2 = 0 THEN 'off' ELSE
                 replace(current_setting('synchronous_commit'), 'off', 'on') END, false), {}",
         settings.join(", ")
     );
     let found = session.query(&sql, &[(&*wait).into(), i64::from(access.durable).into()])?;
-    session.life = integer(&found, 0, 2);
+    session.crash_epoch = integer(&found, 0, 2);
     match (text(&found, 0, 0), text(&found, 0, 1)) {
         (_, "") => Err(Error::new(ErrorKind::NotFound, "no schema of the search path exists")),
         ("UTF8", _) => Ok(()),
@@ -79,7 +84,7 @@ pub(crate) fn refuse_shared_sessions(endpoint: &Arc<Endpoint>, first: &mut Sessi
     };
     let mut second = second.ok();
     if second.as_ref().is_some_and(|second| second.process == first.process) {
-        return Err(pooled());
+        return Err(shared_session_error());
     }
     let _deadline = endpoint.connect_timeout();
     for _ in 0..3 {
@@ -92,8 +97,8 @@ pub(crate) fn refuse_shared_sessions(endpoint: &Arc<Endpoint>, first: &mut Sessi
 }
 
 impl Session {
-    /// Learns which server this is, and fails unless it is such as `target` asks for.
-    pub(crate) fn suiting(mut self, target: Target) -> Result<Self> {
+    /// Learns which server this is, and fails unless it is of the kind that `target` asks for.
+    pub(crate) fn check_target(mut self, target: Target) -> Result<Self> {
         let found = self.query_unprepared(
             "SELECT pg_backend_pid(), pg_is_in_recovery(),
                 current_setting('transaction_read_only')::bool",
@@ -114,6 +119,6 @@ impl Session {
 
     /// Checks that a statement which gave `pg_backend_pid()` ran where the first one did.
     pub(crate) fn check_process(&self, process: i64) -> Result<()> {
-        if process == self.process { Ok(()) } else { Err(pooled()) }
+        if process == self.process { Ok(()) } else { Err(shared_session_error()) }
     }
 }

@@ -1,7 +1,7 @@
 //! Reaching a server, and carrying messages to and from it.
 //!
-//! The socket never blocks. We wait for it in short spells, and between them ask the caller's
-//! [`Patience`], so a silent server cannot hold a thread against its will. A socket's own timeouts
+//! The socket never blocks. We poll it for a short interval at a time, and in between call the caller's
+//! [`KeepWaiting`], so a silent server cannot hold a thread that wants to stop. A socket's own timeouts
 //! would not do: on Windows, one that has timed out must not be used again.
 
 use std::io::{self, Read, Write};
@@ -20,29 +20,33 @@ use socket2::{Domain, SockAddr, TcpKeepalive, Type};
 
 use crate::config::Tcp;
 
-const SPELL: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+const POLL_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
 
-/// Called after each spell of silence. Its error ends the wait.
-pub(crate) type Patience<'a> = &'a mut dyn FnMut() -> io::Result<()>;
+/// Called after each poll that times out. Its error ends the wait.
+pub(crate) type KeepWaiting<'a> = &'a mut dyn FnMut() -> io::Result<()>;
 
-/// Waits one spell at most, and says whether the socket is ready or has failed.
+/// Waits one interval at most, and says whether the socket is ready or has failed.
 fn is_ready(socket: &impl AsFd, flags: PollFlags) -> io::Result<bool> {
-    match poll(&mut [PollFd::new(socket, flags)], Some(&SPELL)) {
+    match poll(&mut [PollFd::new(socket, flags)], Some(&POLL_INTERVAL)) {
         Err(Errno::INTR) => Ok(false),
         ready => Ok(ready? > 0),
     }
 }
 
-fn patiently<T>(patience: Patience<'_>, mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+/// Repeats `call` while it fails with `WouldBlock` and `keep_waiting` allows.
+fn retry_while_blocked<T>(
+    keep_waiting: KeepWaiting<'_>,
+    mut call: impl FnMut() -> io::Result<T>,
+) -> io::Result<T> {
     loop {
         match call() {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => patience()?,
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => keep_waiting()?,
             outcome => return outcome,
         }
     }
 }
 
-/// A stream whose calls fail with `WouldBlock` after a spell of silence, and can then be repeated.
+/// A stream whose calls fail with `WouldBlock` after an interval of silence, and can then be repeated.
 struct Polled<S>(S);
 
 impl<S: AsFd> Polled<S> {
@@ -91,21 +95,28 @@ pub(crate) struct Socket {
     tls: Option<Box<ClientConnection>>,
     /// Messages that the next [`flush`](Self::flush) sends.
     pub(crate) output: BytesMut,
+    /// Bytes that have arrived and are not yet parsed as messages.
     input: BytesMut,
+    /// The buffer for one read.
     chunk: Box<[u8]>,
 }
 
 impl Socket {
-    pub(crate) fn open(address: &Address, tcp: &Tcp, patience: Patience<'_>) -> io::Result<Self> {
+    pub(crate) fn open(
+        address: &Address,
+        tcp: &Tcp,
+        keep_waiting: KeepWaiting<'_>,
+    ) -> io::Result<Self> {
         let stream: Box<dyn Stream> = match address {
             Address::Tcp(address) => {
-                let socket = connect(Domain::for_address(*address), &(*address).into(), patience)?;
+                let socket =
+                    connect(Domain::for_address(*address), &(*address).into(), keep_waiting)?;
                 tune(&socket, tcp)?;
                 Box::new(Polled(TcpStream::from(socket)))
             }
             #[cfg(unix)]
             Address::Unix(path) => {
-                let socket = connect(Domain::UNIX, &SockAddr::unix(path)?, patience)?;
+                let socket = connect(Domain::UNIX, &SockAddr::unix(path)?, keep_waiting)?;
                 Box::new(Polled(std::os::unix::net::UnixStream::from(socket)))
             }
             #[cfg(not(unix))]
@@ -118,12 +129,12 @@ impl Socket {
     }
 
     /// Asks the server for TLS, and says whether it agrees.
-    pub(crate) fn ask_for_tls(&mut self, patience: Patience<'_>) -> io::Result<bool> {
+    pub(crate) fn ask_for_tls(&mut self, keep_waiting: KeepWaiting<'_>) -> io::Result<bool> {
         frontend::ssl_request(&mut self.output);
-        self.flush(patience)?;
+        self.flush(keep_waiting)?;
         // Exactly one byte, so that nothing sent in the clear can pass for part of the session.
         let mut answer = [0];
-        match (patiently(patience, || self.stream.read(&mut answer))?, &answer) {
+        match (retry_while_blocked(keep_waiting, || self.stream.read(&mut answer))?, &answer) {
             (1, b"S") => Ok(true),
             (1, b"N") => Ok(false),
             _ => Err(io::Error::other("the answer is not that of a working PostgreSQL server")),
@@ -134,11 +145,11 @@ impl Socket {
         &mut self,
         client: Arc<ClientConfig>,
         name: ServerName<'static>,
-        patience: Patience<'_>,
+        keep_waiting: KeepWaiting<'_>,
     ) -> io::Result<()> {
         let mut tls = ClientConnection::new(client, name).map_err(io::Error::other)?;
         while tls.is_handshaking() {
-            patiently(patience, || tls.complete_io(&mut self.stream))?;
+            retry_while_blocked(keep_waiting, || tls.complete_io(&mut self.stream))?;
         }
         self.tls = Some(Box::new(tls));
         Ok(())
@@ -149,29 +160,29 @@ impl Socket {
         Some(self.tls.as_ref()?.peer_certificates()?.first()?)
     }
 
-    pub(crate) fn flush(&mut self, patience: Patience<'_>) -> io::Result<()> {
+    pub(crate) fn flush(&mut self, keep_waiting: KeepWaiting<'_>) -> io::Result<()> {
         let mut output = self.output.split();
         while !output.is_empty() {
             let Some(tls) = &mut self.tls else {
-                let written = patiently(patience, || self.stream.write(&output))?;
+                let written = retry_while_blocked(keep_waiting, || self.stream.write(&output))?;
                 output.advance(written);
                 continue;
             };
             let taken = tls.writer().write(&output)?;
             output.advance(taken);
             while tls.wants_write() {
-                patiently(patience, || tls.write_tls(&mut self.stream))?;
+                retry_while_blocked(keep_waiting, || tls.write_tls(&mut self.stream))?;
             }
         }
         Ok(())
     }
 
-    pub(crate) fn receive(&mut self, patience: Patience<'_>) -> io::Result<Message> {
+    pub(crate) fn receive(&mut self, keep_waiting: KeepWaiting<'_>) -> io::Result<Message> {
         loop {
             if let Some(message) = Message::parse(&mut self.input)? {
                 return Ok(message);
             }
-            match patiently(patience, || self.read())? {
+            match retry_while_blocked(keep_waiting, || self.read())? {
                 0 => {
                     let why = "the server closed the connection";
                     return Err(io::Error::new(io::ErrorKind::UnexpectedEof, why));
@@ -199,7 +210,7 @@ impl Socket {
 fn connect(
     domain: Domain,
     address: &SockAddr,
-    patience: Patience<'_>,
+    keep_waiting: KeepWaiting<'_>,
 ) -> io::Result<socket2::Socket> {
     let socket = socket2::Socket::new(domain, Type::STREAM, None)?;
     socket.set_nonblocking(true)?;
@@ -214,7 +225,7 @@ fn connect(
         match socket.take_error()? {
             Some(error) => return Err(error),
             None if is_over => return Ok(socket),
-            None => patience()?,
+            None => keep_waiting()?,
         }
     }
 }

@@ -25,6 +25,10 @@ pub(crate) const VARCHAR: Oid = 1043;
 pub(crate) const NUMERIC: Oid = 1700;
 const VOID: Oid = 2278;
 pub(crate) const UUID: Oid = 2950;
+const BYTEA_ARRAY: Oid = 1001;
+const TEXT_ARRAY: Oid = 1009;
+const INT8_ARRAY: Oid = 1016;
+const FLOAT8_ARRAY: Oid = 1022;
 /// Leaves a parameter's type to the server.
 const INFERRED: Oid = 0;
 
@@ -33,10 +37,10 @@ const PART_BYTES: usize = 4 << 20;
 
 /// How text is sent and received.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Spelling {
-    /// As cells are.
+pub(crate) enum TextEncoding {
+    /// With NUL escaped. This is how the store's cells are kept.
     Escaped,
-    /// As names are, and the values of an application's own SQL.
+    /// Unchanged. This is for names, and for the values of an application's own SQL.
     Verbatim,
 }
 
@@ -50,33 +54,44 @@ fn type_of(value: Value<'_>) -> Oid {
     }
 }
 
-/// The types of an element and of an array.
-fn types_of(kind: ColumnType) -> (Oid, Oid) {
+/// The type that a cell of this kind is sent as.
+fn element_type(kind: ColumnType) -> Oid {
     match kind {
-        ColumnType::Integer => (INT8, 1016),
-        ColumnType::Real => (FLOAT8, 1022),
-        ColumnType::Text | ColumnType::ShortText(_) => (TEXT, 1009),
-        _ => (BYTEA, 1001),
+        ColumnType::Integer => INT8,
+        ColumnType::Real => FLOAT8,
+        ColumnType::Text | ColumnType::ShortText(_) => TEXT,
+        _ => BYTEA,
     }
 }
 
-fn write(value: Value<'_>, spelling: Spelling, output: &mut Vec<u8>) {
+/// The type of an array of [`element_type`].
+fn array_type(kind: ColumnType) -> Oid {
+    match kind {
+        ColumnType::Integer => INT8_ARRAY,
+        ColumnType::Real => FLOAT8_ARRAY,
+        ColumnType::Text | ColumnType::ShortText(_) => TEXT_ARRAY,
+        _ => BYTEA_ARRAY,
+    }
+}
+
+fn write(value: Value<'_>, encoding: TextEncoding, output: &mut Vec<u8>) {
     match value {
         Value::Null => {}
         Value::Integer(integer) => output.extend(integer.to_be_bytes()),
         Value::Real(real) => output.extend(real.to_be_bytes()),
-        Value::Text(text) if spelling == Spelling::Escaped => escape(text, output),
+        Value::Text(text) if encoding == TextEncoding::Escaped => escape(text, output),
         Value::Text(text) => output.extend_from_slice(text.as_bytes()),
         Value::Blob(blob) => output.extend_from_slice(blob),
     }
 }
 
-/// Appends a cell after its length. One too long for that is refused with its whole message.
+/// Appends a cell after its length, which is -1 for null. A length that overflows needs no check
+/// here, because the message that holds such a cell is refused as too large.
 fn write_field(value: Value<'_>, output: &mut Vec<u8>) {
     output.extend((-1_i32).to_be_bytes());
     if !value.is_null() {
         let start = output.len();
-        write(value, Spelling::Escaped, output);
+        write(value, TextEncoding::Escaped, output);
         let length = (output.len() - start) as u32;
         output[start - 4..start].copy_from_slice(&length.to_be_bytes());
     }
@@ -91,9 +106,9 @@ pub(crate) struct Parameters {
 }
 
 impl Parameters {
-    pub(crate) fn of<'a>(values: impl Iterator<Item = Value<'a>>, spelling: Spelling) -> Self {
+    pub(crate) fn of<'a>(values: impl Iterator<Item = Value<'a>>, encoding: TextEncoding) -> Self {
         let mut parameters = Self::default();
-        values.for_each(|value| parameters.push(type_of(value), value, spelling));
+        values.for_each(|value| parameters.push(type_of(value), value, encoding));
         parameters
     }
 
@@ -101,8 +116,8 @@ impl Parameters {
     pub(crate) fn key(kinds: &[ColumnType], keys: &Rows, key: usize) -> Self {
         let mut parameters = Self::default();
         for (&kind, cell) in kinds.iter().zip(keys.cells(key)) {
-            let (element, _) = types_of(kind);
-            parameters.push(element, only(element, cell), Spelling::Escaped);
+            let element = element_type(kind);
+            parameters.push(element, null_unless(element, cell), TextEncoding::Escaped);
         }
         parameters
     }
@@ -111,26 +126,28 @@ impl Parameters {
     pub(crate) fn arrays(kinds: &[ColumnType], rows: &Rows, part: Range<usize>) -> Self {
         let mut parameters = Self::default();
         for (column, &kind) in kinds.iter().enumerate() {
-            let (bytes, (element, array)) = (&mut parameters.bytes, types_of(kind));
+            let element = element_type(kind);
+            let bytes = &mut parameters.bytes;
             let start = bytes.len();
             // One dimension, which may have nulls and counts from 1.
-            bytes
-                .extend([1, 1, element, part.len() as u32, 1].map(u32::to_be_bytes).as_flattened());
-            part.clone().for_each(|row| write_field(only(element, rows.get(row, column)), bytes));
+            let header = [1, 1, element, part.len() as u32, 1];
+            bytes.extend(header.map(u32::to_be_bytes).as_flattened());
+            part.clone()
+                .for_each(|row| write_field(null_unless(element, rows.get(row, column)), bytes));
             parameters.spans.push(Some(start..bytes.len()));
-            parameters.types.push(array);
+            parameters.types.push(array_type(kind));
         }
         parameters
     }
 
     pub(crate) fn followed_by<'a>(mut self, cells: impl Iterator<Item = Value<'a>>) -> Self {
-        cells.for_each(|cell| self.push(type_of(cell), cell, Spelling::Escaped));
+        cells.for_each(|cell| self.push(type_of(cell), cell, TextEncoding::Escaped));
         self
     }
 
-    fn push(&mut self, oid: Oid, value: Value<'_>, spelling: Spelling) {
+    fn push(&mut self, oid: Oid, value: Value<'_>, encoding: TextEncoding) {
         let start = self.bytes.len();
-        write(value, spelling, &mut self.bytes);
+        write(value, encoding, &mut self.bytes);
         self.spans.push((!value.is_null()).then_some(start..self.bytes.len()));
         self.types.push(oid);
     }
@@ -140,7 +157,8 @@ impl Parameters {
     }
 }
 
-fn only(oid: Oid, value: Value<'_>) -> Value<'_> {
+/// The value if it has the type `oid`. Any other becomes null, which matches nothing.
+fn null_unless(oid: Oid, value: Value<'_>) -> Value<'_> {
     if type_of(value) == oid { value } else { Value::Null }
 }
 
@@ -151,7 +169,8 @@ pub(crate) fn part_from(rows: &Rows, start: usize) -> Range<usize> {
         Value::Blob(blob) => 4 + blob.len(),
         _ => 12,
     };
-    let (mut end, mut bytes) = (start, 0);
+    let mut end = start;
+    let mut bytes = 0;
     while end < rows.len() && bytes < PART_BYTES {
         bytes += rows.cells(end).map(size).sum::<usize>();
         end += 1;
@@ -166,7 +185,8 @@ pub(crate) fn parts(rows: &Rows) -> impl Iterator<Item = Range<usize>> {
 
 /// The data of `COPY` in the binary format, piece by piece.
 pub(crate) fn copy_data(rows: &Rows) -> impl Iterator<Item = Vec<u8>> {
-    let (header, trailer) = (b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec(), vec![0xff, 0xff]);
+    let header = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
+    let trailer = vec![0xff, 0xff];
     let body = parts(rows).map(|part| {
         let mut bytes = Vec::new();
         for row in part {
@@ -193,7 +213,7 @@ pub(crate) fn read_row(
     row: &DataRowBody,
     types: &[Oid],
     skip: usize,
-    spelling: Spelling,
+    encoding: TextEncoding,
     rows: &mut Rows,
 ) -> Result<()> {
     let mut spans = row.ranges().skip(skip);
@@ -203,7 +223,7 @@ pub(crate) fn read_row(
             continue;
         };
         match read(oid, &row.buffer()[span])? {
-            Value::Text(text) if spelling == Spelling::Escaped => {
+            Value::Text(text) if encoding == TextEncoding::Escaped => {
                 rows.push_cell(Value::Text(&unescape(text)));
             }
             value => rows.push_cell(value),

@@ -6,7 +6,7 @@
 use postgres_protocol::Oid;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Zoned {
+pub(crate) enum ZonedType {
     Timestamp,
     /// It keeps the zone that it was given, so only writing needs care.
     Time,
@@ -14,7 +14,7 @@ pub(crate) enum Zoned {
     Container,
 }
 
-impl Zoned {
+impl ZonedType {
     /// By the function that gives a type's text, which a domain inherits, and by its base type.
     pub(crate) fn of(output_function: &str, base: Oid) -> Option<Self> {
         match (output_function, base) {

@@ -1,4 +1,7 @@
 //! redb's transactions as the key-value driver's.
+//!
+//! redb has snapshots and a single writer, so the two map directly. What is added here is a check,
+//! before each transaction and around each commit, that the file is still the one that was opened.
 
 use std::any::Any;
 use std::ops::Bound;
@@ -16,12 +19,13 @@ use redb::{
 
 use crate::failure::guarded;
 use crate::file::OpenFile;
-use crate::watched::LEAST_WAIT_TO_READ;
+use crate::watched::MIN_READ_WAIT;
 
 type Bytes = &'static [u8];
 
 pub(crate) const TABLE: TableDefinition<'_, Bytes, Bytes> = TableDefinition::new("rdfshelf");
 
+/// An open redb database: in a file of our own, or lent by the application.
 pub(crate) enum Handle {
     /// Compacting needs the database to itself, and so takes the lock for writing.
     Writable(RwLock<Database>, OpenFile),
@@ -43,7 +47,8 @@ impl Handle {
 }
 
 impl Drop for Handle {
-    /// Closing writes the header. A look at it first keeps redb from a file that was overwritten.
+    /// redb writes the header as it closes. If the file was overwritten, this check marks it so, and
+    /// that write is then refused instead of damaging the new content.
     fn drop(&mut self) {
         _ = self.check();
     }
@@ -60,18 +65,19 @@ impl RedbEngine {
         Self { handle: Arc::new(handle), mutex, wait }
     }
 
-    fn after_compaction<'a>(
+    fn wait_for_compaction<'a>(
         &self,
         database: &'a RwLock<Database>,
     ) -> Result<RwLockReadGuard<'a, Database>> {
-        let wait = self.wait.max(LEAST_WAIT_TO_READ);
-        retry_until(wait, || Ok(unless_compacting(database)))?.ok_or_else(|| {
+        let wait = self.wait.max(MIN_READ_WAIT);
+        retry_until(wait, || Ok(try_read_lock(database)))?.ok_or_else(|| {
             Error::new(ErrorKind::Busy, format!("a compaction took more than {wait:?}"))
         })
     }
 }
 
-fn unless_compacting(database: &RwLock<Database>) -> Option<RwLockReadGuard<'_, Database>> {
+/// Gives `None` while a compaction has the database.
+fn try_read_lock(database: &RwLock<Database>) -> Option<RwLockReadGuard<'_, Database>> {
     match database.try_read() {
         Ok(database) => Some(database),
         Err(TryLockError::Poisoned(database)) => Some(database.into_inner()),
@@ -93,11 +99,11 @@ impl Engine for RedbEngine {
             })
         };
         let table = match &*self.handle {
-            Handle::Writable(database, _) => begin(&*self.after_compaction(database)?)?,
+            Handle::Writable(database, _) => begin(&*self.wait_for_compaction(database)?)?,
             Handle::ReadOnly(database, _) => begin(database)?,
             Handle::Embedded(database) => begin(&**database)?,
         };
-        Ok(Box::new(Snapshot { table, _open: self.handle.clone() }))
+        Ok(Box::new(Snapshot { table, _handle: self.handle.clone() }))
     }
 
     fn try_write(&self) -> Result<Option<Box<dyn Writer>>> {
@@ -105,11 +111,11 @@ impl Engine for RedbEngine {
         let begin = |database: &Database| {
             guarded(|| match database.try_begin_write() {
                 Err(TransactionError::WouldBlock) => Ok(None),
-                txn => Ok(Some(Open::try_new(txn?, |txn| txn.open_table(TABLE))?)),
+                txn => Ok(Some(TransactionWithTable::try_new(txn?, |txn| txn.open_table(TABLE))?)),
             })
         };
         let open = match &*self.handle {
-            Handle::Writable(database, _) => match unless_compacting(database) {
+            Handle::Writable(database, _) => match try_read_lock(database) {
                 Some(database) => begin(&database)?,
                 None => None,
             },
@@ -128,7 +134,7 @@ impl Engine for RedbEngine {
     fn try_shrink(&self) -> Result<bool> {
         // Only its owner can compact an application's database.
         let Handle::Writable(database, _) = &*self.handle else { return Ok(true) };
-        // Readers are shut out from here on, so do not go on only to wait for a writer.
+        // The lock below shuts readers out. Do not take it if we would only wait there for a writer.
         if self.try_write()?.is_none() {
             return Ok(false);
         }
@@ -159,7 +165,7 @@ struct Snapshot {
     /// There is none before the first commit.
     table: Option<ReadOnlyTable<Bytes, Bytes>>,
     /// Dropping the database would close it under us.
-    _open: Arc<Handle>,
+    _handle: Arc<Handle>,
 }
 
 impl Reader for Snapshot {
@@ -171,7 +177,8 @@ impl Reader for Snapshot {
 type OpenTable<'a> = redb::Table<'a, Bytes, Bytes>;
 
 self_cell::self_cell!(
-    struct Open {
+    // The table borrows the transaction. Keeping both saves opening it again for each call.
+    struct TransactionWithTable {
         owner: WriteTransaction,
         #[not_covariant]
         dependent: OpenTable,
@@ -179,7 +186,7 @@ self_cell::self_cell!(
 );
 
 struct Transaction {
-    open: Open,
+    open: TransactionWithTable,
     handle: Arc<Handle>,
 }
 
@@ -210,7 +217,8 @@ impl Writer for Transaction {
             guarded(|| {
                 let mut txn = open.into_owner();
                 if !durable {
-                    // redb refuses in a database that processes share, and the commit is then durable.
+                    // redb refuses this in a database that processes share. The commit is then
+                    // durable, which is more than was asked for, so the error is ignored.
                     _ = txn.set_durability(Durability::None);
                 }
                 Ok(txn.commit()?)
@@ -219,7 +227,7 @@ impl Writer for Transaction {
         let Some(OpenFile { watched, .. }) = handle.file() else { return commit() };
         watched.check_unchanged()?;
         watched.committing(commit)?;
-        // It counts only if it went into the file that has the name.
+        // The commit is lost if the file was deleted or replaced meanwhile, so that is an error.
         watched.check()
     }
 }

@@ -1,4 +1,6 @@
 //! redb's errors, and its panics, as ours.
+//!
+//! A damaged file must give an error and not end the program, so calls to redb go through [`guarded`].
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -13,7 +15,7 @@ pub(crate) fn guarded<T>(call: impl FnOnce() -> Result<T, redb::Error>) -> Resul
 }
 
 pub(crate) fn failure(cause: redb::Error) -> Error {
-    // One of ours, from the file that we gave to redb.
+    // `WatchedFile` reports our own errors to redb inside an `io::Error`. Unwrap those.
     let cause = match cause {
         redb::Error::Io(cause) => match cause.downcast::<Error>() {
             Ok(ours) => return ours,

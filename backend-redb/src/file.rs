@@ -1,4 +1,7 @@
 //! Creating, opening and verifying a redb file.
+//!
+//! redb changes a file as soon as it opens it for writing. So an existing file is first opened
+//! read-only, to see that it is ours, and a new one is made under a temporary name.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -18,46 +21,57 @@ use crate::watched::WatchedFile;
 /// for a larger one that would cost too much, and is left to `check`.
 const VERIFIED_ON_OPEN: u64 = 32 << 20;
 
+/// Whether redb lets several processes open one file on this platform.
 const CAN_SHARE: bool = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
 
 /// Where a database is, and how it is opened.
-struct File {
+struct Settings {
     path: PathBuf,
     is_shared: bool,
     cache_size: usize,
     wait: Duration,
 }
 
+/// Whether redb checks all of its checksums as it opens a file.
+#[derive(Clone, Copy, PartialEq)]
+enum Integrity {
+    Verify,
+    Trust,
+}
+
 /// The file of an open database.
 pub(crate) struct OpenFile {
-    file: File,
+    settings: Settings,
     pub(crate) watched: WatchedFile,
 }
 
 pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
     let is_new = check_file(path, b"redb\x1a\n", "redb", access)?;
-    let file = File {
+    let settings = Settings {
         path: std::path::absolute(path)?,
+        // Relaxed commits stay in one process's memory, so their writer must have the file alone.
         is_shared: CAN_SHARE && (access.durable || access.read_only),
         cache_size: access.cache_size / 4,
         wait: access.wait,
     };
     let verifies = !is_new && path.metadata()?.len() <= VERIFIED_ON_OPEN;
+    let integrity = if verifies { Integrity::Verify } else { Integrity::Trust };
     if is_new {
-        file.create(access)?;
-    } else if let Some((database, watched)) = file.look(verifies)? {
+        settings.create(access)?;
+    } else if let Some((database, watched)) = settings.open_read_only(integrity)? {
         // Opening for writing changes the file, so it was looked at read-only first.
         check_is_ours(&database)?;
         if access.read_only {
-            return Ok(Handle::ReadOnly(database, OpenFile { file, watched }));
+            return Ok(Handle::ReadOnly(database, OpenFile { settings, watched }));
         }
     }
-    // Another process may have the file to itself for a moment, while it repairs it.
+    // A reader gets here too if the file needs recovery, which only a writer can do. Another process
+    // may have the file to itself for a moment while it does the same, so we retry.
     let attempt = || {
-        let watched = file.open_with(std::fs::File::options().read(true).write(true))?;
-        let mut builder = file.builder();
+        let watched = settings.open_with(std::fs::File::options().read(true).write(true))?;
+        let mut builder = settings.builder();
         // A writer reads the allocator's pages too, which no reader can verify.
-        builder.set_check_integrity_on_open(verifies);
+        builder.set_check_integrity_on_open(integrity == Integrity::Verify);
         guarded(|| match builder.create_with_backend(watched.clone()) {
             Err(DatabaseError::DatabaseAlreadyOpen) => Ok(None),
             opened => Ok(Some((opened?, watched))),
@@ -72,10 +86,10 @@ pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
     let in_use = "the store is in use, and redb cannot share a file that anyone opens with relaxed durability";
     let (database, watched) = database.ok_or_else(|| Error::new(ErrorKind::Busy, in_use))?;
     check_is_ours(&database)?;
-    Ok(Handle::Writable(database.into(), OpenFile { file, watched }))
+    Ok(Handle::Writable(database.into(), OpenFile { settings, watched }))
 }
 
-impl File {
+impl Settings {
     fn builder(&self) -> Builder {
         let mut builder = Builder::new();
         builder.set_cache_size(self.cache_size);
@@ -89,17 +103,19 @@ impl File {
         WatchedFile::open(&self.path, options, self.wait)
     }
 
-    /// redb writes its magic number last, so a file that it was killed while making is no database
-    /// and could never be told from someone else's. Ours gets its name only when it is whole.
+    /// Makes the database under a temporary name, and renames it when it is complete.
+    ///
+    /// redb writes its magic number last. A crash during creation would otherwise leave a file that
+    /// looks like another program's, which we would refuse to open or replace.
     fn create(&self, access: &Access) -> Result<()> {
-        // The caller made an empty file to be filled in place, perhaps as the only one that it may write.
+        // An existing empty file is filled in place: a sandbox may allow us to write no other.
         if self.path.exists() {
             return Ok(());
         }
         let mut draft = tempfile::Builder::new();
         draft.prefix(".rdfshelf-");
         let folder = self.path.parent().unwrap_or(&self.path);
-        // Not `tempfile_in`, which would keep the store from all other users.
+        // Not `tempfile_in`, whose mode would make the store private to this user.
         let draft = draft.make_in(folder, |path| access.new_file().open(path))?.into_temp_path();
         guarded(|| Ok(self.builder().create(&draft)?.close()?))?;
         match draft.persist_noclobber(&self.path) {
@@ -114,10 +130,13 @@ impl File {
     }
 
     /// Opens the file without changing it. `None` if it needs recovery, or someone has it alone.
-    fn look(&self, verifies: bool) -> Result<Option<(ReadOnlyDatabase, WatchedFile)>> {
+    fn open_read_only(
+        &self,
+        integrity: Integrity,
+    ) -> Result<Option<(ReadOnlyDatabase, WatchedFile)>> {
         let watched = self.open_with(std::fs::File::options().read(true))?;
         let mut builder = self.builder();
-        builder.set_check_integrity_on_open(verifies);
+        builder.set_check_integrity_on_open(integrity == Integrity::Verify);
         guarded(|| match builder.open_read_only_with_backend(watched.clone()) {
             Err(DatabaseError::RepairAborted | DatabaseError::DatabaseAlreadyOpen) => Ok(None),
             opened => Ok(Some((opened?, watched))),
@@ -129,17 +148,18 @@ impl OpenFile {
     /// Fails if the file is no longer the one that was opened.
     pub(crate) fn check(&self) -> Result<()> {
         // redb reads the header of a shared file for each transaction, and that read is watched.
-        if self.file.is_shared { self.watched.check() } else { self.watched.check_unchanged() }
+        if self.settings.is_shared { self.watched.check() } else { self.watched.check_unchanged() }
     }
 
     /// Verifies redb's checksums through a second handle, which blocks nobody and repairs nothing.
-    /// A file that we have to ourselves admits none, so there only the driver's checksums speak.
+    /// A file that is not shared allows no second handle. Only the driver's checksums are checked then.
     pub(crate) fn verify(&self) -> Result<()> {
         self.check()?;
-        self.file.look(true).map(drop)
+        self.settings.open_read_only(Integrity::Verify).map(drop)
     }
 }
 
+/// A database is ours if it has our table, or no table at all.
 fn check_is_ours(database: &impl ReadableDatabase) -> Result<()> {
     let is_ours = guarded(|| {
         let txn = database.begin_read()?;

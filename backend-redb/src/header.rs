@@ -6,7 +6,14 @@
 /// The length of the header: 64 bytes, and two commit slots of 128.
 pub(crate) const LEN: usize = 320;
 
-/// The byte of flags.
+/// Where the two commit slots start.
+const FIRST_SLOT: usize = 64;
+const SECOND_SLOT: usize = 192;
+/// Where a slot has the root of the data, and the transaction id.
+const ROOT_IN_SLOT: usize = 8;
+const ID_IN_SLOT: usize = 104;
+
+/// Where the byte of flags is.
 const FLAGS: usize = 9;
 const SECOND_SLOT_IS_PRIMARY: u8 = 1;
 /// While this is set, readers go on using the other slot.
@@ -26,14 +33,15 @@ impl Commit {
         let header = header.get(..LEN)?;
         let has = |flag: u8| header[FLAGS] & flag != 0;
         let is_second = has(SECOND_SLOT_IS_PRIMARY) != has(PRIMARY_IS_UNFLUSHED);
-        let slot = &header[if is_second { 192 } else { 64 }..];
+        let slot = &header[if is_second { SECOND_SLOT } else { FIRST_SLOT }..];
         Some(Self {
-            id: u64::from_le_bytes(*slot[104..].first_chunk()?),
-            root: *slot[8..].first_chunk()?,
+            id: u64::from_le_bytes(*slot[ID_IN_SLOT..].first_chunk()?),
+            root: *slot[ROOT_IN_SLOT..].first_chunk()?,
         })
     }
 
-    /// Whether redb can go on from `earlier` to this one. After a higher id it forgets all it knew.
+    /// Whether it is safe for redb to find this commit after `earlier`: either nothing has changed, or
+    /// the id is higher, which makes redb drop its cached pages.
     pub(crate) fn can_follow(&self, earlier: &Self) -> bool {
         self == earlier || self.id > earlier.id
     }

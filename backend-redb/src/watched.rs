@@ -1,5 +1,8 @@
-//! redb's file, with the two things that redb leaves to its caller: an end to each wait for another
-//! process's lock, and a watch for a file that is replaced or deleted.
+//! The file that we give to redb, which adds two things that redb leaves to its caller.
+//!
+//! - Timed locks. redb would wait for ever for another process's lock, so we poll for it instead.
+//! - A check that the file was not deleted or overwritten. Each read and write of the header is
+//!   compared with the last one, and once the file has become another database, writes are refused.
 
 use std::fs::File;
 use std::io;
@@ -16,15 +19,16 @@ use redb::{BackendError, StorageBackend};
 
 use crate::header::{self, Commit};
 
-/// redb's locks from this offset on are turns to write. Those below it guard the header.
+/// redb's byte-range locks from this offset on are the writer's. Those below it guard the header.
 const TURN_LOCKS: u64 = 1 << 62;
 
-/// Every commit of another process locks the header for a moment, which is no reason to give up.
-pub(crate) const LEAST_WAIT_TO_READ: Duration = Duration::from_secs(1);
+/// Every commit of another process locks the header for a moment. So a reader waits at least this
+/// long, even if it was told not to wait.
+pub(crate) const MIN_READ_WAIT: Duration = Duration::from_secs(1);
 
-/// redb lets one thread at a time wait for the header. One that comes this soon after another has
-/// given up was queued behind it, and has had its wait.
-const QUEUED: Duration = Duration::from_millis(100);
+/// redb lets one thread at a time wait for the header. A thread that arrives this soon after another
+/// has timed out was queued behind it. It has waited already, so it gets a single attempt.
+const QUEUE_WINDOW: Duration = Duration::from_millis(100);
 
 /// Clones share the file: redb has one, and we keep another.
 #[derive(Clone, Debug)]
@@ -36,15 +40,15 @@ struct Shared {
     path: PinnedPath,
     wait: Duration,
     /// Held across each read and write of the header, so that they are seen in their order.
-    seen: Mutex<Seen>,
+    header_state: Mutex<HeaderState>,
     is_committing: AtomicBool,
     /// When a wait for the header last ran out.
     gave_up: Mutex<Option<Instant>>,
 }
 
 #[derive(Debug)]
-enum Seen {
-    Nothing,
+enum HeaderState {
+    Unknown,
     Commit(Commit),
     /// redb must not touch the file again: its idea of the free pages is another file's.
     Overwritten,
@@ -62,7 +66,7 @@ impl WatchedFile {
             file: FileBackend::new(file),
             path: PinnedPath::new(path)?,
             wait,
-            seen: Mutex::new(Seen::Nothing),
+            header_state: Mutex::new(HeaderState::Unknown),
             is_committing: false.into(),
             gave_up: Mutex::default(),
         })))
@@ -72,23 +76,26 @@ impl WatchedFile {
         &self.0.path
     }
 
-    fn seen(&self) -> MutexGuard<'_, Seen> {
-        self.0.seen.lock().unwrap_or_else(PoisonError::into_inner)
+    fn header_state(&self) -> MutexGuard<'_, HeaderState> {
+        self.0.header_state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Fails if the file has lost its name, or is known to have been overwritten.
     pub(crate) fn check(&self) -> Result<()> {
         self.0.path.check()?;
-        match *self.seen() {
-            Seen::Overwritten => Err(self.0.path.replaced()),
-            Seen::Nothing | Seen::Commit(_) => Ok(()),
+        match *self.header_state() {
+            HeaderState::Overwritten => Err(self.0.path.replaced()),
+            HeaderState::Unknown | HeaderState::Commit(_) => Ok(()),
         }
     }
 
-    /// Looks at the header while no other process may write to the file. redb does not, then.
+    /// As `check`, and also compares the header on disk with the last one seen.
+    ///
+    /// Call it only while no other process may commit, so that any difference means an overwrite. redb
+    /// does not read the header at such times, and would not notice.
     pub(crate) fn check_unchanged(&self) -> Result<()> {
-        let mut seen = self.seen();
-        if let Seen::Commit(last) = &*seen {
+        let mut header_state = self.header_state();
+        if let HeaderState::Commit(last) = &*header_state {
             let mut bytes = [0; header::LEN];
             let found = match self.0.file.read(0, &mut bytes) {
                 Ok(()) => Commit::published_in(&bytes),
@@ -99,15 +106,15 @@ impl WatchedFile {
                 Err(cause) => return Err(io::Error::other(cause).into()),
             };
             if found.as_ref() != Some(last) {
-                *seen = Seen::Overwritten;
+                *header_state = HeaderState::Overwritten;
             }
         }
-        drop(seen);
+        drop(header_state);
         self.check()
     }
 
-    /// Runs a commit, whose waits have no end: redb cannot go on after one that failed half-way. Only
-    /// a reader can be in the way then, and only for as long as it takes to read the header.
+    /// Runs a commit with no time limit on its exclusive locks, because redb cannot recover from a
+    /// commit that fails half-way. Only a reader can be in the way, and only while it reads the header.
     pub(crate) fn committing<T>(&self, commit: impl FnOnce() -> T) -> T {
         self.0.is_committing.store(true, Ordering::SeqCst);
         let outcome = commit();
@@ -119,19 +126,24 @@ impl WatchedFile {
         BackendError::Io(io::Error::other(self.0.path.replaced()))
     }
 
-    fn refuse_if_overwritten(&self) -> Result<MutexGuard<'_, Seen>, BackendError> {
-        let seen = self.seen();
-        if matches!(*seen, Seen::Overwritten) { Err(self.refusal()) } else { Ok(seen) }
+    fn refuse_if_overwritten(&self) -> Result<MutexGuard<'_, HeaderState>, BackendError> {
+        let header_state = self.header_state();
+        if matches!(*header_state, HeaderState::Overwritten) {
+            Err(self.refusal())
+        } else {
+            Ok(header_state)
+        }
     }
 
-    /// Tries for a lock until the wait is over. redb would wait for ever, and a process that is
-    /// suspended while it compacts keeps even readers out.
-    fn wait_for(
+    /// Polls for the lock on the range that begins at `start`, and times out once the wait is over.
+    /// Without a limit, a process that is suspended while it compacts would block even readers for ever.
+    fn timed_lock(
         &self,
         start: Bound<u64>,
         try_lock: impl Fn() -> Result<bool, BackendError>,
     ) -> Result<(), BackendError> {
-        let within = |wait| {
+        // Gives `None` if the time ran out or the wait was interrupted.
+        let try_for = |wait| {
             let attempt = || Ok(try_lock().map(|locked| locked.then_some(())).transpose());
             retry_until(wait, attempt).ok().flatten()
         };
@@ -141,19 +153,20 @@ impl WatchedFile {
         };
         if matches!(start, Bound::Included(TURN_LOCKS..)) {
             let wait = self.0.wait;
-            return within(wait).unwrap_or_else(|| timed_out("another writer kept its turn", wait));
+            return try_for(wait)
+                .unwrap_or_else(|| timed_out("another writer kept its turn", wait));
         }
-        let wait = self.0.wait.max(LEAST_WAIT_TO_READ);
+        let wait = self.0.wait.max(MIN_READ_WAIT);
         let gave_up = || self.0.gave_up.lock().unwrap_or_else(PoisonError::into_inner);
-        let was_queued = gave_up().take().is_some_and(|at| at.elapsed() < QUEUED);
-        within(if was_queued { Duration::ZERO } else { wait }).unwrap_or_else(|| {
+        let was_queued = gave_up().take().is_some_and(|at| at.elapsed() < QUEUE_WINDOW);
+        try_for(if was_queued { Duration::ZERO } else { wait }).unwrap_or_else(|| {
             *gave_up() = Some(Instant::now());
             timed_out("another process kept the file locked", wait)
         })
     }
 }
 
-macro_rules! pass_on {
+macro_rules! forward {
     ($(fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
         fn $name(&self, $($argument: $type),*) -> Result<$result, BackendError> {
             self.0.file.$name($($argument),*)
@@ -163,30 +176,32 @@ macro_rules! pass_on {
 
 impl StorageBackend for WatchedFile {
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        // Only the header is at offset 0.
         if offset != 0 {
             return self.0.file.read(offset, out);
         }
-        let mut seen = self.refuse_if_overwritten()?;
+        let mut header_state = self.refuse_if_overwritten()?;
         self.0.file.read(offset, out)?;
         let Some(found) = Commit::published_in(out) else { return Ok(()) };
-        if matches!(&*seen, Seen::Commit(last) if !found.can_follow(last)) {
-            *seen = Seen::Overwritten;
+        if matches!(&*header_state, HeaderState::Commit(last) if !found.can_follow(last)) {
+            *header_state = HeaderState::Overwritten;
             return Err(self.refusal());
         }
-        *seen = Seen::Commit(found);
+        *header_state = HeaderState::Commit(found);
         Ok(())
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
-        let mut seen = self.refuse_if_overwritten()?;
+        let mut header_state = self.refuse_if_overwritten()?;
         if offset != 0 {
-            drop(seen);
+            drop(header_state);
             return self.0.file.write(offset, data);
         }
-        // A write that fails may have happened in part.
-        *seen = Seen::Nothing;
+        // If the write fails it may have happened in part, and the header is then unknown.
+        *header_state = HeaderState::Unknown;
         self.0.file.write(offset, data)?;
-        *seen = Commit::published_in(data).map_or(Seen::Nothing, Seen::Commit);
+        *header_state =
+            Commit::published_in(data).map_or(HeaderState::Unknown, HeaderState::Commit);
         Ok(())
     }
 
@@ -199,14 +214,14 @@ impl StorageBackend for WatchedFile {
         if self.0.is_committing.load(Ordering::SeqCst) {
             return self.0.file.lock_range(start, end);
         }
-        self.wait_for(start, || self.0.file.try_lock_range(start, end))
+        self.timed_lock(start, || self.0.file.try_lock_range(start, end))
     }
 
     fn lock_shared_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<(), BackendError> {
-        self.wait_for(start, || self.0.file.try_lock_shared_range(start, end))
+        self.timed_lock(start, || self.0.file.try_lock_shared_range(start, end))
     }
 
-    pass_on! {
+    forward! {
         fn len() -> u64;
         fn sync_data() -> ();
         fn close() -> ();

@@ -1,7 +1,8 @@
-//! An open sled database, written to in ways that end when the disk is full.
+//! An open sled database, wrapped so that a full disk gives an error instead of a hang.
 //!
-//! sled can wait for ever after a failed write: for a buffer that a failed blob never leaves, or
-//! for a wake-up that a failed background write never sends.
+//! sled can wait for ever after a failed write: for a buffer that a failed blob never releases, or for
+//! a wake-up that a failed background write never sends. So we check for space before a write, poll
+//! a flush instead of blocking on it, and never touch the database again once it is stuck.
 
 use std::path::{Path, PathBuf};
 use std::pin::pin;
@@ -32,9 +33,15 @@ pub(crate) struct Database {
     sled: sled::Db,
     path: PathBuf,
     /// None for a temporary database, which is not meant to last.
-    files: Option<(Mutex<Files>, PinnedPath)>,
-    /// Whether a write has failed without sled taking note, after which it can never flush.
+    disk: Option<OnDisk>,
+    /// Whether a write has failed without sled recording an error. A flush would then never return.
     is_stuck: AtomicBool,
+}
+
+struct OnDisk {
+    files: Mutex<Files>,
+    /// sled's log, watched in case it is deleted or replaced.
+    log: PinnedPath,
 }
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -50,7 +57,7 @@ impl Wake for Unpark {
 }
 
 pub(crate) fn open_sled(path: &Path, access: &Access) -> Result<sled::Db> {
-    // We flush. sled's own timer would write its log without the blobs that it refers to.
+    // sled's flush timer is turned off: it would write the log without the blobs that it refers to.
     let config = sled::Config::new()
         .path(path)
         .cache_capacity((access.cache_size as u64 / 4).max(1 << 20))
@@ -64,7 +71,7 @@ pub(crate) fn open_sled(path: &Path, access: &Access) -> Result<sled::Db> {
             opened => opened.map(Some),
         })
     };
-    retry_until(folder::patience(access), attempt)?.ok_or_else(folder::in_use)
+    retry_until(folder::lock_wait(access), attempt)?.ok_or_else(folder::in_use)
 }
 
 /// The number of flushes that a database has recovered.
@@ -76,17 +83,22 @@ pub(crate) fn flushes_in(sled: &sled::Db) -> Result<u64> {
 impl Database {
     pub(crate) fn new(sled: sled::Db, files: Option<Files>) -> Result<Self> {
         let path = std::path::absolute(sled.context.get_path())?;
-        let watch = |files| PinnedPath::new(&path.join("db")).map(|log| (Mutex::new(files), log));
-        let files = files.map(watch).transpose()?;
+        let disk = match files {
+            Some(files) => {
+                Some(OnDisk { files: files.into(), log: PinnedPath::new(&path.join("db"))? })
+            }
+            None => None,
+        };
         let tree = guarded(|| sled.open_tree("rdfshelf"))?;
-        Ok(Self { tree, sled, path, files, is_stuck: false.into() })
+        Ok(Self { tree, sled, path, disk, is_stuck: false.into() })
     }
 
     pub(crate) fn log(&self) -> Option<&PinnedPath> {
-        self.files.as_ref().map(|(_, log)| log)
+        self.disk.as_ref().map(|disk| &disk.log)
     }
 
-    /// Calls sled to write about so many bytes. It is spared a disk that is plainly too full.
+    /// Makes a `call` to sled that writes about `bytes`. It fails beforehand if the disk is clearly too
+    /// full, because sled may not recover from running out of space.
     pub(crate) fn write<T>(
         &self,
         bytes: usize,
@@ -102,6 +114,7 @@ impl Database {
             return Err(Error::new(ErrorKind::Io, message));
         }
         guarded(call).map_err(|error| {
+            // If sled has recorded the error, its later calls fail instead of hanging.
             if self.sled.context.global_error().is_err() {
                 return error;
             }
@@ -130,11 +143,12 @@ impl Database {
         self.apply(changes)
     }
 
-    /// Takes back a batch that no flush has vouched for, and says whether there was one.
+    /// Undoes a batch that was written after the last of `flushes`, and says whether anything changed.
     pub(crate) fn recover(&self, flushes: u64) -> Result<bool> {
         let Some(record) = guarded(|| self.sled.get(undo::KEY))? else { return Ok(false) };
         let Some(mut changes) = undo::read(&record, flushes)? else { return Ok(false) };
-        // Mostly none of the batch was written, and then reading needs no room on the disk.
+        // Restore only the values that differ. Usually none does, and then the store can be opened
+        // and read even on a full disk.
         changes.retain(|key, old| {
             !guarded(|| self.tree.get(key)).is_ok_and(|now| now.as_deref() == old.as_deref())
         });
@@ -144,11 +158,13 @@ impl Database {
         self.apply(changes).map(|()| true)
     }
 
-    /// Puts all changes on disk, and after them the number of `flushes` that vouches for them.
+    /// Puts all changes on disk. If `flushes` is given, it is stored after them as the new count, and
+    /// the undo record is removed. That marks the last batch as complete.
     pub(crate) fn flush(&self, flushes: Option<u64>) -> Result<()> {
-        let Some((files, log)) = &self.files else { return Ok(()) };
+        let Some(OnDisk { files, log }) = &self.disk else { return Ok(()) };
         let mut files = lock(files);
-        // The end of the last batch is still in sled's buffer, so nothing has committed it yet.
+        // Blobs go first. The end of the last batch is still in sled's buffer, so the log on disk
+        // does not yet commit anything that refers to them.
         files.sync_blobs()?;
         if let Some(flushes) = flushes {
             self.write(0, || {
@@ -157,12 +173,13 @@ impl Database {
             })?;
         }
         self.write(0, || self.write_log())?;
-        // With any write, sled may move some old nodes.
+        // Any write may make sled move old nodes, into new blobs.
         files.sync_blobs()?;
         files.sync_log()?;
         log.check()
     }
 
+    /// Flushes sled's log. It polls, since sled may never wake us after a failed background write.
     fn write_log(&self) -> sled::Result<usize> {
         let mut flush = pin!(self.sled.flush_async());
         let waker = Waker::from(Arc::new(Unpark(thread::current())));
@@ -180,13 +197,14 @@ impl Database {
 
     /// Syncs the rest of a new database.
     pub(crate) fn sync_names(&self) -> Result<()> {
-        self.files.iter().try_for_each(|(files, _)| lock(files).sync_names())
+        self.disk.as_ref().map_or(Ok(()), |disk| lock(&disk.files).sync_names())
     }
 }
 
 impl Drop for Database {
     fn drop(&mut self) {
-        // The last handle on each tree flushes as it is dropped, which would never end.
+        // The last handle on each tree flushes as it is dropped, which would hang. Leaking a clone
+        // keeps ours from being the last.
         if *self.is_stuck.get_mut() {
             std::mem::forget((self.tree.clone(), self.sled.clone()));
         }

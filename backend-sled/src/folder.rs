@@ -1,8 +1,9 @@
 //! A store's folder: sled's files in `data-N`, and our stamp beside them.
 //!
 //! sled writes to whatever it opens, never shrinks much, and takes damage for the end of its log.
-//! So the stamp says beforehand whether the folder is ours, which *generation* of sled's files is
-//! current, and how many flushes those must hold. Its lock keeps other processes out.
+//! So we keep a small text file, the *stamp*, and read it before sled starts. It says that the folder
+//! is ours, which *generation* of sled's files is current, and how many flushes those must hold. A
+//! lock on it keeps other processes out.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, Write};
@@ -23,12 +24,18 @@ pub(crate) struct Folder {
     path: PathBuf,
     stamp: File,
     pinned: PinnedPath,
-    /// What the stamp said when we last read or wrote it, and when it had been written. Another
-    /// store's may say the same.
-    saved: Option<(Vec<u8>, SystemTime)>,
+    /// The stamp as we last read or wrote it. `None` after a failed switch of generations.
+    saved: Option<StampVersion>,
     /// 0 until sled has made its files.
     pub(crate) generation: u64,
     pub(crate) flushes: u64,
+}
+
+/// The text of a stamp is not enough to recognise it, since another store's may say the same.
+#[derive(PartialEq)]
+struct StampVersion {
+    text: Vec<u8>,
+    modified: SystemTime,
 }
 
 fn refuse<T>(kind: ErrorKind, message: &str) -> Result<T> {
@@ -54,16 +61,16 @@ impl Folder {
         let mut stamp = lock_stamp(path, access)?;
         let mut text = Vec::new();
         stamp.read_to_end(&mut text)?;
-        let written = stamp.metadata()?.modified()?;
+        let modified = stamp.metadata()?.modified()?;
         let mut folder = Self {
             path: std::path::absolute(path)?,
             stamp,
             pinned: PinnedPath::new(&path.join(STAMP_FILE))?,
-            saved: Some((text.clone(), written)),
+            saved: Some(StampVersion { text: text.clone(), modified }),
             generation: 0,
             flushes: 0,
         };
-        // An empty stamp alone is also what a crash leaves in the middle of this function.
+        // A folder with only an empty stamp is new. A crash at this point leaves the same.
         if text.is_empty() && !has_others()? {
             if !access.create {
                 return refuse(ErrorKind::NotFound, "there is no such store");
@@ -83,10 +90,13 @@ impl Folder {
             );
             return refuse(ErrorKind::NewerFormat, &message);
         }
-        let numbers =
-            number("generation ").zip(number("flushes ")).filter(|_| text.ends_with('\n'));
-        (folder.generation, folder.flushes) = numbers
-            .ok_or_else(|| damaged(format_args!("its file `{STAMP_FILE}` is unreadable")))?;
+        let unreadable = || damaged(format_args!("its file `{STAMP_FILE}` is unreadable"));
+        folder.generation = number("generation ").ok_or_else(unreadable)?;
+        folder.flushes = number("flushes ").ok_or_else(unreadable)?;
+        // Without its final line end, the last number may have been cut short.
+        if !text.ends_with('\n') {
+            return Err(unreadable());
+        }
         Ok(folder)
     }
 
@@ -102,11 +112,12 @@ impl Folder {
         let text = format!("{STAMP}{FORMAT}\ngeneration {generation:020}\nflushes {flushes:020}\n");
         self.stamp.rewind()?;
         self.stamp.write_all(text.as_bytes())?;
-        self.saved = Some((text.into_bytes(), self.stamp.metadata()?.modified()?));
+        let modified = self.stamp.metadata()?.modified()?;
+        self.saved = Some(StampVersion { text: text.into_bytes(), modified });
         Ok(())
     }
 
-    pub(crate) fn count_flushes(&mut self, flushes: u64) -> Result<()> {
+    pub(crate) fn record_flushes(&mut self, flushes: u64) -> Result<()> {
         self.flushes = flushes;
         self.save()
     }
@@ -130,7 +141,7 @@ impl Folder {
         let mut text = Vec::new();
         self.stamp.rewind()?;
         self.stamp.read_to_end(&mut text)?;
-        let found = (text, self.stamp.metadata()?.modified()?);
+        let found = StampVersion { text, modified: self.stamp.metadata()?.modified()? };
         if self.saved == Some(found) { Ok(()) } else { Err(self.pinned.replaced()) }
     }
 
@@ -140,7 +151,7 @@ impl Folder {
     }
 
     /// Removes the generations on either side of the current one, which a compaction leaves.
-    pub(crate) fn tidy(&self) -> Result<()> {
+    pub(crate) fn remove_other_generations(&self) -> Result<()> {
         for generation in [self.generation.wrapping_sub(1), self.generation.wrapping_add(1)] {
             match fs::remove_dir_all(self.data(generation)) {
                 Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(cause.into()),
@@ -157,6 +168,7 @@ fn create_folder(path: &Path, access: &Access) -> io::Result<()> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
     {
+        // Whoever may read the files needs the execute bit on the folder.
         let may_search = (access.file_mode & 0o444) >> 2;
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, access.file_mode | may_search);
     }
@@ -190,11 +202,12 @@ fn lock_stamp(folder: &Path, access: &Access) -> Result<File> {
         Err(TryLockError::WouldBlock) => Ok(None),
         Err(TryLockError::Error(cause)) => Err(cause.into()),
     };
-    retry_until(patience(access), attempt)?.map(|()| stamp).ok_or_else(in_use)
+    retry_until(lock_wait(access), attempt)?.map(|()| stamp).ok_or_else(in_use)
 }
 
-/// Long enough for a process that is closing the store, and no longer: others keep it open.
-pub(crate) fn patience(access: &Access) -> Duration {
+/// How long to wait for the folder's lock. It is enough for a process that is closing the store.
+/// Any other holder keeps the lock for as long as it has the store open, so waiting longer is futile.
+pub(crate) fn lock_wait(access: &Access) -> Duration {
     access.wait.min(Duration::from_secs(2))
 }
 

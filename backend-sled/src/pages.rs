@@ -1,4 +1,7 @@
 //! A sled tree as the key-value driver's map.
+//!
+//! In a folder of our own, each batch can be undone, flushes are counted, and shrinking copies the
+//! pages to a new generation. In an application's database we own only a tree, and do none of that.
 
 use std::ops::Bound;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -15,18 +18,25 @@ use crate::sync::Files;
 pub(crate) struct Pages {
     /// Shrinking puts a fresh copy here.
     open: RwLock<Database>,
-    /// None in an application's database. Last, so that the lock is held until sled has closed.
-    home: Option<(Mutex<Folder>, Access)>,
+    /// `None` in an application's database. It is the last field so that it is dropped last, and the
+    /// folder stays locked until sled has closed.
+    own: Option<OwnFolder>,
+}
+
+struct OwnFolder {
+    folder: Mutex<Folder>,
+    /// For opening the next generation.
+    access: Access,
 }
 
 /// Makes the generation after the current one, lets `fill` write to it, and switches to it by
-/// rewriting the stamp. Until then it is only a draft, which a crash leaves for `tidy`.
+/// rewriting the stamp. Until then it is only a draft, which a crash leaves for `remove_other_generations`.
 fn next_generation(
     folder: &mut Folder,
     access: &Access,
     fill: impl FnOnce(&Database) -> Result<()>,
 ) -> Result<Database> {
-    folder.tidy()?;
+    folder.remove_other_generations()?;
     let next = folder.generation.wrapping_add(1);
     let make = || -> Result<Database> {
         let path = folder.data(next);
@@ -37,13 +47,13 @@ fn next_generation(
         Ok(database)
     };
     // The first error says more than one from clearing up after it.
-    let database = make().inspect_err(|_| _ = folder.tidy())?;
+    let database = make().inspect_err(|_| _ = folder.remove_other_generations())?;
     folder.switch_to(next)?;
     Ok(database)
 }
 
-/// Opens the current generation, and checks that it has all that the stamp counts, and no part of
-/// anything more.
+/// Opens the current generation. Fails if it has fewer flushes than the stamp counts, and undoes any
+/// batch that came after its last flush.
 fn recover(folder: &mut Folder, access: &Access) -> Result<Database> {
     let path = folder.data(folder.generation);
     let expected = folder.flushes;
@@ -58,8 +68,8 @@ fn recover(folder: &mut Folder, access: &Access) -> Result<Database> {
         )));
     }
     folder.flushes = found;
-    folder.tidy()?;
-    // The stamp is saved last, so one that lags shows a flush which was cut short.
+    folder.remove_other_generations()?;
+    // The stamp is saved at the end of a flush. If it lags, that flush may not have synced everything.
     let mut files = if found == expected { Files::synced(path)? } else { Files::unsynced(path)? };
     files.sync_blobs()?;
     let database = Database::new(sled, Some(files))?;
@@ -73,17 +83,18 @@ fn flush_counted(database: &Database, folder: &mut Folder) -> Result<()> {
     let flushes = folder.flushes.saturating_add(1);
     database.flush(Some(flushes))?;
     // The stamp is a lower bound, so it need not reach the disk yet.
-    folder.count_flushes(flushes)
+    folder.record_flushes(flushes)
 }
 
 impl Pages {
     pub(crate) fn embedded(sled: sled::Db) -> Result<Self> {
-        // sled has no documented way to say where a database is, and 0.34 is its last of this kind.
+        // sled has no documented way to say where a database is. This hidden field is safe to use
+        // while we stay on 0.34.
         let path = std::path::absolute(sled.context.get_path())?;
         let files = (!sled.context.temporary).then(|| Files::unsynced(path)).transpose()?;
         let database = Database::new(sled, files)?;
         database.sync_names()?;
-        Ok(Self { open: database.into(), home: None })
+        Ok(Self { open: database.into(), own: None })
     }
 
     pub(crate) fn own(mut folder: Folder, access: &Access) -> Result<Self> {
@@ -92,7 +103,8 @@ impl Pages {
         } else {
             recover(&mut folder, access)?
         };
-        Ok(Self { open: database.into(), home: Some((folder.into(), access.clone())) })
+        let own = OwnFolder { folder: folder.into(), access: access.clone() };
+        Ok(Self { open: database.into(), own: Some(own) })
     }
 
     fn with<T>(&self, call: impl FnOnce(&Database) -> T) -> T {
@@ -114,21 +126,25 @@ impl Atomic for Pages {
     }
 
     fn apply(&self, changes: Changes) -> Result<()> {
-        let Some((folder, _)) = &self.home else { return self.with(|open| open.apply(changes)) };
+        let Some(OwnFolder { folder, .. }) = &self.own else {
+            return self.with(|open| open.apply(changes));
+        };
         let mut folder = lock(folder);
         folder.check_unchanged()?;
         self.with(|open| open.apply_undoably(folder.flushes, changes))
     }
 
     fn flush(&self) -> Result<()> {
-        let Some((folder, _)) = &self.home else { return self.with(|open| open.flush(None)) };
+        let Some(OwnFolder { folder, .. }) = &self.own else {
+            return self.with(|open| open.flush(None));
+        };
         let mut folder = lock(folder);
         self.with(|open| flush_counted(open, &mut folder))
     }
 
     /// Copies the pages into the next generation.
     fn shrink(&self) -> Result<()> {
-        let Some((folder, access)) = &self.home else { return Ok(()) };
+        let Some(OwnFolder { folder, access }) = &self.own else { return Ok(()) };
         let mut folder = lock(folder);
         folder.check_unchanged()?;
         let copy_pages = |copy: &Database| {
@@ -140,19 +156,21 @@ impl Atomic for Pages {
         };
         let copy = next_generation(&mut folder, access, copy_pages)?;
         *self.open.write().unwrap_or_else(PoisonError::into_inner) = copy;
-        folder.tidy()
+        folder.remove_other_generations()
     }
 
     fn check_place(&self) -> Result<()> {
         self.with(|open| open.log().map_or(Ok(()), PinnedPath::check))?;
-        // Whoever has the folder is flushing, and has just looked. A reader must not wait for that.
-        let folder = self.home.as_ref().and_then(|(folder, _)| folder.try_lock().ok());
+        // If the folder is locked, the writer is at work, and has made this check itself. A reader
+        // must not wait for it.
+        let folder = self.own.as_ref().and_then(|own| own.folder.try_lock().ok());
         folder.map_or(Ok(()), |mut folder| folder.check_unchanged())
     }
 
     fn file_mode(&self) -> Option<u32> {
         let log = self.with(|open| open.log()?.mode())?;
-        let folder = self.home.as_ref().and_then(|(folder, _)| lock(folder).mode());
+        let folder = self.own.as_ref().and_then(|own| lock(&own.folder).mode());
+        // A permission counts only if both the log and the folder grant it.
         Some(log & folder.unwrap_or(log))
     }
 }

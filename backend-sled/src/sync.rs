@@ -11,8 +11,9 @@ use std::path::{Path, PathBuf};
 
 use rdfshelf_core::Result;
 
-/// Files that are synced at the same time share the file system's commits to its journal.
-const MOST_THREADS: usize = 16;
+/// Blobs are synced from several threads, because concurrent syncs share a commit of the file
+/// system's journal.
+const MAX_THREADS: usize = 16;
 
 /// The files of one sled database.
 pub(crate) struct Files {
@@ -46,6 +47,7 @@ impl Files {
         Ok(blobs)
     }
 
+    /// Syncs the blobs that were written since the last call, and their folder.
     pub(crate) fn sync_blobs(&mut self) -> Result<()> {
         let blobs = self.new_blobs()?;
         let Some(last) = blobs.iter().max() else { return Ok(()) };
@@ -54,7 +56,7 @@ impl Files {
             blobs.iter().try_for_each(|number| sync_file(&folder.join(number.to_string())))
         };
         std::thread::scope(|scope| {
-            let mut shares = blobs.chunks(blobs.len().div_ceil(MOST_THREADS));
+            let mut shares = blobs.chunks(blobs.len().div_ceil(MAX_THREADS));
             let own = shares.next().unwrap_or_default();
             let start =
                 |share| std::thread::Builder::new().spawn_scoped(scope, move || sync_each(share));
@@ -91,7 +93,7 @@ fn sync_file(path: &Path) -> io::Result<()> {
     }
 }
 
-/// Makes the names in a folder last. Windows has no call for that, and NTFS journals them in order.
+/// Makes the names in a folder durable. Windows has no call for that, and NTFS journals them in order.
 pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     if !cfg!(unix) {
         return Ok(());

@@ -1,4 +1,7 @@
-//! Running statements.
+//! Running statements, inside a transaction that has a connection to itself.
+//!
+//! A connection has one snapshot at a time, so each transaction borrows its own from the pool. A query
+//! is stepped a batch at a time, and stays open in between.
 
 use std::any::Any;
 use std::cell::RefCell;
@@ -16,8 +19,8 @@ use crate::pool::Pool;
 use crate::{definition, failure, schema};
 
 thread_local! {
-    /// Belongs to the query that this thread is fetching from. A connection has one progress
-    /// handler, and several queries take turns on it.
+    /// The stop condition of the query that this thread is fetching from. A connection has only one
+    /// progress handler for all of its queries, so the handler looks here.
     static STOP: RefCell<Option<Stop>> = const { RefCell::new(None) };
 }
 
@@ -28,7 +31,7 @@ pub(crate) fn should_stop() -> bool {
 
 /// A connection that is out of the pool for one transaction.
 pub(crate) struct Transaction {
-    /// Until we are dropped.
+    /// It is `None` only during `drop`.
     connection: Option<Connection>,
     pool: Arc<Pool>,
 }
@@ -60,10 +63,9 @@ impl Transaction {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        // If the rollback fails, closing the connection does it.
-        if (self.open().is_err() || self.run("ROLLBACK").is_ok())
-            && let Some(connection) = self.connection.take()
-        {
+        let has_ended = self.open().is_err() || self.run("ROLLBACK").is_ok();
+        // If the rollback failed, the connection is closed instead of reused, which also rolls back.
+        if has_ended && let Some(connection) = self.connection.take() {
             self.pool.give_back(connection);
         }
     }
@@ -104,9 +106,11 @@ impl sql::Connection for Transaction {
         let connection = self.open()?;
         let usual: i64 =
             connection.pragma_query_value(None, "cache_size", |row| row.get(0)).map_err(failure)?;
+        // A negative size is in KiB.
         connection.pragma_update(None, "cache_size", -4096).map_err(failure)?;
         let built = self.execute(sql, &[]);
-        built.and(connection.pragma_update(None, "cache_size", usual).map_err(failure))
+        let restored = connection.pragma_update(None, "cache_size", usual).map_err(failure);
+        built.and(restored)
     }
 
     fn tables(&self) -> Result<Vec<String>> {
@@ -134,12 +138,13 @@ impl sql::Connection for Transaction {
     fn commit(self: Box<Self>) -> Result<()> {
         self.pool.watch.check_content(self.open()?)?;
         self.run("COMMIT")?;
-        // It counts only if it went into the file that has the name.
+        // The commit is lost if the file was deleted or replaced meanwhile, so that is an error.
         self.pool.watch.check()
     }
 }
 
 self_cell::self_cell!(
+    // rusqlite's `Rows` borrows its statement, and both must last from one fetch to the next.
     struct Running<'c> {
         owner: MutBorrow<CachedStatement<'c>>,
         #[not_covariant]
@@ -156,6 +161,7 @@ struct Prepared<'c> {
 
 impl Query for Prepared<'_> {
     fn start(&mut self, parameters: &mut dyn Iterator<Item = Value<'_>>) -> Result<()> {
+        // Dropping the rows of the last run resets the statement.
         if let Some(running) = self.running.take() {
             self.idle = Some(running.into_owner().into_inner());
         }

@@ -16,6 +16,7 @@ pub(crate) fn define(connection: &Connection, name: &str) -> Result<Option<Defin
     definition.has_triggers = exists(
         "SELECT 1 FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ? COLLATE NOCASE",
     )?;
+    // No pragma reports a conflict clause, so look in the text. A false match only adds `OR ABORT`.
     definition.table.hides_conflicts = exists(
         "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE
             AND (sql LIKE '%ON%CONFLICT%REPLACE%' OR sql LIKE '%ON%CONFLICT%IGNORE%')",
@@ -31,7 +32,8 @@ pub(crate) fn define(connection: &Connection, name: &str) -> Result<Option<Defin
     Ok(Some(definition))
 }
 
-/// Gives the name of each column's collation. That of a view's column cannot be known.
+/// Fills in `definition.columns`, and returns the name of each column's collation. SQLite cannot
+/// tell that for a view, so there it is empty and the column counts as collated.
 fn declare_columns(connection: &Connection, definition: &mut Definition) -> Result<Vec<String>> {
     let Definition { table, columns, is_view, .. } = definition;
     let encoding: String = connection.query_row("PRAGMA encoding", [], |row| row.get(0))?;
@@ -39,22 +41,26 @@ fn declare_columns(connection: &Connection, definition: &mut Definition) -> Resu
                WHERE hidden <> 1 ORDER BY cid";
     let found = select(connection, sql, [&table.name], |row| Ok((row.get(0)?, row.get(1)?)))?;
     let mut collations = Vec::new();
-    for ((declared, column), found) in columns.iter_mut().zip(&table.columns).zip(found) {
+    for ((declared, column), (type_name, has_default)) in
+        columns.iter_mut().zip(&table.columns).zip(found)
+    {
         let collation = if *is_view {
             None
         } else {
             connection.column_metadata(None::<&str>, &*table.name, &*column.name)?.1
         };
         let collation = collation.map(|name| name.to_string_lossy().to_ascii_uppercase());
-        (declared.type_name, declared.has_default) = found;
+        declared.type_name = type_name;
+        declared.has_default = has_default;
         declared.is_flexible = true;
-        // The bytes of UTF-16 are in another order.
+        // In a UTF-16 database even BINARY sorts differently from our UTF-8 bytes.
         declared.is_collated = collation.as_deref() != Some("BINARY") || encoding != "UTF-8";
         collations.push(collation.unwrap_or_default());
     }
     Ok(collations)
 }
 
+/// Records the unique indexes, and removes from the table those that a search could not use.
 fn examine_indexes(
     connection: &Connection,
     definition: &mut Definition,
@@ -64,11 +70,12 @@ fn examine_indexes(
     let sql = r#"SELECT name, "unique", origin = 'pk' FROM pragma_index_list(?)"#;
     let listed: Vec<(String, bool, bool)> =
         select(connection, sql, [&table.name], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?;
-    // A key with no index of its own is the rowid.
+    // A key with no index of its own is the rowid, which is always an integer and never null.
     if let [rowid] = table.key[..]
         && !listed.iter().any(|&(.., is_key)| is_key)
     {
-        (table.columns[rowid].nullable, columns[rowid].is_flexible) = (false, false);
+        table.columns[rowid].nullable = false;
+        columns[rowid].is_flexible = false;
     }
     for (name, is_unique, _) in listed {
         let Some(at) = table.indexes.iter().position(|index| index.name == name) else { continue };
@@ -84,7 +91,17 @@ fn examine_indexes(
     Ok(())
 }
 
-/// A declaration may spell names in another case, and may leave the parent's key unnamed.
+/// One column of a foreign key.
+struct KeyPart {
+    key_id: i64,
+    parent: String,
+    from: String,
+    /// The parent's column, if it has the one that was named.
+    to: Option<String>,
+}
+
+/// Names are looked up in the parent, because a declaration may spell them in another case, and
+/// may leave the parent's key unnamed.
 fn foreign_keys(connection: &Connection, table: &Table) -> Result<Vec<ForeignKey>> {
     let sql = r#"SELECT k.id, m.name, k."from",
             (SELECT name FROM pragma_table_xinfo(m.name)
@@ -92,14 +109,20 @@ fn foreign_keys(connection: &Connection, table: &Table) -> Result<Vec<ForeignKey
          FROM pragma_foreign_key_list(?) k
             JOIN sqlite_master m ON m.type = 'table' AND m.name = k."table" COLLATE NOCASE
          ORDER BY k.id DESC, k.seq"#;
-    let parts: Vec<(i64, String, String, Option<String>)> =
-        select(connection, sql, [&table.name], |row| row.try_into())?;
-    let whole = |parts: &[(i64, String, String, Option<String>)]| {
-        let columns = parts.iter().map(|(_, _, from, to)| {
-            let from = table.columns.iter().position(|it| it.name.eq_ignore_ascii_case(from));
-            from.zip(to.clone())
-        });
-        Some(ForeignKey::new(&parts[0].1, columns.collect::<Option<Vec<_>>>()?))
+    let parts = select(connection, sql, [&table.name], |row| {
+        Ok(KeyPart { key_id: row.get(0)?, parent: row.get(1)?, from: row.get(2)?, to: row.get(3)? })
+    })?;
+    // A key that names a column which does not exist is left out.
+    let whole = |parts: &[KeyPart]| {
+        let mut columns = Vec::new();
+        for part in parts {
+            let from = table
+                .columns
+                .iter()
+                .position(|column| column.name.eq_ignore_ascii_case(&part.from))?;
+            columns.push((from, part.to.clone()?));
+        }
+        Some(ForeignKey::new(&parts[0].parent, columns))
     };
-    Ok(parts.chunk_by(|a, b| a.0 == b.0).filter_map(whole).collect())
+    Ok(parts.chunk_by(|a, b| a.key_id == b.key_id).filter_map(whole).collect())
 }

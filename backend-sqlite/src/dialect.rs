@@ -56,6 +56,7 @@ impl Dialect for SqliteDialect {
         true
     }
 
+    /// A unary plus changes no value, and SQLite does not use an index for the expression.
     fn unindexed(&self) -> &'static str {
         "+"
     }

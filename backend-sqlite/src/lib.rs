@@ -7,9 +7,9 @@ mod connection;
 mod definition;
 mod dialect;
 mod log;
+mod maintenance;
 mod pool;
 mod schema;
-mod upkeep;
 mod watch;
 
 use std::path::PathBuf;

@@ -14,7 +14,7 @@ use rdfshelf_core::{Error, ErrorKind, Result};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
-use crate::{failure, upkeep};
+use crate::{failure, maintenance};
 
 fn beside(database: &Path, suffix: &str) -> PathBuf {
     let mut name = database.canonicalize().unwrap_or_else(|_| database.into()).into_os_string();
@@ -41,12 +41,13 @@ pub(crate) fn sync(database: &Path) -> Result<()> {
     }
 }
 
-/// Removes the log's index that a deleted database has left at the path of a new one. SQLite
-/// discards such a log by itself, but would share the index with a process that still has it open.
-pub(crate) fn disown(database: &Path) -> Result<()> {
+/// Removes the `-shm` file, the log's index, that a deleted database has left beside a new one.
+/// SQLite discards the old log by itself, but would share the index with a process that has it open.
+pub(crate) fn remove_stale_index(database: &Path) -> Result<()> {
     let has_bytes = |path: &Path| path.metadata().is_ok_and(|metadata| metadata.len() > 0);
     let index = beside(database, "-shm");
-    // In this order, since a database that another process is creating has bytes before its index.
+    // The order matters. A database that another process is creating gets bytes before its index
+    // does, so an index that is seen before an empty database is not that process's.
     if !has_bytes(&index) || has_bytes(database) {
         return Ok(());
     }
@@ -67,12 +68,12 @@ pub(crate) fn open_without_log(path: &Path) -> rusqlite::Result<Connection> {
     Connection::open_with_flags(immutable_uri(path), flags)
 }
 
-pub(crate) fn written(path: &Path) -> Option<SystemTime> {
+pub(crate) fn modified(path: &Path) -> Option<SystemTime> {
     path.metadata().and_then(|metadata| metadata.modified()).ok()
 }
 
 /// When a file was last written, or moved into its place.
-fn touched(path: &Path) -> Option<SystemTime> {
+fn changed(path: &Path) -> Option<SystemTime> {
     let metadata = path.metadata().ok()?;
     #[cfg(unix)]
     {
@@ -89,14 +90,15 @@ fn touched(path: &Path) -> Option<SystemTime> {
 #[derive(Default)]
 struct Commits {
     count: i64,
-    /// The number of the last one that has every page, as a restore or a `VACUUM` leaves.
+    /// The number, from 1, of the last commit that wrote every page, as a restore or a `VACUUM` does.
     last_whole: Option<i64>,
 }
 
 impl Commits {
     fn read(log: &Path) -> io::Result<Self> {
-        let word =
-            |bytes: &[u8], at: usize| u32::from_be_bytes([0, 1, 2, 3].map(|it| bytes[at + it]));
+        let word = |bytes: &[u8], at: usize| {
+            u32::from_be_bytes(std::array::from_fn(|offset| bytes[at + offset]))
+        };
         let mut log = File::open(log)?;
         let mut header = [0; 32];
         log.read_exact(&mut header)?;
@@ -109,7 +111,10 @@ impl Commits {
             log.seek_relative(page_size.into())?;
             pages.insert(word(&frame, 0));
             // Only the last frame of a commit gives the size of the database.
-            let size @ 1.. = word(&frame, 4) else { continue };
+            let size = word(&frame, 4);
+            if size == 0 {
+                continue;
+            }
             commits.count += 1;
             // The page that holds the locks, at 1 GiB, is never written.
             let lock_page = (1 << 30) / page_size.max(1) + 1;
@@ -125,7 +130,7 @@ impl Commits {
 /// What the SQL driver's counters say of a database.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Counters {
-    /// Drawn when the database first got a store. One from the first release has none.
+    /// A random number, drawn when the database first got a store. The first release drew none.
     pub(crate) identity: Option<i64>,
     pub(crate) commits: i64,
 }
@@ -146,18 +151,22 @@ impl Counters {
     }
 }
 
-/// Closing the connection then leaves both the file and the log as they are.
+/// Keeps the connection from checkpointing as it closes, so the file and the log stay as they are.
 pub(crate) fn never_checkpoint(connection: &Connection) -> Result<()> {
     let setting = DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
     connection.set_db_config(setting, true).map(drop).map_err(failure)
 }
 
-/// Whether the log cannot have been written for this file. `None` where there is no telling.
+/// Whether the log was certainly written for another file. `None` if there is no log, or the
+/// evidence cannot be read.
 fn is_foreign(database: &Path) -> Option<bool> {
     let log = path_of(database);
-    let log_written = written(&log).filter(|_| log.metadata().is_ok_and(|log| log.len() > 0))?;
+    let log_modified = modified(&log)?;
+    if log.metadata().ok()?.len() == 0 {
+        return None;
+    }
     // A file that was there before the log's last commit is the one that the commit was made for.
-    if touched(database)? < log_written {
+    if changed(database)? < log_modified {
         return Some(false);
     }
     let with_log = Connection::open_with_flags(database, OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
@@ -169,35 +178,44 @@ fn is_foreign(database: &Path) -> Option<bool> {
     if logged == Some(own) {
         return Some(false);
     }
-    let is_sound = || {
+    let is_sound_alone = || {
         let problems =
-            open_without_log(database).map_err(failure).and_then(|it| upkeep::problems(&it));
+            open_without_log(database).map_err(failure).and_then(|it| maintenance::problems(&it));
         problems.is_ok_and(|problems| problems.is_empty())
     };
     let commits = Commits::read(&log).ok()?;
     Some(match (commits.last_whole, logged) {
-        // The log has every commit that the file lacks, or else it is not this file's.
+        // The usual case. The file's own log has its identity, and every commit that it lacks.
         (None, Some(logged)) => {
             let lacking = logged.commits.saturating_sub(own.commits);
             logged.identity != own.identity || !(0..=commits.count).contains(&lacking)
         }
-        // A lock may have kept us from reading through the log.
+        // The counters cannot be read through the log, perhaps only because of a lock. So the log is
+        // foreign only if the database is damaged with it, and sound without it.
         (None, None) => {
-            let problems = upkeep::problems(&with_log);
-            problems.map_or_else(|error| error.kind() == ErrorKind::Corrupt, |all| !all.is_empty())
-                && is_sound()
+            let problems = maintenance::problems(&with_log);
+            let is_damaged_with_log = match problems {
+                Ok(problems) => !problems.is_empty(),
+                Err(error) => error.kind() == ErrorKind::Corrupt,
+            };
+            is_damaged_with_log && is_sound_alone()
         }
-        // The log began with a whole database, so no checkpoint leaves the file as another one.
+        // The log begins with a whole database, as after a restore, so a file that is older than it
+        // may rightly have another identity. One that was written since, and is sound, may not.
         (Some(1), logged) => {
-            logged?.identity != own.identity && written(database)? >= log_written && is_sound()
+            logged?.identity != own.identity
+                && modified(database)? >= log_modified
+                && is_sound_alone()
         }
+        // A later commit replaced the whole database, so the counters prove nothing.
         (Some(_), _) => false,
     })
 }
 
 /// Refuses a database whose log was written for another file, before anything mixes the two.
 pub(crate) fn check_belongs(database: &Path) -> Result<()> {
-    // Twice, since a look at the file alone takes no lock, and may meet a page that is being written.
+    // Refuse only if two checks agree. Reading the file alone takes no lock, so one check may meet a
+    // page that is being written.
     if (0..2).any(|_| is_foreign(database) != Some(true)) {
         return Ok(());
     }

@@ -1,4 +1,7 @@
 //! Opening connections, and keeping idle ones with their prepared statements and cached pages.
+//!
+//! A transaction that finds no idle connection opens another, so readers never wait for each other.
+//! Only a few are kept afterwards, since each has a page cache of its own.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -14,41 +17,44 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 use crate::connection::{Transaction, should_stop};
 use crate::dialect::SqliteDialect;
 use crate::watch::Watch;
-use crate::{failure, log, schema, upkeep};
+use crate::{failure, log, maintenance, schema};
 
-const MOST_IDLE: usize = 4;
+const MAX_IDLE: usize = 4;
+
+/// The longest busy timeout that we set. SQLite takes it as milliseconds in 32 bits.
+const MAX_BUSY_TIMEOUT: Duration = Duration::from_secs(86_400);
 
 /// How to open a connection.
-struct Opening {
+struct Connector {
     path: PathBuf,
     access: Access,
-    /// Whether we read a WAL database where its log and shared memory cannot be made.
-    frozen: bool,
+    /// Whether to read the file without its log or locks. That is the only way to read a WAL database
+    /// in a folder where the log and its index cannot be made.
+    is_immutable: bool,
 }
 
 pub(crate) struct Pool {
-    opening: Opening,
+    connector: Connector,
     pub(crate) watch: Watch,
     idle: Mutex<Vec<Connection>>,
 }
 
-impl Opening {
+impl Connector {
     fn connect(&self) -> Result<Connection> {
-        // Even to read: only a connection that may write can recover a log, or tidy it away.
+        // Readers open for writing too, since only such a connection can recover or remove a log.
+        // `query_only` below keeps them from changing anything.
         let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         flags.set(OpenFlags::SQLITE_OPEN_CREATE, self.access.create);
         let mut name = self.path.clone();
-        if self.frozen {
+        if self.is_immutable {
             flags |= OpenFlags::SQLITE_OPEN_URI;
             name = log::immutable_uri(&self.path).into();
         }
         #[allow(unused_mut, reason = "some versions of rusqlite need it to set a handler")]
         let mut connection = Connection::open_with_flags(name, flags).map_err(failure)?;
         connection.progress_handler(20_000, Some(should_stop)).map_err(failure)?;
-        connection
-            .busy_timeout(self.access.wait.min(Duration::from_secs(86_400)))
-            .map_err(failure)?;
-        // Otherwise binding a new limit compiles its statement again.
+        connection.busy_timeout(self.access.wait.min(MAX_BUSY_TIMEOUT)).map_err(failure)?;
+        // The query planner's stability guarantee. Without it, binding a new limit recompiles a statement.
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true).map_err(failure)?;
         connection.set_prepared_statement_cache_capacity(512);
         let settings = format!(
@@ -60,7 +66,8 @@ impl Opening {
         );
         connection.execute_batch(&settings).map_err(failure)?;
         if journal_mode(&connection, "PRAGMA journal_mode")? != "wal" {
-            // Spilling would lock out every reader until the commit, and the writer has its own.
+            // With a rollback journal, spilling changed pages to the file locks out every reader until
+            // the commit, including the snapshots that the writer's own thread has open.
             connection.execute_batch("PRAGMA cache_spill = OFF").map_err(failure)?;
         } else if !self.access.durable {
             // Only with a write-ahead log is it safe to sync less.
@@ -74,7 +81,7 @@ impl Pool {
     fn connect(&self) -> Result<Connection> {
         // A connection to another file of this name would share our log.
         self.watch.check()?;
-        self.opening.connect()
+        self.connector.connect()
     }
 
     fn take(&self) -> Result<Connection> {
@@ -82,13 +89,14 @@ impl Pool {
         let connection = idle.map_or_else(|| self.connect(), Ok)?;
         match self.watch.check_content(&connection) {
             Ok(()) => Ok(connection),
+            // The connection closes here, and must not move its log into a file that replaced ours.
             Err(error) => log::never_checkpoint(&connection).and(Err(error)),
         }
     }
 
     pub(crate) fn give_back(&self, connection: Connection) {
         let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        if idle.len() < MOST_IDLE {
+        if idle.len() < MAX_IDLE {
             idle.push(connection);
         }
     }
@@ -101,8 +109,8 @@ impl Drop for Pool {
         if idle.first().is_some_and(|connection| self.watch.check_content(connection).is_err()) {
             // The log's pages would go into the file that has taken our file's place.
             idle.iter().for_each(|connection| _ = log::never_checkpoint(connection));
-        } else if !self.opening.access.durable {
-            _ = log::sync(&self.opening.path);
+        } else if !self.connector.access.durable {
+            _ = log::sync(&self.connector.path);
         }
     }
 }
@@ -111,8 +119,9 @@ fn journal_mode(connection: &Connection, pragma: &str) -> Result<String> {
     connection.query_row(pragma, [], |row| row.get(0)).map_err(failure)
 }
 
-/// Looks at the header without locking. Another engine's lock would pass for a busy connection.
-fn is_foreign(path: &Path) -> bool {
+/// Checks the header without taking a lock. Otherwise another engine's lock on its own file would be
+/// reported as a busy SQLite database.
+fn is_not_sqlite(path: &Path) -> bool {
     let Ok(path) = std::path::absolute(path) else { return false };
     let connection = log::open_without_log(&path);
     let outcome = connection.and_then(|it| it.query_row("PRAGMA schema_version", [], |_| Ok(())));
@@ -125,16 +134,17 @@ fn cannot_make_log(error: &Error) -> bool {
     matches!(code, Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen))
 }
 
-/// Makes the file ourselves, since SQLite takes no mode. It gives its log the file's.
+/// Makes the file ourselves, because SQLite cannot be given a file mode. It copies the mode of the
+/// file to its log.
 fn create_empty(path: &Path, access: &Access) -> Result<()> {
     // Closing a file gives up the process's locks on it, and another thread may be opening it too.
     static CREATING: Mutex<()> = Mutex::new(());
-    let _alone = CREATING.lock().unwrap_or_else(PoisonError::into_inner);
+    let _creating = CREATING.lock().unwrap_or_else(PoisonError::into_inner);
     match access.new_file().open(path) {
         Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause.into()),
         made => drop(made),
     }
-    log::disown(path)
+    log::remove_stale_index(path)
 }
 
 pub(crate) struct Database {
@@ -146,9 +156,8 @@ impl Database {
     pub(crate) fn open(path: &Path, access: &Access) -> Result<Self> {
         let is_new = storage::check_file(path, b"", "SQLite", access)?;
         // SQLite takes some files that are shorter than a page for empty, and would write over them.
-        if path.metadata().is_ok_and(|metadata| (1..512).contains(&metadata.len()))
-            || !is_new && is_foreign(path)
-        {
+        let is_too_short = path.metadata().is_ok_and(|metadata| (1..512).contains(&metadata.len()));
+        if is_too_short || (!is_new && is_not_sqlite(path)) {
             return Err(Error::new(ErrorKind::NotAStore, "this file is not a SQLite database"));
         }
         // An absolute path cannot be taken for `:memory:` or a URI, and survives a change of folder.
@@ -158,14 +167,15 @@ impl Database {
         } else {
             log::check_belongs(&absolute)?;
         }
-        let mut opening = Opening { path: absolute.clone(), access: access.clone(), frozen: false };
-        let mut connection = match opening.connect() {
+        let mut connector =
+            Connector { path: absolute.clone(), access: access.clone(), is_immutable: false };
+        let mut connection = match connector.connect() {
             // With no log, all commits are in the file and nobody has it open.
             Err(error)
                 if access.read_only && cannot_make_log(&error) && !log::path_of(path).exists() =>
             {
-                opening.frozen = true;
-                opening.connect()?
+                connector.is_immutable = true;
+                connector.connect()?
             }
             connection => connection?,
         };
@@ -180,15 +190,15 @@ impl Database {
                 Error::new(ErrorKind::Busy, "another process is creating the store")
             })?;
             // Some of a connection's settings follow from the mode that it found.
-            connection = opening.connect()?;
+            connection = connector.connect()?;
         }
         // Damage to the list of tables can make a full database look like a new one.
         if schema::tables(&connection).map_err(failure)?.is_empty()
-            && let Some(problem) = upkeep::problems(&connection)?.first()
+            && let Some(problem) = maintenance::problems(&connection)?.first()
         {
             return Err(Error::new(ErrorKind::Corrupt, format!("the store is damaged: {problem}")));
         }
-        let pool = Pool { opening, watch: Watch::new(absolute)?, idle: vec![connection].into() };
+        let pool = Pool { connector, watch: Watch::new(absolute)?, idle: vec![connection].into() };
         Ok(Self { pool: Arc::new(pool), mutex: FileMutex::beside(path)? })
     }
 
@@ -218,17 +228,18 @@ impl sql::Database for Database {
         if !Interrupt::is_possible() {
             return self.begin(&["BEGIN IMMEDIATE"]);
         }
-        // SQLite's own wait cannot be interrupted.
+        // SQLite's own wait cannot be interrupted, so turn it off and poll instead.
         let connection = self.pool.take()?;
-        let wait = self.pool.opening.access.wait;
+        let wait = self.pool.connector.access.wait;
         connection.busy_timeout(Duration::ZERO).map_err(failure)?;
         let attempt = || connection.execute_batch("BEGIN IMMEDIATE").map_err(failure);
         let begun = retry_until(wait, || match attempt() {
             Err(error) if error.kind() == ErrorKind::Busy => Ok(None),
             outcome => outcome.map(Some),
         });
+        // When the wait is over, a last attempt either succeeds or gives SQLite's own `Busy` error.
         let begun = begun.and_then(|begun| begun.map_or_else(attempt, Ok));
-        connection.busy_timeout(wait.min(Duration::from_secs(86_400))).map_err(failure)?;
+        connection.busy_timeout(wait.min(MAX_BUSY_TIMEOUT)).map_err(failure)?;
         let transaction = Transaction::new(connection, self.pool.clone());
         begun.map(|()| Box::new(transaction) as _)
     }
@@ -238,12 +249,12 @@ impl sql::Database for Database {
     }
 
     fn flush(&self) -> Result<()> {
-        log::sync(&self.pool.opening.path)?;
+        log::sync(&self.pool.connector.path)?;
         self.pool.watch.check()
     }
 
     fn checkpoint(&self) -> Result<()> {
-        upkeep::checkpoint(&self.pool.connect()?)
+        maintenance::checkpoint(&self.pool.connect()?)
     }
 
     fn file_mode(&self) -> Option<u32> {
@@ -251,11 +262,11 @@ impl sql::Database for Database {
     }
 
     fn shrink(&self) -> Result<()> {
-        upkeep::shrink(&self.pool.connect()?)
+        maintenance::shrink(&self.pool.connect()?)
     }
 
     fn verify(&self) -> Result<Vec<String>> {
         // A new connection has no cached pages that could hide what is on the disk.
-        upkeep::problems(&self.pool.connect()?)
+        maintenance::problems(&self.pool.connect()?)
     }
 }

@@ -35,15 +35,17 @@ fn column_type(declared: &str) -> ColumnType {
 }
 
 pub(crate) fn describe(connection: &Connection, name: &str) -> Result<Option<Table>> {
-    // Generated columns are hidden too, but by other numbers than those of a virtual table.
+    // `hidden` is 1 for the hidden columns of a virtual table, which are left out. Generated columns
+    // have higher numbers, and are kept.
     let sql = r#"SELECT name, type, "notnull", pk FROM pragma_table_xinfo(?)
                  WHERE hidden <> 1 ORDER BY cid"#;
     let found = select(connection, sql, [name], |row| {
+        let column_name: String = row.get(0)?;
+        let kind = column_type(&row.get::<_, String>(1)?);
         let column = if row.get(2)? { Column::required } else { Column::optional };
-        Ok((
-            column(row.get::<_, String>(0)?, column_type(&row.get::<_, String>(1)?)),
-            row.get::<_, u32>(3)?,
-        ))
+        // The column's position in the key counting from 1, or 0 if it is not part of it.
+        let key_rank: u32 = row.get(3)?;
+        Ok((column(column_name, kind), key_rank))
     })?;
     if found.is_empty() {
         return Ok(None);

@@ -1,4 +1,7 @@
 //! Noticing that the database's file was replaced or deleted under its open connections.
+//!
+//! A deleted or renamed file shows in its inode. One that was overwritten in place does not, so each
+//! time its modification time changes, we compare its counters with those that a connection sees.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -13,21 +16,22 @@ use crate::log::{self, Counters};
 pub(crate) struct Watch {
     path: PathBuf,
     pub(crate) pinned: PinnedPath,
-    last: Mutex<Look>,
+    last: Mutex<FileState>,
 }
 
-/// The file alone, as it was when we last looked.
-struct Look {
-    written: Option<SystemTime>,
+/// The file without its log, as it was when we last checked.
+struct FileState {
+    modified: Option<SystemTime>,
     counters: Option<Counters>,
     is_overwritten: bool,
 }
 
-/// Whether the file has become something that no checkpoint would make of it.
+/// Whether the file went from `before` to `now` by being overwritten, and not by a checkpoint.
 ///
-/// A checkpoint brings it nearer to what a connection has `seen`, through its cache and the log,
-/// also after SQLite's own restore. A copy over it makes it a third database, or takes it back alone.
-fn has_strayed(before: Counters, now: Counters, seen: Counters) -> bool {
+/// `seen` is what a connection reads through its cache and the log. A checkpoint moves the file
+/// towards that, even after SQLite's own restore. A copy over the file either gives it an identity
+/// that is neither the old one nor the one seen, or lowers its commit count while the one seen stays.
+fn was_overwritten(before: Counters, now: Counters, seen: Counters) -> bool {
     if now.identity != before.identity {
         return now.identity != seen.identity;
     }
@@ -36,15 +40,15 @@ fn has_strayed(before: Counters, now: Counters, seen: Counters) -> bool {
 
 impl Watch {
     pub(crate) fn new(path: PathBuf) -> Result<Self> {
-        let last = Look {
-            written: log::written(&path),
+        let last = FileState {
+            modified: log::modified(&path),
             counters: Counters::without_log(&path),
             is_overwritten: false,
         };
         Ok(Self { pinned: PinnedPath::new(&path)?, path, last: last.into() })
     }
 
-    fn last(&self) -> MutexGuard<'_, Look> {
+    fn last(&self) -> MutexGuard<'_, FileState> {
         self.last.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -60,17 +64,17 @@ impl Watch {
         })
     }
 
-    /// Also looks for another database that was copied over the file, if that has been written to.
+    /// As `check`, but first looks for an overwrite if the file's modification time has changed.
     pub(crate) fn check_content(&self, connection: &Connection) -> Result<()> {
-        let written = log::written(&self.path);
+        let modified = log::modified(&self.path);
         let mut last = self.last();
-        if written != last.written {
-            last.written = written;
+        if modified != last.modified {
+            last.modified = modified;
             let now = Counters::without_log(&self.path);
             if let Some((now, seen)) = now.zip(Counters::read(connection)) {
-                // A store that is still all in the log has nothing to show in the file.
+                // The file had no counters while the whole store was still in the log.
                 let before = last.counters.unwrap_or(Counters { commits: 0, ..seen });
-                last.is_overwritten |= has_strayed(before, now, seen);
+                last.is_overwritten |= was_overwritten(before, now, seen);
                 last.counters = Some(now);
             }
         }

@@ -23,7 +23,8 @@ fn a_rollback_journal_stays_and_a_reader_makes_the_writer_busy() -> Outcome {
         txn.load(Document::text("<urn:g> { <urn:s> <urn:p> 1 }"))
     })?;
 
-    let (snapshot, more) = (store.snapshot()?, || Document::text("<urn:more> <urn:p> 1 ."));
+    let snapshot = store.snapshot()?;
+    let more = || Document::text("<urn:more> <urn:p> 1 .");
     assert_eq!(store.load(more()).map_err(|error| error.kind()), Err(ErrorKind::Busy));
     assert_eq!(snapshot.len()?, 5001);
     drop(snapshot);

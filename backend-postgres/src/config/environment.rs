@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use rdfshelf_core::{Error, ErrorKind, Result};
 
-/// A value, so that a test can have one of its own.
+/// A copy of the environment. It is passed around so that a test can supply its own.
 #[derive(Default)]
 pub(crate) struct Environment {
     pub(super) variables: HashMap<OsString, OsString>,

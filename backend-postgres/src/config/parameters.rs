@@ -68,14 +68,17 @@ pub(super) enum Source {
 pub(super) struct Parameters(BTreeMap<&'static str, (String, Source)>);
 
 impl Parameters {
-    /// Says whether there is such a key word.
+    /// Sets a parameter. Returns `false`, and sets nothing, if libpq has no such key word.
     pub(super) fn set(&mut self, name: &str, value: String, source: Source) -> bool {
         if name == "requiressl" {
             let mode = if value.starts_with('1') { "require" } else { "prefer" };
             return self.set("sslmode", mode.to_owned(), source);
         }
-        let known = KEY_WORDS.iter().find(|(known, _)| *known == name);
-        known.map(|(name, _)| self.0.insert(name, (value, source))).is_some()
+        let Some((known, _)) = KEY_WORDS.iter().find(|(known, _)| *known == name) else {
+            return false;
+        };
+        self.0.insert(known, (value, source));
+        true
     }
 
     pub(super) fn of_variables(environment: &Environment) -> Result<Self> {
@@ -109,7 +112,8 @@ impl Parameters {
         self.get(name).map_or_else(Vec::new, |list| list.split(',').map(str::trim).collect())
     }
 
-    /// Says what is wrong with a parameter and where it was set. The value could be a password.
+    /// Says what is wrong with a parameter and where it was set. It never quotes the value, which
+    /// could be a password.
     pub(super) fn refuse(&self, name: &str, why: &str) -> Error {
         let place = match self.0.get(name).map(|(_, source)| source) {
             Some(Source::Variable(variable)) => format!(" (from {variable})"),
@@ -136,7 +140,7 @@ impl Parameters {
         }
     }
 
-    /// Refuses any value but those that ask for nothing that we lack.
+    /// Refuses any value other than the `harmless` ones. `lacking` names the feature that it would need.
     pub(super) fn only(&self, name: &str, harmless: &[&str], lacking: &str) -> Result<()> {
         match self.get(name) {
             Some(given) if !harmless.iter().any(|word| word.eq_ignore_ascii_case(given)) => {

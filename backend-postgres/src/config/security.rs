@@ -68,7 +68,7 @@ impl Security {
         environment: &Environment,
         hosts: &[Host],
     ) -> Result<Self> {
-        // Each of these two means nothing on the other kind of connection.
+        // `gssencmode` applies only to TCP, and `requirepeer` only to Unix sockets.
         if hosts.iter().any(|host| host.socket().is_none()) {
             parameters.only("gssencmode", &["disable", "prefer"], "GSSAPI encryption")?;
         }
@@ -136,6 +136,7 @@ fn versions(parameters: &Parameters) -> Result<std::ops::RangeInclusive<u8>> {
 /// Either a list of methods, or one of methods that each follow a `!` and are ruled out.
 fn methods(parameters: &Parameters) -> Result<Vec<&'static str>> {
     let mut listed = parameters.list("require_auth");
+    // An empty list also counts as ruling out, and so allows every method.
     let rules_out = listed.iter().all(|method| method.starts_with('!'));
     if rules_out {
         listed.iter_mut().for_each(|method| *method = &method[1..]);

@@ -40,7 +40,8 @@ pub(super) fn look_up(service: &str, environment: &Environment) -> Result<Parame
     Err(Error::new(ErrorKind::Invalid, message))
 }
 
-/// A process that has changed its user may still have the home folder of the last.
+/// A file that we may not read counts as absent, because a process that has changed its user may
+/// still have the previous user's home folder.
 fn is_absent(cause: &io::Error) -> bool {
     use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
     matches!(cause.kind(), NotFound | NotADirectory | PermissionDenied)

@@ -77,7 +77,12 @@ impl Trust {
     }
 
     /// Whether it is for `name` in one of the further ways that libpq allows.
-    fn names(&self, der: &[u8], chain: &[CertificateDer<'_>], name: &ServerName<'_>) -> bool {
+    fn matches_name(
+        &self,
+        der: &[u8],
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+    ) -> bool {
         let is_free = |der: &CertificateDer<'_>| {
             Certificate::parse(der).is_ok_and(|issuer| !issuer.constrains_names())
         };
@@ -112,17 +117,20 @@ impl ServerCertVerifier for Verifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
-        let misnamed = match Certificate::parse(der) {
-            Ok(it)
-                if it.is_self_issued()
-                    && trust.own_roots.contains(&it)
+        // Each arm checks all but the name, or returns. It gives the error to report if the name then
+        // fails libpq's wider rules too.
+        let name_error = match Certificate::parse(der) {
+            // The user has put this very certificate in the file of authorities.
+            Ok(certificate)
+                if certificate.is_self_issued()
+                    && trust.own_roots.contains(&certificate)
                     && !trust.has_revocations =>
             {
-                it.check_dates(now)?;
+                certificate.check_dates(now)?;
                 CertificateError::NotValidForName
             }
-            Ok(it) if it.is_version_1() => {
-                trust.check_version_1(&it, now, &self.algorithms)?;
+            Ok(certificate) if certificate.is_version_1() => {
+                trust.check_version_1(&certificate, now, &self.algorithms)?;
                 CertificateError::NotValidForName
             }
             // The name is the last thing that rustls checks, so all else is in order.
@@ -134,8 +142,8 @@ impl ServerCertVerifier for Verifier {
                 verdict => return verdict,
             },
         };
-        if trust.checks_name && !trust.names(der, chain, name) {
-            return Err(misnamed.into());
+        if trust.checks_name && !trust.matches_name(der, chain, name) {
+            return Err(name_error.into());
         }
         Ok(ServerCertVerified::assertion())
     }

@@ -56,7 +56,8 @@ fn the_mutex_and_the_turn_die_with_their_holder() -> Outcome {
         return Ok(std::io::stdin().read_line(&mut String::new()).map(drop)?);
     }
     let url = new_schema();
-    let (storage, mut holder) = (storage(&url), child(&url));
+    let storage = storage(&url);
+    let mut holder = child(&url);
     let mut lines = BufReader::new(holder.stdout.take().unwrap()).lines();
     assert!(lines.any(|line| line.unwrap().ends_with("holding")));
     assert_eq!(storage.mutex().holder()?.as_deref(), Some("the child"));
@@ -110,7 +111,8 @@ fn no_password_is_shown() -> Outcome {
 #[test]
 #[cfg_attr(not(feature = "server-tests"), ignore = "needs a server: run scripts/with-postgres")]
 fn lengths_that_an_index_cannot_hold_are_refused() -> Outcome {
-    let (url, jena2) = (new_schema(), || Options::new().layout(Layout::Jena2));
+    let url = new_schema();
+    let jena2 = || Options::new().layout(Layout::Jena2);
     let open = |options: Options| options.open(Postgres::url(&url));
     assert_fails(open(jena2().long_object_length(251)), ErrorKind::Invalid, "LongObjectLength");
     assert_fails(open(jena2().index_key_length(251)), ErrorKind::Invalid, "IndexKeyLength");

@@ -118,7 +118,8 @@ impl Cluster {
     }
 
     pub(crate) fn command(&self, line: &str) -> Command {
-        let (mut words, owner) = (line.split(' '), self.folder.path().metadata().unwrap());
+        let mut words = line.split(' ');
+        let owner = self.folder.path().metadata().unwrap();
         let mut command = Command::new(words.next().unwrap());
         let path = ["RDFSHELF_POSTGRES_BIN", "PATH"].map(crate::variable).join(":") + ":/usr/sbin";
         command.args(words).env("PATH", path).current_dir(self.folder.path());

@@ -76,8 +76,11 @@ fn we_reach_what_psql_reaches() -> Outcome {
         &fs::read_to_string(file("other.crt"))?,
         0o644,
     );
-    let (home, wary, open) = (file("home"), file("wary"), file("open"));
-    let (ours, other) = (file("ours.crt"), file("other.crt"));
+    let home = file("home");
+    let wary = file("wary");
+    let open = file("open");
+    let ours = file("ours.crt");
+    let other = file("other.crt");
     let usual = [
         ("HOME", &*home),
         ("PGHOST", "localhost"),

@@ -16,7 +16,8 @@ use crate::{assert_fails, commit, new_schema, numbered, run, storage};
 fn a_crash_loses_no_acknowledged_commit() -> Outcome {
     let cluster = Cluster::new();
     let store = Store::open(Postgres::url(cluster.url()))?;
-    let (before, (sender, acknowledged)) = (store.snapshot()?, mpsc::channel());
+    let before = store.snapshot()?;
+    let (sender, acknowledged) = mpsc::channel();
     let writer = store.clone();
     let writer = std::thread::spawn(move || {
         (0..).try_for_each(|n| writer.insert(&numbered(n)).map(|_| sender.send(n).unwrap()))

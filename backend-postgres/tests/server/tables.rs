@@ -11,7 +11,8 @@ use rdfshelf_postgres::Postgres;
 use crate::{assert_fails, commit, new_schema, run, storage};
 
 fn read(txn: &dyn ReadTxn, scan: &Scan<'_>, keys: &Rows) -> Result<Batch> {
-    let (mut cursor, mut batch) = (txn.cursor(scan)?, Batch::default());
+    let mut cursor = txn.cursor(scan)?;
+    let mut batch = Batch::default();
     cursor.seek(keys)?;
     cursor.fill(&mut batch, 1000)?;
     Ok(batch)
@@ -83,7 +84,8 @@ fn a_tables_own_sequence_is_shared_with_others() -> Outcome {
     commit(&url, &["CREATE TABLE t (id serial PRIMARY KEY)"]);
     // The writer's turn belongs to a schema, so this one draws while we do, as Jena would.
     let draw = format!("SELECT nextval('{}.t_id_seq')", url.rsplit("%3D").next().unwrap());
-    let (ours, theirs) = (storage(&url), storage(&new_schema()));
+    let ours = storage(&url);
+    let theirs = storage(&new_schema());
     let jena = std::thread::spawn(move || {
         let draw = |_| run(&mut *theirs.write().unwrap(), &draw).unwrap().integers().unwrap()[0];
         (0..300).map(draw).collect::<Vec<_>>()
@@ -133,7 +135,8 @@ fn a_dropped_table_goes_once_no_snapshot_needs_it() -> Outcome {
     let cluster = crate::cluster::Cluster::new();
     commit(&cluster.url(), &["CREATE TABLE jena_mutex (dummy int)"]);
     let storage = storage(&cluster.url());
-    let (before, mut txn) = (storage.read()?, storage.write()?);
+    let before = storage.read()?;
+    let mut txn = storage.write()?;
     txn.drop_table("jena_mutex")?;
     txn.commit()?;
     let exists = || -> Result<bool> {

@@ -24,7 +24,8 @@ fn restore(name: &str) -> Jena {
         let output = command.args(["-X", "-v", "ON_ERROR_STOP=1", option, value, url]).output();
         assert!(output.as_ref().unwrap().status.success(), "{output:?}");
     };
-    let (server, suffix) = (variable("RDFSHELF_POSTGRES_URL"), std::process::id());
+    let server = variable("RDFSHELF_POSTGRES_URL");
+    let suffix = std::process::id();
     psql(&server, "-c", &format!("CREATE DATABASE postgres_{name}_{suffix}"));
     let url = format!("{server}_{name}_{suffix}");
     psql(&url, "-f", file(&format!("{name}.sql")).to_str().unwrap());

@@ -12,7 +12,8 @@ use crate::assert_fails;
 #[cfg_attr(not(feature = "server-tests"), ignore = "needs a server: run scripts/with-postgres")]
 fn opening_changes_no_table_even_if_one_is_missing() -> Outcome {
     let jena = Jena::format();
-    let (before, store) = (jena.tables(), jena.open()?);
+    let before = jena.tables();
+    let store = jena.open()?;
     assert_eq!((store.len()?, store.snapshot()?.info()?.layout), (0, Layout::Jena2));
     let other = Options::new().layout(Layout::Normalized).open(Postgres::url(&jena.url));
     assert_fails(other, ErrorKind::Invalid, "Layout");
@@ -54,7 +55,8 @@ fn models_that_jena_adds_meanwhile_are_seen_by_later_snapshots() -> Outcome {
 fn every_spelling_of_a_term_is_found_and_removed() -> Outcome {
     let jena = Jena::format();
     jena.model("DEFAULT");
-    let (head, string) = ("a".repeat(54), "Lv:0:39:http://www.w3.org/2001/XMLSchema#string");
+    let head = "a".repeat(54);
+    let string = "Lv:0:39:http://www.w3.org/2001/XMLSchema#string";
     // One value under the checksums of two charsets, and one that only its datatype makes long.
     jena.run(&format!(
         "INSERT INTO jena_long_lit (head, chksum, tail) VALUES ('Lv:0::{head}', 1, 'é'),
@@ -99,7 +101,8 @@ fn a_reifier_with_two_rows_is_read_and_taken_apart() -> Outcome {
         "INSERT INTO jena_r VALUES ('Uv::e:a', NULL, 'Lv:2::ENx', 1, 'Uv::e:r', 'T'),
             ('Uv::e:b', NULL, 'Lv:2::enx', 1, 'Uv::e:r', ' '), (NULL, NULL, NULL, 1, 'Uv::e:q', ' ')",
     );
-    let (store, r) = (jena.open()?, iri("e:r"));
+    let store = jena.open()?;
+    let r = iri("e:r");
     let mut left = quads(":r rdf:subject :a, :b ; rdf:object 'x'@en .");
     left.push(quad(":r a rdf:Statement ."));
     while !left.is_empty() {

@@ -15,7 +15,8 @@ use crate::assert_fails;
 #[cfg_attr(not(feature = "server-tests"), ignore = "needs a server: run scripts/with-postgres")]
 fn a_new_graph_has_jenas_tables_statements_and_ids() -> Outcome {
     let jena = Jena::format();
-    let (store, before) = (jena.open()?, jena.tables().len());
+    let store = jena.open()?;
+    let before = jena.tables().len();
     let added = quads(&format!(":s :p '{}', '\\u0001' ; rdf:subject :a .", "long".repeat(30)));
     store.write(|txn| txn.insert_all(&added))?;
     assert_eq!(found(&jena.open()?, Pattern::any()), set(&added));
@@ -82,7 +83,9 @@ fn random_writes_to_shared_tables_match_a_set() -> Outcome {
     let mut all = quads(&format!(":r {about} . :g {{ :r {about} }} :new {{ :r {about} }}"));
     all.push(Quad { subject: BlankNode::new("1f")?.into(), ..all[0].clone() });
     all.push(Quad { object: Literal::from(7).into(), ..all[0].clone() });
-    let (store, mut held, mut state) = (jena.open()?, HashSet::new(), 1_u64);
+    let store = jena.open()?;
+    let mut held = HashSet::new();
+    let mut state = 1_u64;
     let mut below = |bound: usize| {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (state >> 33) as usize % bound

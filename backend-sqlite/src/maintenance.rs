@@ -7,7 +7,8 @@ use crate::failure;
 
 pub(crate) fn problems(connection: &Connection) -> Result<Vec<String>> {
     let mut statement = connection.prepare("PRAGMA integrity_check").map_err(failure)?;
-    let (mut rows, mut problems) = (statement.raw_query(), Vec::new());
+    let mut rows = statement.raw_query();
+    let mut problems = Vec::new();
     while let Some(row) = rows.next().map_err(failure)? {
         let report = row.get_ref(0).map_err(failure)?.as_bytes().unwrap_or_default();
         let report = String::from_utf8_lossy(report);
@@ -25,8 +26,9 @@ pub(crate) fn shrink(connection: &Connection) -> Result<()> {
 
 /// Moves all of the log into the database's file.
 pub(crate) fn checkpoint(connection: &Connection) -> Result<()> {
-    let checkpoint = connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
-    if checkpoint.map_err(failure)? {
+    let sql = "PRAGMA wal_checkpoint(TRUNCATE)";
+    let was_blocked: bool = connection.query_row(sql, [], |row| row.get(0)).map_err(failure)?;
+    if was_blocked {
         return Err(Error::new(ErrorKind::Busy, "a snapshot or writer stayed open for too long"));
     }
     Ok(())
