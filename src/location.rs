@@ -1,4 +1,7 @@
 //! Choosing a backend from a path or URL.
+//!
+//! An existing file is recognised by letting each engine try to open it. That relies on every backend
+//! refusing another engine's file without changing it.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -28,6 +31,10 @@ enum Engine {
 
 impl Engine {
     const ALL: [Self; 3] = [Self::Redb, Self::Sqlite, Self::Sled];
+
+    fn named(scheme: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|engine| engine.name().eq_ignore_ascii_case(scheme))
+    }
 
     /// Its scheme, and also its Cargo feature.
     fn name(self) -> &'static str {
@@ -60,14 +67,12 @@ impl Location {
     /// Reads a location. Nothing is opened yet.
     pub fn new(location: impl AsRef<Path>) -> Self {
         let path = location.as_ref();
-        let named =
-            path.to_str().and_then(|text| text.split_once(':')).and_then(|(scheme, path)| {
-                let engine = Engine::ALL
-                    .into_iter()
-                    .find(|engine| engine.name().eq_ignore_ascii_case(scheme))?;
-                Some(Self { engine: Some(engine), path: path.into() })
-            });
-        named.unwrap_or_else(|| Self { engine: None, path: path.to_owned() })
+        if let Some((scheme, rest)) = path.to_str().and_then(|text| text.split_once(':'))
+            && let Some(engine) = Engine::named(scheme)
+        {
+            return Self { engine: Some(engine), path: rest.into() };
+        }
+        Self { engine: None, path: path.to_owned() }
     }
 
     /// The file or folder, without the engine's name. A URL has none.
@@ -109,10 +114,12 @@ impl Location {
         };
         let has_entries = || self.path.read_dir().is_ok_and(|mut entries| entries.next().is_some());
         match self.path.metadata() {
+            // A folder with content can only be sled's. An empty one goes by its extension, if it has one.
             Ok(metadata) if metadata.is_dir() => {
                 vec![named.filter(|_| !has_entries()).unwrap_or(Engine::Sled)]
             }
-            // There a redb file's locks keep SQLite from reading enough to refuse it.
+            // On Windows redb goes first, since a redb file's locks
+            // keep SQLite from reading enough to refuse it.
             Ok(metadata) if metadata.len() > 0 && cfg!(windows) => {
                 vec![Engine::Redb, Engine::Sqlite]
             }
@@ -177,10 +184,11 @@ impl fmt::Display for Location {
         if let Some(engine) = self.engine {
             write!(f, "{}:", engine.name())?;
         }
-        match self.scheme().map(|scheme| (self.server(&scheme), scheme)) {
-            None => self.path.display().fmt(f),
-            Some((Ok(server), _)) => f.write_str(&server.location()),
-            Some((Err(_), scheme)) => write!(f, "{scheme}://…"),
+        let Some(scheme) = self.scheme() else { return self.path.display().fmt(f) };
+        match self.server(&scheme) {
+            Ok(server) => f.write_str(&server.location()),
+            // Only a backend knows where the password is in its URL, so show none of this one.
+            Err(_) => write!(f, "{scheme}://…"),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! A session inside a transaction, as the SQL driver and an application use it.
 //!
-//! Each search needs to know its table's real column types. Asking the catalog every time would double
-//! the round trips, so the pool caches the answers, and any failed statement clears that cache.
+//! Each search needs to know its table's real column types. Asking the catalog every time would
+//! double the round trips, so the pool caches the answers, and any failed statement clears that
+//! cache.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -64,7 +65,8 @@ impl PostgresConnection {
         Err(Error::new(ErrorKind::Aborted, why))
     }
 
-    /// Describes a table from the catalog, even a retired one, and brings the pool's cache up to date.
+    /// Describes a table from the catalog, even a retired one, and brings the pool's cache up to
+    /// date.
     fn look_up(&self, name: &str) -> Result<Option<Arc<TableInfo>>> {
         let info = self.with(|session| schema::describe(session, name))?.map(Arc::new);
         let lease = self.lease.borrow();

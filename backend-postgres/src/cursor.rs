@@ -203,8 +203,8 @@ pub(crate) struct SingleQuery<'c> {
 
 impl<'c> SingleQuery<'c> {
     pub(crate) fn new(connection: &'c PostgresConnection, sql: &str) -> Self {
-        // The driver prepares only counts this way. One can read a whole table before it answers, so
-        // an interrupt must be able to cancel it.
+        // The driver prepares only counts this way. One can read a whole table before it answers,
+        // so an interrupt must be able to cancel it.
         let stop =
             Interrupt::is_possible().then(|| Arc::new(|| Interrupt::check().is_err()) as Stop);
         Self { portal: Portal::new(connection, stop), sql: sql.to_owned() }

@@ -59,7 +59,8 @@ impl sql::Database for Database {
 
     fn read(&self) -> Result<Box<dyn sql::Connection>> {
         let (lease, found) = self.pool.lease(|session| {
-            // Every snapshot shares this lock, so that `retire::reclaim` can wait for them all to end.
+            // Every snapshot shares this lock, so that `retire::reclaim` can wait for them all to
+            // end.
             queue_lock(session, AdvisoryLock::Readers, "pg_advisory_lock_shared")?
                 .queue("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &[])?
                 // The snapshot is taken by the first query.

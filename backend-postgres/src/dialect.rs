@@ -42,8 +42,8 @@ impl Dialect for PostgresDialect {
         64
     }
 
-    /// These are estimates, relative to SQLite's. Many keys share one round trip, so a seek costs about
-    /// as much as a search inside a join, plus sending its key in an array.
+    /// These are estimates, relative to SQLite's. Many keys share one round trip, so a seek costs
+    /// about as much as a search inside a join, plus sending its key in an array.
     fn costs(&self) -> Costs {
         Costs::new(3000.0, 400.0).with_joins(2000.0)
     }

@@ -1,7 +1,7 @@
 //! Finding a server that accepts us: each host in turn, each of its addresses, with TLS or without.
 //!
-//! As in libpq, the search goes on past a server that is unreachable or of the wrong kind, and ends at
-//! one that refuses the login. The error then tells of every attempt.
+//! As in libpq, the search goes on past a server that is unreachable or of the wrong kind, and ends
+//! at one that refuses the login. The error then tells of every attempt.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -188,7 +188,8 @@ impl Route {
         socket.flush(keep_waiting)?;
         // The server hangs up once it has acted. Before that, the request could hit a later statement.
         match socket.receive(keep_waiting) {
-            // `keep_waiting` ended the wait. Any other outcome counts as the server hanging up.
+            // `keep_waiting` gave up, or TLS failed. Any other outcome counts as the server hanging
+            // up.
             Err(error) if error.kind() == io::ErrorKind::Other => Err(error),
             _ => Ok(()),
         }

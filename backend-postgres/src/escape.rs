@@ -1,8 +1,8 @@
 //! Text with NUL, which PostgreSQL refuses.
 //!
-//! NUL has to be stored as something else, and stored texts must sort as the originals do. NUL sorts
-//! just before U+0001, so its escape is built from U+0001, which then needs an escape itself. That is
-//! applied only where U+0001 would be ambiguous, so nearly all text is stored unchanged:
+//! NUL has to be stored as something else, and stored texts must sort as the originals do. NUL
+//! sorts just before U+0001, so its escape is built from U+0001, which then needs an escape itself.
+//! That is applied only where U+0001 would be ambiguous, so nearly all text is stored unchanged:
 //!
 //! | Character | Stored as |
 //! |---|---|

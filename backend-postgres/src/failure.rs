@@ -40,7 +40,8 @@ impl ServerError {
             (_, "25P02") => ErrorKind::Aborted,
             (_, "57014") => ErrorKind::Cancelled,
             (_, "XX001" | "XX002") => ErrorKind::Corrupt,
-            // A deadlock or serialization failure, a lock timeout, too many clients, or starting up.
+            // A deadlock or serialization failure, a lock timeout, too many clients, or starting
+            // up.
             ("40", _) | (_, "55P03" | "53300" | "57P03") => ErrorKind::Busy,
             // A limit of the server, out of memory, or a sequence at its end.
             ("54", _) | (_, "53200" | "2200H") => ErrorKind::Limit,

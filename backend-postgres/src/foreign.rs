@@ -26,7 +26,8 @@ pub(crate) struct CatalogType {
     pub(crate) zoned: Option<ZonedType>,
 }
 
-/// The seam's type for a column, and its conversion. One that has the type we would give it needs none.
+/// The seam's type for a column, and its conversion. One that has the type we would give it needs
+/// none.
 pub(crate) fn classify(declared: CatalogType) -> (ColumnType, Option<Arc<dyn Conversion>>) {
     let length = u32::try_from(declared.modifier - 4).ok();
     let by_bytes = declared.collation == r#""C""#;

@@ -130,8 +130,8 @@ fn add_sequence(session: &mut Session, table: &Table, last_id: i64) -> Result<()
         END",
         regclass = literal(&sequence),
         relation = literal(&name),
-        // Setting the default needs a lock that would wait for every snapshot. Jena calls `nextval`
-// itself and does not need the default, so it is skipped if the lock is not free.
+        // Setting the default needs a lock that would wait for every snapshot. Jena draws its ids
+        // itself and does not need the default, so it is skipped if the lock is not free.
         set_default = format_args!(
             "BEGIN
                 LOCK TABLE {name} NOWAIT;

@@ -79,8 +79,8 @@ pub(crate) fn log_in(
     loop {
         login.socket.flush(&mut until_interrupted).map_err(unreachable)?;
         match (login.socket.receive(&mut until_interrupted).map_err(unreachable)?, &login.stage) {
-            // Only a refusal before any password was asked for allows a retry with TLS switched. After
-            // that, a retry could send the password again without encryption.
+            // Only a refusal before any password was asked for allows a retry with TLS switched.
+            // After that, a retry could send the password again without encryption.
             (Message::ErrorResponse(body), Stage::Unasked) => {
                 return Err(Rejection::OfTransport(ServerError::new(&body).into()));
             }

@@ -1,7 +1,7 @@
 //! The seam's mutex: an advisory lock, in a session whose `application_name` names the holder.
 //!
-//! Holding it takes a session of its own. In return the server frees it when its holder dies, and any
-//! client can read the name in `pg_stat_activity`.
+//! Holding it takes a session of its own. In return the server frees it when its holder dies, and
+//! any client can read the name in `pg_stat_activity`.
 
 use std::sync::{Arc, Mutex};
 

@@ -74,8 +74,9 @@ impl Pool {
         setup::configure(&mut session, &self.access).map(|()| session)
     }
 
-    /// Takes a session and runs `start` in it. An idle session may have died without our knowing, so
-    /// `start` is run again in another if the connection turns out to be lost. It must be safe to repeat.
+    /// Takes a session and runs `start` in it. An idle session may have died without our knowing,
+    /// so `start` is run again in another if the connection turns out to be lost. It must be safe
+    /// to repeat.
     pub(crate) fn lease<T>(
         self: &Arc<Self>,
         mut start: impl FnMut(&mut Session) -> Result<T>,
@@ -86,7 +87,8 @@ impl Pool {
             let session = idle.map_or_else(|| self.configured(self.endpoint.connect()?), Ok)?;
             let mut lease = Lease { session: Some(session), pool: self.clone() };
             match start(&mut lease) {
-                // Each retry uses up an idle session, and a new one is not retried, so the loop ends.
+                // Each retry uses up an idle session, and a new one is not retried, so the loop
+                // ends.
                 Err(_)
                     if lease.state == SessionState::Lost
                         && !is_new

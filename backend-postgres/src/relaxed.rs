@@ -1,8 +1,9 @@
 //! Commits that were acknowledged before the server had written them, and flushing them.
 //!
-//! The server's log is written in order, so one durable commit secures all earlier ones, unless a crash
-//! in between has lost them. A crash resets the server's statistics, so the time of that reset serves as
-//! a *crash epoch*. We remember the epoch of each unflushed commit, and a flush in another epoch fails.
+//! The server's log is written in order, so one durable commit secures all earlier ones, unless a
+//! crash in between has lost them. A crash resets the server's statistics, so the time of that
+//! reset serves as a *crash epoch*. We remember the epoch of each unflushed commit, and a flush in
+//! another epoch fails.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -36,7 +37,8 @@ pub(crate) fn flush(pool: &Arc<Pool>) -> Result<()> {
     if epochs.is_empty() {
         return Ok(());
     }
-    // A transaction that adds nothing to the log would not wait for it, so this one emits a message.
+    // A transaction that adds nothing to the log would not wait for it, so this one emits a
+    // message.
     let sql = "SELECT set_config('synchronous_commit', 'on', true),
         pg_logical_emit_message(true, 'rdfshelf', 'flush')::text";
     let flushed = pool.lease(|session| session.query(sql, &[]));

@@ -26,8 +26,8 @@ pub(crate) fn is_retired(oid: &str) -> String {
 
 /// The end of a query for the schema's retired tables and indexes `c`, with their comments `d`.
 pub(crate) fn all_retired() -> String {
-    // Users' objects have OIDs from 16384. The bound skips the thousands
-    // of comments on the server's own objects.
+    // Users' objects have OIDs from 16384. The bound skips the thousands of comments on the
+    // server's own objects.
     format!(
         "FROM pg_description d JOIN pg_class c ON c.oid = objoid AND c.tableoid = classoid
          WHERE objoid >= 16384 AND objsubid = 0 AND description = {MARK} AND relnamespace = {SCHEMA}"
@@ -56,8 +56,8 @@ pub(crate) fn index(session: &mut Session, name: &str) -> Result<()> {
     session.query(&format!("COMMENT ON INDEX {hidden} IS {MARK}"), &[]).map(drop)
 }
 
-/// Deals with the retired table `old`, which has the name of `new`. If the two have the same columns
-/// and key, `old` is brought back and this returns `true`. Otherwise `old` is dropped.
+/// Deals with the retired table `old`, which has the name of `new`. If the two have the same
+/// columns and key, `old` is brought back and this returns `true`. Otherwise `old` is dropped.
 pub(crate) fn reclaim(session: &mut Session, old: &TableInfo, new: &Table) -> Result<bool> {
     let name = quoted(&new.name);
     let ours = old.conversions.iter().all(Option::is_none) && old.sequence.is_none();

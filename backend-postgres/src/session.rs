@@ -1,7 +1,7 @@
 //! One session with the server. Statements are queued, and a whole queue takes one round trip.
 //!
-//! This is the protocol's pipelining. The queue is divided into *groups*, each ended by a `Sync` message
-//! and answered by a `ReadyForQuery`. Only the rows of the last statement are kept.
+//! This is the protocol's pipelining. The queue is divided into *groups*, each ended by a `Sync`
+//! message and answered by a `ReadyForQuery`. Only the rows of the last statement are kept.
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
@@ -69,7 +69,8 @@ pub(crate) struct Session {
     names: u64,
     /// How many groups of statements the server has yet to answer.
     pending_groups: usize,
-    /// Whether we have sent the data for a `COPY FROM STDIN`, and so expect the server to ask for it.
+    /// Whether we have sent the data for a `COPY FROM STDIN`, and so expect the server to ask for
+    /// it.
     copying: bool,
 }
 
@@ -193,8 +194,8 @@ impl Session {
         // leave replies for the next caller to take as its own.
         self.state = SessionState::Lost;
         self.receive(&mut watchdog).map_err(lost)?.map_err(|refusal| {
-            // The statements after a refused one were never prepared. We do not know which those are,
-            // so forget them all.
+            // The statements after a refused one were never prepared. We do not know which those
+            // are, so forget them all.
             self.forget_statements();
             let error = Error::from(refusal);
             // If it was our own request that cancelled the statement, report why we made it.

@@ -1,8 +1,8 @@
 //! Reaching a server, and carrying messages to and from it.
 //!
-//! The socket never blocks. We poll it for a short interval at a time, and in between call the caller's
-//! [`KeepWaiting`], so a silent server cannot hold a thread that wants to stop. A socket's own timeouts
-//! would not do: on Windows, one that has timed out must not be used again.
+//! The socket never blocks. We poll it for a short interval at a time, and in between call the
+//! caller's [`KeepWaiting`], so a silent server cannot hold a thread that wants to stop. A socket's
+//! own timeouts would not do: on Windows, one that has timed out must not be used again.
 
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
@@ -46,7 +46,8 @@ fn retry_while_blocked<T>(
     }
 }
 
-/// A stream whose calls fail with `WouldBlock` after an interval of silence, and can then be repeated.
+/// A stream whose calls fail with `WouldBlock` after an interval of silence, and can then be
+/// repeated.
 struct Polled<S>(S);
 
 impl<S: AsFd> Polled<S> {

@@ -49,8 +49,8 @@ impl<'a> Watchdog<'a> {
         Interrupt::check().err().or_else(|| self.stop.is_some_and(|stop| stop()).then(stopped))
     }
 
-    /// Called after each poll that times out, while the server has `groups` of statements to answer.
-    /// An error means that the session is given up.
+    /// Called after each poll that times out, while the server has `groups` of statements to
+    /// answer. An error means that the session is given up.
     pub(crate) fn tick(&mut self, route: &Route, key: CancelKey, groups: usize) -> io::Result<()> {
         let Some(reason) = self.reason() else { return Ok(()) };
         let deadline = *self.since.get_or_insert_with(Instant::now) + GRACE_PERIOD;

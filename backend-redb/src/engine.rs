@@ -47,8 +47,8 @@ impl Handle {
 }
 
 impl Drop for Handle {
-    /// redb writes the header as it closes. If the file was overwritten, this check marks it so, and
-    /// that write is then refused instead of damaging the new content.
+    /// redb writes the header as it closes. If the file was overwritten, this check marks it so,
+    /// and that write is then refused instead of damaging the new content.
     fn drop(&mut self) {
         _ = self.check();
     }
@@ -134,7 +134,8 @@ impl Engine for RedbEngine {
     fn try_shrink(&self) -> Result<bool> {
         // Only its owner can compact an application's database.
         let Handle::Writable(database, _) = &*self.handle else { return Ok(true) };
-        // The lock below shuts readers out. Do not take it if we would only wait there for a writer.
+        // The lock below shuts readers out. Do not take it if we would only wait there for a
+        // writer.
         if self.try_write()?.is_none() {
             return Ok(false);
         }

@@ -1,6 +1,7 @@
 //! redb's errors, and its panics, as ours.
 //!
-//! A damaged file must give an error and not end the program, so calls to redb go through [`guarded`].
+//! A damaged file must give an error and not end the program, so calls to redb go through
+//! [`guarded`].
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};

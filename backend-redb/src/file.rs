@@ -65,8 +65,8 @@ pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
             return Ok(Handle::ReadOnly(database, OpenFile { settings, watched }));
         }
     }
-    // A reader gets here too if the file needs recovery, which only a writer can do. Another process
-    // may have the file to itself for a moment while it does the same, so we retry.
+    // A reader gets here too if the file needs recovery, which only a writer can do. Another
+    // process may have the file to itself for a moment while it does the same, so we retry.
     let attempt = || {
         let watched = settings.open_with(std::fs::File::options().read(true).write(true))?;
         let mut builder = settings.builder();
@@ -152,7 +152,8 @@ impl OpenFile {
     }
 
     /// Verifies redb's checksums through a second handle, which blocks nobody and repairs nothing.
-    /// A file that is not shared allows no second handle. Only the driver's checksums are checked then.
+    /// A file that is not shared allows no second handle. Only the driver's checksums are checked
+    /// then.
     pub(crate) fn verify(&self) -> Result<()> {
         self.check()?;
         self.settings.open_read_only(Integrity::Verify).map(drop)

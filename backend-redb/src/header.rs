@@ -40,8 +40,8 @@ impl Commit {
         })
     }
 
-    /// Whether it is safe for redb to find this commit after `earlier`: either nothing has changed, or
-    /// the id is higher, which makes redb drop its cached pages.
+    /// Whether it is safe for redb to find this commit after `earlier`: either nothing has changed,
+    /// or the id is higher, which makes redb drop its cached pages.
     pub(crate) fn can_follow(&self, earlier: &Self) -> bool {
         self == earlier || self.id > earlier.id
     }

@@ -26,8 +26,8 @@ const TURN_LOCKS: u64 = 1 << 62;
 /// long, even if it was told not to wait.
 pub(crate) const MIN_READ_WAIT: Duration = Duration::from_secs(1);
 
-/// redb lets one thread at a time wait for the header. A thread that arrives this soon after another
-/// has timed out was queued behind it. It has waited already, so it gets a single attempt.
+/// redb lets one thread at a time wait for the header. A thread that arrives this soon after
+/// another has timed out was queued behind it. It has waited already, so it gets a single attempt.
 const QUEUE_WINDOW: Duration = Duration::from_millis(100);
 
 /// Clones share the file: redb has one, and we keep another.
@@ -91,8 +91,8 @@ impl WatchedFile {
 
     /// As `check`, and also compares the header on disk with the last one seen.
     ///
-    /// Call it only while no other process may commit, so that any difference means an overwrite. redb
-    /// does not read the header at such times, and would not notice.
+    /// Call it only while no other process may commit, so that any difference means an overwrite.
+    /// redb does not read the header at such times, and would not notice.
     pub(crate) fn check_unchanged(&self) -> Result<()> {
         let mut header_state = self.header_state();
         if let HeaderState::Commit(last) = &*header_state {
@@ -114,7 +114,8 @@ impl WatchedFile {
     }
 
     /// Runs a commit with no time limit on its exclusive locks, because redb cannot recover from a
-    /// commit that fails half-way. Only a reader can be in the way, and only while it reads the header.
+    /// commit that fails half-way. Only a reader can be in the way, and only while it reads the
+    /// header.
     pub(crate) fn committing<T>(&self, commit: impl FnOnce() -> T) -> T {
         self.0.is_committing.store(true, Ordering::SeqCst);
         let outcome = commit();
@@ -136,7 +137,8 @@ impl WatchedFile {
     }
 
     /// Polls for the lock on the range that begins at `start`, and times out once the wait is over.
-    /// Without a limit, a process that is suspended while it compacts would block even readers for ever.
+    /// Without a limit, a process that is suspended while it compacts would block even readers for
+    /// ever.
     fn timed_lock(
         &self,
         start: Bound<u64>,

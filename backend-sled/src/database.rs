@@ -1,8 +1,8 @@
 //! An open sled database, wrapped so that a full disk gives an error instead of a hang.
 //!
-//! sled can wait for ever after a failed write: for a buffer that a failed blob never releases, or for
-//! a wake-up that a failed background write never sends. So we check for space before a write, poll
-//! a flush instead of blocking on it, and never touch the database again once it is stuck.
+//! sled can wait for ever after a failed write: for a buffer that a failed blob never releases, or
+//! for a wake-up that a failed background write never sends. So we check for space before a write,
+//! poll a flush instead of blocking on it, and never touch the database again once it is stuck.
 
 use std::path::{Path, PathBuf};
 use std::pin::pin;
@@ -97,8 +97,8 @@ impl Database {
         self.disk.as_ref().map(|disk| &disk.log)
     }
 
-    /// Makes a `call` to sled that writes about `bytes`. It fails beforehand if the disk is clearly too
-    /// full, because sled may not recover from running out of space.
+    /// Makes a `call` to sled that writes about `bytes`. It fails beforehand if the disk is clearly
+    /// too full, because sled may not recover from running out of space.
     pub(crate) fn write<T>(
         &self,
         bytes: usize,
@@ -143,7 +143,8 @@ impl Database {
         self.apply(changes)
     }
 
-    /// Undoes a batch that was written after the last of `flushes`, and says whether anything changed.
+    /// Undoes a batch that was written after the last of `flushes`, and says whether anything
+    /// changed.
     pub(crate) fn recover(&self, flushes: u64) -> Result<bool> {
         let Some(record) = guarded(|| self.sled.get(undo::KEY))? else { return Ok(false) };
         let Some(mut changes) = undo::read(&record, flushes)? else { return Ok(false) };
@@ -158,8 +159,8 @@ impl Database {
         self.apply(changes).map(|()| true)
     }
 
-    /// Puts all changes on disk. If `flushes` is given, it is stored after them as the new count, and
-    /// the undo record is removed. That marks the last batch as complete.
+    /// Puts all changes on disk. If `flushes` is given, it is stored after them as the new count,
+    /// and the undo record is removed. That marks the last batch as complete.
     pub(crate) fn flush(&self, flushes: Option<u64>) -> Result<()> {
         let Some(OnDisk { files, log }) = &self.disk else { return Ok(()) };
         let mut files = lock(files);

@@ -1,6 +1,7 @@
 //! sled's errors, and its panics, as ours.
 //!
-//! A damaged file must give an error and not end the program, so calls to sled go through [`guarded`].
+//! A damaged file must give an error and not end the program, so calls to sled go through
+//! [`guarded`].
 
 use std::fmt::Display;
 use std::io;

@@ -1,9 +1,9 @@
 //! A store's folder: sled's files in `data-N`, and our stamp beside them.
 //!
 //! sled writes to whatever it opens, never shrinks much, and takes damage for the end of its log.
-//! So we keep a small text file, the *stamp*, and read it before sled starts. It says that the folder
-//! is ours, which *generation* of sled's files is current, and how many flushes those must hold. A
-//! lock on it keeps other processes out.
+//! So we keep a small text file, the *stamp*, and read it before sled starts. It says that the
+//! folder is ours, which *generation* of sled's files is current, and how many flushes those must
+//! hold. A lock on it keeps other processes out.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, Write};
@@ -206,7 +206,8 @@ fn lock_stamp(folder: &Path, access: &Access) -> Result<File> {
 }
 
 /// How long to wait for the folder's lock. It is enough for a process that is closing the store.
-/// Any other holder keeps the lock for as long as it has the store open, so waiting longer is futile.
+/// Any other holder keeps the lock for as long as it has the store open, so waiting longer is
+/// futile.
 pub(crate) fn lock_wait(access: &Access) -> Duration {
     access.wait.min(Duration::from_secs(2))
 }

@@ -18,8 +18,8 @@ use crate::sync::Files;
 pub(crate) struct Pages {
     /// Shrinking puts a fresh copy here.
     open: RwLock<Database>,
-    /// `None` in an application's database. It is the last field so that it is dropped last, and the
-    /// folder stays locked until sled has closed.
+    /// `None` in an application's database. It is the last field so that it is dropped last, and
+    /// the folder stays locked until sled has closed.
     own: Option<OwnFolder>,
 }
 
@@ -30,7 +30,8 @@ struct OwnFolder {
 }
 
 /// Makes the generation after the current one, lets `fill` write to it, and switches to it by
-/// rewriting the stamp. Until then it is only a draft, which a crash leaves for `remove_other_generations`.
+/// rewriting the stamp. Until then it is only a draft, which a crash leaves for
+/// `remove_other_generations`.
 fn next_generation(
     folder: &mut Folder,
     access: &Access,
@@ -52,8 +53,8 @@ fn next_generation(
     Ok(database)
 }
 
-/// Opens the current generation. Fails if it has fewer flushes than the stamp counts, and undoes any
-/// batch that came after its last flush.
+/// Opens the current generation. Fails if it has fewer flushes than the stamp counts, and undoes
+/// any batch that came after its last flush.
 fn recover(folder: &mut Folder, access: &Access) -> Result<Database> {
     let path = folder.data(folder.generation);
     let expected = folder.flushes;
@@ -69,7 +70,8 @@ fn recover(folder: &mut Folder, access: &Access) -> Result<Database> {
     }
     folder.flushes = found;
     folder.remove_other_generations()?;
-    // The stamp is saved at the end of a flush. If it lags, that flush may not have synced everything.
+    // The stamp is saved at the end of a flush. If it lags, that flush may not have synced
+    // everything.
     let mut files = if found == expected { Files::synced(path)? } else { Files::unsynced(path)? };
     files.sync_blobs()?;
     let database = Database::new(sled, Some(files))?;

@@ -93,7 +93,8 @@ fn sync_file(path: &Path) -> io::Result<()> {
     }
 }
 
-/// Makes the names in a folder durable. Windows has no call for that, and NTFS journals them in order.
+/// Makes the names in a folder durable. Windows has no call for that, and NTFS journals them in
+/// order.
 pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     if !cfg!(unix) {
         return Ok(());

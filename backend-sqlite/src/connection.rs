@@ -1,7 +1,7 @@
 //! Running statements, inside a transaction that has a connection to itself.
 //!
-//! A connection has one snapshot at a time, so each transaction borrows its own from the pool. A query
-//! is stepped a batch at a time, and stays open in between.
+//! A connection has one snapshot at a time, so each transaction borrows its own from the pool. A
+//! query is stepped a batch at a time, and stays open in between.
 
 use std::any::Any;
 use std::cell::RefCell;
@@ -64,7 +64,8 @@ impl Transaction {
 impl Drop for Transaction {
     fn drop(&mut self) {
         let has_ended = self.open().is_err() || self.run("ROLLBACK").is_ok();
-        // If the rollback failed, the connection is closed instead of reused, which also rolls back.
+        // If the rollback failed, the connection is closed instead of reused, which also rolls
+        // back.
         if has_ended && let Some(connection) = self.connection.take() {
             self.pool.give_back(connection);
         }

@@ -42,7 +42,8 @@ pub(crate) fn sync(database: &Path) -> Result<()> {
 }
 
 /// Removes the `-shm` file, the log's index, that a deleted database has left beside a new one.
-/// SQLite discards the old log by itself, but would share the index with a process that has it open.
+/// SQLite discards the old log by itself, but would share the index with a process that has it
+/// open.
 pub(crate) fn remove_stale_index(database: &Path) -> Result<()> {
     let has_bytes = |path: &Path| path.metadata().is_ok_and(|metadata| metadata.len() > 0);
     let index = beside(database, "-shm");
@@ -73,7 +74,7 @@ pub(crate) fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 /// When a file was last written, or moved into its place.
-fn changed(path: &Path) -> Option<SystemTime> {
+fn modified_or_moved(path: &Path) -> Option<SystemTime> {
     let metadata = path.metadata().ok()?;
     #[cfg(unix)]
     {
@@ -90,7 +91,8 @@ fn changed(path: &Path) -> Option<SystemTime> {
 #[derive(Default)]
 struct Commits {
     count: i64,
-    /// The number, from 1, of the last commit that wrote every page, as a restore or a `VACUUM` does.
+    /// The number, from 1, of the last commit that wrote every page, as a restore or a `VACUUM`
+    /// does.
     last_whole: Option<i64>,
 }
 
@@ -166,7 +168,7 @@ fn is_foreign(database: &Path) -> Option<bool> {
         return None;
     }
     // A file that was there before the log's last commit is the one that the commit was made for.
-    if changed(database)? < log_modified {
+    if modified_or_moved(database)? < log_modified {
         return Some(false);
     }
     let with_log = Connection::open_with_flags(database, OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
@@ -190,8 +192,8 @@ fn is_foreign(database: &Path) -> Option<bool> {
             let lacking = logged.commits.saturating_sub(own.commits);
             logged.identity != own.identity || !(0..=commits.count).contains(&lacking)
         }
-        // The counters cannot be read through the log, perhaps only because of a lock. So the log is
-        // foreign only if the database is damaged with it, and sound without it.
+        // The counters cannot be read through the log, perhaps only because of a lock. So the log
+        // is foreign only if the database is damaged with it, and sound without it.
         (None, None) => {
             let problems = maintenance::problems(&with_log);
             let is_damaged_with_log = match problems {
@@ -214,8 +216,8 @@ fn is_foreign(database: &Path) -> Option<bool> {
 
 /// Refuses a database whose log was written for another file, before anything mixes the two.
 pub(crate) fn check_belongs(database: &Path) -> Result<()> {
-    // Refuse only if two checks agree. Reading the file alone takes no lock, so one check may meet a
-    // page that is being written.
+    // Refuse only if two checks agree. Reading the file alone takes no lock, so one check may meet
+    // a page that is being written.
     if (0..2).any(|_| is_foreign(database) != Some(true)) {
         return Ok(());
     }

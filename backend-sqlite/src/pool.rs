@@ -28,8 +28,8 @@ const MAX_BUSY_TIMEOUT: Duration = Duration::from_secs(86_400);
 struct Connector {
     path: PathBuf,
     access: Access,
-    /// Whether to read the file without its log or locks. That is the only way to read a WAL database
-    /// in a folder where the log and its index cannot be made.
+    /// Whether to read the file without its log or locks. That is the only way to read a WAL
+    /// database in a folder where the log and its index cannot be made.
     is_immutable: bool,
 }
 
@@ -54,7 +54,8 @@ impl Connector {
         let mut connection = Connection::open_with_flags(name, flags).map_err(failure)?;
         connection.progress_handler(20_000, Some(should_stop)).map_err(failure)?;
         connection.busy_timeout(self.access.wait.min(MAX_BUSY_TIMEOUT)).map_err(failure)?;
-        // The query planner's stability guarantee. Without it, binding a new limit recompiles a statement.
+        // The query planner's stability guarantee. Without it, binding a new limit recompiles a
+        // statement.
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true).map_err(failure)?;
         connection.set_prepared_statement_cache_capacity(512);
         let settings = format!(
@@ -66,8 +67,8 @@ impl Connector {
         );
         connection.execute_batch(&settings).map_err(failure)?;
         if journal_mode(&connection, "PRAGMA journal_mode")? != "wal" {
-            // With a rollback journal, spilling changed pages to the file locks out every reader until
-            // the commit, including the snapshots that the writer's own thread has open.
+            // With a rollback journal, spilling changed pages to the file locks out every reader
+            // until the commit, including the snapshots that the writer's own thread has open.
             connection.execute_batch("PRAGMA cache_spill = OFF").map_err(failure)?;
         } else if !self.access.durable {
             // Only with a write-ahead log is it safe to sync less.
@@ -119,8 +120,8 @@ fn journal_mode(connection: &Connection, pragma: &str) -> Result<String> {
     connection.query_row(pragma, [], |row| row.get(0)).map_err(failure)
 }
 
-/// Checks the header without taking a lock. Otherwise another engine's lock on its own file would be
-/// reported as a busy SQLite database.
+/// Checks the header without taking a lock. Otherwise another engine's lock on its own file would
+/// be reported as a busy SQLite database.
 fn is_not_sqlite(path: &Path) -> bool {
     let Ok(path) = std::path::absolute(path) else { return false };
     let connection = log::open_without_log(&path);

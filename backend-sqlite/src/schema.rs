@@ -35,8 +35,8 @@ fn column_type(declared: &str) -> ColumnType {
 }
 
 pub(crate) fn describe(connection: &Connection, name: &str) -> Result<Option<Table>> {
-    // `hidden` is 1 for the hidden columns of a virtual table, which are left out. Generated columns
-    // have higher numbers, and are kept.
+    // `hidden` is 1 for the hidden columns of a virtual table, which are left out. Generated
+    // columns have higher numbers, and are kept.
     let sql = r#"SELECT name, type, "notnull", pk FROM pragma_table_xinfo(?)
                  WHERE hidden <> 1 ORDER BY cid"#;
     let found = select(connection, sql, [name], |row| {

@@ -1,7 +1,8 @@
 //! Noticing that the database's file was replaced or deleted under its open connections.
 //!
-//! A deleted or renamed file shows in its inode. One that was overwritten in place does not, so each
-//! time its modification time changes, we compare its counters with those that a connection sees.
+//! A deleted or renamed file shows in its inode. One that was overwritten in place does not, so
+//! each time its modification time changes, we compare its counters with those that a connection
+//! sees.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -30,7 +31,8 @@ struct FileState {
 ///
 /// `seen` is what a connection reads through its cache and the log. A checkpoint moves the file
 /// towards that, even after SQLite's own restore. A copy over the file either gives it an identity
-/// that is neither the old one nor the one seen, or lowers its commit count while the one seen stays.
+/// that is neither the old one nor the one seen, or lowers its commit count while the one seen
+/// stays.
 fn was_overwritten(before: Counters, now: Counters, seen: Counters) -> bool {
     if now.identity != before.identity {
         return now.identity != seen.identity;

@@ -17,7 +17,8 @@ pub(crate) struct Draft {
     destination: PathBuf,
     file: PathBuf,
     location: Location,
-    /// The store that it is a copy of, whose readers alone may read it.
+    /// The store that it is a copy of. The copy must not be readable by anyone who cannot read
+    /// that.
     #[cfg_attr(not(unix), allow(dead_code, reason = "only Unix has modes"))]
     original: Option<fs::Metadata>,
     _folder: TempDir,
@@ -58,7 +59,8 @@ impl Draft {
         let parent = folder_of(destination);
         let folder = tempfile::Builder::new().prefix(".rdfshelf-new-").tempdir_in(parent);
         let folder = folder.map_err(|cause| Error::from(cause).within(location))?;
-        // As relative as the path: a location with a scheme must be UTF-8, and the rest may not be.
+        // The folder's own path is absolute, so build one that is as relative as the destination. A
+        // location with a scheme must be UTF-8, and the current directory's name may not be.
         let file = parent
             .join(folder.path().file_name().unwrap_or_default())
             .join(destination.file_name().unwrap_or_default());
@@ -97,7 +99,8 @@ impl Draft {
         self.move_into_place().map_err(|cause| Error::from(cause).within(&self.name))
     }
 
-    /// What the original permits its group is not for another group.
+    /// Gives the copy the original's group. If that is not allowed, the copy's group gets no more
+    /// permissions than others have, since the original granted them to a different group.
     #[cfg(unix)]
     fn take_group(&self) -> io::Result<()> {
         use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};

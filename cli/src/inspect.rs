@@ -90,7 +90,8 @@ fn term_as<T: TryFrom<Term>>(
 impl Find {
     pub(crate) fn run(self) -> Result<()> {
         let store = self.store.open_to_read()?;
-        let (prefixes, snapshot) = (known_prefixes(&store)?, store.snapshot()?);
+        let prefixes = known_prefixes(&store)?;
+        let snapshot = store.snapshot()?;
         let resource = |flag, text| {
             term_as::<NamedOrBlankNode>(&prefixes, flag, text, "an IRI or a blank node")
         };
@@ -124,10 +125,8 @@ impl Find {
 pub(crate) fn graphs(arguments: &StoreArguments) -> Result<()> {
     let snapshot = arguments.open_to_read()?.snapshot()?;
     let mut out = terminal::output();
-    for graph in [GraphName::DefaultGraph]
-        .into_iter()
-        .chain(snapshot.graphs()?.into_iter().map(GraphName::from))
-    {
+    let named = snapshot.graphs()?.into_iter().map(GraphName::from);
+    for graph in std::iter::once(GraphName::DefaultGraph).chain(named) {
         writeln!(out, "{graph}\t{}", snapshot.graph(&graph).len()?)?;
     }
     Ok(out.flush()?)
@@ -155,16 +154,16 @@ pub(crate) fn info(arguments: &StoreArguments) -> Result<()> {
     if let Some(path) = arguments.location().path() {
         line("size", &indicatif::HumanBytes(size_on_disk(path)))?;
     }
-    line(
-        "mutex",
-        &store
-            .mutex_holder()?
-            .map_or_else(|| "free".to_owned(), |holder| format!("held by {holder}")),
-    )?;
+    let mutex = match store.mutex_holder()? {
+        Some(holder) => format!("held by {holder}"),
+        None => "free".to_owned(),
+    };
+    line("mutex", &mutex)?;
     info.options.iter().try_for_each(|(name, value)| line(name, value))?;
     for table in &info.tables {
         let spilled: u64 = table.spills.iter().map(|(_, statements)| statements).sum();
-        let (rows, spilled) = (counted(table.rows, "row"), counted(spilled, "statement"));
+        let rows = counted(table.rows, "row");
+        let spilled = counted(spilled, "statement");
         line("property table", &format_args!("{}: {rows}, {spilled} spilled", table.name))?;
         for (property, statements) in &table.spills {
             line("  spilled", &format_args!("{statements} of {property}"))?;
@@ -174,7 +173,8 @@ pub(crate) fn info(arguments: &StoreArguments) -> Result<()> {
 }
 
 pub(crate) fn unlock(arguments: &StoreArguments) -> Result<()> {
-    // A live holder has the writer's turn too, for which even opening to write may wait.
+    // Open only to read. A live holder has the writer's turn too, and opening to write may wait for
+    // it.
     let holder = arguments.open_to_read()?.mutex_holder()?;
     match holder {
         Some(holder) if !holder.starts_with("Jena") => {

@@ -40,7 +40,8 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
-/// A URL in the wrong place is quoted as a file name or as an unexpected argument.
+/// Removes the passwords of any PostgreSQL URLs among the arguments from `message`. A URL in the
+/// wrong position would otherwise be quoted whole, as a file name or as an unexpected argument.
 fn without_passwords(mut message: String) -> String {
     for argument in std::env::args_os() {
         let argument = argument.to_string_lossy();

@@ -41,12 +41,14 @@ impl Command {
 }
 
 fn check(arguments: &StoreArguments) -> Result<()> {
-    let (checked, location) = (arguments.open_to_read()?.check()?, arguments.location());
+    let checked = arguments.open_to_read()?.check()?;
+    let location = arguments.location();
     if checked.is_sound() {
         say(format_args!("{location} is sound; {}", counted(checked.unused, "unused term")));
         return Ok(());
     }
-    // A reader that has left must not turn the verdict into success.
+    // A failure to print is ignored. Returned, a closed pipe would make the command exit with
+    // success.
     let mut out = terminal::output();
     _ = writeln!(out, "{}", checked.problems.join("\n")).and_then(|()| out.flush());
     let problems = counted(checked.problems.len() as u64, "problem");

@@ -1,4 +1,5 @@
-//! `map`.
+//! `map`: printing the mapping that shows a database's own tables as RDF, and saving one in its
+//! store.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -34,7 +35,8 @@ impl Map {
             None if self.clear => Mapping::default(),
             None => return self.print(),
         };
-        // With a mapping of its own, a handle is not troubled by a saved one that no longer fits.
+        // Open with the new mapping, so that a saved one which no longer fits the tables is not
+        // used.
         let options = self.store.options()?.mapping(mapping.clone());
         let store = options.open(self.store.location())?;
         store.set_mapping(&mapping)?;

@@ -102,7 +102,7 @@ pub(crate) fn graph_name(text: &str) -> Result<GraphName, String> {
         .map_err(|error| format!("a graph is DEFAULT or an absolute IRI: {error}"))
 }
 
-/// Applies an option that was given.
+/// Calls a builder's setter with `value`, if there is one.
 pub(crate) fn given<B, T>(builder: B, value: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
     match value {
         Some(value) => set(builder, value),
@@ -151,7 +151,8 @@ impl StoreArguments {
         Ok(given(self.opening.options()?, mapping.transpose()?, Options::mapping))
     }
 
-    /// If so, opening creates nothing: a write does, when it first needs the store.
+    /// Whether `--mapping` was given. Opening then creates nothing: a write does, when it first
+    /// needs the store.
     pub(crate) fn has_mapping(&self) -> bool {
         self.mapping.is_some()
     }

@@ -66,23 +66,26 @@ fn binding(text: &str) -> Result<(String, Term), String> {
 }
 
 fn service(text: &str) -> Result<(NamedNode, PathBuf), String> {
-    let (iri, store) = text
-        .strip_prefix('<')
-        .map_or_else(|| text.split_once('='), |text| text.split_once(">="))
-        .ok_or("write IRI=STORE")?;
+    // Angle brackets let the IRI hold an equals sign.
+    let halves = match text.strip_prefix('<') {
+        Some(bracketed) => bracketed.split_once(">="),
+        None => text.split_once('='),
+    };
+    let (iri, store) = halves.ok_or("write IRI=STORE")?;
     Ok((NamedNode::new(iri).map_err(|error| error.to_string())?, store.into()))
 }
 
 impl Running {
     pub(crate) fn options(&self) -> Result<QueryOptions> {
-        let options = QueryOptions::new()
+        let mut options = QueryOptions::new()
             .memory(self.memory)
             .union_default_graph(self.union_default_graph)
             .pushdown(!self.no_pushdown);
-        self.service.iter().try_fold(options, |options, (iri, store)| {
-            Ok(options
-                .service(iri.clone(), &Options::new().read_only(true).open(Location::new(store))?))
-        })
+        for (iri, path) in &self.service {
+            let store = Options::new().read_only(true).open(Location::new(path))?;
+            options = options.service(iri.clone(), &store);
+        }
+        Ok(options)
     }
 }
 
@@ -99,21 +102,17 @@ pub(crate) fn known_prefixes(store: &Store) -> Result<BTreeMap<String, String>> 
 }
 
 /// Adds the line that an error is in, with a mark under the place.
-fn pointing(error: Error, text: &str) -> Error {
+fn with_source_line(error: Error, text: &str) -> Error {
     let Some(place) = error.position() else { return error };
-    let line: Vec<char> = text
-        .lines()
-        .nth(place.line as usize - 1)
-        .unwrap_or("")
-        .chars()
-        .map(|c| if c == '\t' { ' ' } else { c })
-        .collect();
+    let line = text.lines().nth(place.line as usize - 1).unwrap_or("");
+    // A tab has no fixed width, and would put the mark in the wrong place.
+    let line: Vec<char> = line.replace('\t', " ").chars().collect();
     let column = line.len().min(place.column as usize - 1);
     let shown = |range: std::ops::Range<usize>| {
-        terminal::harmless(&line[range].iter().collect::<String>(), &[]).into_owned()
+        terminal::escape_controls(&line[range].iter().collect::<String>(), &[]).into_owned()
     };
-    let (before, after) =
-        (shown(column.saturating_sub(60)..column), shown(column..line.len().min(column + 40)));
+    let before = shown(column.saturating_sub(60)..column);
+    let after = shown(column..line.len().min(column + 40));
     let width = unicode_width::UnicodeWidthStr::width(before.as_str());
     Error::new(error.kind(), format!("{error}\n  {before}{after}\n  {:width$}^", ""))
 }
@@ -136,7 +135,7 @@ impl Request {
         let parser =
             given(QueryParser::new().prefixes(prefixes), self.base.as_ref(), QueryParser::base_iri);
         parse(&parser, text).map_err(|error| {
-            given(pointing(error, text), self.file.as_ref(), |error, path| {
+            given(with_source_line(error, text), self.file.as_ref(), |error, path| {
                 error.within(path.display())
             })
         })
@@ -190,18 +189,15 @@ impl Query {
         let _deadline = request.timeout.map(Interrupt::after);
         let store = request.store.open_to_read()?;
         let prefixes = known_prefixes(&store)?;
-        let query = request.parse(
-            &text,
-            prefixes.clone(),
-            if self.rdql { QueryParser::rdql } else { QueryParser::query },
-        )?;
+        let parse = if self.rdql { QueryParser::rdql } else { QueryParser::query };
+        let query = request.parse(&text, prefixes.clone(), parse)?;
         let options = request
             .options()?
             .on_warning(|warning| terminal::say(format_args!("warning: {warning}")));
-        let query =
-            request.bind.iter().fold(query.with_options(options), |query, (name, value)| {
-                query.bind(name, value.clone())
-            });
+        let mut query = query.with_options(options);
+        for (name, value) in &request.bind {
+            query = query.bind(name, value.clone());
+        }
         let mut out = terminal::output();
         if self.explain {
             write!(out, "{}", store.snapshot()?.explain(query)?)?;
@@ -265,13 +261,14 @@ fn open_file(iri: &str) -> Result<Document<'static>> {
 impl Update {
     pub(crate) fn run(self) -> Result<()> {
         let request = &self.request;
-        let (text, opening) = (request.text()?, self.creating.apply(request.store.options()?));
+        let text = request.text()?;
+        let opening = self.creating.apply(request.store.options()?);
         let _deadline = request.timeout.map(Interrupt::after);
         let checked = |parser: &QueryParser, text: &str| {
-            let bind = |update: rdfshelf::Update, (name, value): &(String, Term)| {
-                update.bind(name, value.clone())
-            };
-            let update = request.bind.iter().fold(parser.update(text)?, bind);
+            let mut update = parser.update(text)?;
+            for (name, value) in &request.bind {
+                update = update.bind(name, value.clone());
+            }
             update.check().map(|()| update)
         };
         let parse = |store: &Store| request.parse(&text, known_prefixes(store)?, checked);
@@ -288,12 +285,15 @@ impl Update {
             store.close()
         };
         let location = request.store.location();
+        // First try a store that exists. With a mapping, the database need not hold a store yet,
+        // and opening still creates none.
         match opening.clone().create(request.store.has_mapping()).open(&location) {
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotAStore) => {}
             store => return run(store?),
         }
 
-        // An update that fails creates nothing.
+        // There is no store yet, and an update that fails must create none. So it is parsed first,
+        // and run in a draft if the location is a free path.
         let update = parse(&Store::in_memory()?)?.with_options(options.clone());
         let create = |backend: &dyn Backend| {
             let (store, ()) = opening.open_and_write(backend, |txn| txn.update(update.clone()))?;
@@ -305,6 +305,7 @@ impl Update {
                 return Ok(());
             }
         }
+        // Either no draft was possible, or another process took the name meanwhile.
         create(&location)
     }
 }

@@ -77,7 +77,8 @@ impl Advise {
     fn advice(&self) -> Result<Advice> {
         let path = &self.source.store;
         let for_file = || Advice::for_documents(self.reading.document(path)?);
-        // To see whether a pipe holds a store would use up its start.
+        // A pipe is always read as RDF. Testing whether it holds a store would consume its first
+        // bytes.
         if path.as_os_str() == "-" || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
         {
             return for_file();

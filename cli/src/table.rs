@@ -8,7 +8,7 @@ use rdfshelf::model::{Literal, Term};
 use rdfshelf::{Result, Solutions};
 use unicode_width::UnicodeWidthStr;
 
-use crate::terminal::{counted, harmless};
+use crate::terminal::{counted, escape_controls};
 
 /// The columns are as wide as this many rows need. Later rows stream, and may stick out.
 const MEASURED_ROWS: usize = 1000;
@@ -29,34 +29,42 @@ fn show_iri(iri: &str, prefixes: &BTreeMap<String, String>) -> String {
 
 /// Whether Turtle writes the literal without quotes.
 fn is_bare(literal: &Literal) -> bool {
-    let (text, datatype) = (literal.value(), literal.datatype());
+    let text = literal.value();
+    let datatype = literal.datatype();
     let is_digits =
         |digits: &str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
-    datatype == xsd::BOOLEAN && matches!(text, "true" | "false")
-        || datatype == xsd::INTEGER && is_digits(unsigned)
-        || datatype == xsd::DECIMAL
-            && unsigned
-                .split_once('.')
-                .is_some_and(|(whole, fraction)| is_digits(whole) && is_digits(fraction))
+    match datatype {
+        xsd::BOOLEAN => matches!(text, "true" | "false"),
+        xsd::INTEGER => is_digits(unsigned),
+        xsd::DECIMAL => unsigned
+            .split_once('.')
+            .is_some_and(|(whole, fraction)| is_digits(whole) && is_digits(fraction)),
+        _ => false,
+    }
+}
+
+fn show_literal(literal: &Literal, prefixes: &BTreeMap<String, String>) -> String {
+    if is_bare(literal) {
+        literal.value().to_owned()
+    } else if literal.language().is_none() && literal.datatype() != xsd::STRING {
+        let quoted = Literal::from(literal.value());
+        format!("{quoted}^^{}", show_iri(literal.datatype().as_str(), prefixes))
+    } else {
+        literal.to_string()
+    }
 }
 
 fn show(term: &Term, prefixes: &BTreeMap<String, String>) -> String {
     let text = match term {
         Term::NamedNode(iri) => show_iri(iri.as_str(), prefixes),
-        Term::Literal(literal) if is_bare(literal) => literal.value().to_owned(),
-        Term::Literal(literal)
-            if literal.language().is_none() && literal.datatype() != xsd::STRING =>
-        {
-            format!(
-                "{}^^{}",
-                Literal::from(literal.value()),
-                show_iri(literal.datatype().as_str(), prefixes)
-            )
-        }
+        Term::Literal(literal) => show_literal(literal, prefixes),
+        Term::BlankNode(blank) => blank.to_string(),
+        // A triple term is shown in its own syntax, and never as another kind.
+        #[allow(unreachable_patterns, reason = "oxrdf's `rdf-12` feature adds a variant")]
         other => other.to_string(),
     };
-    harmless(&text, &[]).into_owned()
+    escape_controls(&text, &[]).into_owned()
 }
 
 pub(crate) fn print(

@@ -13,11 +13,16 @@ use crate::terminal::say;
 fn table_prefix(store: &Store) -> Result<String> {
     let options = store.snapshot()?.info()?.options;
     let prefix = options.into_iter().find(|(name, _)| name == "TableNamePrefix");
-    Ok(prefix.unwrap_or_default().1)
+    Ok(prefix.map(|(_, value)| value).unwrap_or_default())
 }
 
-/// Opens a source that is in the target's database, unless it is the target.
-pub(crate) fn open_neighbour(from: &Location, options: &Options, target: &Target) -> Result<Store> {
+/// Opens the source of a copy that is in the same database as its target. Fails if the two have the
+/// same table prefix, and so are one store.
+pub(crate) fn open_in_same_database(
+    from: &Location,
+    options: &Options,
+    target: &Target,
+) -> Result<Store> {
     // One after the other, since sled lets a folder be open only once.
     let prefix = table_prefix(&options.open(from)?)?;
     let existing = target.options.clone().read_only(true).open(&target.location);
@@ -29,7 +34,8 @@ pub(crate) fn open_neighbour(from: &Location, options: &Options, target: &Target
     if !from.path().is_some_and(Path::is_dir) {
         return Ok(source);
     }
-    // A transaction on sled holds its pages in memory anyway, so the source can wait there too.
+    // A folder is sled's, which cannot be open as source and target at once. So the source is
+    // copied to memory and closed. The transaction on sled will hold as much in memory anyway.
     let memory = Memory::new();
     source.backup(&memory)?;
     options.open(memory)
@@ -71,8 +77,8 @@ impl Target {
         Ok(loaded)
     }
 
-    /// Adds a draft to the store at the path, which another process may have made meanwhile. To do
-    /// the work again would not serve: standard input can be read only once.
+    /// Copies a draft into the store that another process has made at the path meanwhile. The work
+    /// cannot simply be run again there, because standard input can be read only once.
     fn merge(&self, draft: &Store) -> Result<Loaded> {
         let draft = draft.snapshot()?;
         self.add_in_place(|txn| {
@@ -83,13 +89,15 @@ impl Target {
         })
     }
 
-    /// Also tells if that puts tables into somebody's SQLite database.
+    /// Runs `work` at the location itself, with no draft. It tells the user if that adds a store to
+    /// an existing SQLite database.
     fn add_in_place(
         &self,
         work: impl FnOnce(&mut Transaction) -> Result<Loaded>,
     ) -> Result<Loaded> {
-        let is_guest = self.location.path().is_some_and(|path| path.is_file() && has_content(path));
-        if is_guest {
+        let is_existing_file =
+            self.location.path().is_some_and(|path| path.is_file() && has_content(path));
+        if is_existing_file {
             match self.options.clone().create(false).open(&self.location) {
                 Err(error)
                     if matches!(error.kind(), ErrorKind::NotAStore | ErrorKind::NotFound) => {}
@@ -101,7 +109,7 @@ impl Target {
             }
         }
         let (store, loaded) = self.options.open_and_write(&self.location, work)?;
-        if is_guest && store.snapshot()?.info()?.engine == "SQLite" {
+        if is_existing_file && store.snapshot()?.info()?.engine == "SQLite" {
             say(format_args!(
                 "Added a store to the existing SQLite database {}, in tables named {}*",
                 self.location,

@@ -12,7 +12,7 @@ fn is_command(character: char) -> bool {
 }
 
 /// The text with such characters escaped as N-Triples would, other than those in `kept`.
-pub(crate) fn harmless<'a>(text: &'a str, kept: &[char]) -> Cow<'a, str> {
+pub(crate) fn escape_controls<'a>(text: &'a str, kept: &[char]) -> Cow<'a, str> {
     let is_harmful = |character| is_command(character) && !kept.contains(&character);
     if !text.contains(is_harmful) {
         return text.into();
@@ -23,23 +23,25 @@ pub(crate) fn harmless<'a>(text: &'a str, kept: &[char]) -> Cow<'a, str> {
 
 /// Prints a message on standard error. If that is closed, there is nobody to tell.
 pub(crate) fn say(message: impl Display) {
-    _ = writeln!(io::stderr(), "{}", harmless(&message.to_string(), &['\n']));
+    _ = writeln!(io::stderr(), "{}", escape_controls(&message.to_string(), &['\n']));
 }
 
-/// Standard output, which is made harmless if it is a terminal and left exact if it is not.
+/// Standard output. Control characters are escaped if it is a terminal, and left exact if it is
+/// not.
 pub(crate) fn output() -> Box<dyn Write> {
     let out = Stdout(io::stdout().lock());
     if out.0.is_terminal() {
-        Box::new(Guarded { out, pending: Vec::new() })
+        Box::new(Escaping { out, pending: Vec::new() })
     } else {
         Box::new(io::BufWriter::with_capacity(1 << 16, out))
     }
 }
 
-/// Whether the reader of standard output has had enough, as `head` soon has.
+/// Whether the reader of standard output has closed it, as `head` does.
 static IS_OUTPUT_CLOSED: AtomicBool = AtomicBool::new(false);
 
-/// Whether that is all that `error` says. Any other broken pipe, such as a database's, is a failure.
+/// Whether `error` only says that standard output was closed, which is no failure. Any other broken
+/// pipe, such as a database's, is one.
 pub(crate) fn is_closed_output(error: &rdfshelf::Error) -> bool {
     let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
     cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
@@ -62,20 +64,20 @@ impl Write for Stdout {
     }
 }
 
-struct Guarded<W> {
+struct Escaping<W> {
     out: W,
     /// The start of a character whose other bytes are yet to come.
     pending: Vec<u8>,
 }
 
-impl<W: Write> Write for Guarded<W> {
+impl<W: Write> Write for Escaping<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.pending.extend(bytes);
         let unfinished =
             std::str::from_utf8(&self.pending).err().filter(|error| error.error_len().is_none());
         let whole = unfinished.map_or(self.pending.len(), |error| error.valid_up_to());
         let text = String::from_utf8_lossy(&self.pending[..whole]).replace("\r\n", "\n");
-        self.out.write_all(harmless(&text, &['\n', '\t']).as_bytes())?;
+        self.out.write_all(escape_controls(&text, &['\n', '\t']).as_bytes())?;
         self.pending.drain(..whole);
         Ok(bytes.len())
     }
@@ -105,8 +107,8 @@ mod tests {
 
     #[test]
     fn escape_sequences_are_shown_even_when_split_across_writes() {
-        let mut guarded = Guarded { out: Vec::new(), pending: Vec::new() };
-        "é\u{1b}[2J\u{9b}\n".bytes().for_each(|byte| guarded.write_all(&[byte]).unwrap());
-        assert_eq!(guarded.out, "é\\u001B[2J\\u009B\n".as_bytes());
+        let mut escaping = Escaping { out: Vec::new(), pending: Vec::new() };
+        "é\u{1b}[2J\u{9b}\n".bytes().for_each(|byte| escaping.write_all(&[byte]).unwrap());
+        assert_eq!(escaping.out, "é\\u001B[2J\\u009B\n".as_bytes());
     }
 }

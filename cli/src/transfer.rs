@@ -15,7 +15,7 @@ use rdfshelf::{
 
 use crate::options::{Creating, Opening, StoreArguments, given, graph_name, mebibytes};
 use crate::schema::Choice;
-use crate::target::{Target, open_neighbour};
+use crate::target::{Target, open_in_same_database};
 use crate::terminal::{self, counted, say};
 
 /// How to read RDF files.
@@ -203,9 +203,9 @@ fn spinner(message: &'static str) -> ProgressBar {
 fn show(bar: &ProgressBar, progress: Progress) {
     if let Some(total) = progress.total_bytes.filter(|_| bar.length().is_none()) {
         bar.set_length(total);
-        ProgressStyle::with_template("{spinner} {bar:32} {percent:>3}% {msg}")
-            .into_iter()
-            .for_each(|style| bar.set_style(style));
+        if let Ok(style) = ProgressStyle::with_template("{spinner} {bar:32} {percent:>3}% {msg}") {
+            bar.set_style(style);
+        }
     }
     bar.set_position(progress.bytes);
     let stage = if progress.total_bytes == Some(progress.bytes) { ", writing" } else { "" };
@@ -283,7 +283,8 @@ impl Copy {
             self.from_table_prefix.as_deref(),
             Options::table_name_prefix,
         );
-        let (from, to) = (Location::new(&self.from), Location::new(&self.to));
+        let from = Location::new(&self.from);
+        let to = Location::new(&self.to);
         let target = Target {
             options: self.creating.apply(self.opening.options()?),
             location: to,
@@ -291,15 +292,16 @@ impl Copy {
             original: Some(from.clone()),
         };
         let file = |location: &Location| location.path().and_then(|path| path.canonicalize().ok());
-        let source = if self.from == self.to
-            || file(&from).is_some_and(|from| Some(from) == file(&target.location))
-        {
-            open_neighbour(&from, &options, &target)?
+        let is_same_database = self.from == self.to
+            || file(&from).is_some_and(|from| Some(from) == file(&target.location));
+        let source = if is_same_database {
+            open_in_same_database(&from, &options, &target)?
         } else {
             options.open(&from)?
         };
         let copied = target.add(|txn| {
-            let (snapshot, bar) = (source.snapshot()?, spinner("copying"));
+            let snapshot = source.snapshot()?;
+            let bar = spinner("copying");
             let copied = txn.copy_from(&snapshot);
             bar.finish_and_clear();
             copied

@@ -1,7 +1,7 @@
 //! The one error type, sorted by what the caller can do about it.
 //!
-//! Callers match on an [`ErrorKind`], and the details are in the message. The error is boxed, so that
-//! it takes only a word in a `Result`.
+//! Callers match on an [`ErrorKind`], and the details are in the message. The error is boxed, so
+//! that it takes only a word in a `Result`.
 
 use std::{fmt, io};
 

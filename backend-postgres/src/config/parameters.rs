@@ -140,7 +140,8 @@ impl Parameters {
         }
     }
 
-    /// Refuses any value other than the `harmless` ones. `lacking` names the feature that it would need.
+    /// Refuses any value other than the `harmless` ones. `lacking` names the feature that it would
+    /// need.
     pub(super) fn only(&self, name: &str, harmless: &[&str], lacking: &str) -> Result<()> {
         match self.get(name) {
             Some(given) if !harmless.iter().any(|word| word.eq_ignore_ascii_case(given)) => {

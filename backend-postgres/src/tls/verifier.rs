@@ -117,8 +117,8 @@ impl ServerCertVerifier for Verifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
-        // Each arm checks all but the name, or returns. It gives the error to report if the name then
-        // fails libpq's wider rules too.
+        // Each arm checks all but the name, or returns. It gives the error to report if the name
+        // then fails libpq's wider rules too.
         let name_error = match Certificate::parse(der) {
             // The user has put this very certificate in the file of authorities.
             Ok(certificate)

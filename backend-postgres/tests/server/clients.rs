@@ -57,6 +57,7 @@ fn the_mutex_and_the_turn_die_with_their_holder() -> Outcome {
     }
     let url = new_schema();
     let storage = storage(&url);
+    #[allow(clippy::zombie_processes, reason = "only a failing test returns before the wait")]
     let mut holder = child(&url);
     let mut lines = BufReader::new(holder.stdout.take().unwrap()).lines();
     assert!(lines.any(|line| line.unwrap().ends_with("holding")));

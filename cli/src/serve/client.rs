@@ -1,8 +1,9 @@
 //! One client's TCP stream, and every reason to stop working or waiting for it.
 //!
-//! The stream never blocks. Its thread waits for it in short spells, and between them looks at the
-//! clock and at the signal to stop. The stream's own timeouts would not do: they start afresh with
-//! each byte of a trickle, and on Windows a socket that has timed out must not be used again.
+//! The stream never blocks. Its thread polls it for a short interval at a time, and in between
+//! checks the clock and the signal to stop. The stream's own timeouts would not do: they start
+//! afresh with each byte of a trickle, and on Windows a socket that has timed out must not be used
+//! again.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -20,17 +21,19 @@ use super::Server;
 /// How long a client may go on sending a request that has been refused.
 const LINGER: Duration = Duration::from_secs(2);
 /// How long answers that are under way get to leave, once the server is told to stop.
-const GRACE: Duration = Duration::from_secs(2);
-const SPELL: Duration = Duration::from_millis(100);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 pub(super) const READ_BYTES: usize = 64 << 10;
 
 /// One client's stream, as its own thread and the listener share it.
 pub(super) struct Client {
     stream: TcpStream,
-    /// What was read ahead to see the end behind it.
-    ahead: Mutex<VecDeque<u8>>,
-    /// Whether the client's own thread is reading, and so will see for itself that it has left.
-    is_awaited: AtomicBool,
+    /// Bytes that the listener has read early. The end of a stream shows only after all that is
+    /// before it.
+    read_ahead: Mutex<VecDeque<u8>>,
+    /// Whether the client's own thread is reading, and so would itself notice the end of the
+    /// stream.
+    is_reading: AtomicBool,
     /// Cancelled once the client is seen to have left.
     pub(super) left: CancelToken,
     stopping: CancelToken,
@@ -64,8 +67,8 @@ impl Client {
         stream.set_nodelay(true)?;
         Ok(Self {
             stream,
-            ahead: Mutex::default(),
-            is_awaited: AtomicBool::new(false),
+            read_ahead: Mutex::default(),
+            is_reading: AtomicBool::new(false),
             left: CancelToken::new(),
             stopping: server.stopping.clone(),
             stopped: OnceLock::new(),
@@ -104,18 +107,20 @@ impl Client {
         check_present(&self.left).and_then(|()| self.check_allowed())
     }
 
-    /// Waits one spell at most for the stream to be ready.
+    /// Waits for the stream to be ready, for one interval at most and not beyond the request's
+    /// deadline.
     fn pause(&self, flags: PollFlags) -> io::Result<()> {
-        let spell = SPELL.min(self.time_left().filter(|left| !left.is_zero()).unwrap_or(SPELL));
-        let spell = Timespec { tv_sec: 0, tv_nsec: spell.subsec_nanos() as _ };
-        match poll(&mut [PollFd::new(&self.stream, flags)], Some(&spell)) {
+        let interval = POLL_INTERVAL
+            .min(self.time_left().filter(|left| !left.is_zero()).unwrap_or(POLL_INTERVAL));
+        let interval = Timespec { tv_sec: 0, tv_nsec: interval.subsec_nanos() as _ };
+        match poll(&mut [PollFd::new(&self.stream, flags)], Some(&interval)) {
             Ok(_) | Err(Errno::INTR) => Ok(()),
             Err(error) => Err(error.into()),
         }
     }
 
     /// Repeats a call for as long as it would block and there is time.
-    fn patiently<T>(
+    fn retry_while_blocked<T>(
         &self,
         flags: PollFlags,
         mut call: impl FnMut() -> io::Result<T>,
@@ -129,9 +134,10 @@ impl Client {
             let timed_out = |reason| io::Error::new(io::ErrorKind::TimedOut, reason);
             self.check_clock().map_err(timed_out)?;
             self.check_idle(started).map_err(timed_out)?;
+            // When the server is stopping, a read ends at once. A write gets some time to finish.
             if self.stopping.is_cancelled()
                 && (flags == PollFlags::IN
-                    || self.stopped.get_or_init(Instant::now).elapsed() > GRACE)
+                    || self.stopped.get_or_init(Instant::now).elapsed() > GRACE_PERIOD)
             {
                 return Err(timed_out(cancelled()));
             }
@@ -147,8 +153,8 @@ impl Client {
     }
 
     fn read_now(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut ahead = lock(&self.ahead);
-        if ahead.is_empty() { (&self.stream).read(buffer) } else { ahead.read(buffer) }
+        let mut read_ahead = lock(&self.read_ahead);
+        if read_ahead.is_empty() { (&self.stream).read(buffer) } else { read_ahead.read(buffer) }
     }
 
     /// Fails with `TimedOut`, around an [`Error`] that says why, if we can wait no longer.
@@ -157,25 +163,26 @@ impl Client {
         if self.stopping.is_cancelled() {
             return Err(io::Error::new(io::ErrorKind::TimedOut, cancelled()));
         }
-        self.is_awaited.store(true, Ordering::Relaxed);
-        let read = self.patiently(PollFlags::IN, || self.read_now(buffer));
-        self.is_awaited.store(false, Ordering::Relaxed);
+        self.is_reading.store(true, Ordering::Relaxed);
+        let read = self.retry_while_blocked(PollFlags::IN, || self.read_now(buffer));
+        self.is_reading.store(false, Ordering::Relaxed);
         read
     }
 
     pub(super) fn write(&self, bytes: &[u8]) -> io::Result<usize> {
-        self.patiently(PollFlags::OUT, || (&self.stream).write(bytes))
+        self.retry_while_blocked(PollFlags::OUT, || (&self.stream).write(bytes))
     }
 
-    /// Cancels the client's work if it has left.
-    pub(super) fn look(&self) {
-        let mut ahead = lock(&self.ahead);
-        // Bytes that we took from under a waiting thread would not end its spell.
-        if self.is_awaited.load(Ordering::Relaxed) {
+    /// Cancels `left` if the client has closed its end. This never blocks.
+    pub(super) fn check_connected(&self) {
+        let mut read_ahead = lock(&self.read_ahead);
+        // If we took the bytes that its thread is polling for, that poll would run to its timeout.
+        if self.is_reading.load(Ordering::Relaxed) {
             return;
         }
-        let room = READ_BYTES.saturating_sub(ahead.len()) as u64;
-        let is_there = match io::copy(&mut (&self.stream).take(room), &mut *ahead) {
+        let room = READ_BYTES.saturating_sub(read_ahead.len()) as u64;
+        // A copy that ends before the buffer is full, and without blocking, has met the end.
+        let is_there = match io::copy(&mut (&self.stream).take(room), &mut *read_ahead) {
             Ok(bytes) => bytes == room,
             Err(error) => error.kind() == io::ErrorKind::WouldBlock,
         };
@@ -184,7 +191,8 @@ impl Client {
         }
     }
 
-    /// Makes closing an error at the client, even if it is our death that closes the stream.
+    /// Makes closing the stream reset it, which the client sees as an error. That holds even if it
+    /// is closed because this process dies.
     pub(super) fn reset_on_close(&self) -> io::Result<()> {
         socket2::SockRef::from(&self.stream).set_linger(Some(Duration::ZERO))
     }

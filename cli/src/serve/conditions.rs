@@ -15,15 +15,16 @@ pub(super) enum Current {
     Tagged(Vec<String>),
 }
 
-struct Tag {
+struct EntityTag {
     is_weak: bool,
     /// With its quotes.
     opaque: Vec<u8>,
 }
 
-enum Field {
+/// The value of an `If-Match` or `If-None-Match` header.
+enum TagList {
     Any,
-    Tags(Vec<Tag>),
+    Tags(Vec<EntityTag>),
     Malformed,
 }
 
@@ -34,12 +35,12 @@ pub(super) enum Verdict {
 }
 
 pub(super) struct Conditions {
-    if_match: Option<Field>,
-    if_none_match: Option<Field>,
+    if_match: Option<TagList>,
+    if_none_match: Option<TagList>,
     only_reads: bool,
 }
 
-impl Field {
+impl TagList {
     fn of(headers: &HeaderMap, name: HeaderName) -> Option<Self> {
         let lines: Vec<_> = headers.get_all(name).iter().map(|line| line.as_bytes()).collect();
         match lines[..] {
@@ -50,9 +51,9 @@ impl Field {
     }
 
     /// Whether it names the target. Only the tags for which `counts` holds are compared.
-    fn matches(&self, current: &Current, counts: fn(&Tag) -> bool) -> bool {
+    fn matches(&self, current: &Current, counts: fn(&EntityTag) -> bool) -> bool {
         let Current::Tagged(current) = current else { return false };
-        let is_current = |tag: &Tag| current.iter().any(|ours| ours.as_bytes() == tag.opaque);
+        let is_current = |tag: &EntityTag| current.iter().any(|ours| ours.as_bytes() == tag.opaque);
         match self {
             Self::Any => true,
             Self::Tags(tags) => tags.iter().any(|tag| counts(tag) && is_current(tag)),
@@ -62,7 +63,7 @@ impl Field {
 }
 
 /// A tag may hold commas, so the list cannot be split at them.
-fn tags(mut list: &[u8]) -> Option<Vec<Tag>> {
+fn tags(mut list: &[u8]) -> Option<Vec<EntityTag>> {
     let mut tags = Vec::new();
     loop {
         list = list.trim_ascii_start();
@@ -77,7 +78,7 @@ fn tags(mut list: &[u8]) -> Option<Vec<Tag>> {
         let tag = weak.unwrap_or(list);
         let length = tag.strip_prefix(b"\"")?.iter().position(|&byte| byte == b'"')?;
         let (opaque, rest) = tag.split_at(length + 2);
-        tags.push(Tag { is_weak: weak.is_some(), opaque: opaque.to_vec() });
+        tags.push(EntityTag { is_weak: weak.is_some(), opaque: opaque.to_vec() });
         list = rest.trim_ascii_start();
         if !matches!(list, [] | [b',', ..]) {
             return None;
@@ -88,15 +89,16 @@ fn tags(mut list: &[u8]) -> Option<Vec<Tag>> {
 impl Conditions {
     pub(super) fn of(method: &Method, headers: &HeaderMap) -> Self {
         Self {
-            if_match: Field::of(headers, IF_MATCH),
-            if_none_match: Field::of(headers, IF_NONE_MATCH),
+            if_match: TagList::of(headers, IF_MATCH),
+            if_none_match: TagList::of(headers, IF_NONE_MATCH),
             only_reads: matches!(*method, Method::GET | Method::HEAD),
         }
     }
 
-    /// Whether [`check`](Self::check) will look at any tag, which takes a pass over the data to find.
-    pub(super) fn compare_tags(&self) -> bool {
-        [&self.if_match, &self.if_none_match].iter().any(|it| matches!(it, Some(Field::Tags(_))))
+    /// Whether [`check`](Self::check) needs the current tags. Computing them takes a pass over the
+    /// data.
+    pub(super) fn compares_tags(&self) -> bool {
+        [&self.if_match, &self.if_none_match].iter().any(|it| matches!(it, Some(TagList::Tags(_))))
     }
 
     /// Only a GET or HEAD can be [`Verdict::NotModified`].
@@ -106,20 +108,20 @@ impl Conditions {
             && !field.matches(current, |tag| !tag.is_weak)
         {
             return failed(match (field, current) {
-                (Field::Malformed, _) => "If-Match must be *, or entity tags in double quotes",
+                (TagList::Malformed, _) => "If-Match must be *, or entity tags in double quotes",
                 (_, Current::Missing) => "If-Match: there is no such graph",
                 (_, Current::Tagged(_)) => "If-Match: none of its tags is the current, strong ETag",
             });
         }
         match &self.if_none_match {
-            // To go ahead would replace what the client may have meant to protect.
-            Some(Field::Malformed) if !self.only_reads => Err(Failure::bad_request(
+            // Ignoring the header could replace a graph that the client meant to protect.
+            Some(TagList::Malformed) if !self.only_reads => Err(Failure::bad_request(
                 "If-None-Match must be *, or entity tags in double quotes",
             )),
             Some(field) if field.matches(current, |_| true) => match field {
                 _ if self.only_reads => Ok(Verdict::NotModified),
-                Field::Any => failed("If-None-Match: the target exists"),
-                Field::Tags(_) | Field::Malformed => {
+                TagList::Any => failed("If-None-Match: the target exists"),
+                TagList::Tags(_) | TagList::Malformed => {
                     failed("If-None-Match: it has the current ETag")
                 }
             },

@@ -20,7 +20,7 @@ use hyper::service::service_fn;
 
 use super::client::Client;
 use super::reply::Response;
-use super::socket::{Progress, Reading, Socket};
+use super::socket::{Progress, ReadState, Socket};
 
 /// hyper at work, or how it ended.
 enum Protocol {
@@ -52,13 +52,18 @@ pub(super) struct Connection {
 impl Connection {
     pub(super) fn new(client: Arc<Client>) -> Self {
         let progress = Rc::new(Progress::default());
-        let (request, response) = (Rc::new(Cell::new(None)), Rc::new(Cell::new(None::<Response>)));
-        let (inbox, outbox) = (request.clone(), response.clone());
+        // hyper's service only passes messages: it leaves a request in one cell, and waits for a
+        // response to appear in the other.
+        let request = Rc::new(Cell::new(None));
+        let response = Rc::new(Cell::new(None::<Response>));
+        let inbox = request.clone();
+        let outbox = response.clone();
         let service = service_fn(move |request| {
             inbox.set(Some(request));
             let outbox = outbox.clone();
-            poll_fn(move |_| {
-                outbox.take().map_or(Poll::Pending, Poll::Ready).map(Ok::<_, Infallible>)
+            poll_fn(move |_| match outbox.take() {
+                Some(response) => Poll::Ready(Ok::<_, Infallible>(response)),
+                None => Poll::Pending,
             })
         });
         let socket = Socket::new(client.clone(), progress.clone());
@@ -84,7 +89,9 @@ impl Connection {
         self.run(wanted, || {})
     }
 
-    /// Calls `before_read` whenever all that hyper had to write is written, and it is let read.
+    /// Polls hyper and `wanted` in turn. hyper is allowed a blocking read only when polling alone
+    /// gets no further, and so has nothing left to write. `before_read` is called before each such
+    /// read.
     fn run<T>(
         &self,
         mut wanted: impl FnMut(&mut Context<'_>) -> Poll<T>,
@@ -95,7 +102,7 @@ impl Connection {
         let mut protocol = self.protocol.borrow_mut();
         let mut first_read = None;
         let reading = &self.progress.reading;
-        reading.set(Reading::Unasked);
+        reading.set(ReadState::Unasked);
         loop {
             if let Protocol::Running(future) = &mut *protocol
                 && let Poll::Ready(outcome) = future.as_mut().poll(&mut context)
@@ -109,20 +116,25 @@ impl Connection {
                 return Ok(value);
             }
             let is_woken = self.woken.0.swap(false, Ordering::Relaxed);
-            reading.set(match reading.get() {
-                _ if matches!(*protocol, Protocol::Ended(_)) => break,
-                Reading::Done => Reading::Unasked,
-                _ if is_woken => Reading::Unasked,
-                Reading::Wanted => {
+            if matches!(*protocol, Protocol::Ended(_)) {
+                break;
+            }
+            let next = match reading.get() {
+                // Something has happened since the last poll, so poll again before waiting.
+                ReadState::Done => ReadState::Unasked,
+                _ if is_woken => ReadState::Unasked,
+                ReadState::Wanted => {
                     before_read();
-                    // A trickle of bytes that come to nothing is as idle as silence.
+                    // Idle time counts from the first read, so a trickle of bytes cannot extend it.
                     let idle = self.client.check_idle(*first_read.get_or_insert_with(Instant::now));
                     let timed_out = |reason| io::Error::new(io::ErrorKind::TimedOut, reason);
                     idle.and_then(|()| self.client.check_clock()).map_err(timed_out)?;
-                    Reading::Allowed
+                    ReadState::Allowed
                 }
-                Reading::Unasked | Reading::Allowed => break,
-            });
+                // hyper has made no progress and wants no bytes, so nothing more can happen.
+                ReadState::Unasked | ReadState::Allowed => break,
+            };
+            reading.set(next);
         }
         Err(io::Error::new(io::ErrorKind::BrokenPipe, "the client has left"))
     }
@@ -149,7 +161,8 @@ impl Connection {
         self.response.set(Some(response));
     }
 
-    /// HTTP/1.0 takes a plain close for the end of a body, so only a whole answer may be followed by one.
+    /// Closes the stream. An HTTP/1.0 client takes an orderly close for the end of the body, so
+    /// after an incomplete answer the stream is reset instead.
     pub(super) fn close(self) {
         // These fail only if the client has left, or is slow to.
         _ = match self.protocol.into_inner() {

@@ -15,6 +15,7 @@ use super::conditions::{Conditions, Current};
 use super::failure::Outcome;
 use super::graph_store::Target;
 use super::media;
+use crate::options::given;
 
 pub(super) struct Digest(u128);
 
@@ -31,7 +32,7 @@ impl Digest {
         };
         // Another release may lay the same statements out in another way.
         (env!("CARGO_PKG_VERSION"), prefixes).hash(&mut hasher);
-        let pattern = target.iter().fold(Pattern::any(), Pattern::graph);
+        let pattern = given(Pattern::any(), target.as_ref(), Pattern::graph);
         for (count, quad) in snapshot.find(pattern)?.enumerate() {
             if count % 256 == 0 {
                 client.check_allowed()?;
@@ -57,7 +58,7 @@ pub(super) fn check_write(
 ) -> Outcome<()> {
     let current = match target {
         Some(graph) if !snapshot.contains_graph(graph)? => Current::Missing,
-        _ if conditions.compare_tags() => {
+        _ if conditions.compares_tags() => {
             let digest = Digest::of(snapshot, target, client)?;
             Current::Tagged(media::rdf_formats().map(|(name, _)| digest.tag(name)).collect())
         }

@@ -43,7 +43,7 @@ impl Failure {
             terminal::say(format_args!("error: {}", self.message));
         }
         // The message quotes the request and the store, and curl prints it on a terminal.
-        let text = format!("{}\n", terminal::harmless(&self.message, &['\n']));
+        let text = format!("{}\n", terminal::escape_controls(&self.message, &['\n']));
         let mut response = whole("text/plain; charset=utf-8", text);
         *response.status_mut() = self.status;
         if let Some(allowed) = self.allowed {

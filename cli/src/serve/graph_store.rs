@@ -17,6 +17,7 @@ use super::multipart::{self, Part};
 use super::parameters::graph_iri;
 use super::reply::{Reply, empty};
 use super::request::Request;
+use crate::options::given;
 
 /// A graph, or else the whole dataset.
 pub(super) type Target = Option<GraphName>;
@@ -39,6 +40,7 @@ fn target(request: &Request<'_>) -> Outcome<Target> {
             "the parameters here are default and graph, not {name:?}"
         )));
     }
+    // In the protocol's direct identification, the request's own URL is the name of the graph.
     let is_direct = request.path() != "/store";
     match (is_direct, parameters.optional("default")?, parameters.optional("graph")?) {
         (false, None, None) => Ok(None),
@@ -70,7 +72,7 @@ fn get(
 ) -> Outcome<()> {
     let accept = request.accept();
     let (media_type, format) = if target.is_some() { accept.graph() } else { accept.dataset() }?;
-    let _turn = server.turn(request.client())?;
+    let _permit = server.permit(request.client())?;
     let snapshot = server.store.snapshot()?;
     check_exists(&snapshot, &target)?;
     let tag = Digest::of(&snapshot, &target, request.client())?.tag(media_type);
@@ -80,13 +82,14 @@ fn get(
         return Ok(());
     }
     reply.body(media_type).tag(&tag);
-    Ok(snapshot.dump(target.iter().fold(Dump::new(format), Dump::graph), reply)?)
+    let dump = given(Dump::new(format), target.as_ref(), Dump::graph);
+    Ok(snapshot.dump(dump, reply)?)
 }
 
 fn delete(server: &Server, request: &Request<'_>, target: Target) -> Outcome<()> {
     server.check_writable()?;
     let client = request.client();
-    let _turn = server.turn(client)?;
+    let _permit = server.permit(client)?;
     server.write(client, |txn| {
         check_exists(txn, &target)?;
         etag::check_write(&request.conditions(), txn, &target, client)?;
@@ -115,23 +118,25 @@ fn upload(
         .media_type()
         .ok_or_else(|| Failure::unsupported("a Content-Type must give the format of the body"))?;
     let body = request.read_body(&server.limits)?;
-    let (replaces, url) = (request.method() == Method::PUT, request.url());
+    let replaces = request.method() == Method::PUT;
+    let url = request.url();
     let client = request.client();
-    let _turn = server.turn(client)?;
+    let _permit = server.permit(client)?;
     let parts = parts(&media_type, &body)?;
-    // The protocol has a graph that is posted to the store itself get a name of its own.
+    // By the protocol, a graph that is posted to the store itself gets a new name.
     let is_graph = !parts.iter().any(|part| part.format.supports_datasets());
     let location = (target.is_none() && !replaces && is_graph)
         .then(|| format!("{url}/{}", BlankNode::default().as_str()));
+    // Conditions apply to what the URL names, and not to that new graph.
     let addressed = target.clone();
     if let Some(location) = &location {
         target = Some(graph_iri(location)?.into());
     }
-    let upload = Upload { client, parts, target, url };
+    let upload = Upload { client, parts, target, url, replaces };
     upload.check_graphs()?;
     let is_new = server.write(client, |txn| {
         etag::check_write(&request.conditions(), txn, &addressed, client)?;
-        upload.apply(txn, replaces)
+        upload.apply(txn)
     })?;
     if is_new {
         reply.response = empty(StatusCode::CREATED);
@@ -147,7 +152,7 @@ fn parts<'a>(media_type: &MediaType, body: &'a [u8]) -> Outcome<Vec<Part<'a>>> {
     } else {
         vec![Part { name: "the body".to_owned(), format: media_type.rdf_format()?, bytes: body }]
     };
-    // The loader would unpack it, to a size that no limit bounds.
+    // The loader would unpack gzip, to a size that `--max-body` does not bound.
     match parts.iter().find(|part| part.bytes.starts_with(&[0x1f, 0x8b])) {
         Some(part) => Err(Failure::unsupported(format!("{} is gzipped: unpack it", part.name))),
         None => Ok(parts),
@@ -159,6 +164,8 @@ struct Upload<'a> {
     parts: Vec<Part<'a>>,
     target: Target,
     url: String,
+    /// Whether the target is emptied first, as for a PUT.
+    replaces: bool,
 }
 
 impl Upload<'_> {
@@ -169,7 +176,8 @@ impl Upload<'_> {
         };
         let document =
             Document::reader(&part.name, WhileWanted { client: self.client, bytes: part.bytes });
-        self.target.iter().fold(document.format(part.format).base_iri(base), Document::into_graph)
+        let document = document.format(part.format).base_iri(base);
+        given(document, self.target.as_ref(), Document::into_graph)
     }
 
     /// Refuses statements for any graph but the target. Only a trial load can tell, since the
@@ -190,15 +198,15 @@ impl Upload<'_> {
         Ok(())
     }
 
-    /// Says whether the target is new.
-    fn apply(&self, txn: &mut Transaction, replaces: bool) -> Outcome<bool> {
+    /// Loads the parts, and says whether that created the target.
+    fn apply(&self, txn: &mut Transaction) -> Outcome<bool> {
         let is_new = match &self.target {
             Some(GraphName::NamedNode(graph)) => txn.create_graph(graph)?,
             _ => false,
         };
         match &self.target {
-            Some(graph) if replaces => txn.clear_graph(graph)?,
-            None if replaces => drop_all(txn)?,
+            Some(graph) if self.replaces => txn.clear_graph(graph)?,
+            None if self.replaces => drop_all(txn)?,
             _ => {}
         }
         txn.load(Load::new(self.parts.iter().map(|part| self.document(part))))?;

@@ -14,7 +14,7 @@ use super::{Server, routes};
 use crate::terminal;
 
 /// How often to look whether the clients that are being worked for are still there.
-const WATCH: Duration = Duration::from_millis(50);
+const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 
 pub(super) async fn accept_until(
     stop: impl Future<Output = ()>,
@@ -22,9 +22,12 @@ pub(super) async fn accept_until(
     server: &Arc<Server>,
 ) -> io::Result<()> {
     listener.set_nonblocking(true)?;
-    let (listener, mut stop) = (TcpListener::from_std(listener)?, pin!(stop));
-    let (mut threads, mut clients) = (JoinSet::new(), Vec::<Weak<Client>>::new());
-    let (mut accepting, mut watch) = (pin!(accept(&listener, server)), interval(WATCH));
+    let listener = TcpListener::from_std(listener)?;
+    let mut stop = pin!(stop);
+    let mut threads = JoinSet::new();
+    let mut clients = Vec::<Weak<Client>>::new();
+    let mut accepting = pin!(accept(&listener, server));
+    let mut watch = interval(WATCH_INTERVAL);
     watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
         let has_room = threads.len() < server.limits.max_connections.into();
@@ -32,7 +35,7 @@ pub(super) async fn accept_until(
             () = &mut stop => break,
             Some(_) = threads.join_next() => clients.retain(|client| client.strong_count() > 0),
             _ = watch.tick(), if !threads.is_empty() => {
-                clients.iter().filter_map(Weak::upgrade).for_each(|client| client.look());
+                clients.iter().filter_map(Weak::upgrade).for_each(|client| client.check_connected());
             }
             client = &mut accepting, if has_room => {
                 accepting.set(accept(&listener, server));
@@ -42,7 +45,7 @@ pub(super) async fn accept_until(
             }
         }
     }
-    // Every wait of every thread looks at this.
+    // Every wait in every thread checks this token, so they all end soon.
     server.stopping.cancel();
     while threads.join_next().await.is_some() {}
     Ok(())

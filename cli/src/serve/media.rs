@@ -123,6 +123,7 @@ impl Accept {
         offers: impl Iterator<Item = (&'static str, F)> + Clone,
     ) -> Outcome<(&'static str, F)> {
         let ranked = offers.clone().filter_map(|offer| Some((self.rank(essence(offer.0))?, offer)));
+        // Not `max_by_key`, which takes the last of equals. We prefer the first.
         let best = ranked.min_by_key(|(rank, _)| std::cmp::Reverse(*rank));
         best.map(|(_, offer)| offer).ok_or_else(|| {
             let message = format!("the Accept header allows none of {}", listed(offers));

@@ -1,7 +1,12 @@
 //! `serve`: the SPARQL Protocol, the Graph Store Protocol and a page, over HTTP/1.1.
 //!
-//! Each connection has a thread, which reads its requests and does their work on the store. The main
-//! thread accepts connections, and looks now and then whether a client has left its work behind.
+//! Each connection has a thread, which reads its requests and does their work on the store. The
+//! main thread accepts connections, and checks now and then for clients that have left, to cancel
+//! their work.
+//!
+//! A request passes from `listener` to `routes`, which has `origin` check it and hands it to
+//! `sparql`, `graph_store` or `page`. They read it through `request` and answer through `reply`.
+//! Beneath those, `connection` drives hyper, which reads and writes the `client` through `socket`.
 
 mod client;
 mod conditions;
@@ -19,10 +24,10 @@ mod prefixes;
 mod reply;
 mod request;
 mod routes;
+mod semaphore;
 mod signals;
 mod socket;
 mod sparql;
-mod turns;
 mod warnings;
 
 use std::io;
@@ -40,10 +45,11 @@ use crate::query::Running;
 use crate::terminal;
 use client::Client;
 use failure::{Failure, Outcome};
-use prefixes::Prefixes;
-use turns::{Turn, Turns};
+use prefixes::PrefixCache;
+use semaphore::{Permit, Semaphore};
 
-/// What a main thread has, so that a query which `rdfshelf query` can run also runs here.
+/// The stack of a connection's thread. It is as large as a main thread's, so that a query which
+/// `rdfshelf query` can run also runs here.
 const STACK: usize = 8 << 20;
 /// How long closing waits for a database server, or for another process's write.
 const CLOSE_WAIT: Duration = Duration::from_secs(5);
@@ -96,9 +102,11 @@ struct Limits {
 }
 
 fn idle_seconds(text: &str) -> Result<Duration, String> {
-    Some(seconds(text)?)
-        .filter(|time| !time.is_zero() && time.as_secs() <= 86_400)
-        .ok_or_else(|| "not above 0 and at most 86400 seconds".to_owned())
+    let time = seconds(text)?;
+    if time.is_zero() || time.as_secs() > 86_400 {
+        return Err("not above 0 and at most 86400 seconds".to_owned());
+    }
+    Ok(time)
 }
 
 /// What all requests share.
@@ -108,8 +116,8 @@ struct Server {
     hosts: Vec<String>,
     limits: Limits,
     options: QueryOptions,
-    prefixes: Prefixes,
-    turns: Turns,
+    prefixes: PrefixCache,
+    semaphore: Semaphore,
     /// Cancelled by the signal to stop.
     stopping: CancelToken,
 }
@@ -132,10 +140,10 @@ impl Serve {
             store,
             writable: self.writable,
             hosts: self.allow_host,
-            turns: Turns::new(self.limits.max_queries),
+            semaphore: Semaphore::new(self.limits.max_queries),
             limits: self.limits,
             options,
-            prefixes: Prefixes::default(),
+            prefixes: PrefixCache::default(),
             stopping,
         });
 
@@ -145,7 +153,7 @@ impl Serve {
             .thread_stack_size(STACK)
             .build()?;
         runtime.block_on(async {
-            // Whoever reads the address may send a signal straight away.
+            // Catch signals first: whoever reads the announcement may send one straight away.
             let stop = signals::stop()?;
             server.announce(&listener)?;
             listener::accept_until(stop, listener, &server).await
@@ -160,14 +168,15 @@ impl Serve {
 }
 
 impl Server {
-    /// Waits for leave to use the store.
-    fn turn(&self, client: &Client) -> Outcome<Turn<'_>> {
-        let turn = self.turns.take(self.limits.queue_timeout, client)?.ok_or_else(|| {
-            let message = "the server is running as many requests as it may (--max-queries)";
-            Failure::new(StatusCode::SERVICE_UNAVAILABLE, message)
-        })?;
+    /// Waits until this request may use the store. It may for as long as it keeps the permit.
+    fn permit(&self, client: &Client) -> Outcome<Permit<'_>> {
+        let permit =
+            self.semaphore.acquire(self.limits.queue_timeout, client)?.ok_or_else(|| {
+                let message = "the server is running as many requests as it may (--max-queries)";
+                Failure::new(StatusCode::SERVICE_UNAVAILABLE, message)
+            })?;
         client.check_wanted()?;
-        Ok(turn)
+        Ok(permit)
     }
 
     fn check_writable(&self) -> Outcome<()> {
@@ -183,6 +192,7 @@ impl Server {
         client: &Client,
         change: impl FnOnce(&mut Transaction) -> Outcome<T>,
     ) -> Outcome<T> {
+        // A client that leaves also ends the wait for the writer's turn.
         let left = client.left.clone();
         let _interrupt = Interrupt::when(move || client::check_present(&left));
         let mut txn = self.store.transaction()?;

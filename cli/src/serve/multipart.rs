@@ -54,7 +54,8 @@ fn format(headers: &str) -> Outcome<RdfFormat> {
         let field = fields.find(|(name, _)| name.eq_ignore_ascii_case(wanted));
         MediaType::parse(field.map_or("", |(_, value)| value))
     };
-    let (media_type, disposition) = (header("content-type"), header("content-disposition"));
+    let media_type = header("content-type");
+    let disposition = header("content-disposition");
     media_type.check_utf8()?;
     let is_vague = ["", "application/octet-stream", "text/plain"].contains(&&*media_type.essence);
     let extension = disposition.parameter("filename").and_then(|name| name.rsplit_once('.'));

@@ -51,7 +51,9 @@ pub(super) fn check(head: &Parts, allowed: &[String]) -> Outcome<Authority> {
 
 fn host(head: &Parts) -> Outcome<Authority> {
     let mut values = head.headers.get_all(HOST).iter();
-    let (Some(value), None) = (values.next(), values.next()) else {
+    let first = values.next();
+    let is_repeated = values.next().is_some();
+    let Some(value) = first.filter(|_| !is_repeated) else {
         return Err(Failure::bad_request("a request needs exactly one Host header"));
     };
     Authority::try_from(value.as_bytes())

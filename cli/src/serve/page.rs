@@ -50,10 +50,12 @@ pub(super) fn graphs(server: &Server, request: &Request<'_>, reply: &mut Reply<'
     }
     let parameters = request.parameters()?;
     let wanted = parameters.optional("contains")?.unwrap_or("").to_lowercase();
-    let offset: usize = (parameters.optional("offset")?.unwrap_or("0").parse())
+    let offset = parameters.optional("offset")?.unwrap_or("0");
+    let offset: usize = offset
+        .parse()
         .map_err(|_| Failure::bad_request("the parameter offset is not a whole number"))?;
     let client = request.client();
-    let _turn = server.turn(client)?;
+    let _permit = server.permit(client)?;
     let snapshot = server.store.snapshot()?;
     let mut names = snapshot.graphs()?;
     names.retain(|name| name.to_string().to_lowercase().contains(&wanted));

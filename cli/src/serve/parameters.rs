@@ -30,7 +30,7 @@ pub(super) fn graph_iri(iri: &str) -> Outcome<NamedNode> {
 
 impl Parameters {
     /// The most that a request may have. Each takes far more memory than its text.
-    const MOST: usize = 100_000;
+    const MAX: usize = 100_000;
 
     pub(super) fn add(&mut self, name: &str, value: String) {
         self.0.push((name.to_owned(), value));
@@ -38,8 +38,8 @@ impl Parameters {
 
     pub(super) fn add_encoded(&mut self, encoded: &[u8]) -> Outcome<()> {
         for pair in encoded.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()) {
-            if self.0.len() == Self::MOST {
-                return Err(Failure::bad_request(format!("more than {} parameters", Self::MOST)));
+            if self.0.len() == Self::MAX {
+                return Err(Failure::bad_request(format!("more than {} parameters", Self::MAX)));
             }
             let mut halves = pair.splitn(2, |&byte| byte == b'=');
             let name = decode(halves.next().unwrap_or_default(), "the name of a parameter")?;

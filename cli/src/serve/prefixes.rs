@@ -15,11 +15,12 @@ const LIFETIME: Duration = Duration::from_secs(2);
 type Namespaces = Arc<std::collections::BTreeMap<String, String>>;
 
 #[derive(Default)]
-pub(super) struct Prefixes(Mutex<Option<(Instant, Namespaces)>>);
+pub(super) struct PrefixCache(Mutex<Option<(Instant, Namespaces)>>);
 
-impl Prefixes {
+impl PrefixCache {
     pub(super) fn get(&self, store: &Store) -> Result<Namespaces> {
-        // Held while we read, so that `forget` cannot be overtaken by what an older snapshot had.
+        // The lock is held while we read. Otherwise we could store an older snapshot's prefixes
+        // just after `forget` had cleared the cache.
         let mut cached = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, prefixes)) = cached.as_ref().filter(|(at, _)| at.elapsed() < LIFETIME) {
             return Ok(prefixes.clone());
@@ -34,7 +35,8 @@ impl Prefixes {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
-    /// Tries without them first. A text's own prefixes win, so that cannot change its meaning.
+    /// Parses without the store's prefixes first, and with them only after a syntax error. A text's
+    /// own declarations take precedence, so one that parses without them means the same with them.
     pub(super) fn parse<T>(
         &self,
         store: &Store,

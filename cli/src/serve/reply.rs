@@ -1,8 +1,8 @@
 //! The answer to one request.
 //!
-//! Its start is held back. If the work ends within that, the client gets one write with a length, or
-//! a proper status for an error. After that the answer streams at the client's pace, and an error
-//! breaks the connection, so that a part cannot pass for the whole.
+//! The start of the body is buffered. If the work ends before the buffer is full, the client gets
+//! one write with a length, or a proper status for an error. A longer answer streams at the
+//! client's pace. An error then breaks the connection, so that a part cannot pass for the whole.
 
 use std::cell::Cell;
 use std::io::{self, Write};
@@ -53,8 +53,9 @@ pub(super) struct Reply<'a> {
     version: Version,
     is_head: bool,
     pub(super) response: Response,
-    held: Vec<u8>,
-    /// Once the answer streams. hyper drops the body if the client leaves, or asked with HEAD.
+    buffer: Vec<u8>,
+    /// The slot through which chunks pass to hyper, once the answer streams. It is weak because
+    /// hyper drops the body if the client leaves, or asked with HEAD.
     stream: Option<Weak<Cell<Next>>>,
 }
 
@@ -65,7 +66,7 @@ impl<'a> Reply<'a> {
             version: request.version(),
             is_head: request.method() == Method::HEAD,
             response: empty(StatusCode::NO_CONTENT),
-            held: Vec::new(),
+            buffer: Vec::new(),
             stream: None,
         }
     }
@@ -91,7 +92,8 @@ impl<'a> Reply<'a> {
         self.connection.respond(response);
     }
 
-    /// Blocks while the client is behind.
+    /// Starts streaming if need be, and waits until hyper has taken `next`. So a slow client slows
+    /// the work down, and chunks do not pile up.
     fn send(&mut self, next: Next) -> io::Result<()> {
         if self.stream.is_none() {
             if self.version == Version::HTTP_10 {
@@ -115,17 +117,18 @@ impl<'a> Reply<'a> {
         })
     }
 
-    fn send_held(&mut self) -> io::Result<()> {
-        let chunk = std::mem::take(&mut self.held);
+    fn send_buffer(&mut self) -> io::Result<()> {
+        let chunk = std::mem::take(&mut self.buffer);
         self.send(Next::Chunk(chunk))
     }
 
-    /// A send fails only if the client has left or stalled, and then the connection is reset.
+    /// Sends what remains, or the failure. If a streamed answer does not reach its end,
+    /// `is_mid_answer` stays set, and the connection is reset as it closes.
     pub(super) fn finish(mut self, outcome: Outcome<()>) {
         match (&self.stream, outcome) {
             (None, Ok(())) => {
-                if !self.held.is_empty() {
-                    let body = std::mem::take(&mut self.held);
+                if !self.buffer.is_empty() {
+                    let body = std::mem::take(&mut self.buffer);
                     *self.response.body_mut() = Either::Left(Full::new(body.into()));
                 }
                 self.start();
@@ -136,21 +139,21 @@ impl<'a> Reply<'a> {
             }
             // hyper has the head, which is all that was asked for.
             (Some(_), _) if self.is_head => self.connection.is_mid_answer.set(false),
-            (Some(_), Ok(())) => match self.send_held().and_then(|()| self.send(Next::End)) {
+            (Some(_), Ok(())) => match self.send_buffer().and_then(|()| self.send(Next::End)) {
                 Ok(()) => self.connection.is_mid_answer.set(false),
-                Err(error) => self.tell_cut_short(&error.to_string()),
+                Err(error) => self.log_cut_short(&error.to_string()),
             },
             (Some(_), Err(failure)) => {
-                self.tell_cut_short(&failure.message);
+                self.log_cut_short(&failure.message);
                 _ = self.send(Next::Failure);
             }
         }
     }
 
-    /// A client that has left knows why.
-    fn tell_cut_short(&self, why: &str) {
+    /// Logs an incomplete answer, unless the reason is only that the client has left.
+    fn log_cut_short(&self, why: &str) {
         let client = &self.connection.client;
-        client.look();
+        client.check_connected();
         if !client.left.is_cancelled() {
             terminal::say(format_args!("an answer was cut short: {why}"));
         }
@@ -159,11 +162,11 @@ impl<'a> Reply<'a> {
 
 impl Write for Reply<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.held.len() >= CHUNK {
+        if self.buffer.len() >= CHUNK {
             self.connection.client.check_allowed().map_err(io::Error::other)?;
-            self.send_held()?;
+            self.send_buffer()?;
         }
-        self.held.extend_from_slice(bytes);
+        self.buffer.extend_from_slice(bytes);
         Ok(bytes.len())
     }
 

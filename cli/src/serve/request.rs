@@ -70,7 +70,7 @@ impl<'a> Request<'a> {
         format!("http://{}{}", self.host, self.path())
     }
 
-    /// Those of the URL.
+    /// The parameters in the URL.
     pub(super) fn parameters(&self) -> Outcome<Parameters> {
         let mut parameters = Parameters::default();
         parameters.add_encoded(self.head.uri.query().unwrap_or("").as_bytes())?;
@@ -90,7 +90,8 @@ impl<'a> Request<'a> {
         if self.head.headers.get(CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
             return Err(Failure::unsupported("send the body without a Content-Encoding"));
         }
-        // A part would replace the whole. With other methods the header has no meaning.
+        // A partial body would replace the whole graph. With other methods the header has no
+        // meaning.
         if self.head.method == Method::PUT && self.head.headers.contains_key(CONTENT_RANGE) {
             return Err(Failure::bad_request("a PUT cannot have a Content-Range: send all of it"));
         }

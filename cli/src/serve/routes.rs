@@ -41,10 +41,13 @@ fn route(
     let (head, body) = request.into_parts();
     let host = origin::check(&head, &server.hosts)?;
     let request = Request::new(connection, head, host, body, &server.limits)?;
+    let is_untagged_read = match request.path() {
+        "/query" => request.is_get_or_head() || request.method() == Method::POST,
+        "/" | "/graphs" => request.is_get_or_head(),
+        _ => false,
+    };
     // These answers have no entity tag, so a condition that names one cannot hold.
-    if ["/query", "/", "/graphs"].contains(&request.path())
-        && (request.is_get_or_head()
-            || request.path() == "/query" && request.method() == Method::POST)
+    if is_untagged_read
         && request.conditions().check(&Current::Tagged(Vec::new()))? == Verdict::NotModified
     {
         reply.response = empty(StatusCode::NOT_MODIFIED);

@@ -1,4 +1,7 @@
 //! hyper's end of a client's stream, which it reads only when we let it.
+//!
+//! A read blocks the connection's thread. hyper tries one whenever it is polled, even while a
+//! request is waiting to be answered, so each read first has to be allowed by `Connection`.
 
 use std::cell::Cell;
 use std::io;
@@ -11,23 +14,26 @@ use hyper::rt::{Read, ReadBufCursor, Write};
 
 use super::client::{Client, READ_BYTES};
 
-/// Where reading stands. hyper tries to read whenever it is polled, if only to look for the end.
+/// The steps by which hyper asks for one read and gets it.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Reading {
+pub(super) enum ReadState {
+    /// hyper has not tried to read.
     #[default]
     Unasked,
     /// hyper would like more bytes.
     Wanted,
     /// Its next read may wait for them.
     Allowed,
+    /// It has had that read.
     Done,
 }
 
 /// What a [`Socket`] and the code that polls hyper tell each other.
 #[derive(Default)]
 pub(super) struct Progress {
-    pub(super) reading: Cell<Reading>,
-    /// Why a read or write gave up waiting. hyper is not told of a read, so that it can still answer.
+    pub(super) reading: Cell<ReadState>,
+    /// Why a read or write gave up waiting. hyper is not told when a read does, because it would
+    /// close the connection before we could answer.
     pub(super) timed_out: Cell<Option<io::Error>>,
 }
 
@@ -51,12 +57,12 @@ impl Read for Socket {
     ) -> Poll<io::Result<()>> {
         let Self { client, progress, buffer } = self.get_mut();
         match progress.reading.get() {
-            Reading::Allowed => progress.reading.set(Reading::Done),
-            Reading::Unasked => {
-                progress.reading.set(Reading::Wanted);
+            ReadState::Allowed => progress.reading.set(ReadState::Done),
+            ReadState::Unasked => {
+                progress.reading.set(ReadState::Wanted);
                 return Poll::Pending;
             }
-            Reading::Wanted | Reading::Done => return Poll::Pending,
+            ReadState::Wanted | ReadState::Done => return Poll::Pending,
         }
         let room = out.remaining().min(READ_BYTES);
         match client.read(&mut buffer[..room]) {

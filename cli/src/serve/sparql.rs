@@ -39,7 +39,10 @@ const UPDATE: Operation = Operation {
 };
 
 /// The default graphs and the named graphs that a request chooses.
-type Dataset = (Vec<NamedNode>, Vec<NamedNode>);
+struct Dataset {
+    default: Vec<NamedNode>,
+    named: Vec<NamedNode>,
+}
 
 impl Operation {
     /// The parameters in the URL and in the body. A body that is the text counts as one.
@@ -72,19 +75,20 @@ impl Operation {
         let graphs = |name| -> Outcome<Vec<_>> {
             parameters.all(name).filter(|iri| !iri.is_empty()).map(graph_iri).collect()
         };
-        let (default, named) = (graphs(self.default_graph)?, graphs(self.named_graph)?);
-        Ok((!default.is_empty() || !named.is_empty()).then_some((default, named)))
+        let default = graphs(self.default_graph)?;
+        let named = graphs(self.named_graph)?;
+        Ok((!default.is_empty() || !named.is_empty()).then_some(Dataset { default, named }))
     }
 }
 
 fn options(server: &Server, dataset: Option<Dataset>, client: &Client) -> QueryOptions {
     let options = server.options.clone().cancel_with(&client.left);
-    // Whole milliseconds read better in a message.
+    // The time left is rounded up to whole milliseconds, which read better in a timeout's message.
     let left = client
         .time_left()
         .map(|left| Duration::new(left.as_secs(), (left.subsec_millis() + 1) * 1_000_000));
     let options = given(options, left, QueryOptions::timeout);
-    let Some((default, named)) = dataset else { return options };
+    let Some(Dataset { default, named }) = dataset else { return options };
     options.dataset(default.into_iter().map(Into::into), named.into_iter().map(Into::into))
 }
 
@@ -97,10 +101,12 @@ pub(super) fn query(
         return Err(Failure::wrong_method("GET, HEAD, POST"));
     }
     let parameters = QUERY.read(server, &mut request)?;
-    let (base, accept) = (request.url(), request.accept());
+    let base = request.url();
+    let accept = request.accept();
     let client = request.client();
-    let _turn = server.turn(client)?;
-    let (text, dataset) = (parameters.required(QUERY.text)?, QUERY.dataset(&parameters)?);
+    let _permit = server.permit(client)?;
+    let text = parameters.required(QUERY.text)?;
+    let dataset = QUERY.dataset(&parameters)?;
     let query = server.prefixes.parse(&server.store, base, |parser| parser.query(text))?;
     let (media_type, format) = if query.gives_triples() {
         accept.graph().map(|(media_type, format)| (media_type, ResultFormat::Rdf(format)))?
@@ -119,8 +125,9 @@ pub(super) fn update(server: &Server, mut request: Request<'_>) -> Outcome<()> {
     let parameters = UPDATE.read(server, &mut request)?;
     let base = request.url();
     let client = request.client();
-    let _turn = server.turn(client)?;
-    let (text, dataset) = (parameters.required(UPDATE.text)?, UPDATE.dataset(&parameters)?);
+    let _permit = server.permit(client)?;
+    let text = parameters.required(UPDATE.text)?;
+    let dataset = UPDATE.dataset(&parameters)?;
     let update = server.prefixes.parse(&server.store, base, |parser| parser.update(text))?;
     if dataset.is_some() && update.has_dataset() {
         return Err(Failure::bad_request(

@@ -13,7 +13,7 @@ use super::reply::Reply;
 
 const HEADER: HeaderName = HeaderName::from_static("sparql-warning");
 /// Proxies refuse a response whose headers have much more than this.
-const MOST_BYTES: usize = 3000;
+const MAX_BYTES: usize = 3000;
 
 /// Runs a query, and writes its results to a reply whose body has been begun.
 pub(super) fn answer(
@@ -24,23 +24,24 @@ pub(super) fn answer(
 ) -> Result<()> {
     let (sender, warnings) = channel();
     let options = query.options().clone().on_warning(move |it| _ = sender.send(it.to_string()));
-    let mut body = Body { reply, warnings, bytes: 0 };
+    let mut body = WarningWriter { reply, warnings, bytes: 0 };
     store.query(query.with_options(options))?.write(format, &mut body)?;
     body.add_headers();
     Ok(())
 }
 
-struct Body<'r, 'a> {
+struct WarningWriter<'r, 'a> {
     reply: &'r mut Reply<'a>,
     warnings: Receiver<String>,
-    /// Of the warnings so far.
+    /// The size of the warnings so far, including any that were left out.
     bytes: usize,
 }
 
-impl Body<'_, '_> {
+impl WarningWriter<'_, '_> {
     fn add_headers(&mut self) {
         for value in self.warnings.try_iter().map(|warning| quoted(&warning)) {
-            let fits = self.bytes == 0 || self.bytes + value.len() <= MOST_BYTES;
+            // The first warning is sent whatever its size.
+            let fits = self.bytes == 0 || self.bytes + value.len() <= MAX_BYTES;
             self.bytes += value.len();
             if fits && let Ok(value) = HeaderValue::try_from(value) {
                 self.reply.response.headers_mut().append(HEADER, value);
@@ -49,7 +50,7 @@ impl Body<'_, '_> {
     }
 }
 
-impl Write for Body<'_, '_> {
+impl Write for WarningWriter<'_, '_> {
     /// Any write may be the one that sends the headers.
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.add_headers();

@@ -61,7 +61,8 @@ mod tests {
 
     #[test]
     fn a_rank_is_drawn_in_inverse_proportion() {
-        let (mut random, mut counts) = (Random::new(1), [0_u32; 6]);
+        let mut random = Random::new(1);
+        let mut counts = [0_u32; 6];
         // 1 + 1/2 + … + 1/6 is 2.45, so the first should get 20,000.
         (0..49_000).for_each(|_| counts[random.zipf(6) as usize] += 1);
         for (count, rank) in counts.into_iter().zip(1..) {

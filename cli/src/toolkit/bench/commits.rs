@@ -7,7 +7,7 @@ use rdfshelf::{Error, ErrorKind, Result, Store};
 
 use super::bare::Bare;
 use super::configuration::Configuration;
-use super::report::{Row, Section, milliseconds, ratio};
+use super::report::{ReportRow, Section, milliseconds, ratio};
 use super::timing::{median, time};
 use super::{Bench, temporary_folder};
 use crate::toolkit::random::Random;
@@ -18,7 +18,7 @@ pub(super) struct Commits<'a> {
     random: Random,
     /// It has a row for each statement, and serves all configurations of its engine.
     loaded: Option<Bare>,
-    rows: Vec<Row>,
+    rows: Vec<ReportRow>,
 }
 
 impl<'a> Commits<'a> {
@@ -34,7 +34,8 @@ impl<'a> Commits<'a> {
         loaded: &Store,
         sample: &[Quad],
     ) -> Result<()> {
-        let (engine, home) = (configuration.engine, temporary_folder(self.folder)?);
+        let engine = configuration.engine;
+        let home = temporary_folder(self.folder)?;
         let empty = configuration.options().open(engine.location(home.path()))?;
         empty.set_schema(&loaded.schema()?)?;
         let bare = Bare::create(engine, self.folder, 0)?;
@@ -58,7 +59,9 @@ impl<'a> Commits<'a> {
         bare: &Bare,
         sample: &[Quad],
     ) -> Result<()> {
-        let (before, mut ours, mut theirs) = (store.len()?, Vec::new(), Vec::new());
+        let before = store.len()?;
+        let mut ours = Vec::new();
+        let mut theirs = Vec::new();
         for (turn, like) in (0..self.count).zip(sample.iter().cycle()) {
             // A new subject and a new value, so that the dictionary is written too.
             let key = self.random.bits();
@@ -68,12 +71,14 @@ impl<'a> Commits<'a> {
                 Literal::from(format!("{key:016x}")),
                 GraphName::DefaultGraph,
             );
-            for is_ours in [turn % 2 == 0, turn % 2 != 0] {
-                if is_ours {
-                    ours.push(time(|| store.insert(&quad))?);
-                } else {
-                    theirs.push(time(|| bare.commit(&[key]))?);
-                }
+            let time_ours = || time(|| store.insert(&quad));
+            let time_theirs = || time(|| bare.commit(&[key]));
+            if turn % 2 == 0 {
+                ours.push(time_ours()?);
+                theirs.push(time_theirs()?);
+            } else {
+                theirs.push(time_theirs()?);
+                ours.push(time_ours()?);
             }
         }
         let added = store.len()?.saturating_sub(before);
@@ -81,7 +86,8 @@ impl<'a> Commits<'a> {
             let message = format!("{} commits added {added} statements", self.count);
             return Err(Error::new(ErrorKind::Corrupt, message));
         }
-        let (ours, theirs) = (median(&ours), median(&theirs));
+        let ours = median(&ours);
+        let theirs = median(&theirs);
         self.rows.push(configuration.row([
             ("store", state.into()),
             ("commit_ms", milliseconds(ours)),

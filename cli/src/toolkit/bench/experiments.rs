@@ -14,8 +14,8 @@ use tempfile::TempDir;
 
 use super::answer::Answer;
 use super::configuration::Engine;
-use super::report::{Row, Section, milliseconds, ratio};
-use super::timing::{first_and_later, time};
+use super::report::{ReportRow, Section, milliseconds, ratio};
+use super::timing::{RunTimes, first_and_later, time};
 use super::workload::{Read, Workload};
 use super::{Bench, temporary_folder, write_data};
 use crate::terminal::say;
@@ -32,7 +32,8 @@ fn name(kind: &str, number: u64) -> NamedNode {
 
 /// A 200-byte value in the statement table, against the same in the table of long literals.
 fn long_values(bench: &Bench, folder: &Path) -> Result<Section> {
-    let (size, property) = (bench.experiment_size, name("p", 0));
+    let size = bench.experiment_size;
+    let property = name("p", 0);
     let mut random = Random::new(bench.seed);
     let data = write_data(folder, |out| {
         (0..size.into()).try_for_each(|n| {
@@ -96,6 +97,13 @@ fn reification(bench: &Bench, folder: &Path) -> Result<Section> {
     Ok(Section { name: "reification", title, rows })
 }
 
+/// What one side of an experiment took, and what it found.
+struct Measurement {
+    times: RunTimes,
+    /// The results of the last run, which is repeated without a clock to get them.
+    found: Answer,
+}
+
 /// A closed store that holds an experiment's data in one of its two ways.
 struct Side {
     engine: Engine,
@@ -110,13 +118,15 @@ impl Side {
         Ok(Self { engine, options, home })
     }
 
-    /// The time of each run, and what the last one finds when it is repeated.
-    fn retrieve(&self, runs: &[Workload]) -> Result<(Vec<Duration>, Answer)> {
+    fn retrieve(&self, runs: &[Workload]) -> Result<Measurement> {
         let store = self.options.open(self.engine.location(self.home.path()))?;
-        let times = runs.iter().map(|run| time(|| run.run(&store))).collect::<Result<_>>()?;
+        let times: Vec<Duration> =
+            runs.iter().map(|run| time(|| run.run(&store))).collect::<Result<_>>()?;
         let mut found = Answer::default();
-        runs.last().into_iter().try_for_each(|run| run.add_to(&mut found, &store))?;
-        Ok((times, found))
+        if let Some(last) = runs.last() {
+            last.add_to(&mut found, &store)?;
+        }
+        Ok(Measurement { times: first_and_later(&times), found })
     }
 }
 
@@ -146,23 +156,30 @@ impl Trial<'_> {
     }
 
     /// The first and later times of each side.
-    fn run(&self, sides: [(&Side, Predicates); 2]) -> Result<[[Duration; 2]; 2]> {
+    fn run(&self, sides: [(&Side, Predicates); 2]) -> Result<[RunTimes; 2]> {
         let [one, other] = sides.map(|(side, predicates)| side.retrieve(&self.runs(&predicates)));
-        let (one, other) = (one?, other?);
+        let one = one?;
+        let other = other?;
         let expected = u64::from(self.retrievals) * self.triples_each;
-        if one.1.rows != expected || !one.1.agrees_with(other.1) {
+        if one.found.rows != expected || !one.found.agrees_with(other.found) {
             let message = format!(
                 "an experiment's stores gave {} and {} triples, and not the same {expected}",
-                one.1.rows, other.1.rows
+                one.found.rows, other.found.rows
             );
             return Err(Error::new(ErrorKind::Corrupt, message));
         }
-        Ok([first_and_later(&one.0), first_and_later(&other.0)])
+        Ok([one.times, other.times])
     }
 
-    fn rows(&self, label: Row, names: [&'static str; 2], times: [[Duration; 2]; 2]) -> [Row; 2] {
-        [(0, "first"), (1, "later")].map(|(index, run)| {
-            let [optimized, plain] = times.map(|side| side[index]);
+    fn rows(
+        &self,
+        label: ReportRow,
+        names: [&'static str; 2],
+        times: [RunTimes; 2],
+    ) -> [ReportRow; 2] {
+        let first = times.map(|side| side.first);
+        let later = times.map(|side| side.later);
+        [("first", first), ("later", later)].map(|(run, [optimized, plain])| {
             let mut row = label.clone();
             row.extend([
                 ("retrievals", self.retrievals.into()),

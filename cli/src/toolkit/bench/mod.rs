@@ -101,7 +101,8 @@ impl Bench {
         self.data.iter().try_for_each(|path| check_rereadable(path))?;
         let folder = temporary_folder(&self.dir)?;
 
-        let (mut sections, mut verdict) = (Vec::new(), Ok(()));
+        let mut sections = Vec::new();
+        let mut verdict = Ok(());
         if [Part::Load, Part::Reads, Part::Commits].into_iter().any(|part| self.includes(part)) {
             let mut files = self.data.clone();
             if files.is_empty() {
@@ -113,12 +114,14 @@ impl Bench {
                 terminal::say(format_args!("Measuring {configuration}"));
                 comparison.measure(configuration).map_err(|error| error.within(configuration))?;
             }
-            (sections, verdict) = comparison.finish();
+            let findings = comparison.finish();
+            sections = findings.sections;
+            verdict = findings.verdict;
         }
         if self.includes(Part::Experiments) {
             sections.extend(experiments::run(&self, folder.path())?);
         }
-        // The figures are worth having even if answers differ, and the verdict even if nobody reads.
+        // Print the figures even if the answers differ, and fail for that even if printing failed.
         let printed = report::print(&sections, self.format, verdict.is_ok());
         verdict.and(printed)
     }

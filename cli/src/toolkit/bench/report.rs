@@ -17,13 +17,13 @@ pub(super) enum Format {
 }
 
 /// Named cells. All rows of a section have the same names.
-pub(super) type Row = Vec<(&'static str, Value)>;
+pub(super) type ReportRow = Vec<(&'static str, Value)>;
 
 pub(super) struct Section {
     /// Its key in JSON.
     pub(super) name: &'static str,
     pub(super) title: &'static str,
-    pub(super) rows: Vec<Row>,
+    pub(super) rows: Vec<ReportRow>,
 }
 
 pub(super) fn milliseconds(time: Duration) -> Value {
@@ -60,7 +60,7 @@ pub(super) fn print(sections: &[Section], format: Format, answers_agree: bool) -
 
 fn show(value: &Value) -> String {
     match (value, value.as_f64()) {
-        (Value::String(text), _) => terminal::harmless(text, &[]).into_owned(),
+        (Value::String(text), _) => terminal::escape_controls(text, &[]).into_owned(),
         (_, Some(number)) if value.is_f64() => format!("{number:.3}"),
         _ => value.to_string(),
     }
@@ -75,6 +75,7 @@ impl Section {
             let width = lines.iter().map(|line| line[column].width()).max().unwrap_or(0);
             for cell in lines.iter_mut().map(|line| &mut line[column]) {
                 let padding = " ".repeat(width - cell.width());
+                // Text is aligned to the left, and numbers to the right.
                 cell.insert_str(if value.is_string() { cell.len() } else { 0 }, &padding);
             }
         }

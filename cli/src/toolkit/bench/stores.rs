@@ -8,12 +8,18 @@ use rdfshelf::{Error, ErrorKind, Load, Location, Result, Store};
 use super::answer::Answer;
 use super::commits::Commits;
 use super::configuration::Configuration;
-use super::report::{Row, Section, milliseconds};
-use super::timing::{first_and_later, median, time};
+use super::report::{ReportRow, Section, milliseconds};
+use super::timing::{RunTimes, first_and_later, median, time};
 use super::workload::{self, Workload};
 use super::{Bench, Part, temporary_folder};
 use crate::inspect::size_on_disk;
 use crate::transfer::load_with_schema;
+
+/// The figures of a comparison, and whether all configurations gave the same answers.
+pub(super) struct Findings {
+    pub(super) sections: Vec<Section>,
+    pub(super) verdict: Result<()>,
+}
 
 pub(super) struct Comparison<'a> {
     bench: &'a Bench,
@@ -25,9 +31,9 @@ pub(super) struct Comparison<'a> {
     /// The first configuration, and its answers to each workload.
     reference: Option<(Configuration<'a>, Vec<Vec<Answer>>)>,
     differences: Vec<String>,
-    loads: Vec<Row>,
+    loads: Vec<ReportRow>,
     /// With the number of the workload, by which the report is ordered.
-    reads: Vec<(usize, Row)>,
+    reads: Vec<(usize, ReportRow)>,
     commits: Commits<'a>,
 }
 
@@ -115,7 +121,7 @@ impl<'a> Comparison<'a> {
         }
         let answers = self.workloads.iter().map(|workload| workload.answers(store));
         let answers = answers.collect::<Result<Vec<_>>>()?;
-        for (number, [first, later]) in times.into_iter().enumerate() {
+        for (number, RunTimes { first, later }) in times.into_iter().enumerate() {
             let rows: u64 = answers[number].iter().map(|answer| answer.rows).sum();
             let mut row = vec![("kind", self.workloads[number].name.as_str().into())];
             row.extend(configuration.row([
@@ -136,10 +142,12 @@ impl<'a> Comparison<'a> {
             return;
         };
         for ((workload, expected), found) in self.workloads.iter().zip(expected).zip(answers) {
-            let mut pairs = expected.iter().zip(found).zip(1..);
-            if let Some(((expected, found), number)) =
-                pairs.find(|((expected, found), _)| !expected.agrees_with(*found))
-            {
+            // Only the first difference in each workload is reported.
+            let differs = |(expected, found): (&Answer, &Answer)| !expected.agrees_with(*found);
+            if let Some(at) = expected.iter().zip(&found).position(differs) {
+                let expected = expected[at];
+                let found = found[at];
+                let number = at + 1;
                 let how = if found.rows == expected.rows {
                     "other terms than".to_owned()
                 } else {
@@ -152,8 +160,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    /// The figures, and whether all configurations agreed.
-    pub(super) fn finish(mut self) -> (Vec<Section>, Result<()>) {
+    pub(super) fn finish(mut self) -> Findings {
         self.reads.sort_by_key(|&(workload, _)| workload);
         let reads = self.reads.into_iter().map(|(_, row)| row).collect();
         let sections = vec![
@@ -162,12 +169,12 @@ impl<'a> Comparison<'a> {
             self.commits.finish(),
         ];
         if self.differences.is_empty() {
-            return (sections, Ok(()));
+            return Findings { sections, verdict: Ok(()) };
         }
         let message = format!(
             "the answers differ (name a query that has several right ones in --rows-only):\n  {}",
             self.differences.join("\n  ")
         );
-        (sections, Err(Error::new(ErrorKind::Invalid, message)))
+        Findings { sections, verdict: Err(Error::new(ErrorKind::Invalid, message)) }
     }
 }

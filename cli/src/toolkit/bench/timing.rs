@@ -20,10 +20,18 @@ pub(super) fn median(times: &[Duration]) -> Duration {
     }
 }
 
-/// The first run, which fills the caches, and the median of the others.
-pub(super) fn first_and_later(times: &[Duration]) -> [Duration; 2] {
+/// The times of several runs of the same work.
+#[derive(Clone, Copy)]
+pub(super) struct RunTimes {
+    /// The first run, which fills the caches.
+    pub(super) first: Duration,
+    /// The median of the others.
+    pub(super) later: Duration,
+}
+
+pub(super) fn first_and_later(times: &[Duration]) -> RunTimes {
     let (first, later) = times.split_at(times.len().min(1));
-    [median(first), median(later)]
+    RunTimes { first: median(first), later: median(later) }
 }
 
 #[cfg(test)]
@@ -33,7 +41,8 @@ mod tests {
     #[test]
     fn the_first_run_does_not_count_among_the_later_ones() {
         let times = [90, 4, 50, 2, 6].map(Duration::from_secs);
-        assert_eq!(first_and_later(&times), [90, 5].map(Duration::from_secs));
+        let RunTimes { first, later } = first_and_later(&times);
+        assert_eq!([first, later], [90, 5].map(Duration::from_secs));
         assert_eq!(median(&times), Duration::from_secs(6));
     }
 }

@@ -23,12 +23,16 @@ impl Read {
                 pattern = given(pattern, predicate.as_ref(), Pattern::predicate);
                 for quad in store.find(given(pattern, object.as_ref(), Pattern::object))? {
                     let quad = black_box(quad?);
-                    answer.iter_mut().for_each(|answer| answer.add_quad(&quad));
+                    if let Some(answer) = &mut answer {
+                        answer.add_quad(&quad);
+                    }
                 }
                 Ok(())
             }
             Self::Query(query) => for_each_row(store.query(query)?, |row| {
-                answer.iter_mut().for_each(|answer| answer.add_row(row));
+                if let Some(answer) = &mut answer {
+                    answer.add_row(row);
+                }
             }),
         }
     }
@@ -48,7 +52,8 @@ fn for_each_row(
         QueryResults::Triples(triples) => {
             for triple in triples {
                 let triple = black_box(triple?);
-                let (subject, predicate) = (triple.subject.as_ref(), triple.predicate.as_ref());
+                let subject = triple.subject.as_ref();
+                let predicate = triple.predicate.as_ref();
                 let terms = [subject.into(), predicate.into(), triple.object.as_ref()];
                 take(&mut terms.into_iter().map(Some));
             }

@@ -45,12 +45,17 @@ fn check_table(engine: &dyn Reader, stored: &StoredTable) -> Result<()> {
     let StoredTable { table, primary, secondary } = stored;
     let indexes: Vec<_> =
         table.indexes.iter().zip(secondary).filter(|(_, tree)| tree.id != primary.id).collect();
-    let place = |column: &usize| primary.columns.iter().position(|other| other == column);
-    let places: Vec<Vec<usize>> =
-        indexes.iter().map(|(_, tree)| tree.columns.iter().filter_map(place).collect()).collect();
+    let position = |column: &usize| primary.columns.iter().position(|other| other == column);
+    let positions: Vec<Vec<usize>> = indexes
+        .iter()
+        .map(|(_, tree)| tree.columns.iter().filter_map(position).collect())
+        .collect();
     let mut expected = vec![0; indexes.len()];
     walk(engine, primary, |rows| {
-        expected.iter_mut().zip(&places).for_each(|(sum, places)| add_hashes(sum, rows, places));
+        expected
+            .iter_mut()
+            .zip(&positions)
+            .for_each(|(sum, positions)| add_hashes(sum, rows, positions));
     })?;
     for ((index, tree), expected) in indexes.into_iter().zip(expected) {
         let mut sum = 0;

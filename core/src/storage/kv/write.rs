@@ -114,18 +114,18 @@ impl WritingTxn {
 
     /// Fills a new secondary tree from the primary one, a sorted run at a time to bound the memory.
     fn build(&mut self, primary: &Tree, tree: &Tree) -> Result<()> {
-        let place = |column: &usize| primary.columns.iter().position(|c| c == column);
-        let places: Vec<usize> = tree.columns.iter().filter_map(place).collect();
-        let in_order: Vec<usize> = (0..places.len()).collect();
-        let mut run = Rows::new(places.len());
+        let position = |column: &usize| primary.columns.iter().position(|c| c == column);
+        let positions: Vec<usize> = tree.columns.iter().filter_map(position).collect();
+        let in_order: Vec<usize> = (0..positions.len()).collect();
+        let mut run = Rows::new(positions.len());
         let mut next = self.page_after(primary, &primary.id.to_be_bytes())?;
         while let Some(page) = next {
-            run.extend_columns(&page.rows, 0..page.rows.len(), &places);
+            run.extend_columns(&page.rows, 0..page.rows.len(), &positions);
             next = self.page_after(primary, &page.fence)?;
             if next.is_none() || run.bytes() > INDEX_RUN {
                 let sorted = Sorter::new(&run).sorted(&in_order, tree.key_len);
                 self.apply(tree, Operation::Insert, sorted.rows())?;
-                run.reset(places.len());
+                run.reset(positions.len());
             }
         }
         Ok(())

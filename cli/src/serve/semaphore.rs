@@ -1,4 +1,7 @@
 //! The limit on how many requests use the store at once.
+//!
+//! It is a counting semaphore whose waiters wake now and then, so that one whose client has left or
+//! whose time is up can leave the queue.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -8,37 +11,37 @@ use rdfshelf::Result;
 use super::client::Client;
 
 /// How often a request that is waiting looks whether it is still wanted.
-const SPELL: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-pub(super) struct Turns {
+pub(super) struct Semaphore {
     free: Mutex<u16>,
     freed: Condvar,
 }
 
 /// Dropping it lets another request in.
-pub(super) struct Turn<'a>(&'a Turns);
+pub(super) struct Permit<'a>(&'a Semaphore);
 
-impl Turns {
+impl Semaphore {
     pub(super) fn new(count: u16) -> Self {
         Self { free: Mutex::new(count), freed: Condvar::new() }
     }
 
-    /// `None` if there was no turn within `wait`.
-    pub(super) fn take(&self, wait: Duration, client: &Client) -> Result<Option<Turn<'_>>> {
+    /// Gives `None` if no permit became free within `wait`.
+    pub(super) fn acquire(&self, wait: Duration, client: &Client) -> Result<Option<Permit<'_>>> {
         let started = Instant::now();
         let mut free = self.free.lock().unwrap_or_else(PoisonError::into_inner);
         while *free == 0 {
             let Some(left) = wait.checked_sub(started.elapsed()) else { return Ok(None) };
             client.check_wanted()?;
-            let waited = self.freed.wait_timeout(free, left.min(SPELL));
-            (free, _) = waited.unwrap_or_else(PoisonError::into_inner);
+            let waited = self.freed.wait_timeout(free, left.min(POLL_INTERVAL));
+            free = waited.unwrap_or_else(PoisonError::into_inner).0;
         }
         *free -= 1;
-        Ok(Some(Turn(self)))
+        Ok(Some(Permit(self)))
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Permit<'_> {
     fn drop(&mut self) {
         *self.0.free.lock().unwrap_or_else(PoisonError::into_inner) += 1;
         self.0.freed.notify_one();
