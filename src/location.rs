@@ -1,7 +1,7 @@
 //! Choosing a backend from a path or URL.
 //!
-//! An existing file is recognised by letting each engine try to open it. That relies on every backend
-//! refusing another engine's file without changing it.
+//! An existing file is recognised by letting each engine try to open it. That relies on every
+//! backend refusing another engine's file without changing it.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -114,12 +114,13 @@ impl Location {
         };
         let has_entries = || self.path.read_dir().is_ok_and(|mut entries| entries.next().is_some());
         match self.path.metadata() {
-            // A folder with content can only be sled's. An empty one goes by its extension, if it has one.
+            // A folder with content can only be sled's. An empty one goes by its extension, if it
+            // has one.
             Ok(metadata) if metadata.is_dir() => {
                 vec![named.filter(|_| !has_entries()).unwrap_or(Engine::Sled)]
             }
-            // On Windows redb goes first, since a redb file's locks
-            // keep SQLite from reading enough to refuse it.
+            // On Windows redb goes first, since a redb file's locks keep SQLite from reading enough
+            // to refuse it.
             Ok(metadata) if metadata.len() > 0 && cfg!(windows) => {
                 vec![Engine::Redb, Engine::Sqlite]
             }

@@ -1,7 +1,8 @@
 //! A backend that keeps its pages in memory.
 //!
-//! It is the key-value driver on a `BTreeMap`, so it encodes and splits pages as the engines on disk
-//! do. That is slower than keeping plain rows, and it lets a test run the real driver without files.
+//! It is the key-value driver on a `BTreeMap`, so it encodes and splits pages as the engines on
+//! disk do. That is slower than keeping plain rows, and it lets a test run the real driver without
+//! files.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;

@@ -6,9 +6,9 @@
 //! A backend rarely implements [`Storage`] itself. It plugs into one of the two drivers: [`sql`]
 //! asks for a dialect and a connection, and [`kv`] for ordered bytes and transactions.
 //!
-//! The traits below are in the order of their use. A [`Backend`] opens a [`Storage`], which begins a
-//! [`ReadTxn`] or a [`WriteTxn`]. To read, describe a [`Scan`] of a [`Table`], open a [`Cursor`] on
-//! it, give that some keys, and take the [`Rows`] in batches.
+//! The traits below are in the order of their use. A [`Backend`] opens a [`Storage`], which begins
+//! a [`ReadTxn`] or a [`WriteTxn`]. To read, describe a [`Scan`] of a [`Table`], open a [`Cursor`]
+//! on it, give that some keys, and take the [`Rows`] in batches.
 
 mod definition;
 mod file;
@@ -252,8 +252,8 @@ pub trait WriteTxn: ReadTxn {
     /// `Constraint`. A table without a key may keep identical rows once or many times.
     fn insert(&mut self, table: &Table, rows: &Rows) -> Result<()>;
 
-    /// For each of `rows`, does `UPDATE table SET set = … WHERE equal = …`. A row has the new values
-    /// for the columns `set`, followed by the values to match in the columns `equal`.
+    /// For each of `rows`, does `UPDATE table SET set = … WHERE equal = …`. A row has the new
+    /// values for the columns `set`, followed by the values to match in the columns `equal`.
     fn update(&mut self, table: &Table, set: &[usize], equal: &[usize], rows: &Rows) -> Result<()>;
 
     /// Removes every row whose columns `equal` match one of `keys`.

@@ -71,8 +71,9 @@ impl Mutex for LocalMutex {
 /// A mutex across processes: the operating system's lock on a file beside the database.
 ///
 /// Where that file cannot be written, as in a sandbox that grants the database's file alone, the
-/// mutex excludes only the users of this value. That is safe because a store takes it inside a write
-/// transaction, which excludes other processes anyway. They only cannot learn the holder's name.
+/// mutex excludes only the users of this value. That is safe because a store takes it inside a
+/// write transaction, which excludes other processes anyway. They only cannot learn the holder's
+/// name.
 #[derive(Debug)]
 pub struct FileMutex {
     path: PathBuf,

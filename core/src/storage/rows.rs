@@ -1,8 +1,8 @@
 //! Values, and batches of rows that hold them without an allocation per cell.
 //!
-//! Most rows that cross the seam hold only ids, so [`Rows`] keeps those as plain integers that can be
-//! copied and compared as slices. The first cell of another type adds a tag to every cell, and the
-//! batch takes the slower paths until it is reset.
+//! Most rows that cross the seam hold only ids, so [`Rows`] keeps those as plain integers that can
+//! be copied and compared as slices. The first cell of another type adds a tag to every cell, and
+//! the batch takes the slower paths until it is reset.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -222,8 +222,8 @@ impl Rows {
         self.spans.push(span);
     }
 
-    /// Appends a prefix-compressed text: the first `shared` bytes of the text at the span `earlier`,
-    /// and then `rest`. On return `earlier` is the span of the new text.
+    /// Appends a prefix-compressed text: the first `shared` bytes of the text at the span
+    /// `earlier`, and then `rest`. On return `earlier` is the span of the new text.
     ///
     /// Gives `None` if `shared` is beyond the earlier text or inside one of its characters.
     #[inline(always)]

@@ -1,7 +1,8 @@
 //! What a cursor reads, and which index it reads it through.
 //!
 //! The index is chosen here by a fixed rule, without statistics, and not by each engine's planner.
-//! An engine might sometimes choose better, but callers could then not rely on the order of the rows.
+//! An engine might sometimes choose better, but callers could then not rely on the order of the
+//! rows.
 
 use super::{Index, Rows, Table, Value};
 use crate::{Error, Result};

@@ -1,7 +1,8 @@
 //! Descriptions of tables: columns, key and indexes.
 //!
-//! A description is a plain value that the caller passes with each read and write. Both drivers check
-//! rows against it here, so that every engine refuses the same values, even one with loose types.
+//! A description is a plain value that the caller passes with each read and write. Both drivers
+//! check rows against it here, so that every engine refuses the same values, even one with loose
+//! types.
 
 use super::{Rows, Value};
 use crate::{Error, ErrorKind, Result};

@@ -1,7 +1,7 @@
 //! Varints and checksums, and a reader of stored bytes.
 //!
-//! Stored bytes may be damaged, so every read is checked against the bytes that are left, and gives a
-//! `Corrupt` error where indexing would panic.
+//! Stored bytes may be damaged, so every read is checked against the bytes that are left, and gives
+//! a `Corrupt` error where indexing would panic.
 
 use crate::{Error, Result};
 

@@ -3,8 +3,8 @@
 //! A cache serves either the snapshots of one commit or one write transaction, so only that writer
 //! ever has to invalidate an entry. The price is that each commit starts with an empty cache.
 //!
-//! A search asks for the first page after a key, and the cache holds only some of a tree's pages. So
-//! each cached page has a *floor*: the least key for which it is known to be the answer.
+//! A search asks for the first page after a key, and the cache holds only some of a tree's pages.
+//! So each cached page has a *floor*: the least key for which it is known to be the answer.
 
 use std::sync::Arc;
 
@@ -53,7 +53,8 @@ impl Page {
         search_near(guess, row_count, before)
     }
 
-    /// Whether the span alone shows that no row here starts as `keys[at]` does. `false` proves nothing.
+    /// Whether the span alone shows that no row here starts as `keys[at]` does. `false` proves
+    /// nothing.
     #[inline]
     pub(super) fn misses(&self, keys: &Rows, at: usize, len: usize) -> bool {
         match (self.id_span, leading_id(keys, at, len)) {
@@ -77,8 +78,9 @@ fn leading_id(keys: &Rows, at: usize, len: usize) -> Option<i64> {
     }
 }
 
-/// The first 16 bytes of a key after its tree's number, as an integer that sorts as they do. That is
-/// usually the whole key of a triple of ids, so most comparisons need not look at the keys themselves.
+/// The first 16 bytes of a key after its tree's number, as an integer that sorts as they do. That
+/// is usually the whole key of a triple of ids, so most comparisons need not look at the keys
+/// themselves.
 fn prefix_of(key: &[u8]) -> u128 {
     let within_tree = &key[size_of::<TreeId>().min(key.len())..];
     let mut bytes = [0; 16];
@@ -100,7 +102,8 @@ struct Slot {
 /// The cached pages of one tree, in the order of their fences.
 #[derive(Default)]
 struct CachedTree {
-    /// The prefix of each slot's fence. They have their own array so that a search touches little memory.
+    /// The prefix of each slot's fence. They have their own array so that a search touches little
+    /// memory.
     prefixes: Vec<u128>,
     slots: Vec<Slot>,
 }
@@ -160,8 +163,9 @@ impl Cache {
         Some(slot.page.clone())
     }
 
-    /// Returns the page at `fence` if it is cached. The engine has just given that fence as the first
-    /// after `floor`, so the page's floor is lowered, and the next such search needs no engine.
+    /// Returns the page at `fence` if it is cached. The engine has just given that fence as the
+    /// first after `floor`, so the page's floor is lowered, and the next such search needs no
+    /// engine.
     pub(super) fn lower_floor(
         &self,
         tree: TreeId,

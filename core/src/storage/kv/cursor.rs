@@ -1,8 +1,8 @@
 //! Scans: seek as much of the key as a tree leads with, and test the rest row by row.
 //!
 //! For each key, the cursor seeks the first row that can match. It then takes *runs*: neighbouring
-//! rows of one page that lie within the key's bounds. A run that needs no further test is copied out
-//! whole. An index that lacks a needed column costs a look-up in the primary tree for each row.
+//! rows of one page that lie within the key's bounds. A run that needs no further test is copied
+//! out whole. An index that lacks a needed column costs a look-up in the primary tree for each row.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -64,8 +64,8 @@ impl TreePosition {
         Ok(())
     }
 
-    /// Finds the row of the primary tree whose key is the one row of `key`, which came from an index.
-    /// Returns the rows of its page and its position among them.
+    /// Finds the row of the primary tree whose key is the one row of `key`, which came from an
+    /// index. Returns the rows of its page and its position among them.
     #[inline]
     fn look_up(
         &mut self,
@@ -233,7 +233,8 @@ impl<'a> TableCursor<'a> {
                 self.current_key = at + 1;
                 self.is_positioned = false;
             } else if start == end {
-                // The page is used up. Moving on had to wait until the caller had read its last run.
+                // The page is used up. Moving on had to wait until the caller had read its last
+                // run.
                 self.position.page = self.pages.page_after(tree, &page.fence)?;
                 self.position.row = 0;
             }

@@ -1,7 +1,7 @@
 //! Keeping changes from an engine until they are to be flushed.
 //!
-//! The engine then never has more than one batch that is not on disk. The price is the memory for all
-//! changes since the last flush, which reads consult before the engine.
+//! The engine then never has more than one batch that is not on disk. The price is the memory for
+//! all changes since the last flush, which reads consult before the engine.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
@@ -83,8 +83,8 @@ impl<A: Atomic> Atomic for Deferred<A> {
 
 impl<A: Atomic> Drop for Deferred<A> {
     fn drop(&mut self) {
-        // Changes are still pending only if a transaction outlived its driver. There is no caller to
-        // report a failure to.
+        // Changes are still pending only if a transaction outlived its driver. There is no caller
+        // to report a failure to.
         if !*self.has_failed.get_mut() {
             _ = self.flush();
         }

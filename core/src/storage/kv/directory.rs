@@ -18,8 +18,8 @@ const TABLE: u8 = b't';
 /// The counter that numbers new trees.
 const TREES: u8 = b'n';
 
-/// A [`Reader`] has no `get`, only [`Reader::after`]. So a key ends with a zero byte, which makes it
-/// the very next key after the same bytes without that zero.
+/// A [`Reader`] has no `get`, only [`Reader::after`]. So a key ends with a zero byte, which makes
+/// it the very next key after the same bytes without that zero.
 fn key(kind: u8, name: &str) -> Vec<u8> {
     [&[0, 0, 0, 0, kind], name.as_bytes(), &[0]].concat()
 }
@@ -179,7 +179,8 @@ impl StoredTable {
         std::iter::once(&self.primary).chain(own)
     }
 
-    /// Writes the table's entry. The columns of its trees are not stored: `load` derives them again.
+    /// Writes the table's entry. The columns of its trees are not stored: `load` derives them
+    /// again.
     pub(super) fn save(&self, engine: &mut dyn Writer) -> Result<()> {
         let put_columns = |out: &mut Vec<u8>, columns: &[usize]| {
             put_varint(out, columns.len() as u64);

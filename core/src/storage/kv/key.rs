@@ -24,16 +24,17 @@ pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<I
         match cell {
             Value::Null => out.push(0),
             Value::Integer(integer) => {
-                // Only the significant bytes are written. The first byte gives their number, counting
-                // down from 9 for negative integers and up from 10 for others, which keeps the order.
+                // Only the significant bytes are written. The first byte gives their number,
+                // counting down from 9 for negative integers and up from 10 for others, which keeps
+                // the order.
                 let magnitude = integer ^ (integer >> 63);
                 let len = 8 - magnitude.leading_zeros() as u8 / 8;
                 out.push(if integer < 0 { 9 - len } else { 10 + len });
                 out.extend(&integer.to_be_bytes()[usize::from(8 - len)..]);
             }
             Value::Real(real) => {
-                // Adding zero turns -0 into 0. The bits then sort as the numbers do, once a negative
-                // number has all of them flipped and any other its sign.
+                // Adding zero turns -0 into 0. The bits then sort as the numbers do, once a
+                // negative number has all of them flipped and any other its sign.
                 let bits = (real + 0.0).to_bits() as i64;
                 out.push(19);
                 out.extend((if bits < 0 { !bits } else { bits ^ i64::MIN }).to_be_bytes());

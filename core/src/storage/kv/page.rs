@@ -26,7 +26,8 @@ const REAL: u8 = 2;
 const TEXT: u8 = 3;
 const BLOB: u8 = 4;
 
-/// Appends the difference from `above` as a zigzag varint, so that a small one of either sign is short.
+/// Appends the difference from `above` as a zigzag varint, so that a small one of either sign is
+/// short.
 fn put_difference(out: &mut Vec<u8>, above: &mut i64, value: i64) {
     let difference = value.wrapping_sub(*above);
     put_varint(out, ((difference << 1) ^ (difference >> 63)) as u64);
@@ -71,7 +72,8 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     }
 
     let mut texts_above = vec![""; width];
-    // All text is kept apart from the other bytes, so that `decode` can validate it as UTF-8 at once.
+    // All text is kept apart from the other bytes, so that `decode` can validate it as UTF-8 at
+    // once.
     let mut cells = Vec::new();
     let mut text = Vec::with_capacity(MAX_STORED * 2);
     for row in range {

@@ -1,7 +1,8 @@
 //! The reading half of a transaction, which snapshots and write transactions share.
 //!
-//! Every read comes down to one question, [`PageSource::page_after`]. The cache answers it if it can.
-//! Otherwise the engine gives the fence, and the rows are a dirty page's or are decoded from its bytes.
+//! Every read comes down to one question, [`PageSource::page_after`]. The cache answers it if it
+//! can. Otherwise the engine gives the fence, and the rows are a dirty page's or are decoded from
+//! its bytes.
 
 use std::sync::Arc;
 
@@ -12,8 +13,8 @@ use super::{Reader, bytes, key, page};
 use crate::storage::{Cursor, ReadTxn, Rows, Scan, Table};
 use crate::{Error, ErrorKind, Result};
 
-/// A snapshot is a `Txn<dyn Reader, ()>`. A write transaction has a `Writer`, and a state that holds
-/// its dirty pages.
+/// A snapshot is a `Txn<dyn Reader, ()>`. A write transaction has a `Writer`, and a state that
+/// holds its dirty pages.
 pub(super) struct Txn<E: ?Sized, S> {
     pub(super) engine: Box<E>,
     pub(super) version: u64,

@@ -23,8 +23,8 @@ const RETRY: Duration = Duration::from_millis(20);
 /// The commits that are not on disk yet.
 pub(super) struct Backlog {
     engine: Arc<dyn Engine>,
-    /// The timer holds this lock while it flushes, and `try_write` takes it too. So a writer waits for
-    /// a flush to end, and never fails with `Busy` because of one.
+    /// The timer holds this lock while it flushes, and `try_write` takes it too. So a writer waits
+    /// for a flush to end, and never fails with `Busy` because of one.
     state: Lock<BacklogState>,
     changed: Condvar,
 }
@@ -33,7 +33,8 @@ pub(super) struct Backlog {
 struct BacklogState {
     /// When the oldest commit that is not on disk was made, if there is one.
     since: Option<Instant>,
-    /// Why a flush failed. Its commits had been reported as done, so every later write fails with this.
+    /// Why a flush failed. Its commits had been reported as done, so every later write fails with
+    /// this.
     failure: Option<String>,
     is_closed: bool,
 }

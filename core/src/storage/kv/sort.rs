@@ -95,7 +95,8 @@ fn sort_integers<const N: usize>(
 
 /// For each cell, how many different cells are less.
 fn rank<'a>(cells: impl Iterator<Item = Value<'a>>) -> Vec<i64> {
-    // Equal texts share a slot, so that only different texts are sorted. Any other cell has its own.
+    // Equal texts share a slot, so that only different texts are sorted. Any other cell has its
+    // own.
     let mut texts = HashMap::default();
     let mut values = Vec::new();
     let mut slots: Vec<i64> = Vec::with_capacity(cells.size_hint().0);

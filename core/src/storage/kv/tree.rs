@@ -1,8 +1,8 @@
 //! Changing a tree: merging sorted rows into its pages, and splitting and merging those.
 //!
-//! A page that keeps its fence becomes *dirty*: it stays decoded, and is encoded once, at the commit
-//! or when dirty pages take too much memory. A page that is new, splits or goes is written to the
-//! engine at once, so that the engine always has the right fences to search by.
+//! A page that keeps its fence becomes *dirty*: it stays decoded, and is encoded once, at the
+//! commit or when dirty pages take too much memory. A page that is new, splits or goes is written
+//! to the engine at once, so that the engine always has the right fences to search by.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -72,8 +72,8 @@ impl WritingTxn {
         Ok(())
     }
 
-    /// Gives an existing page new rows, of which there is at least one. It becomes dirty, unless it is
-    /// now too large and must split.
+    /// Gives an existing page new rows, of which there is at least one. It becomes dirty, unless it
+    /// is now too large and must split.
     fn replace(&mut self, tree: &Tree, fence: Vec<u8>, rows: Rows) -> Result<()> {
         if rows.len() > self.state.page_rows || rows.payload() > MAX_PAYLOAD {
             return self.pack(tree, fence, &rows, 0..rows.len());
@@ -246,7 +246,8 @@ fn fit(rows: &Rows, range: Range<usize>, limit: usize) -> Fit {
     Fit { end: range.end, payload: total }
 }
 
-/// The rows of the page `old` after `operation` with `range` of `rows`. Both are in the tree's order.
+/// The rows of the page `old` after `operation` with `range` of `rows`. Both are in the tree's
+/// order.
 fn merge(
     old: &Rows,
     operation: Operation,

@@ -1,7 +1,8 @@
 //! The write transaction: keeps all trees of a table in step.
 //!
-//! Every change becomes an operation on whole rows, which are sorted for each tree and merged into it.
-//! So `delete` reads the rows first, to learn their index entries, and `update` removes and adds them.
+//! Every change becomes an operation on whole rows, which are sorted for each tree and merged into
+//! it. So `delete` reads the rows first, to learn their index entries, and `update` removes and
+//! adds them.
 
 use std::any::Any;
 use std::collections::BTreeMap;

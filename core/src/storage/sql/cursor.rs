@@ -1,7 +1,7 @@
 //! The cursor of an embedded engine, which runs one prepared query again for each key.
 //!
-//! That is cheap without a round trip. A [`Server`](super::Server) has its own cursor, which sends all
-//! keys at once.
+//! That is cheap without a round trip. A [`Server`](super::Server) has its own cursor, which sends
+//! all keys at once.
 
 use super::Query;
 use crate::Result;

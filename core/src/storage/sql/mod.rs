@@ -48,7 +48,8 @@ pub trait Dialect: Send + Sync {
         ""
     }
 
-    /// What to put before a column in a test, so that the planner does not use an index for that test.
+    /// What to put before a column in a test, so that the planner does not use an index for that
+    /// test.
     fn unindexed(&self) -> &'static str {
         ""
     }
@@ -210,8 +211,8 @@ impl Driver {
     }
 
     fn begin(&self, connect: impl FnOnce() -> Result<Box<dyn Connection>>) -> Result<Box<Txn>> {
-        // The flag is read before the snapshot is taken. Read afterwards, it might have been set for
-        // a commit that this snapshot does not see.
+        // The flag is read before the snapshot is taken. Read afterwards, it might have been set
+        // for a commit that this snapshot does not see.
         let known = self.has_counters.load(Ordering::Acquire);
         let connection = connect()?;
         let has_counters = known || connection.describe(txn::COUNTERS)?.is_some();

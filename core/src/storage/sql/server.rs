@@ -52,13 +52,14 @@ pub trait Server {
 
     /// Prepares for creating `table` when a retired table may still have its name.
     ///
-    /// If the retired one has the same columns and key, it may be reused, empty and without indexes,
-    /// and this returns `true`. Otherwise the name is freed, and the caller creates the table.
+    /// If the retired one has the same columns and key, it may be reused, empty and without
+    /// indexes, and this returns `true`. Otherwise the name is freed, and the caller creates the
+    /// table.
     fn reclaim(&self, table: &Table) -> Result<bool>;
 }
 
-/// A query, written once for one key and once for many.
-/// The parameters of each are those of the key, and then the constants.
+/// A query, written once for one key and once for many. The parameters of each are those of the
+/// key, and then the constants.
 #[non_exhaustive]
 pub struct Search {
     /// For one key, given cell by cell.
@@ -95,7 +96,8 @@ pub trait Conversion: Send + Sync {
     fn write(&self, value: &str) -> String;
 
     /// An expression that the unconverted column equals in every row that reads as `value`, so that
-    /// the engine can use the column's index. `None` if there is none. It must not fail for any value.
+    /// the engine can use the column's index. `None` if there is none. It must not fail for any
+    /// value.
     fn seek(&self, value: &str) -> Option<String>;
 
     /// Why the column cannot be given `value`, if the engine would not notice.

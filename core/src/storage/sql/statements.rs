@@ -18,8 +18,8 @@ impl<'a> Sql<'a> {
         self.words(verb).words(clause).words(" ")
     }
 
-    /// Appends the name of a table. If the statement has arrays it gets the alias `t`, so that its name
-    /// and columns cannot clash with those of `k`.
+    /// Appends the name of a table. If the statement has arrays it gets the alias `t`, so that its
+    /// name and columns cannot clash with those of `k`.
     fn table(&mut self, table: &Table) -> &mut Self {
         let alias = if self.style.arrays > 0 { " AS t" } else { "" };
         self.name(&table.name).words(alias)

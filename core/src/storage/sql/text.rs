@@ -2,8 +2,9 @@
 //!
 //! Text enters a statement as the driver's own words, as a quoted name, or as a parameter's marker.
 //!
-//! On a server, parameters may be arrays that hold many keys or rows. The statement then unnests them
-//! as a table `k`, with the columns `c1`, `c2`, … and the position `n`, and reads its values from there.
+//! On a server, parameters may be arrays that hold many keys or rows. The statement then unnests
+//! them as a table `k`, with the columns `c1`, `c2`, … and the position `n`, and reads its values
+//! from there.
 
 use super::{Conversion, Conversions, Dialect};
 use crate::storage::Table;

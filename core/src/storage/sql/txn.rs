@@ -197,7 +197,8 @@ impl ReadTxn for Txn {
     }
 
     fn last_id(&self, table: &Table) -> Result<i64> {
-        // A table that has a sequence on the server takes its ids from there, and not from our counter.
+        // A table that has a sequence on the server takes its ids from there, and not from our
+        // counter.
         let drawn = self.connection.server().map_or(Ok(None), |server| server.last_id(table))?;
         Ok(drawn.or(self.counter(&table.name)?).unwrap_or(0))
     }

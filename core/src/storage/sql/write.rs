@@ -1,7 +1,7 @@
 //! Writing, in terms of SQL statements.
 //!
-//! The aim is few statements. An embedded engine gets multi-row `INSERT`s, and other statements row by
-//! row. A server gets the rows as arrays in one statement, or by its bulk protocol.
+//! The aim is few statements. An embedded engine gets multi-row `INSERT`s, and other statements row
+//! by row. A server gets the rows as arrays in one statement, or by its bulk protocol.
 
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -124,7 +124,8 @@ fn independent_updates(set: &[usize], equal: &[usize], rows: &Rows) -> Vec<Rows>
         positions.for_each(|row| group.push(rows.cells(row)));
         group
     };
-    // If a matched column is also set, one update may change what the next matches. Each runs alone.
+    // If a matched column is also set, one update may change what the next matches. Each runs
+    // alone.
     if set.iter().any(|column| equal.contains(column)) {
         return (0..rows.len()).map(|row| gather(&mut (row..=row))).collect();
     }
@@ -202,8 +203,8 @@ impl WriteTxn for Txn {
                 let sql = statements::insert(style.with_arrays(width), table, rows.len());
                 return server.execute_arrays(&sql, &kinds(table, &columns), rows);
             }
-            // Rows go `step` at a time, and the remainder one by one. That way a table needs only two
-            // prepared statements, whatever the number of rows.
+            // Rows go `step` at a time, and the remainder one by one. That way a table needs only
+            // two prepared statements, whatever the number of rows.
             let step = (txn.dialect.max_parameters() / width).clamp(1, ROWS_PER_INSERT);
             let whole = rows.len() / step * step;
             for (range, step) in [(0..whole, step), (whole..rows.len(), 1)] {
@@ -266,8 +267,8 @@ impl WriteTxn for Txn {
 
     fn expect_bulk(&mut self, table: &Table) -> Result<()> {
         self.guarded(|txn| {
-            // On a server, dropping an index locks readers out of its table until the commit. That is
-            // harmless only for a table that this transaction has created.
+            // On a server, dropping an index locks readers out of its table until the commit. That
+            // is harmless only for a table that this transaction has created.
             if txn.connection.server().is_some() && !txn.created.contains(&table.name) {
                 return Ok(());
             }
@@ -282,8 +283,8 @@ impl WriteTxn for Txn {
     }
 
     fn offer_view(&mut self, name: &str, query: &mut dyn FnMut() -> String) -> Result<()> {
-        // If a table has this name it is an application's, and stays. The list of tables is consulted,
-        // not `describe`, because an old view of this name may no longer be readable.
+        // If a table has this name it is an application's, and stays. The list of tables is
+        // consulted, not `describe`, because an old view of this name may no longer be readable.
         let is_taken = |tables: Vec<String>| tables.iter().any(|it| it.eq_ignore_ascii_case(name));
         if !self.dialect.keeps_views() || is_taken(self.connection.tables()?) {
             return Ok(());
