@@ -33,7 +33,7 @@ pub enum NativeType {
     Boolean,
     /// An `xsd:dateTime` in UTC and whole seconds, stored as text: `2003-09-07T10:30:00Z`.
     DateTime,
-    /// The same without a time zone. SPARQL does not order the two kinds, so no column has both.
+    /// The same without a time zone. The two kinds are spelled differently, so no column has both.
     LocalDateTime,
     /// An `xsd:date` without a time zone, stored as text: `2003-09-07`.
     Date,

@@ -26,7 +26,7 @@ impl Value {
                 Some(left.compare(right, || self.order_digits(other)) == Some(Ordering::Equal))
             }
             (Meaning::Moment(left), Meaning::Moment(right)) if left.calendar == right.calendar => {
-                left.compare(right).map(Ordering::is_eq)
+                left.equals(right)
             }
             (Meaning::Duration(left), Meaning::Duration(right)) => Some(left.order(right).is_eq()),
             (Meaning::Boolean(left), Meaning::Boolean(right)) => Some(left == right),

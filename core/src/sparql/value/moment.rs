@@ -2,6 +2,9 @@
 //!
 //! A date or a year stands for its first instant, as in XPath. A type that lacks the year, such as
 //! `xsd:time`, is placed in XPath's reference year, 1972.
+//!
+//! XPath gives a moment that has no time zone an *implicit* one, which the implementation chooses.
+//! Ours is UTC, for comparing, sorting and subtracting alike, so no answer depends on the machine.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -182,12 +185,24 @@ impl Moment {
         (Day::from_number(number as i64), time.rem_euclid(DAY))
     }
 
-    /// XSD's partial order: `None` if the answer depends on a zone that one of the two lacks.
+    /// The order for `<` and `<=`, or `None` if the types differ.
     #[inline]
     pub(super) fn compare(self, other: Self) -> Option<Ordering> {
-        let certain = self.zone.is_some() == other.zone.is_some()
-            || self.seconds.0.abs_diff(other.seconds.0) > Zone(WIDEST_ZONE).offset().unsigned_abs();
-        (certain && self.calendar == other.calendar).then(|| self.seconds.cmp(&other.seconds))
+        (self.calendar == other.calendar).then(|| self.seconds.cmp(&other.seconds))
+    }
+
+    /// The `=` operator on two moments of one type.
+    ///
+    /// It departs from XPath in one case. The W3C's tests `date-1` and `date-2` require that
+    /// `2006-08-23` is neither equal nor unequal to `2006-08-23Z`, so that is a type error.
+    #[inline]
+    pub(super) fn equals(self, other: Self) -> Option<bool> {
+        let is_equal = self.compare(other)?.is_eq();
+        let only_one_has_zone = self.zone.is_some() != other.zone.is_some();
+        if is_equal && only_one_has_zone && self.calendar == Calendar::Date {
+            return None;
+        }
+        Some(is_equal)
     }
 
     /// The total order of `ORDER BY`. All types that have a year sort together, and a longer period
@@ -236,7 +251,7 @@ impl Moment {
         Self::new(self.calendar, Day::from_number(number), time.rem_euclid(DAY), self.zone)
     }
 
-    /// The time since `earlier`. XPath leaves the zone of a moment that has none to us: it is UTC.
+    /// The time since `earlier`.
     pub(super) fn since(self, earlier: Self) -> Option<Duration> {
         let is_defined = self.calendar == earlier.calendar && self.calendar.calculates();
         self.seconds.subtract(earlier.seconds).filter(|_| is_defined).map(Duration::of_seconds)

@@ -73,7 +73,7 @@ fn comparisons() {
         "\uFFFD" < "\U00010000" => true
         false < true => true
         "2000-01-01T01:00:00+01:00"^^xsd:dateTime = "2000-01-01T00:00:00Z"^^xsd:dateTime => true
-        "2000-01-01T14:00:00"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => error
+        "2000-01-01T14:00:00"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => true
         "2000-01-01T14:00:01"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => true
         "2000-01-01"^^xsd:date = "2000-01-01T00:00:00"^^xsd:dateTime => false
         "0999"^^xsd:gYear < "2000"^^xsd:gYear => true"#,

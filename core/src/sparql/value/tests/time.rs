@@ -111,6 +111,41 @@ fn they_compare() {
 }
 
 #[test]
+fn a_missing_zone_is_utc() {
+    check(
+        r#""2000-01-01T12:00:00"^T = "2000-01-01T12:00:00Z"^T => true
+        "2000-01-01T12:00:00"^T = "2000-01-01T13:00:00+01:00"^T => true
+        "2002-04-02T23:00:00"^T = "2002-04-02T23:00:00+06:00"^T => false
+        "2000-01-01T12:00:00"^T < "2000-01-01T12:00:01Z"^T => true
+        "2000-01-01T12:00:00"^T <= "2000-01-01T12:00:00+01:00"^T => false
+        "2000-01-01T12:00:00"^T - "2000-01-01T12:00:00+01:00"^T => "PT1H"^S
+        "12:00:00"^H = "12:00:00Z"^H => true
+        "2000"^^xsd:gYear = "2000Z"^^xsd:gYear => true
+        "2006-08-23"^D > "2006-08-23+01:00"^D => true
+        "2006-08-23"^D = "2006-08-23+01:00"^D => false
+        "2006-08-23"^D <= "2006-08-23Z"^D => true
+        "2006-08-23"^D != "2001-01-01Z"^D => true
+        "2006-08-23"^D = "2006-08-23Z"^D => error
+        "2006-08-23"^D != "2006-08-23+00:00"^D => error"#,
+    );
+}
+
+#[test]
+fn operators_sorting_and_subtraction_agree_whatever_the_zones() {
+    let moments = ["11:30:00", "12:00:00", "12:00:00Z", "12:00:00+01:00", "12:00:00-14:00"]
+        .map(|time| super::value(&format!("'2000-01-01T{time}'^^xsd:dateTime")).unwrap());
+    for left in &moments {
+        for right in &moments {
+            let order = left.order(right);
+            let difference = left.subtract(right).unwrap().duration().unwrap();
+            assert_eq!(left.equals(right), Some(order.is_eq()));
+            assert_eq!(left.less(right), Some(order.is_lt()));
+            assert_eq!(difference.seconds.0.signum(), order as i128);
+        }
+    }
+}
+
+#[test]
 fn they_are_cast() {
     check(
         r#"xsd:duration(" P14M36H ") => error
