@@ -138,7 +138,7 @@ pub fn an_error_says_what_is_there_and_what_was_expected(_: &Site) -> Outcome {
         (r"ASK { ?\u00E9 ?\u00E9 §, }", "unexpected `,`"),
         ("ASK { ?s ?p §<urn:a b> }", "has no space"),
         ("ASK { ?s ?p §<http://a/%zz> }", "is malformed"),
-        ("ASK { ?s ?p §- 5 }", "unexpected `-`"),
+        ("ASK { ?s ?p §+ 5 }", "unexpected `+`"),
         ("ASK { ?s ?p 'x'§@abcdefghi }", "`@abcdefghi` is not a language tag"),
         ("ASK { FILTER(?x§<?a&&?b>?y) }", "put a space after <"),
         ("ASK { FILTER(?x =§= 1) }", "one = is enough"),

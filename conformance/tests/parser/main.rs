@@ -82,7 +82,7 @@ struct Tally {
     excused: u64,
 }
 
-/// spargebra reads `- 1` where only `-1` may stand, as a number with a space in it.
+/// spargebra reads `- 1` where only `-1` may stand, as a number with a space in it. We read `-1`.
 fn has_detached_sign(plain: &str) -> bool {
     plain.split('"').any(|text| matches!(text.as_bytes(), [b'+' | b'-', b' ' | b'\\', ..]))
 }
@@ -125,7 +125,7 @@ fn compare(text: &str, is_update: bool, store: &Store, tally: &mut Tally) -> Res
         (Err(_), Err(_)) => tally.refused += 1,
         (Ok(()), Err(error)) if mentions(&THEIR_FAULTS, error.to_string()) => tally.excused += 1,
         (Err(error), Ok(_)) if mentions(&OUR_OBJECTIONS, error.to_string()) => tally.excused += 1,
-        (Err(_), Ok(plain)) if has_detached_sign(&plain) => tally.excused += 1,
+        (_, Ok(plain)) if has_detached_sign(&plain) => tally.excused += 1,
         (Ok(()), Err(error)) => return Err(format!("only spargebra refuses it: {error:.200}")),
         (Err(error), Ok(_)) => return Err(format!("only we refuse it: {error}")),
         (Ok(()), Ok(plain)) if reassigns_a_key(&plain) => tally.excused += 1,

@@ -100,6 +100,13 @@ impl Parser<'_> {
             }
             Kind::Symbol(Symbol::Equal) if self.follows(Symbol::Equal.into()) => "one = is enough",
             Kind::Keyword(Keyword::Select) if self.at > 0 => "a subquery needs braces of its own",
+            Kind::PrefixedName => {
+                let keyword = self.joined_keyword(self.at)?;
+                return Some(format!("put a space after {}", keyword.spelling()));
+            }
+            Kind::Symbol(Symbol::Plus) if self.is_unsigned_number(self.at + 1) => {
+                "write a number with no space after its +"
+            }
             Kind::End => return self.unclosed(),
             _ => return None,
         };

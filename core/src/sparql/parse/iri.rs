@@ -35,17 +35,6 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// `PREFIX:` is strictly one name, but here it can mean only one thing.
-    fn eat_joined_prefix(&mut self) -> bool {
-        let keyword = Keyword::Prefix.spelling();
-        let start = self.text_at(self.at).get(..keyword.len()).unwrap_or_default();
-        let is_joined = self.sees(Kind::PrefixedName) && start.eq_ignore_ascii_case(keyword);
-        if is_joined {
-            self.take_start(keyword.len());
-        }
-        is_joined
-    }
-
     fn declared_iri(&mut self) -> Result<Cow<'a, str>> {
         if !self.sees(Kind::Iri) {
             return Err(self.unexpected("an IRI in angle brackets"));
@@ -107,9 +96,12 @@ impl<'a> Parser<'a> {
         let Some(namespace) = self.namespace(prefix) else {
             let prefix = excerpt_of(prefix, 60);
             let name = self.quote(token);
-            let message = format!(
+            let mut message = format!(
                 "the prefix {prefix}: is not declared; expected `PREFIX {prefix}: <…>` before `{name}`"
             );
+            if let Some(keyword) = self.joined_keyword(token) {
+                message += &format!(", or a space after {}", keyword.spelling());
+            }
             return Err(self.error(token, message));
         };
         iri.push_str(namespace);
@@ -122,7 +114,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    pub(super) fn namespace(&mut self, prefix: &'a str) -> Option<&str> {
+    fn namespace(&mut self, prefix: &'a str) -> Option<&str> {
         use std::collections::hash_map::Entry;
         Some(match self.prefixes.entry(prefix) {
             Entry::Occupied(known) => known.into_mut(),

@@ -15,6 +15,7 @@ mod call;
 mod diagnostics;
 mod expression;
 mod iri;
+mod joined;
 mod lex;
 mod lookahead;
 mod parser;
@@ -24,6 +25,8 @@ mod query;
 mod select;
 mod template;
 mod term;
+#[cfg(test)]
+mod tests;
 mod triples;
 mod update;
 

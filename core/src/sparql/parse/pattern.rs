@@ -119,6 +119,12 @@ impl Parser<'_> {
     }
 
     fn element(&mut self, sequence: &mut Sequence, conditions: &mut Vec<Expression>) -> Result<()> {
+        if self.eat_joined_block(Keyword::Graph) {
+            return self.graph(sequence);
+        }
+        if self.eat_joined_block(Keyword::Service) {
+            return self.service(sequence);
+        }
         let read: fn(&mut Self, &mut Sequence) -> Result<()> = match self.peek() {
             Kind::Keyword(Keyword::Filter) => return self.filter(conditions),
             Kind::Symbol(Symbol::OpenBrace) => return self.group_or_union(sequence),
@@ -140,6 +146,8 @@ impl Parser<'_> {
         match self.peek() {
             Kind::Symbol(Symbol::Dot | Symbol::OpenBrace | Symbol::CloseBrace) => Ok(()),
             Kind::Keyword(_) if !self.sees_node() => Ok(()),
+            _ if self.sees_joined_block(Keyword::Graph) => Ok(()),
+            _ if self.sees_joined_block(Keyword::Service) => Ok(()),
             _ => Err(self.unexpected(AFTER_TRIPLE)),
         }
     }
@@ -201,7 +209,7 @@ impl Parser<'_> {
 
     /// The group is a query of its own, with its own variables and constants.
     fn service(&mut self, sequence: &mut Sequence) -> Result<()> {
-        let silent = self.eat(Keyword::Silent);
+        let silent = self.eat_optional_before_iri(Keyword::Silent);
         let outer_scope = self.builder.in_scope.clone();
         let name = self.variable_or_iri()?;
         self.builder.in_scope = outer_scope;

@@ -18,8 +18,8 @@ impl Parser<'_> {
         let query = match self.peek() {
             Kind::Keyword(Keyword::Select) => self.select()?,
             Kind::Keyword(Keyword::Construct) => self.construct()?,
-            Kind::Keyword(Keyword::Describe) => self.describe()?,
             Kind::Keyword(Keyword::Ask) => self.ask()?,
+            _ if self.sees_before_iri(Keyword::Describe) => self.describe()?,
             _ => return Err(self.wrong_start("SELECT, CONSTRUCT, ASK, DESCRIBE, PREFIX or BASE")),
         };
         if !self.sees(Kind::End) {
@@ -98,7 +98,7 @@ impl Parser<'_> {
     }
 
     fn describe(&mut self) -> Result<Query> {
-        self.take();
+        self.eat_before_iri(Keyword::Describe);
         let mut projection = Projection::default();
         if self.eat(Symbol::Star) {
             projection.star = Some(self.at - 1);
@@ -138,13 +138,13 @@ impl Parser<'_> {
 
     /// Any number of `FROM`, or of `USING`.
     pub(super) fn dataset(&mut self, keyword: Keyword) -> Result<Option<Dataset>> {
-        if !self.sees(keyword) {
+        if !self.sees_before_iri(keyword) {
             return Ok(None);
         }
         let mut default = Vec::new();
         let mut named = Vec::new();
-        while self.eat(keyword) {
-            let is_named = self.eat(Keyword::Named);
+        while self.eat_before_iri(keyword) {
+            let is_named = self.eat_optional_before_iri(Keyword::Named);
             let graph = Node::iri(&self.iri("the IRI of a graph")?).into();
             if is_named {
                 named.push(graph);

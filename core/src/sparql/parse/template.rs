@@ -133,7 +133,7 @@ impl<'a> Parser<'a> {
     pub(super) fn quads_template(&mut self, into: &mut Templates<'a>) -> Result<Vec<Template>> {
         self.expect(Symbol::OpenBrace)?;
         while !self.eat(Symbol::CloseBrace) {
-            if self.eat(Keyword::Graph) {
+            if self.eat(Keyword::Graph) || self.eat_joined_block(Keyword::Graph) {
                 let graph = if self.sees(Kind::Variable) {
                     into.variable(self)?
                 } else {

@@ -33,12 +33,29 @@ impl<'a> Parser<'a> {
                 | Kind::Decimal
                 | Kind::Double
                 | Kind::Keyword(Keyword::True | Keyword::False)
-        )
+        ) || self.sees_detached_minus()
+    }
+
+    /// Whether the likes of `- 3` is next. Outside an expression the standard allows only `-3`, so
+    /// the two can be read alike. `+ 3` cannot, because the `+` of `?s :p + 3` belongs to the path.
+    fn sees_detached_minus(&self) -> bool {
+        self.sees(Symbol::Minus) && self.is_unsigned_number(self.at + 1)
+    }
+
+    pub(super) fn is_unsigned_number(&self, token: usize) -> bool {
+        matches!(self.kind_at(token), Kind::Integer | Kind::Decimal | Kind::Double)
+            && !self.text_at(token).starts_with(['+', '-'])
     }
 
     /// An IRI or a literal. A number keeps its spelling.
     pub(super) fn constant(&mut self, expected: &str) -> Result<Constant> {
-        let written = self.text_at(self.at);
+        let written = if self.sees_detached_minus() {
+            self.take();
+            Cow::Owned(format!("-{}", self.text_at(self.at)))
+        } else {
+            Cow::Borrowed(self.text_at(self.at))
+        };
+        let written = &*written;
         let (text, datatype) = match self.peek() {
             Kind::String | Kind::LongString => return self.quoted_literal(),
             Kind::Integer => (written, xsd::INTEGER),

@@ -132,28 +132,6 @@ impl<'a> Parser<'a> {
         self.iri_constant(expected)
     }
 
-    /// `a:Book` is strictly one name. It is read as `a :Book` where it can be nothing else: there is
-    /// no prefix `a:`, and the triple ends with it.
-    fn eat_joined_a(&mut self) -> bool {
-        let is_joined = self.text_at(self.at).starts_with("a:")
-            && matches!(
-                self.kind_at(self.at + 1),
-                Kind::Symbol(
-                    Symbol::Dot
-                        | Symbol::Comma
-                        | Symbol::Semicolon
-                        | Symbol::CloseBrace
-                        | Symbol::CloseSquare
-                )
-            )
-            && self.namespace("a").is_none()
-            && self.namespace("").is_some();
-        if is_joined {
-            self.take_start(1);
-        }
-        is_joined
-    }
-
     fn vocabulary(&mut self, iri: NamedNodeRef<'_>) -> Constant {
         self.builder.constant(Node::iri(iri.as_str()))
     }

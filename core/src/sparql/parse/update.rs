@@ -39,7 +39,10 @@ impl<'a> Parser<'a> {
 
     /// `labels` are those of the blank nodes in the data so far.
     fn operation(&mut self, labels: &mut HashSet<&'a str>) -> Result<Operation> {
-        let Kind::Keyword(keyword) = self.peek() else { return Err(self.unexpected(OPERATION)) };
+        let keyword = match self.peek() {
+            Kind::Keyword(keyword) => keyword,
+            _ => self.joined_keyword(self.at).ok_or_else(|| self.unexpected(OPERATION))?,
+        };
         let second = self.kind_at(self.at + 1);
         match keyword {
             Keyword::Insert if second == Keyword::Data.into() => {
@@ -69,8 +72,11 @@ impl<'a> Parser<'a> {
 
     /// Takes the keyword that is next, and says whether `SILENT` followed it.
     fn keyword_and_silent(&mut self) -> bool {
-        self.take();
-        self.eat(Keyword::Silent)
+        match self.joined_keyword(self.at) {
+            Some(keyword) => self.take_start(keyword.spelling().len()),
+            None => _ = self.take(),
+        }
+        self.eat_optional_before_iri(Keyword::Silent)
     }
 
     fn data(&mut self, purpose: Purpose, labels: &mut HashSet<&'a str>) -> Result<Data> {
@@ -102,7 +108,7 @@ impl<'a> Parser<'a> {
     fn modify(&mut self) -> Result<Operation> {
         let mut templates = Templates::new(Purpose::Delete);
         let mut with = None;
-        if self.eat(Keyword::With) {
+        if self.eat_before_iri(Keyword::With) {
             let graph = self.iri_constant("the IRI of a graph")?;
             templates.graph = Slot::Constant(graph);
             let default = vec![Some(self.builder.node(graph).into())];
@@ -142,7 +148,9 @@ impl<'a> Parser<'a> {
     fn transfer(&mut self, kind: Transfer) -> Result<Operation> {
         let silent = self.keyword_and_silent();
         let from = self.graph_or_default()?;
-        self.expect(Keyword::To)?;
+        if !self.eat_before_iri(Keyword::To) {
+            return Err(self.missing(Keyword::To.into()));
+        }
         Ok(Operation::Transfer { kind, from, to: self.graph_or_default()?, silent })
     }
 
@@ -150,18 +158,22 @@ impl<'a> Parser<'a> {
         if self.eat(Keyword::Default) {
             return Ok(GraphName::DefaultGraph);
         }
-        self.eat(Keyword::Graph);
+        self.eat_optional_before_iri(Keyword::Graph);
         Ok(NamedNode::new_unchecked(self.iri("the IRI of a graph, or DEFAULT")?).into())
     }
 
     fn graph_reference(&mut self) -> Result<NamedNode> {
-        self.expect(Keyword::Graph)?;
+        if !self.eat_before_iri(Keyword::Graph) {
+            return Err(self.missing(Keyword::Graph.into()));
+        }
         Ok(NamedNode::new_unchecked(self.iri("the IRI of a graph")?))
     }
 
     fn graph_target(&mut self) -> Result<GraphTarget> {
+        if self.sees_before_iri(Keyword::Graph) {
+            return self.graph_reference().map(GraphTarget::Graph);
+        }
         let target = match self.peek() {
-            Kind::Keyword(Keyword::Graph) => return self.graph_reference().map(GraphTarget::Graph),
             Kind::Keyword(Keyword::Default) => GraphTarget::Default,
             Kind::Keyword(Keyword::Named) => GraphTarget::Named,
             Kind::Keyword(Keyword::All) => GraphTarget::All,

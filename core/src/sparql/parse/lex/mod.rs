@@ -3,7 +3,10 @@
 //! The longest token wins, whatever the parser expects, as the standard says. That is what keeps
 //! `:v1.2.3`, `+5` and `graph:a` whole. The tokens are kept in a list, with each bracket linked to its
 //! partner, so that the parser can see what a clause holds before it reads it.
+//!
+//! The one exception to the longest token is a [`comparison`] that looks like an IRI.
 
+mod comparison;
 mod name;
 mod source;
 mod token;
@@ -26,6 +29,14 @@ pub(super) fn tokens(text: &str) -> Vec<Token> {
         lexer.skip_space();
         let start = lexer.at;
         let mut kind = lexer.token();
+        if kind == Kind::Iri
+            && comparison::is_comparison(&text[start..lexer.at], &text[lexer.at..], &tokens, &open)
+        {
+            let is_or_equal = text[start..].starts_with("<=");
+            let operator = if is_or_equal { Symbol::LessOrEqual } else { Symbol::Less };
+            kind = operator.into();
+            lexer.at = start + operator.spelling().len();
+        }
         let number = tokens.len();
         match kind {
             Kind::Symbol(Symbol::OpenBrace | Symbol::OpenParen | Symbol::OpenSquare) => {
