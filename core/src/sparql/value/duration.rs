@@ -109,6 +109,11 @@ impl Duration {
             seconds = Decimal(take_sum(&mut days, &[('D', DAY)])?);
             seconds = seconds.add(Decimal(take_sum(&mut time, &[('H', HOUR), ('M', MINUTE)])?))?;
             if let Some(number) = take(&mut time, 'S') {
+                // XML Schema 1.1 disagrees with itself on `1.S` and `.5S`: its grammar allows them,
+                // and the regular expression that it calls equivalent does not. We follow the latter.
+                if number.starts_with('.') || number.ends_with('.') {
+                    return None;
+                }
                 seconds =
                     seconds.add(Decimal::from_digits(Digits::parse(number)?.truncate(PLACES))?)?;
             }

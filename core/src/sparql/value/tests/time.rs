@@ -99,6 +99,8 @@ fn they_compare() {
         "P1M"^P > "P30D"^P => error
         "P1Y"^Y > "P1D"^S => error
         "P1D"^S < 1 => error
+        "PT1.0S"^P = "PT1S"^P => true
+        "PT1.S"^P = "PT1S"^P => error
         "21:30:00+10:30"^H = "06:00:00-05:00"^H => true
         "08:00:00+09:00"^H = "17:00:00-06:00"^H => false
         "2004-12-25-12:00"^D = "2004-12-26+12:00"^D => true
@@ -171,9 +173,10 @@ fn they_are_cast() {
         xsd:gYear("2000-05-01"^D) = "2000"^^xsd:gYear => true
         xsd:date("2000"^^xsd:gYear) => error"#,
     );
-    for malformed in
-        ["P", "PT", "P1DT", "1D", "P-1D", "+P1D", "P1.5D", "P1D1Y", "PD", "PT.S", "P1W"]
-    {
+    for malformed in [
+        "P", "PT", "P1DT", "1D", "P-1D", "+P1D", "P1.5D", "P1D1Y", "PD", "PT.S", "PT1.S", "PT.5S",
+        "P1W",
+    ] {
         check(&format!("xsd:duration('{malformed}') => error"));
     }
 }
