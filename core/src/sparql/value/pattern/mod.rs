@@ -20,7 +20,7 @@ use alphabet::Alphabet;
 pub(super) use cache::PatternCache;
 use regex_automata::meta::Regex;
 use regex_syntax::ast::ErrorKind as SyntaxError;
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Hir, HirKind, Look};
 
 use super::Value;
 use super::faults::Faults;
@@ -77,6 +77,8 @@ pub(super) struct Pattern {
     matcher: Matcher,
     /// The `q` flag, which makes the replacement plain text too.
     quoted: bool,
+    /// Whether it has a `^` or `$` of the flag `m`, and can match nothing only by means of one.
+    empty_match_needs_line: bool,
     /// The start of its text, for messages.
     excerpt: String,
 }
@@ -143,17 +145,47 @@ pub(crate) fn check_pattern(source: &str, flags: &str, replacement: Option<&str>
 
 impl Pattern {
     pub(super) fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self> {
-        let matcher = Parsed::new(dialect, source, flags).and_then(Matcher::new);
-        let matcher = matcher.map_err(|flaw| flaw.into_error(source))?;
-        Ok(Self { matcher, quoted: flags.contains('q'), excerpt: excerpt(source) })
+        let parsed = Parsed::new(dialect, source, flags).map_err(|flaw| flaw.into_error(source))?;
+        let empty_match_needs_line = dialect == Dialect::XPath
+            && parsed.tree.properties().look_set().contains_anchor_line()
+            && !matches_empty_outside_lines(&parsed.tree);
+        Ok(Self {
+            matcher: Matcher::new(parsed).map_err(|flaw| flaw.into_error(source))?,
+            quoted: flags.contains('q'),
+            empty_match_needs_line,
+            excerpt: excerpt(source),
+        })
     }
 
     #[inline]
     pub(super) fn is_match(&self, text: &str) -> Result<bool> {
+        if self.ignores_match_at_end(text) {
+            return Ok(self.first_match(text)?.is_some_and(|start| start < text.len()));
+        }
         match &self.matcher {
             Matcher::Automaton(regex, alphabet) => Ok(regex.is_match(&*spell(alphabet, text))),
             Matcher::Backtracking(regex) => regex.is_match(text).map_err(|_| self.gave_up()),
         }
+    }
+
+    /// To XPath, a final newline ends the last line. To the regex crates it starts an empty one,
+    /// where `^` and `$` match. An automaton cannot look ahead to rule that out, so a match that
+    /// starts there is dropped afterwards.
+    #[inline]
+    fn ignores_match_at_end(&self, text: &str) -> bool {
+        self.empty_match_needs_line && text.ends_with('\n')
+    }
+
+    /// The offset at which the first match starts.
+    fn first_match(&self, text: &str) -> Result<Option<usize>> {
+        Ok(match &self.matcher {
+            Matcher::Automaton(regex, alphabet) => {
+                regex.find(&*spell(alphabet, text)).map(|found| found.start())
+            }
+            Matcher::Backtracking(regex) => {
+                regex.find(text).map_err(|_| self.gave_up())?.map(|found| found.start())
+            }
+        })
     }
 
     fn gave_up(&self) -> Error {
@@ -179,10 +211,27 @@ fn spell<'a>(alphabet: &Option<Arc<Alphabet>>, text: &'a str) -> Cow<'a, str> {
     alphabet.as_ref().map_or(Cow::Borrowed(text), |alphabet| alphabet.spell(text))
 }
 
+/// Whether a pattern can match the empty string at a place where no line starts or ends.
+fn matches_empty_outside_lines(pattern: &Hir) -> bool {
+    match pattern.kind() {
+        HirKind::Empty => true,
+        HirKind::Literal(_) | HirKind::Class(_) => false,
+        HirKind::Look(look) => !matches!(look, Look::StartLF | Look::EndLF),
+        HirKind::Repetition(repetition) => {
+            repetition.min == 0 || matches_empty_outside_lines(&repetition.sub)
+        }
+        HirKind::Capture(group) => matches_empty_outside_lines(&group.sub),
+        HirKind::Concat(parts) => parts.iter().all(matches_empty_outside_lines),
+        HirKind::Alternation(parts) => parts.iter().any(matches_empty_outside_lines),
+    }
+}
+
 /// A pattern that is known to be well formed.
-enum Parsed {
-    Regular(Hir),
-    WithBackReferences(String),
+struct Parsed {
+    /// Its syntax tree, with nothing in the place of each back-reference.
+    tree: Hir,
+    /// If it has back-references, its text for the backtracking engine.
+    with_back_references: Option<String>,
 }
 
 impl Parsed {
@@ -203,27 +252,26 @@ impl Parsed {
                 let translation = translate::translate(source, flags)?;
                 text.push_str(&translation.text);
                 if translation.has_back_reference {
-                    // With each back-reference as a plain character, the rest gets the usual diagnosis.
-                    regex_syntax::parse(&translate::without_back_references(&text))?;
-                    return Ok(Self::WithBackReferences(text));
+                    // The parser knows no back-references, but can check the rest.
+                    let tree = regex_syntax::parse(&translate::without_back_references(&text))?;
+                    return Ok(Self { tree, with_back_references: Some(text) });
                 }
             }
         }
-        Ok(Self::Regular(regex_syntax::parse(&text)?))
+        Ok(Self { tree: regex_syntax::parse(&text)?, with_back_references: None })
     }
 }
 
 impl Matcher {
     fn new(parsed: Parsed) -> Result<Self, Flaw> {
-        let parsed = match parsed {
-            Parsed::Regular(parsed) => parsed,
-            Parsed::WithBackReferences(text) => return Self::backtracking(&text),
-        };
-        if let Some(regex) = automaton(&parsed, SMALL_BYTES) {
+        if let Some(text) = &parsed.with_back_references {
+            return Self::backtracking(text);
+        }
+        if let Some(regex) = automaton(&parsed.tree, SMALL_BYTES) {
             return Ok(Self::Automaton(regex, None));
         }
-        let alphabet = Alphabet::of(&parsed).ok_or(Flaw::TooLarge)?;
-        let regex = automaton(&alphabet.restrict(&parsed), MAX_AUTOMATON_BYTES);
+        let alphabet = Alphabet::of(&parsed.tree).ok_or(Flaw::TooLarge)?;
+        let regex = automaton(&alphabet.restrict(&parsed.tree), MAX_AUTOMATON_BYTES);
         Ok(Self::Automaton(regex.ok_or(Flaw::TooLarge)?, Some(Arc::new(alphabet))))
     }
 

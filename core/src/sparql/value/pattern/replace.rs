@@ -23,6 +23,8 @@ struct Output<'a> {
     result: String,
     /// How much of `text` has been copied or replaced.
     done: usize,
+    /// See [`Pattern::ignores_match_at_end`].
+    ignores_match_at_end: bool,
 }
 
 impl Output<'_> {
@@ -37,6 +39,9 @@ impl Output<'_> {
     /// Replaces a match. `group` gives the place of each group that took part in it.
     fn replace(&mut self, group: impl Fn(usize) -> Option<Range<usize>>) -> Result<()> {
         let Some(found) = group(0) else { return Ok(()) };
+        if self.ignores_match_at_end && found.start == self.text.len() {
+            return Ok(());
+        }
         self.append(&self.text[self.done..found.start])?;
         self.done = found.end;
         self.pieces.iter().try_for_each(|piece| match *piece {
@@ -53,7 +58,13 @@ impl Pattern {
         replacement: &str,
     ) -> Result<String> {
         let pieces = self.pieces(replacement)?;
-        let mut output = Output { text, pieces: &pieces, result: String::new(), done: 0 };
+        let mut output = Output {
+            text,
+            pieces: &pieces,
+            result: String::new(),
+            done: 0,
+            ignores_match_at_end: self.ignores_match_at_end(text),
+        };
         match (&self.matcher, &pieces[..]) {
             // Finding groups costs several times as much as finding matches.
             (Matcher::Automaton(regex, alphabet), [Piece::Text(_)]) => {

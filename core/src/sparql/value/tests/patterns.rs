@@ -58,6 +58,23 @@ fn a_pattern_that_can_match_nothing_replaces() {
 }
 
 #[test]
+fn a_final_newline_starts_no_line() {
+    check(
+        r#"REPLACE("a\nb\n", "^", "> ", "m") => "> a\n> b\n"
+        REPLACE("a\n\nb", "^", "> ", "m") => "> a\n> \n> b"
+        REPLACE("", "^", "> ", "m") => "> "
+        REPLACE("a\nb\n", "^", "> ") => "> a\nb\n"
+        REPLACE("a\nb\n", "$", ";", "m") => "a;\nb;\n"
+        REPLACE("a\nb\n", "^(.*)$", "[$1]", "m") => "[a]\n[b]\n"
+        REPLACE("aa\n", "^(a?)\\1", "-", "m") => "-\n"
+        REPLACE("a\n", "^a|b*", "-", "m") => "-\n-"
+        REGEX("a\nb\n", "^$", "m") => false
+        REGEX("a\n\n", "^$", "m") => true
+        REGEX("a\nb\n", "^b$", "m") => true"#,
+    );
+}
+
+#[test]
 fn flaws_are_told_apart() {
     let deep = format!("{}a{}", "(".repeat(1000), ")".repeat(1000));
     for (source, flags, replacement, kind, words) in [
