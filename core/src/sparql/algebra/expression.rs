@@ -1,4 +1,7 @@
 //! Expressions.
+//!
+//! An [`Operator`] is evaluated by the executor, since some do not need every operand. A [`Function`]
+//! is called with the values of all its arguments.
 
 use super::{Constant, Facts, Function, Pattern, Var, Vars};
 use crate::sparql::value;
@@ -36,8 +39,9 @@ impl Expression {
         Self::Apply(Operator::Not, vec![self])
     }
 
-    /// This, and then one of `+-*/` with an operand. A chain grows longer, and no deeper.
-    pub(crate) fn then(mut self, sign: char, operand: Self) -> Self {
+    /// Applies one of `+-*/` to this expression and `operand`. If this is arithmetic already, its list
+    /// is extended, so a long chain does not nest.
+    pub(crate) fn append_arithmetic(mut self, sign: char, operand: Self) -> Self {
         let Self::Apply(Operator::Arithmetic(signs), operands) = &mut self else {
             return Self::Apply(Operator::Arithmetic(vec![sign]), vec![self, operand]);
         };
@@ -57,7 +61,7 @@ impl Expression {
         test(self) || self.operands().iter().any(|operand| operand.any(test))
     }
 
-    /// What it refers to. It binds nothing.
+    /// The variables that it refers to. An expression binds none.
     pub(crate) fn facts(&self) -> Facts {
         let mut facts = Facts::default();
         match self {

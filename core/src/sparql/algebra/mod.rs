@@ -5,6 +5,7 @@
 
 mod build;
 mod expression;
+mod facts;
 mod function;
 mod sequence;
 mod update;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 
 pub(crate) use build::Builder;
 pub(crate) use expression::{Expression, Operator};
+pub(crate) use facts::Facts;
 pub(crate) use function::{AggregateFunction, Function};
 pub(crate) use sequence::{Element, Sequence};
 pub(crate) use update::{Data, GraphTarget, Operation, Transfer};
@@ -32,14 +34,16 @@ pub(crate) struct Query {
     pub(crate) dataset: Option<Dataset>,
     pub(crate) base: Option<String>,
     pub(crate) constants: NodeSet,
-    /// The name of each variable, or nothing for one that the text does not name.
+    /// The name of each variable. It is empty for one that the text does not name.
     pub(crate) names: Vec<String>,
-    /// The variables whose values are matched by id, so that a computed one must be looked up.
+    /// The variables whose values are compared by id. A computed value of one must therefore be looked
+    /// up in the store, to get the id that an equal stored term has.
     pub(crate) matched: Vars,
     /// The constants that stand as predicates.
     pub(crate) predicates: Vec<Constant>,
 }
 
+/// What a query makes of the solutions of its selection.
 pub(crate) enum Form {
     Select,
     Ask,
@@ -109,6 +113,7 @@ pub(crate) enum Path {
     Reverse(Box<Path>),
     Sequence(Vec<Path>),
     Alternatives(Vec<Path>),
+    /// `*` sets both flags, `?` only `or_none`, and `+` only `or_more`.
     Repeat {
         path: Box<Path>,
         or_none: bool,
@@ -175,6 +180,7 @@ pub(crate) struct Service {
     pub(crate) silent: bool,
 }
 
+/// A graph pattern. Its facts are computed once, when it is made from its [`Kind`].
 pub(crate) struct Pattern {
     pub(crate) kind: Kind,
     pub(crate) facts: Facts,
@@ -185,7 +191,7 @@ pub(crate) enum Kind {
     Path(PathPattern),
     Sequence(Vec<Element>),
     Union(Vec<Pattern>),
-    /// `GRAPH` around a pattern that would not find the graphs by itself. For each graph that
+    /// A `GRAPH` that cannot be expressed by the graph term of its triples alone. For each graph that
     /// `name` matches, the pattern is run with `active` bound to it.
     Graph {
         name: Term,
@@ -196,120 +202,6 @@ pub(crate) enum Kind {
     Select(Box<Select>),
     Group(Box<Group>),
     Service(Service),
-}
-
-/// What is known of a pattern's variables.
-#[derive(Clone, Default)]
-pub(crate) struct Facts {
-    /// Bound in every solution.
-    pub(crate) certain: Vars,
-    /// Bound in some.
-    pub(crate) possible: Vars,
-    /// Occurring anywhere in it.
-    pub(crate) mentioned: Vars,
-    /// Those that it must not find bound. A join runs its right side with the bindings of the left,
-    /// which a `FILTER` or an `OPTIONAL` in there could tell from the truth.
-    pub(crate) sensitive: Vars,
-    /// The variable that holds the active graph, if a `GRAPH` around this pattern has one.
-    pub(crate) active: Vars,
-    /// Whether it matches a triple in the active graph before anything depends on which that is.
-    pub(crate) anchored: bool,
-}
-
-impl Facts {
-    fn binding(certain: Vars, possible: Vars) -> Self {
-        Self { certain, mentioned: possible.clone(), possible, ..Self::default() }
-    }
-
-    /// Takes on what a part of the pattern refers to.
-    fn include(&mut self, part: &Self) {
-        self.mentioned.add(&part.mentioned);
-        self.active.add(&part.active);
-    }
-
-    fn in_graph(mut self, graph: Option<Term>) -> Self {
-        self.active.add(&graph.and_then(Term::var).into_iter().collect());
-        self.mentioned.add(&self.active);
-        self
-    }
-
-    /// The facts of something that hides all of `inner` but `columns`.
-    fn projecting(inner: &Self, columns: &[Var]) -> Self {
-        let columns: Vars = columns.iter().copied().collect();
-        let mut facts = Self::binding(columns.and(&inner.certain), columns.and(&inner.possible));
-        facts.include(inner);
-        facts
-    }
-}
-
-impl Kind {
-    fn facts(&self) -> Facts {
-        match self {
-            Self::Triple(triple) => {
-                let vars: Vars = triple.vars().map(|(_, var)| var).collect();
-                Facts {
-                    anchored: true,
-                    ..Facts::binding(vars.clone(), vars).in_graph(triple.graph)
-                }
-            }
-            Self::Path(path) => {
-                let vars: Vars = path.ends.iter().filter_map(|end| end.var()).collect();
-                Facts::binding(vars.clone(), vars).in_graph(path.graph)
-            }
-            Self::Sequence(elements) => sequence::facts(elements),
-            Self::Union(branches) => {
-                let certain = branches
-                    .iter()
-                    .map(|branch| branch.facts.certain.clone())
-                    .reduce(|a, b| a.and(&b));
-                let possible = branches
-                    .iter()
-                    .fold(Vars::default(), |all, branch| all.or(&branch.facts.possible));
-                let mut facts = Facts::binding(certain.unwrap_or_default(), possible);
-                branches.iter().for_each(|branch| facts.include(&branch.facts));
-                Facts { anchored: branches.iter().all(|branch| branch.facts.anchored), ..facts }
-            }
-            Self::Graph { name, pattern, .. } => {
-                let (name, inner) = (name.var().into_iter().collect(), &pattern.facts);
-                Facts {
-                    mentioned: inner.mentioned.or(&name),
-                    ..Facts::binding(inner.certain.or(&name), inner.possible.or(&name))
-                }
-            }
-            Self::Values(Values { columns, cells, .. }) => {
-                let always = |&(at, _): &(usize, &Var)| {
-                    cells.iter().skip(at).step_by(columns.len()).all(Option::is_some)
-                };
-                let certain = columns.iter().enumerate().filter(always).map(|(_, &var)| var);
-                Facts::binding(certain.collect(), columns.iter().copied().collect())
-            }
-            Self::Select(select) => {
-                let mut facts = Facts::projecting(&select.pattern.facts, &select.columns);
-                select.order.iter().for_each(|(key, _)| facts.include(&key.facts()));
-                facts
-            }
-            Self::Group(group) => {
-                let mut facts = Facts::projecting(&group.pattern.facts, &group.keys);
-                for aggregate in &group.aggregates {
-                    facts.possible.insert(aggregate.var);
-                    if aggregate.function == AggregateFunction::Count {
-                        facts.certain.insert(aggregate.var);
-                    }
-                    if let Argument::Expression(argument) = &aggregate.argument {
-                        facts.include(&argument.facts());
-                    }
-                }
-                facts.mentioned.add(&facts.possible);
-                facts
-            }
-            Self::Service(service) => {
-                let mut facts =
-                    Facts::binding(Vars::default(), service.columns.iter().copied().collect());
-                service.name.var().into_iter().for_each(|var| facts.mentioned.insert(var));
-                facts
-            }
-        }
-    }
 }
 
 impl From<Kind> for Pattern {

@@ -1,4 +1,7 @@
 //! A group of patterns, as the steps that SPARQL applies to it from left to right.
+//!
+//! The standard nests these to the left, one level for each step. A list keeps a long group shallow,
+//! and shows the planner each run of joins that it may reorder.
 
 use super::{Expression, Facts, Kind, Pattern, Var, Vars};
 
@@ -20,7 +23,9 @@ impl Element {
             Self::Join(pattern) => pattern.facts.clone(),
             Self::Optional(pattern, conditions) => {
                 let mut facts = Facts { certain: Vars::default(), ..pattern.facts.clone() };
-                conditions.iter().for_each(|condition| facts.include(&condition.facts()));
+                for condition in conditions {
+                    facts.include(&condition.facts());
+                }
                 facts
             }
             Self::Minus(pattern) => Facts {
@@ -47,8 +52,8 @@ impl Element {
 pub(crate) struct Sequence {
     elements: Vec<Element>,
     facts: Facts,
-    /// Whether some element needs to be told the active graph.
-    adrift: bool,
+    /// Whether some element uses the active graph when no triple is sure to have bound it.
+    needs_graph_bound: bool,
 }
 
 impl Sequence {
@@ -61,26 +66,35 @@ impl Sequence {
     }
 
     pub(crate) fn push(&mut self, element: Element) {
-        self.note(&element);
+        self.update_facts(&element);
         self.elements.push(element);
     }
 
-    fn note(&mut self, element: &Element) {
-        let (own, facts) = (element.facts(), &mut self.facts);
+    /// Updates the facts of the sequence for an element that is appended to it.
+    fn update_facts(&mut self, element: &Element) {
+        let own = element.facts();
+        let facts = &mut self.facts;
+        // The variables for which the element's result depends on whether they are bound.
         let observed = match element {
             Element::Join(_) => Vars::default(),
-            Element::Optional(pattern, conditions) => conditions
-                .iter()
-                .fold(pattern.facts.possible.clone(), |all, condition| all.or(&condition.vars())),
+            Element::Optional(pattern, conditions) => {
+                let mut observed = pattern.facts.possible.clone();
+                for condition in conditions {
+                    observed.add(&condition.vars());
+                }
+                observed
+            }
             Element::Minus(pattern) => pattern.facts.possible.and(&facts.possible),
             Element::Extend(_, expression) | Element::Filter(expression) => expression.vars(),
         };
+        // If an earlier element always binds one, a binding from outside changes nothing.
         facts.sensitive.add(&observed.without(&facts.certain));
         let is_join = matches!(element, Element::Join(_));
         facts.anchored |= is_join && own.anchored;
-        // Joins are reordered, so each must stand alone. The others come after what is to their left.
-        self.adrift |=
-            !own.active.is_empty() && if is_join { !own.anchored } else { !facts.anchored };
+        // A join may be moved to the front, so it must find the graph by itself. Any other element
+        // runs after those to its left, and can rely on them.
+        let is_graph_found = if is_join { own.anchored } else { facts.anchored };
+        self.needs_graph_bound |= !own.active.is_empty() && !is_graph_found;
         facts.certain.add(&own.certain);
         facts.possible.add(&own.possible);
         facts.include(&own);
@@ -98,7 +112,9 @@ impl Sequence {
             Kind::Sequence(elements)
                 if pattern.facts.sensitive.is_empty() && elements.iter().all(is_plain) =>
             {
-                elements.into_iter().for_each(|element| self.push(element));
+                for element in elements {
+                    self.push(element);
+                }
             }
             kind => self.push(Element::Join(Pattern { kind, facts: pattern.facts })),
         }
@@ -113,23 +129,26 @@ impl Sequence {
     }
 
     fn into_facts(self) -> Facts {
-        Facts { anchored: self.facts.anchored && !self.adrift, ..self.facts }
+        Facts { anchored: self.facts.anchored && !self.needs_graph_bound, ..self.facts }
     }
 
+    /// The finished pattern. A sequence of a single join is just the pattern that it joins.
     pub(crate) fn finish(mut self) -> Pattern {
-        match std::mem::take(&mut self.elements) {
-            mut elements if matches!(elements[..], [Element::Join(_)]) => match elements.pop() {
-                Some(Element::Join(pattern)) => pattern,
-                _ => Kind::Sequence(elements).into(),
-            },
-            elements => Pattern { kind: Kind::Sequence(elements), facts: self.into_facts() },
+        let mut elements = std::mem::take(&mut self.elements);
+        if matches!(elements[..], [Element::Join(_)])
+            && let Some(Element::Join(pattern)) = elements.pop()
+        {
+            return pattern;
         }
+        Pattern { kind: Kind::Sequence(elements), facts: self.into_facts() }
     }
 }
 
 pub(super) fn facts(elements: &[Element]) -> Facts {
     let mut sequence = Sequence::default();
-    elements.iter().for_each(|element| sequence.note(element));
+    for element in elements {
+        sequence.update_facts(element);
+    }
     sequence.into_facts()
 }
 
@@ -137,7 +156,8 @@ impl Pattern {
     /// Marks the end of the `GRAPH` that this pattern is in: to what is outside, its variable is a
     /// variable like any other, and its triples anchor no other graph.
     pub(crate) fn leave_graph(&mut self) {
-        (self.facts.active, self.facts.anchored) = (Vars::default(), false);
+        self.facts.active = Vars::default();
+        self.facts.anchored = false;
         if let Kind::Sequence(elements) = &mut self.kind {
             for element in elements {
                 if let Element::Join(pattern) = element {

@@ -63,8 +63,8 @@ impl Query {
     /// `INSERT { GRAPH to { ?s ?p ?o } } WHERE { GRAPH from { ?s ?p ?o } }`
     pub(crate) fn copying(from: &GraphName, to: &GraphName) -> Result<Self> {
         let mut builder = Builder::default();
-        let [from, to] =
-            [from, to].map(|graph| Node::from_graph(graph.as_ref()).map(|it| builder.constant(it)));
+        let from = Node::from_graph(from.as_ref()).map(|graph| builder.constant(graph));
+        let to = Node::from_graph(to.as_ref()).map(|graph| builder.constant(graph));
         let columns = [builder.fresh()?, builder.fresh()?, builder.fresh()?];
         let triple = columns.map(|var| builder.matched_term(var));
         let mut sequence = Sequence::default();

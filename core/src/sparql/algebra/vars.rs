@@ -1,6 +1,9 @@
-//! Variables and sets of them.
+//! Variables, and sets of them.
+//!
+//! Variables are numbered from zero within a query, so a set is a bitmap. The planner combines sets all
+//! the time, and for most queries one is a single word.
 
-/// A variable. One that a subquery hides is another than its namesake outside.
+/// A variable. One that a subquery hides differs from a variable of the same name outside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Var(pub(crate) usize);
 
@@ -31,8 +34,12 @@ impl Vars {
     }
 
     pub(crate) fn insert(&mut self, Var(var): Var) {
-        self.rest.resize(self.rest.len().max(var / 64), 0);
-        *(if var < 64 { &mut self.first } else { &mut self.rest[var / 64 - 1] }) |= 1 << (var % 64);
+        let at = var / 64;
+        if self.rest.len() < at {
+            self.rest.resize(at, 0);
+        }
+        let word = if at == 0 { &mut self.first } else { &mut self.rest[at - 1] };
+        *word |= 1 << (var % 64);
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
@@ -59,6 +66,7 @@ impl Vars {
         self.words().all(|word| word == 0)
     }
 
+    /// Whether the two sets have a variable in common.
     pub(crate) fn meets(&self, other: &Self) -> bool {
         self.words().zip(other.words()).any(|(a, b)| a & b != 0)
     }
@@ -69,6 +77,7 @@ impl Vars {
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Var> {
         self.words().enumerate().flat_map(|(at, word)| {
+            // Each step clears the lowest bit that is set.
             let remaining =
                 std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1)));
             remaining
@@ -81,7 +90,9 @@ impl Vars {
 impl FromIterator<Var> for Vars {
     fn from_iter<I: IntoIterator<Item = Var>>(vars: I) -> Self {
         let mut set = Self::default();
-        vars.into_iter().for_each(|var| set.insert(var));
+        for var in vars {
+            set.insert(var);
+        }
         set
     }
 }

@@ -6,15 +6,17 @@ use crate::ErrorKind;
 use crate::codec::{Kind, Node};
 use crate::error::excerpt;
 use crate::sparql::algebra::{Builder, Expression, Function};
-use crate::sparql::value::{self, Role};
+use crate::sparql::value::{self, RegexArgument};
 
-/// The error says what is wrong.
+/// Checks the constant arguments of a call. The error is the message of a diagnostic.
 pub(super) fn check(expression: &Expression, query: &Builder<'_>) -> Result<(), String> {
-    let Expression::Call(function, all) = expression else { return Ok(()) };
-    let second = constant(all.get(1), query);
+    let Expression::Call(function, arguments) = expression else { return Ok(()) };
+    let second = constant(arguments.get(1), query);
     match function {
-        Function::Regex => check_pattern(all.get(1), None, all.get(2), query),
-        Function::Replace => check_pattern(all.get(1), all.get(2), all.get(3), query),
+        Function::Regex => check_pattern(arguments.get(1), None, arguments.get(2), query),
+        Function::Replace => {
+            check_pattern(arguments.get(1), arguments.get(2), arguments.get(3), query)
+        }
         Function::StrLang => second.map_or(Ok(()), check_language),
         Function::StrDt => second.map_or(Ok(()), check_datatype),
         _ => Ok(()),
@@ -49,20 +51,20 @@ fn check_pattern(
     flags: Option<&Expression>,
     query: &Builder<'_>,
 ) -> Result<(), String> {
-    let text = |argument, role: Role| match constant(argument, query) {
+    let text = |argument, role: RegexArgument| match constant(argument, query) {
         Some(node) if node.kind != Kind::String => Err(role.refuse(node).to_string()),
         node => Ok(node.map(|node| node.text)),
     };
-    let source = text(pattern, Role::Pattern)?;
-    let replacement = text(replacement, Role::Replacement)?;
-    let letters = match (flags, text(flags, Role::Flags)?) {
+    let source = text(pattern, RegexArgument::Pattern)?;
+    let replacement = text(replacement, RegexArgument::Replacement)?;
+    let letters = match (flags, text(flags, RegexArgument::Flags)?) {
         (None, _) => "",
         (_, Some(letters)) => letters,
-        // Any text is valid under the flag `q`.
+        // Computed flags might include `q`, under which any text is valid.
         (Some(_), None) => return Ok(()),
     };
     match value::check_pattern(source.unwrap_or_default(), letters, replacement) {
-        // One that is too large fails the run.
+        // A valid pattern that is too large needs no diagnostic, since it makes the run fail.
         Err(error) if error.kind() == ErrorKind::Invalid => Err(error.to_string()),
         _ => Ok(()),
     }

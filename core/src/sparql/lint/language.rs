@@ -13,24 +13,33 @@ use crate::codec::Kind;
 use crate::error::excerpt;
 use crate::sparql::algebra::{Builder, Constant, Expression, Function, Operator, Values, Var};
 
-/// What a query has compared so far. Which of its variables hold a tag is known only at its end.
+/// What a query has compared so far. Only at its end is it known which variables hold a tag, so
+/// every comparison that might involve one is kept until then.
 #[derive(Default)]
 pub(crate) struct Comparisons {
-    tests: Vec<(usize, Subject, Other)>,
+    tests: Vec<Comparison>,
     /// For each variable that is assigned a tag, how many places give it nothing but tags.
     tags: HashMap<Var, usize>,
     /// The constants that `BIND` and `VALUES` give to variables.
-    given: HashMap<Var, Vec<Constant>>,
+    constants: HashMap<Var, Vec<Constant>>,
+}
+
+struct Comparison {
+    offset: usize,
+    subject: TagOperand,
+    other: Comparand,
 }
 
 /// The side of a comparison that may be a term's tag, or a part of one.
 #[derive(Clone, Copy)]
-enum Subject {
+enum TagOperand {
+    /// Certainly a tag, as from `LANG(…)`.
     Tag,
+    /// A tag if nothing else is ever assigned to it.
     Var(Var),
 }
 
-impl Subject {
+impl TagOperand {
     fn of(expression: &Expression, query: &Builder<'_>) -> Option<Self> {
         use Function::{LCase, Lang, StrAfter, StrBefore, SubStr};
         let has_no_capital = |fallback| {
@@ -55,13 +64,13 @@ impl Subject {
     }
 }
 
-/// What a [`Subject`] is compared with.
-enum Other {
+/// What a [`TagOperand`] is compared with.
+enum Comparand {
     Var(Var),
     Text(String),
 }
 
-impl Other {
+impl Comparand {
     fn of(expression: &Expression, query: &Builder<'_>) -> Option<Self> {
         match (expression, expression.operands()) {
             (Expression::Var(var), _) => Some(Self::Var(*var)),
@@ -77,12 +86,21 @@ impl Other {
 }
 
 impl Comparisons {
-    pub(super) fn note(&mut self, offset: usize, expression: &Expression, query: &Builder<'_>) {
+    /// Records a call or a comparison, if it may test a tag.
+    pub(super) fn record_expression(
+        &mut self,
+        offset: usize,
+        expression: &Expression,
+        query: &Builder<'_>,
+    ) {
         use Function::{Contains, LangMatches, Regex, StrEnds, StrStarts};
-        let subject = |expression| Subject::of(expression, query);
-        let mut compare = |subject: Option<Subject>, other: &Expression| {
-            let test = subject.and_then(|it| Some((offset, it, Other::of(other, query)?)));
-            self.tests.extend(test);
+        let subject = |expression| TagOperand::of(expression, query);
+        let mut compare = |subject: Option<TagOperand>, other: &Expression| {
+            if let Some(subject) = subject
+                && let Some(other) = Comparand::of(other, query)
+            {
+                self.tests.push(Comparison { offset, subject, other });
+            }
         };
         match (expression, expression.operands()) {
             (
@@ -98,7 +116,8 @@ impl Comparisons {
             (Expression::Call(StrStarts | StrEnds | Contains, _), [tag, part]) => {
                 compare(subject(tag), part)
             }
-            // It ignores case, so it is never a mistake, but it can name the lower-case tag.
+            // `LANGMATCHES` ignores case, so it gets no diagnostic. But it counts as a test for the
+            // lower-case tag, which excuses another test with capitals.
             (Expression::Call(LangMatches, _), [tag, range])
                 if text_of(range, query).is_some_and(|it| !it.contains(char::is_uppercase)) =>
             {
@@ -108,58 +127,73 @@ impl Comparisons {
                 let Some((tag, pattern)) = subject(tag).zip(text_of(pattern, query)) else {
                     return;
                 };
-                let tests = words(pattern).map(|word| (offset, tag, Other::Text(excerpt(word))));
-                self.tests.extend(tests);
+                for word in words(pattern) {
+                    let other = Comparand::Text(excerpt(word));
+                    self.tests.push(Comparison { offset, subject: tag, other });
+                }
             }
             _ => {}
         }
     }
 
-    pub(super) fn assign(&mut self, var: Var, expression: &Expression, query: &Builder<'_>) {
+    /// Records a `BIND`, or another assignment to a variable.
+    pub(super) fn record_assignment(
+        &mut self,
+        var: Var,
+        expression: &Expression,
+        query: &Builder<'_>,
+    ) {
         if let Expression::Constant(constant) = *expression {
-            self.given.entry(var).or_default().push(constant);
-        } else if Subject::of(expression, query).is_some_and(|it| self.is_tag(it, query)) {
+            self.constants.entry(var).or_default().push(constant);
+        } else if TagOperand::of(expression, query).is_some_and(|it| self.is_tag(it, query)) {
             *self.tags.entry(var).or_default() += 1;
         }
     }
 
-    pub(super) fn list(&mut self, offset: usize, values: &Values, query: &Builder<'_>) {
+    /// Records a `VALUES`.
+    pub(super) fn record_values(&mut self, offset: usize, values: &Values, query: &Builder<'_>) {
         for (&var, cell) in values.columns.iter().cycle().zip(&values.cells) {
             if let Some(constant) = cell.filter(|&constant| is_string(constant, query)) {
-                self.given.entry(var).or_default().push(constant);
+                self.constants.entry(var).or_default().push(constant);
             }
         }
-        // To join a list with a tag is to compare them.
+        // Joining `VALUES` with a variable that holds a tag compares the tag with each value.
         for &var in &values.columns {
-            if query.in_scope.contains(var) && self.is_tag(Subject::Var(var), query) {
-                self.tests.push((offset, Subject::Tag, Other::Var(var)));
+            if query.in_scope.contains(var) && self.is_tag(TagOperand::Var(var), query) {
+                self.tests.push(Comparison {
+                    offset,
+                    subject: TagOperand::Tag,
+                    other: Comparand::Var(var),
+                });
                 *self.tags.entry(var).or_default() += 1;
             }
         }
     }
 
-    fn is_tag(&self, subject: Subject, query: &Builder<'_>) -> bool {
+    fn is_tag(&self, subject: TagOperand, query: &Builder<'_>) -> bool {
         match subject {
-            Subject::Tag => true,
-            // Another place could bind the variable to any string.
-            Subject::Var(var) => self.tags.get(&var) == Some(&query.places_that_bind(var)),
+            TagOperand::Tag => true,
+            // Every place that binds the variable must give it a tag. Any other could bind it to
+            // a string with capitals.
+            TagOperand::Var(var) => self.tags.get(&var) == Some(&query.places_that_bind(var)),
         }
     }
 
-    /// What tags are tested against, if anything.
+    /// At the end of a query, keeps the comparisons that do involve a tag. `None` if there are none.
     pub(super) fn resolve(mut self, query: &Builder<'_>) -> Option<LanguageTests<usize>> {
         let mut tests = Vec::new();
-        for (offset, subject, other) in std::mem::take(&mut self.tests) {
+        for Comparison { offset, subject, other } in std::mem::take(&mut self.tests) {
             if !self.is_tag(subject, query) {
                 continue;
             }
             match other {
-                Other::Text(text) => tests.push((offset, Wanted::Written(text))),
-                Other::Var(var) => {
-                    tests.push((offset, Wanted::Parameter(query.name(var).to_owned())));
-                    let given = self.given.remove(&var).unwrap_or_default();
-                    for constant in given.into_iter().filter(|&it| is_string(it, query)) {
-                        tests.push((offset, Wanted::Written(excerpt(query.node(constant).text))));
+                Comparand::Text(text) => tests.push((offset, TestedTag::Written(text))),
+                Comparand::Var(var) => {
+                    tests.push((offset, TestedTag::Parameter(query.name(var).to_owned())));
+                    let constants = self.constants.remove(&var).unwrap_or_default();
+                    for constant in constants.into_iter().filter(|&it| is_string(it, query)) {
+                        tests
+                            .push((offset, TestedTag::Written(excerpt(query.node(constant).text))));
                     }
                 }
             }
@@ -192,9 +226,9 @@ fn words(pattern: &str) -> impl Iterator<Item = &str> {
 }
 
 /// What one query or operation tests tags against, each with its place.
-pub(super) struct LanguageTests<Place>(Vec<(Place, Wanted)>);
+pub(super) struct LanguageTests<Place>(Vec<(Place, TestedTag)>);
 
-enum Wanted {
+enum TestedTag {
     Written(String),
     /// A variable, which the caller may bind.
     Parameter(String),
@@ -216,6 +250,7 @@ impl LanguageTests<Position> {
         let named: HashSet<&str> = tests.clone().map(|(_, tag)| tag).collect();
         let warning = |(position, tag): (Position, &str)| {
             let lower = tag.to_ascii_lowercase();
+            // This also passes a tag that is in lower case itself.
             if named.contains(lower.as_str()) {
                 return None;
             }
@@ -231,7 +266,7 @@ impl LanguageTests<Position> {
     }
 }
 
-impl Wanted {
+impl TestedTag {
     fn text<'a>(&'a self, parameters: &'a [(String, Term)]) -> Option<&'a str> {
         match self {
             Self::Written(text) => Some(text),

@@ -1,9 +1,9 @@
-//! Finding what is legal SPARQL and cannot be what was meant.
+//! Diagnostics for what is legal SPARQL but cannot be what was meant.
 //!
 //! The standard makes a type error of a misspelt function or a broken regular expression, and a type
-//! error says nothing: a query loses rows, and an update deletes old values and inserts no new ones.
-//! The parser shows each call and comparison to a [`Linter`]. What it finds is a [`Warning`] of a query,
-//! and a reason to refuse an update.
+//! error is silent: a query loses rows, and an update deletes old values and inserts no new ones.
+//! So the parser passes each call and comparison to a [`Linter`]. Each diagnostic is a [`Warning`] in
+//! a query, and a reason to refuse an update. It follows that a check must report only what is certain.
 
 mod arguments;
 mod language;
@@ -20,56 +20,65 @@ pub use warning::Warning;
 use super::algebra::{Builder, Expression, Values, Var};
 use crate::Position;
 
-/// More than this many would not be read.
+/// The most warnings for one request. Nobody would read more.
 pub(crate) const MOST_WARNINGS: usize = 20;
 
-/// What is gathered while a request is read. Places are offsets in its text.
+/// A problem in a request, at an offset in its text.
+struct Diagnostic {
+    offset: usize,
+    message: String,
+}
+
+/// Gathers diagnostics while a request is parsed.
 #[derive(Default)]
 pub(crate) struct Linter {
-    found: Vec<(usize, String)>,
-    /// Those of the query or operation that is being read.
+    diagnostics: Vec<Diagnostic>,
+    /// The comparisons of the query or operation that is being read.
     comparisons: Comparisons,
+    /// The tests for language tags in those that have ended.
     languages: Vec<LanguageTests<usize>>,
 }
 
-/// What has been found in a request.
+/// The diagnostics of a parsed request, with their lines and columns.
 #[derive(Default)]
 pub(crate) struct Lints {
-    found: Vec<Warning>,
-    /// These wait for the values of parameters.
+    diagnostics: Vec<Warning>,
+    /// Whether these are faulty depends on the values that the caller binds, so they are judged later.
     languages: Vec<LanguageTests<Position>>,
 }
 
 impl Linter {
     pub(crate) fn report(&mut self, offset: usize, message: String) {
-        if self.found.len() < MOST_WARNINGS && self.found.iter().all(|(_, it)| *it != message) {
-            self.found.push((offset, message));
+        let is_new = |earlier: &Diagnostic| earlier.message != message;
+        if self.diagnostics.len() < MOST_WARNINGS && self.diagnostics.iter().all(is_new) {
+            self.diagnostics.push(Diagnostic { offset, message });
         }
     }
 
-    /// Looks at one call or comparison, whose operands it has seen already.
+    /// Checks one call or comparison. Its operands have been checked already, so it does not recurse.
     pub(crate) fn expression(
         &mut self,
         offset: usize,
         expression: &Expression,
         query: &Builder<'_>,
     ) {
-        self.comparisons.note(offset, expression, query);
+        self.comparisons.record_expression(offset, expression, query);
         if let Err(message) = arguments::check(expression, query) {
             self.report(offset, message);
         }
     }
 
     pub(crate) fn assignment(&mut self, var: Var, expression: &Expression, query: &Builder<'_>) {
-        self.comparisons.assign(var, expression, query);
+        self.comparisons.record_assignment(var, expression, query);
     }
 
     /// Looks at a `VALUES`, before it brings its variables into scope.
     pub(crate) fn values(&mut self, offset: usize, values: &Values, query: &Builder<'_>) {
-        self.comparisons.list(offset, values, query);
+        self.comparisons.record_values(offset, values, query);
     }
 
-    /// A `SERVICE` numbers its variables afresh. Gives what to go back to.
+    /// A `SERVICE` numbers its variables afresh, so the outer comparisons are set aside. Pass the
+    /// result to [`leave_service`](Self::leave_service).
     pub(crate) fn enter_service(&mut self) -> Comparisons {
         mem::take(&mut self.comparisons)
     }
@@ -86,14 +95,17 @@ impl Linter {
 
     /// `locate` gives the positions of offsets that are in ascending order.
     pub(crate) fn finish(self, locate: impl FnOnce(&[usize]) -> Vec<Position>) -> Lints {
-        let mut offsets: Vec<usize> = self.found.iter().map(|&(offset, _)| offset).collect();
+        // Finding a position means counting lines, so all are found in one pass over the text.
+        let mut offsets: Vec<usize> =
+            self.diagnostics.iter().map(|diagnostic| diagnostic.offset).collect();
         offsets.extend(self.languages.iter().flat_map(LanguageTests::places));
         offsets.sort_unstable();
         let positions = locate(&offsets);
         let position = |offset| positions[offsets.partition_point(|&other| other < offset)];
-        let warning = |(offset, message)| Warning::new(Some(position(offset)), message);
+        let warning =
+            |Diagnostic { offset, message }| Warning::new(Some(position(offset)), message);
         Lints {
-            found: self.found.into_iter().map(warning).collect(),
+            diagnostics: self.diagnostics.into_iter().map(warning).collect(),
             languages: self.languages.into_iter().map(|tests| tests.located(position)).collect(),
         }
     }
@@ -102,7 +114,7 @@ impl Linter {
 impl Lints {
     /// The first few warnings in the order of the text, each once.
     pub(crate) fn warnings(&self, parameters: &[(String, Term)]) -> Vec<Warning> {
-        let mut warnings = self.found.clone();
+        let mut warnings = self.diagnostics.clone();
         warnings.extend(self.languages.iter().flat_map(|tests| tests.warnings(parameters)));
         warnings.sort_by_key(|warning| warning.position().map(|at| (at.line, at.column)));
         let mut seen = HashSet::default();

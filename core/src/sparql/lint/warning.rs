@@ -1,14 +1,14 @@
-//! What a user is told.
+//! A diagnostic as the user sees it.
 
 use std::fmt;
 
 use crate::{Error, Position};
 
-/// Something in a query that is legal, and almost surely a mistake: a function that does not exist,
+/// Something in a query that is legal, but almost surely not meant: a function that does not exist,
 /// a malformed regular expression, or a test for a language tag that can never be true.
 ///
-/// The query still gives the answers that the standard prescribes. An update with such a mistake is
-/// refused.
+/// The query still gives the answers that the standard prescribes. An update that would have a
+/// warning is refused.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     position: Option<Position>,
@@ -25,15 +25,18 @@ impl Warning {
         &self.message
     }
 
-    /// Where in the text it is. A mistake in a value that the query reads or computes has no place.
+    /// Where in the text it is. A warning about a value that the query reads or computes has no place.
     pub fn position(&self) -> Option<Position> {
         self.position
     }
 
-    /// The error of an update that has this mistake.
+    /// The error that refuses an update with this diagnostic.
     pub(crate) fn into_refusal(self) -> Error {
         let error = Error::invalid(format!("the update is refused: {}", self.message));
-        self.position.into_iter().fold(error, Error::at)
+        match self.position {
+            Some(position) => error.at(position),
+            None => error,
+        }
     }
 }
 

@@ -1,10 +1,13 @@
-//! `GROUP BY`, and aggregates. Each aggregate is taken out of its expression, and leaves a variable.
+//! `GROUP BY`, and aggregates.
+//!
+//! Each aggregate is taken out of its expression and replaced by a new variable, which the grouping
+//! binds. So the rest of the algebra has no aggregates inside expressions.
 
 use std::mem;
 
 use foldhash::HashMap;
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use crate::Result;
 use crate::sparql::algebra::{
@@ -15,7 +18,7 @@ use crate::sparql::algebra::{
 #[derive(Default)]
 pub(super) struct Aggregates {
     list: Vec<Aggregate>,
-    /// One that is written several times is computed once.
+    /// The variable of each aggregate by its text, so that one written several times is computed once.
     by_spelling: HashMap<String, Var>,
 }
 
@@ -26,37 +29,38 @@ impl Aggregates {
 }
 
 /// A key of `GROUP BY`.
-pub(super) struct Key {
-    /// What holds it in the solutions that are grouped.
+pub(super) struct GroupKey {
+    /// The variable that holds the key before grouping.
     var: Var,
-    /// What holds it in the groups. In `(LCASE(?o) AS ?o)` the two differ, and aggregates see the
-    /// pattern's `?o`.
+    /// The variable that holds it afterwards. In `(LCASE(?o) AS ?o)` the two differ, so that
+    /// aggregates still see the pattern's `?o`.
     name: Var,
 }
 
 impl Parser<'_> {
-    /// The keys, which are computed at the end of `sequence`.
-    pub(super) fn group_by(&mut self, sequence: &mut Sequence) -> Result<Vec<Key>> {
+    /// Reads any `GROUP BY`. A key that is an expression is appended to `sequence` as a `BIND`.
+    pub(super) fn group_by(&mut self, sequence: &mut Sequence) -> Result<Vec<GroupKey>> {
         let mut keys = Vec::new();
         if !self.eat(Keyword::Group) {
             return Ok(keys);
         }
         self.expect(Keyword::By)?;
         let mut names = Vars::default();
-        while self.sees(Kind::Variable) || self.sees_constraint() {
+        while self.sees(TokenKind::Variable) || self.sees_constraint() {
             let (expression, alias) = self.group_condition()?;
+            // A plain variable is its own key, and naming it twice changes nothing.
             if let Expression::Var(var) = expression
                 && alias.is_none_or(|alias| alias == var)
             {
                 if !names.contains(var) {
-                    keys.push(Key { var, name: var });
+                    keys.push(GroupKey { var, name: var });
                 }
                 names.insert(var);
                 continue;
             }
             let name = alias.map_or_else(|| self.builder.fresh(), Ok)?;
             if names.contains(name) {
-                let token = self.at - 2;
+                let token = self.alias_token();
                 let message =
                     format!("{} names two keys; expected a new variable", self.quote(token));
                 return Err(self.error(token, message));
@@ -65,7 +69,7 @@ impl Parser<'_> {
             let var =
                 if self.builder.in_scope.contains(name) { self.builder.fresh()? } else { name };
             self.extend(var, expression, sequence);
-            keys.push(Key { var, name });
+            keys.push(GroupKey { var, name });
         }
         if keys.is_empty() {
             return Err(self.unexpected("a variable, a function or an expression in `( )`"));
@@ -74,7 +78,7 @@ impl Parser<'_> {
     }
 
     fn group_condition(&mut self) -> Result<(Expression, Option<Var>)> {
-        if self.sees(Kind::Variable) {
+        if self.sees(TokenKind::Variable) {
             return Ok((Expression::Var(self.variable()?), None));
         }
         if !self.eat(Symbol::OpenParen) {
@@ -85,17 +89,17 @@ impl Parser<'_> {
         Ok((expression, alias))
     }
 
-    /// Replaces `sequence` with one of its groups.
+    /// Replaces the solutions of `sequence` with one solution for each group.
     pub(super) fn apply_grouping(
         &mut self,
-        keys: Vec<Key>,
+        keys: Vec<GroupKey>,
         aggregates: Aggregates,
         sequence: &mut Sequence,
     ) -> Result<()> {
         let vars = keys.iter().map(|key| key.var).collect();
         let groups = self.builder.group(mem::take(sequence), vars, aggregates.list)?;
         sequence.join(groups);
-        for Key { var, name } in keys.into_iter().filter(|key| key.var != key.name) {
+        for GroupKey { var, name } in keys.into_iter().filter(|key| key.var != key.name) {
             self.extend(name, Expression::Var(var), sequence);
         }
         Ok(())
@@ -103,12 +107,12 @@ impl Parser<'_> {
 
     pub(super) fn built_in_aggregate(&mut self) -> Result<Expression> {
         let function = match self.peek() {
-            Kind::Keyword(Keyword::Count) => AggregateFunction::Count,
-            Kind::Keyword(Keyword::Sum) => AggregateFunction::Sum,
-            Kind::Keyword(Keyword::Min) => AggregateFunction::Min,
-            Kind::Keyword(Keyword::Max) => AggregateFunction::Max,
-            Kind::Keyword(Keyword::Avg) => AggregateFunction::Avg,
-            Kind::Keyword(Keyword::Sample) => AggregateFunction::Sample,
+            TokenKind::Keyword(Keyword::Count) => AggregateFunction::Count,
+            TokenKind::Keyword(Keyword::Sum) => AggregateFunction::Sum,
+            TokenKind::Keyword(Keyword::Min) => AggregateFunction::Min,
+            TokenKind::Keyword(Keyword::Max) => AggregateFunction::Max,
+            TokenKind::Keyword(Keyword::Avg) => AggregateFunction::Avg,
+            TokenKind::Keyword(Keyword::Sample) => AggregateFunction::Sample,
             _ => AggregateFunction::GroupConcat { separator: None },
         };
         self.take();
@@ -118,7 +122,7 @@ impl Parser<'_> {
     /// The brackets after the name of an aggregate.
     pub(super) fn aggregate(&mut self, mut function: AggregateFunction) -> Result<Expression> {
         let name = self.at - 1;
-        // While they are taken, the argument can have none.
+        // Taking the list away while the argument is read makes a nested aggregate an error.
         let Some(mut aggregates) = self.aggregates.take() else {
             let message = format!(
                 "the aggregate {} can stand only in SELECT, HAVING or ORDER BY, and not in another",
@@ -144,8 +148,12 @@ impl Parser<'_> {
         self.expect_among(Symbol::CloseParen, "`)` or an operator")?;
 
         let spelling = self.spelling(name);
-        let repeats = !matches!(&argument, Argument::Expression(it) if !it.is_deterministic());
-        let var = match aggregates.by_spelling.get(&spelling).filter(|_| repeats) {
+        // Two of `SUM(RAND())` have different values, so they must not share a variable.
+        let is_deterministic = match &argument {
+            Argument::Solution(_) => true,
+            Argument::Expression(expression) => expression.is_deterministic(),
+        };
+        let var = match aggregates.by_spelling.get(&spelling).filter(|_| is_deterministic) {
             Some(&var) => var,
             None => {
                 let var = self.builder.fresh()?;
@@ -164,7 +172,7 @@ impl Parser<'_> {
         for token in first..self.at {
             let start = spelling.len();
             spelling.extend([self.text_at(token), " "]);
-            if matches!(self.kind_at(token), Kind::Keyword(_) | Kind::BuiltIn(_)) {
+            if matches!(self.kind_at(token), TokenKind::Keyword(_) | TokenKind::BuiltIn(_)) {
                 spelling[start..].make_ascii_uppercase();
             }
         }

@@ -21,16 +21,17 @@ impl Parser<'_> {
         let iri = NamedNode::new_unchecked(self.iri("the IRI of a function")?);
         let extensions = self.prologue.extensions;
         let is_aggregate = extensions.aggregate(iri.as_str()).is_some();
-        let registered = extensions.arity(iri.as_str());
-        let is_ours = is_known_function(iri.as_str());
-        if is_ours && (is_aggregate || registered.is_some()) {
+        let registered_arity = extensions.arity(iri.as_str());
+        let is_built_in = is_known_function(iri.as_str());
+        if is_built_in && (is_aggregate || registered_arity.is_some()) {
             let message = format!("{iri} is built in, and cannot be registered");
             return Err(Error::invalid(message).at(self.position(name)));
         }
         if is_aggregate {
             return self.aggregate(AggregateFunction::Custom(iri));
         }
-        let arity = registered.or(is_ours.then_some(1..=1));
+        let arity = registered_arity.or(is_built_in.then_some(1..=1));
+        // Only an aggregate takes `DISTINCT`, so this is one that nobody has registered.
         if arity.is_none() && self.kind_at(self.at + 1) == Keyword::Distinct.into() {
             self.report(name, format!("there is no aggregate {}", shown(&iri)));
             return self.aggregate(AggregateFunction::Custom(iri));
@@ -53,6 +54,7 @@ impl Parser<'_> {
         Ok(Expression::Call(Function::Custom(iri), arguments))
     }
 
+    /// Gives the linter a diagnostic. Parsing goes on.
     fn report(&mut self, token: usize, message: String) {
         let offset = self.offset(token);
         self.linter.report(offset, message);

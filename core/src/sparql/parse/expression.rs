@@ -1,9 +1,11 @@
-//! Expressions. A chain of one operator becomes one list, so only brackets make them deep.
+//! Expressions, with one function for each level of precedence.
+//!
+//! A chain such as `a || b || c` becomes one list of operands, so only brackets make an expression deep.
 
 use std::ops::RangeInclusive;
 
 use super::built_in::{BUILT_INS, BuiltIn, Callee};
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use crate::Result;
 use crate::sparql::algebra::{Expression, Operator};
@@ -20,6 +22,7 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// One or more operands with `symbol` between them.
     fn chain(
         &mut self,
         symbol: Symbol,
@@ -40,17 +43,21 @@ impl<'a> Parser<'a> {
     fn comparison(&mut self) -> Result<Expression> {
         let start = self.at;
         let left = self.sum()?;
-        self.compared(start, left)
+        self.rest_of_comparison(start, left)
     }
 
-    /// `left`, which starts at a token, with any comparison that follows it.
-    fn compared(&mut self, start: usize, left: Expression) -> Result<Expression> {
+    /// Reads any comparison that follows `left`, which starts at the token `start`.
+    ///
+    /// The algebra has no `>`, `>=`, `!=` or `NOT IN`. They become the others, swapped or negated.
+    fn rest_of_comparison(&mut self, start: usize, left: Expression) -> Result<Expression> {
         let kind = self.peek();
         let operator = match kind {
-            Kind::Symbol(Symbol::Equal | Symbol::NotEqual) => Operator::Equal,
-            Kind::Symbol(Symbol::Less | Symbol::Greater) => Operator::Less,
-            Kind::Symbol(Symbol::LessOrEqual | Symbol::GreaterOrEqual) => Operator::LessOrEqual,
-            Kind::Keyword(Keyword::In | Keyword::Not) => Operator::In,
+            TokenKind::Symbol(Symbol::Equal | Symbol::NotEqual) => Operator::Equal,
+            TokenKind::Symbol(Symbol::Less | Symbol::Greater) => Operator::Less,
+            TokenKind::Symbol(Symbol::LessOrEqual | Symbol::GreaterOrEqual) => {
+                Operator::LessOrEqual
+            }
+            TokenKind::Keyword(Keyword::In | Keyword::Not) => Operator::In,
             _ => return Ok(left),
         };
         self.take();
@@ -63,7 +70,7 @@ impl<'a> Parser<'a> {
         } else {
             operands.push(self.sum()?);
         }
-        if matches!(kind, Kind::Symbol(Symbol::Greater | Symbol::GreaterOrEqual)) {
+        if matches!(kind, TokenKind::Symbol(Symbol::Greater | Symbol::GreaterOrEqual)) {
             operands.reverse();
         }
         let comparison = self.linted(start, Expression::Apply(operator, operands));
@@ -74,7 +81,7 @@ impl<'a> Parser<'a> {
     fn sum(&mut self) -> Result<Expression> {
         let mut sum = self.product()?;
         while let Some(sign) = self.eat_sign() {
-            sum = sum.then(sign, self.product()?);
+            sum = sum.append_arithmetic(sign, self.product()?);
         }
         Ok(sum)
     }
@@ -82,7 +89,7 @@ impl<'a> Parser<'a> {
     /// Takes a `+` or `-`, which in `?a -1` the lexer has given to the number.
     fn eat_sign(&mut self) -> Option<char> {
         let sign = self.text_at(self.at).chars().next().filter(|sign| matches!(sign, '+' | '-'))?;
-        if matches!(self.peek(), Kind::Symbol(_)) {
+        if matches!(self.peek(), TokenKind::Symbol(_)) {
             self.take();
         } else {
             self.take_start(1);
@@ -94,7 +101,7 @@ impl<'a> Parser<'a> {
         let mut product = self.unary()?;
         while self.sees(Symbol::Star) || self.sees(Symbol::Slash) {
             let sign = if self.take() == "*" { '*' } else { '/' };
-            product = product.then(sign, self.unary()?);
+            product = product.append_arithmetic(sign, self.unary()?);
         }
         Ok(product)
     }
@@ -102,7 +109,8 @@ impl<'a> Parser<'a> {
     fn unary(&mut self) -> Result<Expression> {
         let mut negations = 0;
         while self.eat(Symbol::Bang) {
-            // Two make a boolean of their operand, and a third is as good as one.
+            // `!!x` turns `x` into a boolean, and `!!!x` equals `!x`. So two at most are kept, and
+            // a long run of them makes the expression no deeper.
             negations = negations % 2 + 1;
         }
         let sign = if self.eat(Symbol::Minus) {
@@ -114,13 +122,16 @@ impl<'a> Parser<'a> {
         if let Some(sign) = sign {
             operand = Expression::Apply(sign, vec![operand]);
         }
-        Ok((0..negations).fold(operand, |operand, _| operand.negated()))
+        for _ in 0..negations {
+            operand = operand.negated();
+        }
+        Ok(operand)
     }
 
     fn primary(&mut self) -> Result<Expression> {
         if self.sees_constraint() {
             self.constraint()
-        } else if self.sees(Kind::Variable) {
+        } else if self.sees(TokenKind::Variable) {
             self.variable().map(Expression::Var)
         } else {
             self.constant(EXPRESSION).map(Expression::Constant)
@@ -139,17 +150,18 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// The rule that reads the call or bracketed expression that is next, if one is.
     fn constraint_rule(&self) -> Option<Rule<'a>> {
         use Keyword::{Avg, Count, GroupConcat, Max, Min, Sample, Sum};
         Some(match self.peek() {
-            Kind::Symbol(Symbol::OpenParen) => Self::bracketed,
-            Kind::BuiltIn(_) => Self::built_in_call,
-            Kind::Keyword(Keyword::Bound) => Self::bound,
-            Kind::Keyword(Keyword::Exists | Keyword::Not) => Self::exists,
-            Kind::Keyword(Count | Sum | Min | Max | Avg | Sample | GroupConcat) => {
+            TokenKind::Symbol(Symbol::OpenParen) => Self::bracketed,
+            TokenKind::BuiltIn(_) => Self::built_in_call,
+            TokenKind::Keyword(Keyword::Bound) => Self::bound,
+            TokenKind::Keyword(Keyword::Exists | Keyword::Not) => Self::exists,
+            TokenKind::Keyword(Count | Sum | Min | Max | Avg | Sample | GroupConcat) => {
                 Self::built_in_aggregate
             }
-            Kind::Iri | Kind::PrefixedName
+            TokenKind::Iri | TokenKind::PrefixedName
                 if self.kind_at(self.at + 1) == Symbol::OpenParen.into() =>
             {
                 Self::call_by_iri
@@ -161,7 +173,8 @@ impl<'a> Parser<'a> {
     pub(super) fn bracketed(&mut self) -> Result<Expression> {
         self.expect(Symbol::OpenParen)?;
         let inner = self.expression()?;
-        self.expect_among(Symbol::CloseParen, "`)` or an operator").map(|()| inner)
+        self.expect_among(Symbol::CloseParen, "`)` or an operator")?;
+        Ok(inner)
     }
 
     /// Any number of expressions, in brackets.
@@ -179,7 +192,9 @@ impl<'a> Parser<'a> {
 
     fn built_in_call(&mut self) -> Result<Expression> {
         let token = self.at;
-        let Kind::BuiltIn(place) = self.peek() else { return Err(self.unexpected("a function")) };
+        let TokenKind::BuiltIn(place) = self.peek() else {
+            return Err(self.unexpected("a function"));
+        };
         let BuiltIn { arity, callee, .. } = &BUILT_INS[usize::from(place)];
         self.take();
         let arguments = self.arguments()?;
@@ -199,7 +214,7 @@ impl<'a> Parser<'a> {
         Err(self.error(name, format!("{} takes {takes}, not {given}", self.quote(name))))
     }
 
-    /// Shows the linter a call or a comparison that starts at a token.
+    /// Lets the linter check a call or a comparison that starts at the token `start`, and returns it.
     pub(super) fn linted(&mut self, start: usize, expression: Expression) -> Expression {
         let offset = self.offset(start);
         self.linter.expression(offset, &expression, &self.builder);
@@ -210,7 +225,8 @@ impl<'a> Parser<'a> {
         self.take();
         self.expect(Symbol::OpenParen)?;
         let var = self.variable()?;
-        self.expect(Symbol::CloseParen).map(|()| Expression::Bound(var))
+        self.expect(Symbol::CloseParen)?;
+        Ok(Expression::Bound(var))
     }
 
     fn exists(&mut self) -> Result<Expression> {

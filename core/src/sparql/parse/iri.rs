@@ -1,10 +1,13 @@
-//! IRIs, and the declarations that they are resolved by.
+//! IRIs, and the `BASE` and `PREFIX` declarations that resolve them.
+//!
+//! Every IRI is validated here, so later stages need not. The commonest form takes a quick check, and
+//! only the others go through the full parser of RFC 3987.
 
 use std::borrow::Cow;
 
 use oxiri::{Iri, IriParseError};
 
-use super::lex::{Keyword, Kind};
+use super::lex::{Keyword, TokenKind};
 use super::parser::Parser;
 use super::term::unescape;
 use crate::codec::Node;
@@ -20,43 +23,51 @@ impl<'a> Parser<'a> {
                 let base = self.declared_iri()?;
                 self.base = Some(Iri::parse_unchecked(base.into_owned()));
             } else if self.eat(Keyword::Prefix) || self.eat_joined_prefix() {
-                let prefix = self.text_at(self.at).strip_suffix(':');
-                let prefix = prefix
-                    .filter(|prefix| self.sees(Kind::PrefixedName) && !prefix.contains(':'))
-                    .ok_or_else(|| self.unexpected("a prefix with its colon, such as `ex:`"))?;
-                self.take();
+                let prefix = self.declared_prefix()?;
                 let namespace = self.declared_iri()?;
                 self.prefixes.insert(prefix, namespace);
             } else if self.eat(Keyword::Version) {
-                self.expect_among(Kind::String, "a version in quotes")?;
+                self.expect_among(TokenKind::String, "a version in quotes")?;
             } else {
                 return Ok(());
             }
         }
     }
 
+    /// Takes a name that ends with its only colon, and returns it without.
+    fn declared_prefix(&mut self) -> Result<&'a str> {
+        if self.sees(TokenKind::PrefixedName)
+            && let Some((prefix, "")) = self.text_at(self.at).split_once(':')
+        {
+            self.take();
+            return Ok(prefix);
+        }
+        Err(self.unexpected("a prefix with its colon, such as `ex:`"))
+    }
+
     fn declared_iri(&mut self) -> Result<Cow<'a, str>> {
-        if !self.sees(Kind::Iri) {
+        if !self.sees(TokenKind::Iri) {
             return Err(self.unexpected("an IRI in angle brackets"));
         }
         self.bracketed_iri()
     }
 
     pub(super) fn sees_iri(&self) -> bool {
-        matches!(self.peek(), Kind::Iri | Kind::PrefixedName)
+        matches!(self.peek(), TokenKind::Iri | TokenKind::PrefixedName)
     }
 
-    /// An IRI that is no term of the query: a graph, a function or a datatype.
+    /// An IRI that does not become a constant of the query: a graph, a function or a datatype.
     pub(super) fn iri(&mut self, expected: &str) -> Result<Cow<'a, str>> {
         match self.peek() {
-            Kind::Iri => self.bracketed_iri(),
-            Kind::PrefixedName => self.expand().map(|()| self.buffer.clone().into()),
+            TokenKind::Iri => self.bracketed_iri(),
+            TokenKind::PrefixedName => self.expand().map(|()| self.buffer.clone().into()),
             _ => Err(self.unexpected(expected)),
         }
     }
 
+    /// An IRI as a constant of the query. A prefixed name is interned straight from the buffer.
     pub(super) fn iri_constant(&mut self, expected: &str) -> Result<Constant> {
-        if self.sees(Kind::PrefixedName) {
+        if self.sees(TokenKind::PrefixedName) {
             self.expand()?;
             return Ok(self.builder.constant(Node::iri(&self.buffer)));
         }
@@ -106,6 +117,7 @@ impl<'a> Parser<'a> {
         };
         iri.push_str(namespace);
         self.count_expansion(iri.len())?;
+        // A backslash in a local name only escapes the character after it, which is never another.
         iri.extend(local.split('\\'));
         if !is_plain(&iri) {
             Iri::parse(&*iri).map_err(|cause| self.malformed(token, &iri, &cause))?;
@@ -114,6 +126,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    /// The IRI of a prefix. One of the caller's is searched for once, and then kept with the text's own.
     fn namespace(&mut self, prefix: &'a str) -> Option<&str> {
         use std::collections::hash_map::Entry;
         Some(match self.prefixes.entry(prefix) {
@@ -125,7 +138,8 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// A long prefix that is used many times would take time and memory out of all proportion.
+    /// Counts the bytes that a prefix or the base adds to an IRI. Without a limit, a long prefix that
+    /// is used many times would take time and memory quadratic in the length of the text.
     fn count_expansion(&mut self, bytes: usize) -> Result<()> {
         self.expansion = self.expansion.checked_sub(bytes).ok_or_else(|| {
             let message = "written in full, the IRIs may be 100 times as long as the text at most";

@@ -3,7 +3,7 @@
 //! To the standard that is one name, with the prefix `FROM:`. Programs rely on our taking it apart,
 //! which we do only where the text would otherwise be an error, so no legal text changes its meaning.
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 
 /// The keywords that an IRI can follow.
@@ -20,7 +20,7 @@ impl Parser<'_> {
     /// Whether a token is a name whose prefix is not declared, but is `keyword` followed by a
     /// prefix that is.
     fn is_joined(&self, token: usize, keyword: Keyword) -> bool {
-        if self.kind_at(token) != Kind::PrefixedName {
+        if self.kind_at(token) != TokenKind::PrefixedName {
             return false;
         }
         let spelling = keyword.spelling();
@@ -81,7 +81,7 @@ impl Parser<'_> {
     pub(super) fn eat_joined_prefix(&mut self) -> bool {
         let keyword = Keyword::Prefix.spelling();
         let start = self.text_at(self.at).get(..keyword.len()).unwrap_or_default();
-        let is_joined = self.sees(Kind::PrefixedName) && start.eq_ignore_ascii_case(keyword);
+        let is_joined = self.sees(TokenKind::PrefixedName) && start.eq_ignore_ascii_case(keyword);
         if is_joined {
             self.take_start(keyword.len());
         }
@@ -94,7 +94,7 @@ impl Parser<'_> {
         let is_joined = self.text_at(self.at).starts_with("a:")
             && matches!(
                 self.kind_at(self.at + 1),
-                Kind::Symbol(
+                TokenKind::Symbol(
                     Symbol::Dot
                         | Symbol::Comma
                         | Symbol::Semicolon

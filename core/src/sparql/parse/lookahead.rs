@@ -1,10 +1,11 @@
 //! What the parser must know of a clause before it reads it.
 //!
-//! Variables are numbered as they are met, and two things decide which variable a name is before the
-//! text has said them: what a subquery selects, and whether a `GRAPH` uses its own name. Both are
-//! found by a look at the tokens. A token is looked at once for each bracket around it at most.
+//! Variables are numbered as they are met, but two things that decide which variable a name stands
+//! for come later in the text: what a subquery selects, and whether the body of `GRAPH ?g` uses `?g`.
+//! Both are found by scanning the tokens ahead. A token is scanned at most once for each bracket
+//! around it, and nesting is limited, so time stays linear.
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 
 impl<'a> Parser<'a> {
@@ -18,21 +19,24 @@ impl<'a> Parser<'a> {
         let is_inside = |token: &usize| {
             !matches!(
                 self.kind_at(*token),
-                Kind::End
-                    | Kind::Symbol(Symbol::CloseBrace | Symbol::CloseParen | Symbol::CloseSquare)
+                TokenKind::End
+                    | TokenKind::Symbol(
+                        Symbol::CloseBrace | Symbol::CloseParen | Symbol::CloseSquare
+                    )
             )
         };
         let first = Some(first).filter(is_inside);
         std::iter::successors(first, move |&token| Some(self.after(token)).filter(is_inside))
     }
 
-    /// Whether the group that is next has a variable of this name, and could tell if it was bound
-    /// beforehand. Triples alone could not.
-    pub(super) fn group_observes(&self, name: &str) -> bool {
+    /// Whether the group that is next might give another result if this variable were bound before
+    /// it ran. That takes a use of the variable, and more than plain triples: a keyword such as
+    /// `FILTER`, a nested group or a repeated path. The answer errs towards `true`.
+    pub(super) fn group_depends_on_binding(&self, name: &str) -> bool {
         let mut inside = self.at + 1..self.after(self.at) - 1;
         let is_beyond_triples = |token| match self.kind_at(token) {
-            Kind::Keyword(keyword) => !matches!(keyword, Keyword::True | Keyword::False),
-            Kind::Symbol(symbol) => {
+            TokenKind::Keyword(keyword) => !matches!(keyword, Keyword::True | Keyword::False),
+            TokenKind::Symbol(symbol) => {
                 matches!(symbol, Symbol::OpenBrace | Symbol::Star | Symbol::Plus | Symbol::Question)
             }
             _ => false,
@@ -42,10 +46,10 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn is_variable(&self, token: usize) -> bool {
-        self.kind_at(token) == Kind::Variable
+        self.kind_at(token) == TokenKind::Variable
     }
 
-    /// The variable that ends a bracket such as `(… AS ?name)`.
+    /// The name of the variable that ends a bracket such as `(… AS ?name)`.
     fn alias_in(&self, opener: usize) -> Option<&'a str> {
         let last = self.after(opener).checked_sub(2)?;
         self.is_variable(last).then(|| self.name_at(last))
@@ -57,17 +61,18 @@ impl<'a> Parser<'a> {
         let mut is_star = false;
         for token in clauses.by_ref() {
             match self.kind_at(token) {
-                Kind::Variable => names.push(self.name_at(token)),
-                Kind::Symbol(Symbol::OpenParen) => names.extend(self.alias_in(token)),
-                Kind::Symbol(Symbol::Star) => is_star = true,
-                Kind::Symbol(Symbol::OpenBrace) if is_star => {
+                TokenKind::Variable => names.push(self.name_at(token)),
+                TokenKind::Symbol(Symbol::OpenParen) => names.extend(self.alias_in(token)),
+                TokenKind::Symbol(Symbol::Star) => is_star = true,
+                TokenKind::Symbol(Symbol::OpenBrace) if is_star => {
                     self.names_in_scope(token + 1, names);
                     break;
                 }
-                Kind::Symbol(Symbol::OpenBrace) => return,
+                TokenKind::Symbol(Symbol::OpenBrace) => return,
                 _ => {}
             }
         }
+        // `*` also selects the variables of a `VALUES` after the pattern.
         if let Some(values) = clauses.find(|&token| self.kind_at(token) == Keyword::Values.into()) {
             self.names_in_scope(values, names);
         }
@@ -79,15 +84,18 @@ impl<'a> Parser<'a> {
         let is_opener = |&token: &usize| self.after(token) > token + 1;
         while let Some(token) = tokens.next() {
             match self.kind_at(token) {
-                Kind::Variable => names.push(self.name_at(token)),
-                Kind::Keyword(Keyword::Select) => return self.selected_names(token, names),
-                Kind::Keyword(Keyword::Filter | Keyword::Minus) => _ = tokens.find(is_opener),
-                Kind::Keyword(Keyword::Bind) => {
+                TokenKind::Variable => names.push(self.name_at(token)),
+                TokenKind::Keyword(Keyword::Select) => return self.selected_names(token, names),
+                // These bring nothing into scope, so their bracket is skipped.
+                TokenKind::Keyword(Keyword::Filter | Keyword::Minus) => _ = tokens.find(is_opener),
+                TokenKind::Keyword(Keyword::Bind) => {
                     names.extend(tokens.next().and_then(|opener| self.alias_in(opener)));
                 }
-                Kind::Keyword(Keyword::Service) => {
-                    let group = tokens.find(is_opener);
-                    group.into_iter().for_each(|opener| self.names_in_scope(opener + 1, names));
+                TokenKind::Keyword(Keyword::Service) => {
+                    // A variable that names the service is not in scope, and is skipped.
+                    if let Some(opener) = tokens.find(is_opener) {
+                        self.names_in_scope(opener + 1, names);
+                    }
                 }
                 _ if is_opener(&token) => self.names_in_scope(token + 1, names),
                 _ => {}

@@ -2,8 +2,8 @@
 //!
 //! The text is [cut into tokens](lex) once. A recursive descent then takes each token once, never
 //! backs up, and hands what it reads to the algebra's [`Builder`](super::algebra::Builder), with no
-//! tree of its own in between. So time is linear, and an error is at the first token that cannot go
-//! on. Only a bracket makes it recurse: every chain is a loop, and becomes a list.
+//! tree of its own in between. So time is linear, and an error is at the first token that does not
+//! fit. Only a bracket makes it recurse: every chain is a loop, and becomes a list.
 //!
 //! The grammar is SPARQL 1.1's, and SPARQL 1.2's `VERSION` and `!!`. The rest of 1.2 is recognised
 //! by the lexer and refused by name. Its functions would be rows of [`built_in`], and its triple
@@ -41,7 +41,7 @@ use super::value::Extensions;
 use crate::{Error, ErrorKind, Result};
 
 /// The deepest nesting of brackets of all kinds. It bounds the depth of the algebra too, and so the
-/// stack of all that walks it.
+/// stack that any recursion over it needs.
 pub(super) const MAX_NESTING: usize = 100;
 
 pub(super) fn too_deep() -> Error {

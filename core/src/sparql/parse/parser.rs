@@ -1,4 +1,7 @@
-//! The parser's state, and taking tokens.
+//! The parser's state, and the ways to take a token.
+//!
+//! `sees` tests the next token, `eat` takes it if it fits, and `expect` fails if it does not. A token
+//! is referred to by its number in the list. The rules of the grammar are in the sibling modules.
 
 use std::borrow::Cow;
 
@@ -7,7 +10,7 @@ use oxiri::Iri;
 
 use super::Prologue;
 use super::aggregate::Aggregates;
-use super::lex::{self, Kind, Source, Symbol, Token};
+use super::lex::{self, Source, Symbol, Token, TokenKind};
 use crate::sparql::algebra::{Builder, Var};
 use crate::sparql::lint::{Linter, Lints};
 use crate::{Error, Result};
@@ -31,9 +34,17 @@ pub(super) struct Parser<'a> {
     pub(super) linter: Linter,
     /// The aggregates of the selection, while in a clause that may have some.
     pub(super) aggregates: Option<Aggregates>,
-    /// The labelled blank nodes of patterns, each with the basic graph pattern that it belongs to.
-    pub(super) blanks: HashMap<&'a str, (Var, usize)>,
-    /// Names the current basic graph pattern, by the number of a token before it.
+    /// The labelled blank nodes of patterns.
+    pub(super) blanks: HashMap<&'a str, PatternBlank>,
+    /// Identifies the current basic graph pattern, by the number of the last brace before it.
+    pub(super) basic_pattern: usize,
+}
+
+/// A labelled blank node of a pattern, which acts as a variable.
+#[derive(Clone, Copy)]
+pub(super) struct PatternBlank {
+    pub(super) var: Var,
+    /// The only basic graph pattern that may use the label. See [`Parser::basic_pattern`].
     pub(super) basic_pattern: usize,
 }
 
@@ -56,7 +67,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Reads the whole text. An error that does not know its place gets the one that was reached.
+    /// Reads the whole text. An error with no position gets that of the last token taken.
     pub(super) fn read<T>(mut self, rule: fn(&mut Self) -> Result<T>) -> Result<(T, Lints)> {
         let request = rule(&mut self).map_err(|error: Error| match error.position() {
             Some(_) => error,
@@ -66,13 +77,13 @@ impl<'a> Parser<'a> {
     }
 
     #[inline]
-    pub(super) fn peek(&self) -> Kind {
+    pub(super) fn peek(&self) -> TokenKind {
         self.tokens[self.at].kind
     }
 
     /// The kind of any token, even one past the last.
-    pub(super) fn kind_at(&self, token: usize) -> Kind {
-        self.tokens.get(token).map_or(Kind::End, |token| token.kind)
+    pub(super) fn kind_at(&self, token: usize) -> TokenKind {
+        self.tokens.get(token).map_or(TokenKind::End, |token| token.kind)
     }
 
     /// A token as it is written.
@@ -82,7 +93,8 @@ impl<'a> Parser<'a> {
         &self.source.text()[start as usize..end as usize]
     }
 
-    /// Takes the next token, whose kind has been seen to be a proper one, and gives its text.
+    /// Takes the next token and returns its text. The caller has checked its kind, so it is not the
+    /// last token, which `at` must never pass.
     #[inline]
     pub(super) fn take(&mut self) -> &'a str {
         self.at += 1;
@@ -95,13 +107,13 @@ impl<'a> Parser<'a> {
     }
 
     #[inline]
-    pub(super) fn sees(&self, kind: impl Into<Kind>) -> bool {
+    pub(super) fn sees(&self, kind: impl Into<TokenKind>) -> bool {
         self.peek() == kind.into()
     }
 
     /// Takes the next token if it is of this kind.
     #[inline]
-    pub(super) fn eat(&mut self, kind: impl Into<Kind>) -> bool {
+    pub(super) fn eat(&mut self, kind: impl Into<TokenKind>) -> bool {
         let is_next = self.sees(kind);
         self.at += usize::from(is_next);
         is_next
@@ -109,14 +121,18 @@ impl<'a> Parser<'a> {
 
     /// Takes a keyword or a symbol that must be next.
     #[inline]
-    pub(super) fn expect(&mut self, kind: impl Into<Kind>) -> Result<()> {
+    pub(super) fn expect(&mut self, kind: impl Into<TokenKind>) -> Result<()> {
         let kind = kind.into();
         if self.eat(kind) { Ok(()) } else { Err(self.missing(kind)) }
     }
 
     /// As [`expect`](Self::expect), where other things could have come too.
     #[inline]
-    pub(super) fn expect_among(&mut self, kind: impl Into<Kind>, expected: &str) -> Result<()> {
+    pub(super) fn expect_among(
+        &mut self,
+        kind: impl Into<TokenKind>,
+        expected: &str,
+    ) -> Result<()> {
         if self.eat(kind) { Ok(()) } else { Err(self.unexpected(expected)) }
     }
 

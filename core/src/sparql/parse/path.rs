@@ -1,4 +1,4 @@
-//! Property paths.
+//! Property paths. They are read into a tree, which the builder then unfolds into triples where it can.
 
 use super::lex::Symbol;
 use super::parser::Parser;
@@ -8,7 +8,7 @@ use crate::sparql::algebra::Path;
 const STEP: &str = "an IRI or `a`";
 
 impl Parser<'_> {
-    /// `expected` is what could stand at its start.
+    /// A path with its alternatives. `expected` is for the error if no path starts here.
     pub(super) fn path(&mut self, expected: &str) -> Result<Path> {
         let first = self.path_sequence(expected)?;
         if !self.sees(Symbol::Bar) {
@@ -53,7 +53,7 @@ impl Parser<'_> {
         Ok(if is_reversed { Path::Reverse(Box::new(path)) } else { path })
     }
 
-    /// What follows `!`.
+    /// What follows `!`. As in the standard, a set with both directions becomes two alternatives.
     fn negated_set(&mut self) -> Result<Path> {
         let mut forward = Vec::new();
         let mut backward = Vec::new();

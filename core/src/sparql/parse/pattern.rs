@@ -4,9 +4,9 @@
 
 use std::mem;
 
-use super::lex::{Keyword, Kind, Symbol};
-use super::parser::Parser;
-use super::triples::{PREDICATE, Sink};
+use super::lex::{Keyword, Symbol, TokenKind};
+use super::parser::{Parser, PatternBlank};
+use super::triples::{PREDICATE, TripleSink};
 use crate::Result;
 use crate::sparql::algebra::{
     self, Constant, Element, Expression, Path, Pattern, Sequence, Term, Values, Var, Vars,
@@ -16,12 +16,13 @@ const ELEMENT: &str = "a triple pattern, FILTER, OPTIONAL, BIND, VALUES, MINUS, 
                        `{` or `}`";
 const AFTER_TRIPLE: &str = "`.`, `;`, `,`, `}` or a keyword such as FILTER";
 
+/// What stands between a subject and its objects.
 pub(super) enum Verb {
     Term(Term),
     Path(Path),
 }
 
-impl<'a> Sink<'a> for Sequence {
+impl<'a> TripleSink<'a> for Sequence {
     type Term = Term;
     type Verb = Verb;
 
@@ -40,7 +41,7 @@ impl<'a> Sink<'a> for Sequence {
     fn labelled_blank(&mut self, parser: &mut Parser<'a>, token: usize) -> Result<Term> {
         let label = parser.text_at(token);
         match parser.blanks.get(label) {
-            Some(&(var, owner)) if owner == parser.basic_pattern => Ok(Term::Var(var)),
+            Some(blank) if blank.basic_pattern == parser.basic_pattern => Ok(Term::Var(blank.var)),
             Some(_) => {
                 let message = format!(
                     "the blank node `{}` belongs to another group of triples; expected a variable",
@@ -50,18 +51,20 @@ impl<'a> Sink<'a> for Sequence {
             }
             None => {
                 let var = parser.builder.fresh()?;
-                parser.blanks.insert(label, (var, parser.basic_pattern));
+                parser
+                    .blanks
+                    .insert(label, PatternBlank { var, basic_pattern: parser.basic_pattern });
                 Ok(parser.builder.matched_term(var))
             }
         }
     }
 
     fn new_blank(&mut self, parser: &mut Parser<'a>, _: usize) -> Result<Term> {
-        parser.builder.fresh().map(|var| parser.builder.matched_term(var))
+        parser.builder.hidden_term()
     }
 
     fn verb(&mut self, parser: &mut Parser<'a>) -> Result<Verb> {
-        if parser.sees(Kind::Variable) {
+        if parser.sees(TokenKind::Variable) {
             return self.variable(parser).map(Verb::Term);
         }
         parser.path(PREDICATE).map(Verb::Path)
@@ -86,7 +89,9 @@ impl Parser<'_> {
     /// Reads a group in braces into an empty sequence.
     pub(super) fn group_into(&mut self, sequence: &mut Sequence) -> Result<()> {
         let conditions = self.unfiltered_group(sequence)?;
-        conditions.into_iter().for_each(|condition| self.builder.filter(condition, sequence));
+        for condition in conditions {
+            self.builder.filter(condition, sequence);
+        }
         Ok(())
     }
 
@@ -98,7 +103,8 @@ impl Parser<'_> {
         pattern
     }
 
-    /// Reads a group, and gives the conjuncts of its filters, which hold for all of it.
+    /// Reads a group and returns the conjuncts of its filters. A filter applies to the whole group
+    /// wherever it stands, so the caller adds them at the end.
     fn unfiltered_group(&mut self, sequence: &mut Sequence) -> Result<Vec<Expression>> {
         self.basic_pattern = self.at;
         self.expect(Symbol::OpenBrace)?;
@@ -126,14 +132,14 @@ impl Parser<'_> {
             return self.service(sequence);
         }
         let read: fn(&mut Self, &mut Sequence) -> Result<()> = match self.peek() {
-            Kind::Keyword(Keyword::Filter) => return self.filter(conditions),
-            Kind::Symbol(Symbol::OpenBrace) => return self.group_or_union(sequence),
-            Kind::Keyword(Keyword::Optional) => Self::optional,
-            Kind::Keyword(Keyword::Minus) => Self::minus,
-            Kind::Keyword(Keyword::Graph) => Self::graph,
-            Kind::Keyword(Keyword::Service) => Self::service,
-            Kind::Keyword(Keyword::Bind) => Self::bind,
-            Kind::Keyword(Keyword::Values) => Self::values,
+            TokenKind::Keyword(Keyword::Filter) => return self.filter(conditions),
+            TokenKind::Symbol(Symbol::OpenBrace) => return self.group_or_union(sequence),
+            TokenKind::Keyword(Keyword::Optional) => Self::optional,
+            TokenKind::Keyword(Keyword::Minus) => Self::minus,
+            TokenKind::Keyword(Keyword::Graph) => Self::graph,
+            TokenKind::Keyword(Keyword::Service) => Self::service,
+            TokenKind::Keyword(Keyword::Bind) => Self::bind,
+            TokenKind::Keyword(Keyword::Values) => Self::values,
             _ if self.sees_node() => return self.triple_patterns(sequence),
             _ => return Err(self.unexpected(ELEMENT)),
         };
@@ -144,8 +150,8 @@ impl Parser<'_> {
     fn triple_patterns(&mut self, sequence: &mut Sequence) -> Result<()> {
         self.triples(sequence)?;
         match self.peek() {
-            Kind::Symbol(Symbol::Dot | Symbol::OpenBrace | Symbol::CloseBrace) => Ok(()),
-            Kind::Keyword(_) if !self.sees_node() => Ok(()),
+            TokenKind::Symbol(Symbol::Dot | Symbol::OpenBrace | Symbol::CloseBrace) => Ok(()),
+            TokenKind::Keyword(_) if !self.sees_node() => Ok(()),
             _ if self.sees_joined_block(Keyword::Graph) => Ok(()),
             _ if self.sees_joined_block(Keyword::Service) => Ok(()),
             _ => Err(self.unexpected(AFTER_TRIPLE)),
@@ -161,7 +167,8 @@ impl Parser<'_> {
     fn group_or_union(&mut self, sequence: &mut Sequence) -> Result<()> {
         let is_union = self.kind_at(self.after(self.at)) == Keyword::Union.into();
         if sequence.is_empty() && !is_union {
-            // With nothing to its left, its elements can be this group's own.
+            // With nothing to its left, the nested group needs no join: its elements can become
+            // the first of this one.
             return self.group_into(sequence);
         }
         let mut branches = vec![self.group()?];
@@ -175,7 +182,10 @@ impl Parser<'_> {
     fn optional(&mut self, sequence: &mut Sequence) -> Result<()> {
         let mut right = Sequence::default();
         let conditions = self.unfiltered_group(&mut right)?;
-        conditions.iter().for_each(|condition| _ = self.builder.narrow(condition, &mut right));
+        // The filters may use variables of the left side, so they stay conditions of the join.
+        for condition in &conditions {
+            self.builder.join_candidates(condition, &mut right);
+        }
         sequence.push(Element::Optional(right.finish(), conditions));
         Ok(())
     }
@@ -186,33 +196,35 @@ impl Parser<'_> {
     }
 
     fn variable_or_iri(&mut self) -> Result<Term> {
-        if self.sees(Kind::Variable) {
+        if self.sees(TokenKind::Variable) {
             return self.variable().map(|var| self.builder.matched_term(var));
         }
         self.iri_constant("a variable or an IRI").map(Term::Constant)
     }
 
-    /// The graph goes into each triple. Inside, the name is not bound by being the graph's, so a
-    /// pattern that could tell gets another variable for the graph.
+    /// What follows `GRAPH`. The graph becomes the fourth term of each triple inside.
+    ///
+    /// The standard binds the `?g` of `GRAPH ?g { … }` only after the body has been evaluated. If the
+    /// body could notice an earlier binding, its triples get a hidden variable for the graph instead.
     fn graph(&mut self, sequence: &mut Sequence) -> Result<()> {
         let name = self.variable_or_iri()?;
-        let active = if name.var().is_some() && self.group_observes(self.name_at(self.at - 1)) {
-            self.builder.fresh().map(|var| self.builder.matched_term(var))?
-        } else {
-            name
-        };
+        let needs_hidden_variable =
+            name.var().is_some() && self.group_depends_on_binding(self.name_at(self.at - 1));
+        let active = if needs_hidden_variable { self.builder.hidden_term()? } else { name };
         let outer = self.builder.graph.replace(active);
         let pattern = self.group()?;
         self.builder.graph = outer;
         self.builder.join_graph(name, active, pattern, sequence)
     }
 
-    /// The group is a query of its own, with its own variables and constants.
+    /// What follows `SERVICE`. Its group is a query of its own, with its own builder.
     fn service(&mut self, sequence: &mut Sequence) -> Result<()> {
         let silent = self.eat_optional_before_iri(Keyword::Silent);
+        // A variable that names the service does not come into scope.
         let outer_scope = self.builder.in_scope.clone();
         let name = self.variable_or_iri()?;
         self.builder.in_scope = outer_scope;
+        // Boxed, to keep this frame small while the group is read.
         let local = Box::new(mem::take(&mut self.builder));
         let aggregates = self.aggregates.take();
         let languages = self.linter.enter_service();
@@ -229,7 +241,7 @@ impl Parser<'_> {
         let expression = self.expression()?;
         let var = self.alias()?;
         if self.builder.in_scope.contains(var) {
-            let token = self.at - 2;
+            let token = self.alias_token();
             let message = format!(
                 "BIND cannot assign {}, which the group has used already; expected a new variable",
                 self.quote(token)
@@ -244,9 +256,16 @@ impl Parser<'_> {
     pub(super) fn alias(&mut self) -> Result<Var> {
         self.expect_among(Keyword::As, "AS or an operator")?;
         let var = self.variable()?;
-        self.expect(Symbol::CloseParen).map(|()| var)
+        self.expect(Symbol::CloseParen)?;
+        Ok(var)
     }
 
+    /// The token of the variable that [`alias`](Self::alias) has just read.
+    pub(super) fn alias_token(&self) -> usize {
+        self.at - 2
+    }
+
+    /// Appends the algebra's `Extend`, which binds `var` to the value of an expression.
     pub(super) fn extend(&mut self, var: Var, expression: Expression, sequence: &mut Sequence) {
         self.linter.assignment(var, &expression, &self.builder);
         self.builder.bind(var);
@@ -256,12 +275,13 @@ impl Parser<'_> {
     /// What follows `VALUES`.
     pub(super) fn values(&mut self, sequence: &mut Sequence) -> Result<()> {
         let offset = self.offset(self.at - 1);
-        let has_rows = !self.sees(Kind::Variable);
-        let columns = if has_rows { self.values_columns()? } else { vec![self.variable()?] };
+        // In `VALUES ?x { 1 2 }`, the rows have no brackets.
+        let has_brackets = !self.sees(TokenKind::Variable);
+        let columns = if has_brackets { self.values_columns()? } else { vec![self.variable()?] };
         let mut values = Values { columns, rows: 0, cells: Vec::new() };
         self.expect(Symbol::OpenBrace)?;
         while !self.eat(Symbol::CloseBrace) {
-            if has_rows {
+            if has_brackets {
                 self.values_row(&mut values)?;
             } else {
                 values.cells.push(self.value("an IRI, a literal, UNDEF or `}`")?);
@@ -269,7 +289,9 @@ impl Parser<'_> {
             values.rows += 1;
         }
         self.linter.values(offset, &values, &self.builder);
-        values.columns.iter().for_each(|&var| self.builder.bind(var));
+        for &var in &values.columns {
+            self.builder.bind(var);
+        }
         self.builder.join_leaf(algebra::Kind::Values(values), sequence)
     }
 
@@ -277,7 +299,7 @@ impl Parser<'_> {
         self.expect_among(Symbol::OpenParen, "a variable, or some in `( )`")?;
         let mut columns = Vec::new();
         let mut seen = Vars::default();
-        while self.sees(Kind::Variable) {
+        while self.sees(TokenKind::Variable) {
             let var = self.variable()?;
             if seen.contains(var) {
                 let token = self.at - 1;
@@ -286,7 +308,8 @@ impl Parser<'_> {
             seen.insert(var);
             columns.push(var);
         }
-        self.expect_among(Symbol::CloseParen, "a variable or `)`").map(|()| columns)
+        self.expect_among(Symbol::CloseParen, "a variable or `)`")?;
+        Ok(columns)
     }
 
     fn values_row(&mut self, values: &mut Values) -> Result<()> {

@@ -1,10 +1,10 @@
-//! The four forms of query.
+//! The four forms of query. Each is a selection, with a [`Form`] that says what to make of its solutions.
 
 use std::mem;
 
 use foldhash::HashMap;
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use super::select::{Column, Projection};
 use super::template::{Purpose, Templates};
@@ -16,13 +16,13 @@ impl Parser<'_> {
     pub(super) fn query(&mut self) -> Result<Query> {
         self.declarations()?;
         let query = match self.peek() {
-            Kind::Keyword(Keyword::Select) => self.select()?,
-            Kind::Keyword(Keyword::Construct) => self.construct()?,
-            Kind::Keyword(Keyword::Ask) => self.ask()?,
+            TokenKind::Keyword(Keyword::Select) => self.select()?,
+            TokenKind::Keyword(Keyword::Construct) => self.construct()?,
+            TokenKind::Keyword(Keyword::Ask) => self.ask()?,
             _ if self.sees_before_iri(Keyword::Describe) => self.describe()?,
             _ => return Err(self.wrong_start("SELECT, CONSTRUCT, ASK, DESCRIBE, PREFIX or BASE")),
         };
-        if !self.sees(Kind::End) {
+        if !self.sees(TokenKind::End) {
             return Err(self.unexpected(
                 "the end of the query, or GROUP BY, HAVING, ORDER BY, LIMIT, OFFSET and VALUES \
                  in that order",
@@ -37,7 +37,7 @@ impl Parser<'_> {
         use Keyword::{Add, Ask, Clear, Construct, Copy, Create, Delete, Describe, Drop, Insert};
         use Keyword::{Load, Move, Select, With};
         match self.peek() {
-            Kind::Keyword(
+            TokenKind::Keyword(
                 Select | Construct | Describe | Ask | Insert | Delete | With | Load | Clear | Drop
                 | Create | Add | Move | Copy,
             ) => {
@@ -62,6 +62,7 @@ impl Parser<'_> {
         Ok(self.finish(Form::Select, select, dataset))
     }
 
+    /// Puts the columns of `SELECT *` in the order in which the text first names them.
     fn sort_as_written(&self, columns: &mut [Var]) {
         let mut first = HashMap::default();
         for token in (0..self.at).filter(|&token| self.is_variable(token)) {
@@ -73,24 +74,27 @@ impl Parser<'_> {
     fn ask(&mut self) -> Result<Query> {
         self.take();
         let (dataset, mut select) = self.body(Projection::default())?;
+        // One solution decides the answer.
         select.limit = Some(select.limit.map_or(1, |limit| limit.min(1)));
         Ok(self.finish(Form::Ask, select, dataset))
     }
 
     fn construct(&mut self) -> Result<Query> {
         self.take();
-        let mut templates = Templates::new(Purpose::Make);
-        let (triples, dataset, mut select) = if self.sees(Symbol::OpenBrace) {
-            let triples = self.triples_template(&mut templates)?;
-            let (dataset, select) = self.body(Projection::default())?;
-            (triples, dataset, select)
-        } else {
+        let mut templates = Templates::new(Purpose::Create);
+        let is_short_form = !self.sees(Symbol::OpenBrace);
+        let triples;
+        let (dataset, mut select) = if is_short_form {
+            // In `CONSTRUCT WHERE { … }`, the template is also the pattern.
             let dataset = self.dataset(Keyword::From)?;
             self.expect_among(Keyword::Where, "a template in `{ }`, or WHERE")?;
-            let triples = self.triples_template(&mut templates)?;
+            triples = self.triples_template(&mut templates)?;
             let mut sequence = Sequence::default();
-            sequence.join(self.matching(&triples, &templates.columns)?);
-            (triples, dataset, *self.modifiers(Projection::default(), &mut sequence)?)
+            sequence.join(self.template_as_pattern(&triples, &templates.columns)?);
+            (dataset, *self.modifiers(Projection::default(), &mut sequence)?)
+        } else {
+            triples = self.triples_template(&mut templates)?;
+            self.body(Projection::default())?
         };
         select.columns = templates.columns;
         self.builder.match_by_id(&select.columns);
@@ -103,7 +107,8 @@ impl Parser<'_> {
         if self.eat(Symbol::Star) {
             projection.star = Some(self.at - 1);
         } else {
-            while projection.columns.is_empty() || self.sees(Kind::Variable) || self.sees_iri() {
+            while projection.columns.is_empty() || self.sees(TokenKind::Variable) || self.sees_iri()
+            {
                 projection.columns.push(self.described()?);
             }
         }
@@ -119,9 +124,10 @@ impl Parser<'_> {
         Ok(self.finish(Form::Describe, select, dataset))
     }
 
+    /// A variable or an IRI after `DESCRIBE`. An IRI becomes a column that is computed as that constant.
     fn described(&mut self) -> Result<Column> {
         let start = self.at;
-        if self.sees(Kind::Variable) {
+        if self.sees(TokenKind::Variable) {
             return Ok(Column { var: self.variable()?, expression: None, start, name: start });
         }
         let iri = Expression::Constant(self.iri_constant("`*`, a variable or an IRI")?);

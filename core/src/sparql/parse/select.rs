@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::aggregate::Aggregates;
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use crate::sparql::algebra::{Expression, Operator, Select, Sequence, Var, Vars};
 use crate::{Error, Result};
@@ -15,16 +15,23 @@ pub(super) struct Projection {
     pub(super) columns: Vec<Column>,
     /// The token of `*`, which stands for all variables in scope.
     pub(super) star: Option<usize>,
-    /// Those that the columns use.
+    /// The aggregates that the columns use.
     pub(super) aggregates: Aggregates,
 }
 
 pub(super) struct Column {
     pub(super) var: Var,
     pub(super) expression: Option<Expression>,
-    /// The tokens that it starts at, and that its variable is.
+    /// Its first token.
     pub(super) start: usize,
+    /// The token of its variable.
     pub(super) name: usize,
+}
+
+/// `OFFSET` and `LIMIT`.
+struct Slice {
+    offset: usize,
+    limit: Option<usize>,
 }
 
 impl Parser<'_> {
@@ -40,7 +47,7 @@ impl Parser<'_> {
         }
         let outer = self.aggregates.replace(Aggregates::default());
         let mut selected = Vars::default();
-        while self.sees(Kind::Variable) || self.sees(Symbol::OpenParen) {
+        while self.sees(TokenKind::Variable) || self.sees(Symbol::OpenParen) {
             let column = self.column()?;
             if selected.contains(column.var) {
                 let message = format!("{} is selected twice", self.quote(column.name));
@@ -50,12 +57,12 @@ impl Parser<'_> {
             projection.columns.push(column);
         }
         projection.aggregates = mem::replace(&mut self.aggregates, outer).unwrap_or_default();
-        if projection.columns.is_empty() || self.sees_constraint() {
-            return Err(self.unexpected(if projection.columns.is_empty() {
-                "`*`, a variable or `(expression AS ?name)`"
-            } else {
-                "a variable, `(expression AS ?name)` or WHERE"
-            }));
+        if projection.columns.is_empty() {
+            return Err(self.unexpected("`*`, a variable or `(expression AS ?name)`"));
+        }
+        // The likes of `COUNT(*)` without its `( … AS ?name)`.
+        if self.sees_constraint() {
+            return Err(self.unexpected("a variable, `(expression AS ?name)` or WHERE"));
         }
         Ok(projection)
     }
@@ -66,10 +73,11 @@ impl Parser<'_> {
             return Ok(Column { var: self.variable()?, expression: None, start, name: start });
         }
         let expression = Some(self.expression()?);
-        Ok(Column { var: self.alias()?, expression, start, name: self.at - 2 })
+        let var = self.alias()?;
+        Ok(Column { var, expression, start, name: self.alias_token() })
     }
 
-    /// Of a subquery's variables, only those that it selects are the ones of the same name outside.
+    /// A subquery shares only the variables that it selects. Any other is new, whatever its name.
     pub(super) fn subquery(&mut self, into: &mut Sequence) -> Result<()> {
         let mut selected = Vec::new();
         self.selected_names(self.at, &mut selected);
@@ -113,13 +121,15 @@ impl Parser<'_> {
         }
 
         // The standard tests HAVING before the columns are computed, where their names would be
-        // unbound. Nobody means that, so a condition that uses one waits for it.
+        // unbound. We go beyond it: a condition that uses such a name is tested after the columns.
         let computed = projection.columns.iter().filter(|column| column.expression.is_some());
         let aliases: Vars = computed.map(|column| column.var).collect();
         let (late, early): (Vec<_>, Vec<_>) =
             having.into_iter().partition(|condition| condition.vars().meets(&aliases));
-        early.into_iter().for_each(|condition| self.builder.filter(condition, sequence));
-        let (offset, limit) = self.slice()?;
+        for condition in early {
+            self.builder.filter(condition, sequence);
+        }
+        let Slice { offset, limit } = self.slice()?;
         if self.eat(Keyword::Values) {
             self.values(sequence)?;
         }
@@ -131,7 +141,9 @@ impl Parser<'_> {
             columns.push(column.var);
             self.compute(column, sequence)?;
         }
-        late.into_iter().for_each(|condition| self.builder.filter(condition, sequence));
+        for condition in late {
+            self.builder.filter(condition, sequence);
+        }
 
         if projection.star.is_some() {
             columns = self.builder.named_in_scope();
@@ -144,6 +156,7 @@ impl Parser<'_> {
         Ok(Box::new(Select { pattern, order, columns, distinct, offset, limit }))
     }
 
+    /// Binds the variable of a column that has an expression.
     fn compute(&mut self, column: Column, sequence: &mut Sequence) -> Result<()> {
         let Some(expression) = column.expression else { return Ok(()) };
         if self.builder.in_scope.contains(column.var) {
@@ -162,8 +175,10 @@ impl Parser<'_> {
     fn check_grouped(&self, column: &Column) -> Result<()> {
         let itself = Expression::Var(column.var);
         let expression = column.expression.as_ref().unwrap_or(&itself);
-        first_needed(expression, &self.builder.in_scope)
-            .map_or(Ok(()), |var| Err(self.ungrouped(var, column)))
+        match first_needed(expression, &self.builder.in_scope) {
+            Some(var) => Err(self.ungrouped(var, column)),
+            None => Ok(()),
+        }
     }
 
     #[cold]
@@ -202,11 +217,11 @@ impl Parser<'_> {
             let descends = self.sees(Keyword::Desc);
             let key = if self.eat(Keyword::Desc) || self.eat(Keyword::Asc) {
                 let expected = "`(`: the direction goes before its key, as in DESC(?name)";
-                self.sees(Symbol::OpenParen)
-                    .then_some(())
-                    .ok_or_else(|| self.unexpected(expected))?;
+                if !self.sees(Symbol::OpenParen) {
+                    return Err(self.unexpected(expected));
+                }
                 self.bracketed()?
-            } else if self.sees(Kind::Variable) {
+            } else if self.sees(TokenKind::Variable) {
                 Expression::Var(self.variable()?)
             } else if self.sees_constraint() {
                 self.constraint()?
@@ -220,23 +235,23 @@ impl Parser<'_> {
     }
 
     /// `OFFSET` and `LIMIT`, in either order.
-    fn slice(&mut self) -> Result<(usize, Option<usize>)> {
+    fn slice(&mut self) -> Result<Slice> {
         let mut limit = self.count_after(Keyword::Limit)?;
         let offset = self.count_after(Keyword::Offset)?;
         if limit.is_none() {
             limit = self.count_after(Keyword::Limit)?;
         }
-        Ok((offset.unwrap_or(0), limit))
+        Ok(Slice { offset: offset.unwrap_or(0), limit })
     }
 
     fn count_after(&mut self, keyword: Keyword) -> Result<Option<usize>> {
         if !self.eat(keyword) {
             return Ok(None);
         }
-        if !self.sees(Kind::Integer) || self.text_at(self.at).starts_with(['+', '-']) {
+        if !self.sees(TokenKind::Integer) || self.text_at(self.at).starts_with(['+', '-']) {
             return Err(self.unexpected("a whole number with no sign"));
         }
-        // No result has more rows than this anyway.
+        // A number too large for `usize` is cut down to it, since no result has more rows.
         Ok(Some(self.take().parse().unwrap_or(usize::MAX)))
     }
 }

@@ -1,10 +1,12 @@
-//! The triples that a request makes or removes: templates, and data.
+//! The triples that a request creates or deletes: templates, and the data of an update.
+//!
+//! Data is read as a template that has no variables, so both take one path through the parser.
 
 use foldhash::HashMap;
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
-use super::triples::{PREDICATE, Sink};
+use super::triples::{PREDICATE, TripleSink};
 use crate::Result;
 use crate::codec;
 use crate::sparql::algebra::{Constant, Pattern, Sequence, Slot, Template, Term, Var};
@@ -13,7 +15,7 @@ use crate::sparql::algebra::{Constant, Pattern, Sequence, Slot, Template, Term, 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
     /// `CONSTRUCT` or `INSERT`.
-    Make,
+    Create,
     Delete,
     InsertData,
     DeleteData,
@@ -25,12 +27,19 @@ pub(super) struct Templates<'a> {
     /// The variables, in the order that [`Slot::Column`] numbers them.
     pub(super) columns: Vec<Var>,
     column_of: HashMap<Var, usize>,
-    /// The number of each labelled blank node, and the token that it first was.
-    pub(super) labels: HashMap<&'a str, (usize, usize)>,
+    pub(super) labels: HashMap<&'a str, TemplateBlank>,
+    /// How many blank nodes there are so far, with or without a label.
     blanks: usize,
     /// The graph of the triples outside `GRAPH`.
     pub(super) graph: Slot,
     quads: Vec<Template>,
+}
+
+/// A labelled blank node of a template.
+pub(super) struct TemplateBlank {
+    /// Its number in [`Slot::Blank`].
+    number: usize,
+    pub(super) first_token: usize,
 }
 
 impl Templates<'_> {
@@ -51,7 +60,7 @@ impl Templates<'_> {
     }
 }
 
-impl<'a> Sink<'a> for Templates<'a> {
+impl<'a> TripleSink<'a> for Templates<'a> {
     type Term = Slot;
     type Verb = Slot;
 
@@ -69,18 +78,19 @@ impl<'a> Sink<'a> for Templates<'a> {
             return Err(parser.unexpected(expected));
         }
         let var = parser.variable()?;
-        Ok(Slot::Column(*self.column_of.entry(var).or_insert_with(|| {
+        let column = *self.column_of.entry(var).or_insert_with(|| {
             self.columns.push(var);
             self.columns.len() - 1
-        })))
+        });
+        Ok(Slot::Column(column))
     }
 
     fn labelled_blank(&mut self, parser: &mut Parser<'a>, token: usize) -> Result<Slot> {
         let label = parser.text_at(token);
-        if let Some(&(number, _)) = self.labels.get(label) {
-            return Ok(Slot::Blank(number));
+        if let Some(blank) = self.labels.get(label) {
+            return Ok(Slot::Blank(blank.number));
         }
-        self.labels.insert(label, (self.blanks, token));
+        self.labels.insert(label, TemplateBlank { number: self.blanks, first_token: token });
         self.new_blank(parser, token)
     }
 
@@ -98,7 +108,7 @@ impl<'a> Sink<'a> for Templates<'a> {
     }
 
     fn verb(&mut self, parser: &mut Parser<'a>) -> Result<Slot> {
-        if parser.sees(Kind::Variable) {
+        if parser.sees(TokenKind::Variable) {
             return self.variable(parser);
         }
         let expected = if self.is_data() { "a predicate: an IRI or `a`" } else { PREDICATE };
@@ -134,7 +144,7 @@ impl<'a> Parser<'a> {
         self.expect(Symbol::OpenBrace)?;
         while !self.eat(Symbol::CloseBrace) {
             if self.eat(Keyword::Graph) || self.eat_joined_block(Keyword::Graph) {
-                let graph = if self.sees(Kind::Variable) {
+                let graph = if self.sees(TokenKind::Variable) {
                     into.variable(self)?
                 } else {
                     Slot::Constant(self.iri_constant("the name of a graph")?)
@@ -147,7 +157,7 @@ impl<'a> Parser<'a> {
             } else {
                 return Err(self.unexpected("a triple, GRAPH or `}`"));
             }
-            // The grammar wants this between triples, but programs rely on our not asking for it.
+            // The grammar requires a dot between triples, but existing programs leave it out.
             self.eat(Symbol::Dot);
         }
         Ok(std::mem::take(&mut into.quads))
@@ -156,7 +166,8 @@ impl<'a> Parser<'a> {
     fn template_triples(&mut self, into: &mut Templates<'a>) -> Result<()> {
         let subject = self.at;
         self.triples(into)?;
-        // A template passes over a triple that RDF does not allow, but data must all be stored.
+        // A template skips a triple with a literal as its subject. Data must all be stored, so there
+        // it is an error.
         if into.is_data()
             && let Some([Slot::Constant(constant), ..]) = into.quads.last()
             && self.builder.node(*constant).kind != codec::Kind::Iri
@@ -171,7 +182,11 @@ impl<'a> Parser<'a> {
     }
 
     /// The pattern of `CONSTRUCT WHERE` or `DELETE WHERE`, which matches what the templates make.
-    pub(super) fn matching(&mut self, quads: &[Template], columns: &[Var]) -> Result<Pattern> {
+    pub(super) fn template_as_pattern(
+        &mut self,
+        quads: &[Template],
+        columns: &[Var],
+    ) -> Result<Pattern> {
         let mut blanks = HashMap::default();
         let mut sequence = Sequence::default();
         for &[subject, predicate, object, graph] in quads {
@@ -187,9 +202,10 @@ impl<'a> Parser<'a> {
                 };
                 Ok(Some(self.builder.matched_term(var)))
             };
-            if let (Some(subject), Some(predicate), Some(object), graph) =
-                (term(subject)?, term(predicate)?, term(object)?, term(graph)?)
-            {
+            let terms = [term(subject)?, term(predicate)?, term(object)?];
+            let graph = term(graph)?;
+            // Only the graph can be `DefaultGraph`, so this always matches.
+            if let [Some(subject), Some(predicate), Some(object)] = terms {
                 self.builder.quad([subject, predicate, object], graph, &mut sequence)?;
             }
         }

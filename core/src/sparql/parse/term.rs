@@ -1,38 +1,39 @@
-//! Variables and literals.
+//! Variables and literals. A literal keeps the spelling that it has in the text, since patterns match
+//! terms and not values.
 
 use std::borrow::Cow;
 
 use oxilangtag::LanguageTag;
 use oxrdf::vocab::xsd;
 
-use super::lex::{Keyword, Kind, Symbol, code_point};
+use super::lex::{Keyword, Symbol, TokenKind, code_point};
 use super::parser::Parser;
 use crate::codec::Node;
 use crate::sparql::algebra::{Constant, Var};
 use crate::{Error, Result};
 
 impl<'a> Parser<'a> {
-    /// The name of the variable that is a token.
+    /// The name of the variable at a token, without its `?` or `$`.
     pub(super) fn name_at(&self, token: usize) -> &'a str {
         &self.text_at(token)[1..]
     }
 
     pub(super) fn variable(&mut self) -> Result<Var> {
-        self.expect_among(Kind::Variable, "a variable")?;
+        self.expect_among(TokenKind::Variable, "a variable")?;
         self.builder.var(self.name_at(self.at - 1))
     }
 
     pub(super) fn sees_constant(&self) -> bool {
         matches!(
             self.peek(),
-            Kind::Iri
-                | Kind::PrefixedName
-                | Kind::String
-                | Kind::LongString
-                | Kind::Integer
-                | Kind::Decimal
-                | Kind::Double
-                | Kind::Keyword(Keyword::True | Keyword::False)
+            TokenKind::Iri
+                | TokenKind::PrefixedName
+                | TokenKind::String
+                | TokenKind::LongString
+                | TokenKind::Integer
+                | TokenKind::Decimal
+                | TokenKind::Double
+                | TokenKind::Keyword(Keyword::True | Keyword::False)
         ) || self.sees_detached_minus()
     }
 
@@ -43,7 +44,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn is_unsigned_number(&self, token: usize) -> bool {
-        matches!(self.kind_at(token), Kind::Integer | Kind::Decimal | Kind::Double)
+        matches!(self.kind_at(token), TokenKind::Integer | TokenKind::Decimal | TokenKind::Double)
             && !self.text_at(token).starts_with(['+', '-'])
     }
 
@@ -57,12 +58,12 @@ impl<'a> Parser<'a> {
         };
         let written = &*written;
         let (text, datatype) = match self.peek() {
-            Kind::String | Kind::LongString => return self.quoted_literal(),
-            Kind::Integer => (written, xsd::INTEGER),
-            Kind::Decimal => (written, xsd::DECIMAL),
-            Kind::Double => (written, xsd::DOUBLE),
-            Kind::Keyword(Keyword::True) => ("true", xsd::BOOLEAN),
-            Kind::Keyword(Keyword::False) => ("false", xsd::BOOLEAN),
+            TokenKind::String | TokenKind::LongString => return self.quoted_literal(),
+            TokenKind::Integer => (written, xsd::INTEGER),
+            TokenKind::Decimal => (written, xsd::DECIMAL),
+            TokenKind::Double => (written, xsd::DOUBLE),
+            TokenKind::Keyword(Keyword::True) => ("true", xsd::BOOLEAN),
+            TokenKind::Keyword(Keyword::False) => ("false", xsd::BOOLEAN),
             _ => return self.iri_constant(expected),
         };
         self.take();
@@ -75,7 +76,7 @@ impl<'a> Parser<'a> {
             let datatype = self.iri("the IRI of a datatype")?;
             return Ok(self.builder.constant(Node::typed(&text, &datatype)));
         }
-        if !self.sees(Kind::Language) {
+        if !self.sees(TokenKind::Language) {
             return Ok(self.builder.constant(Node::string(&text)));
         }
         let token = self.at;
@@ -88,8 +89,8 @@ impl<'a> Parser<'a> {
 
     pub(super) fn string(&mut self) -> Result<Cow<'a, str>> {
         let quotes = match self.peek() {
-            Kind::String => 1,
-            Kind::LongString => 3,
+            TokenKind::String => 1,
+            TokenKind::LongString => 3,
             _ => return Err(self.unexpected("a string in quotes")),
         };
         let token = self.at;
@@ -107,7 +108,7 @@ impl<'a> Parser<'a> {
             .map_err(|at| self.bad_escape(token, quotes + at))
     }
 
-    /// The backslash at an offset within a token starts no escape.
+    /// The error for a backslash, at the offset `at` within a token, that starts no valid escape.
     #[cold]
     pub(super) fn bad_escape(&self, token: usize, at: usize) -> Error {
         let text = self.text_at(token);
@@ -115,7 +116,7 @@ impl<'a> Parser<'a> {
         let (len, expected) = match rest.as_bytes().get(1) {
             Some(b'u') => (6, "the four hexadecimal digits of a character"),
             Some(b'U') => (10, "the eight hexadecimal digits of a character"),
-            _ if self.kind_at(token) == Kind::Iri => (2, r"\uXXXX or \UXXXXXXXX"),
+            _ if self.kind_at(token) == TokenKind::Iri => (2, r"\uXXXX or \UXXXXXXXX"),
             _ => (2, r#"one of \t \b \n \r \f \" \' \uXXXX, or \\ for a backslash"#),
         };
         let escape: String = rest.chars().take(len).collect();

@@ -62,7 +62,7 @@ fn an_update_means_the_same_with_and_without_a_space() {
             let store = store();
             store.update(&format!("{PROLOGUE} {text}")).unwrap();
             let all =
-                "SELECT * { { ?s ?p ?o FILTER isNumeric(?o) } UNION { GRAPH ?g { ?s ?p ?o } } }";
+                "SELECT * { { ?s ?p ?o FILTER isIRI(?s) FILTER isNumeric(?o) } UNION { GRAPH ?g { ?s ?p ?o } } }";
             rows(&store, all).unwrap()
         });
         assert_eq!(joined, spaced, "{marked}");

@@ -1,4 +1,5 @@
-//! The operations of an update.
+//! The operations of an update. Each has its own variables and constants, and they share the prefixes
+//! and the base.
 
 use std::mem;
 use std::sync::Arc;
@@ -6,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use oxrdf::{GraphName, NamedNode};
 
-use super::lex::{Keyword, Kind, Symbol};
+use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use super::template::{Purpose, Templates};
 use crate::Result;
@@ -23,24 +24,24 @@ impl<'a> Parser<'a> {
         let mut labels = HashSet::default();
         loop {
             self.declarations()?;
-            // A program that ends a list of operations with `;` writes only that for an empty list.
-            if operations.is_empty() && self.kind_at(self.at + 1) == Kind::End {
+            // Accept a lone `;`, which a program that always appends one writes for no operations.
+            if operations.is_empty() && self.kind_at(self.at + 1) == TokenKind::End {
                 self.eat(Symbol::Semicolon);
             }
-            if self.sees(Kind::End) {
+            if self.sees(TokenKind::End) {
                 return Ok(operations);
             }
             operations.push(self.operation(&mut labels)?);
-            if !self.sees(Kind::End) {
+            if !self.sees(TokenKind::End) {
                 self.expect_among(Symbol::Semicolon, "`;` or the end of the update")?;
             }
         }
     }
 
-    /// `labels` are those of the blank nodes in the data so far.
+    /// `labels` has the blank nodes of earlier `INSERT DATA` operations, which may not be used again.
     fn operation(&mut self, labels: &mut HashSet<&'a str>) -> Result<Operation> {
         let keyword = match self.peek() {
-            Kind::Keyword(keyword) => keyword,
+            TokenKind::Keyword(keyword) => keyword,
             _ => self.joined_keyword(self.at).ok_or_else(|| self.unexpected(OPERATION))?,
         };
         let second = self.kind_at(self.at + 1);
@@ -85,7 +86,7 @@ impl<'a> Parser<'a> {
         let mut templates = Templates::new(purpose);
         let quads = self.quads_template(&mut templates)?;
         let repeated = templates.labels.into_iter().filter(|(label, _)| !labels.insert(label));
-        if let Some(token) = repeated.map(|(_, (_, token))| token).min() {
+        if let Some(token) = repeated.map(|(_, blank)| blank.first_token).min() {
             let message = format!(
                 "the blank node `{}` belongs to an earlier INSERT DATA; expected a new label",
                 self.quote(token)
@@ -100,9 +101,10 @@ impl<'a> Parser<'a> {
         self.expect(Keyword::Where)?;
         let mut templates = Templates::new(Purpose::Delete);
         let delete = self.quads_template(&mut templates)?;
-        let pattern = self.matching(&delete, &templates.columns)?;
+        let pattern = self.template_as_pattern(&delete, &templates.columns)?;
         let select = Select::all(pattern, templates.columns);
-        Ok(Operation::Modify(Arc::new(self.finish(Form::Modify(delete, Vec::new()), select, None))))
+        let query = self.finish(Form::Modify(delete, Vec::new()), select, None);
+        Ok(Operation::Modify(Arc::new(query)))
     }
 
     fn modify(&mut self) -> Result<Operation> {
@@ -118,13 +120,15 @@ impl<'a> Parser<'a> {
             return Err(self.unexpected("DELETE or INSERT"));
         }
         let delete = self.template_after(Keyword::Delete, &mut templates)?;
-        templates.purpose = Purpose::Make;
+        templates.purpose = Purpose::Create;
         let insert = self.template_after(Keyword::Insert, &mut templates)?;
+        // `USING` overrides `WITH` for the pattern, but not for the templates.
         let dataset = self.dataset(Keyword::Using)?.or(with);
         let expected = "WHERE (for triples that need none, write INSERT DATA or DELETE DATA)";
         self.expect_among(Keyword::Where, expected)?;
         let select = Select::all(self.group()?, templates.columns);
-        Ok(Operation::Modify(Arc::new(self.finish(Form::Modify(delete, insert), select, dataset))))
+        let query = self.finish(Form::Modify(delete, insert), select, dataset);
+        Ok(Operation::Modify(Arc::new(query)))
     }
 
     fn template_after(
@@ -174,9 +178,9 @@ impl<'a> Parser<'a> {
             return self.graph_reference().map(GraphTarget::Graph);
         }
         let target = match self.peek() {
-            Kind::Keyword(Keyword::Default) => GraphTarget::Default,
-            Kind::Keyword(Keyword::Named) => GraphTarget::Named,
-            Kind::Keyword(Keyword::All) => GraphTarget::All,
+            TokenKind::Keyword(Keyword::Default) => GraphTarget::Default,
+            TokenKind::Keyword(Keyword::Named) => GraphTarget::Named,
+            TokenKind::Keyword(Keyword::All) => GraphTarget::All,
             _ => return Err(self.unexpected("GRAPH, DEFAULT, NAMED or ALL")),
         };
         self.take();

@@ -6,136 +6,166 @@
 use oxrdf::Literal;
 use oxrdf::vocab::xsd;
 
-use super::Parser;
+use super::scanner::RegexLiteral;
+use super::{Parser, Pass};
 use crate::sparql::algebra::{Expression, Function, Operator, Term};
 use crate::sparql::parse::{MAX_NESTING, too_deep};
-use crate::sparql::value::rdql::{Operation, is_pattern};
+use crate::sparql::value::rdql::{RdqlOperator, is_pattern};
 use crate::{Error, ErrorKind, Result};
 
 /// Most of RDQL's operators become calls, so a chain of them is deep although it has no brackets.
 const MAX_DEPTH: usize = 2 * MAX_NESTING;
 
+/// Whether an operator is a test or the negation of one, as `eq` and `ne` are.
+#[derive(Clone, Copy)]
+enum Polarity {
+    Positive,
+    Negative,
+}
+
 #[derive(Clone, Copy)]
 enum Infix {
     Logical(&'static Operator),
-    /// `=~`, or with `false` its negation.
-    Matches(bool),
-    Plain(Plain),
+    /// `=~` or its negation.
+    Matches(Polarity),
+    Binary(Binary),
 }
 
 /// An operator that takes one expression on its right.
 #[derive(Clone, Copy)]
-enum Plain {
-    /// `eq`, or with `false` its negation.
-    Equal(bool),
+enum Binary {
+    /// `eq` or its negation.
+    Equal(Polarity),
     Language,
-    /// `==`, or with `false` its negation.
-    SameNumber(bool),
+    /// `==` or its negation.
+    SameNumber(Polarity),
     Less(&'static Operator),
     /// The same with its operands exchanged.
     Greater(&'static Operator),
     Arithmetic(char),
-    Numeric(Operation),
+    Numeric(RdqlOperator),
 }
 
-/// Each operator with how tightly it binds. One that starts with another comes before it.
+/// Each operator with its precedence, where a higher one binds more tightly. The first that matches
+/// is taken, so `<<` and `<=` must come before `<`.
 const INFIXES: [(&str, u8, Infix); 25] = [
     ("||", 1, Infix::Logical(&Operator::Or)),
     ("&&", 2, Infix::Logical(&Operator::And)),
-    ("eq", 3, Infix::Plain(Plain::Equal(true))),
-    ("ne", 3, Infix::Plain(Plain::Equal(false))),
-    ("=~", 3, Infix::Matches(true)),
-    ("~~", 3, Infix::Matches(true)),
-    ("!~", 3, Infix::Matches(false)),
-    ("langeq", 3, Infix::Plain(Plain::Language)),
-    ("|", 4, Infix::Plain(Plain::Numeric(Operation::BitOr))),
-    ("^", 5, Infix::Plain(Plain::Numeric(Operation::BitXor))),
-    ("&", 6, Infix::Plain(Plain::Numeric(Operation::BitAnd))),
-    ("==", 7, Infix::Plain(Plain::SameNumber(true))),
-    ("!=", 7, Infix::Plain(Plain::SameNumber(false))),
-    ("<<", 9, Infix::Plain(Plain::Numeric(Operation::ShiftLeft))),
-    (">>>", 9, Infix::Plain(Plain::Numeric(Operation::ShiftRightUnsigned))),
-    (">>", 9, Infix::Plain(Plain::Numeric(Operation::ShiftRight))),
-    ("<=", 8, Infix::Plain(Plain::Less(&Operator::LessOrEqual))),
-    (">=", 8, Infix::Plain(Plain::Greater(&Operator::LessOrEqual))),
-    ("<", 8, Infix::Plain(Plain::Less(&Operator::Less))),
-    (">", 8, Infix::Plain(Plain::Greater(&Operator::Less))),
-    ("+", 10, Infix::Plain(Plain::Arithmetic('+'))),
-    ("-", 10, Infix::Plain(Plain::Arithmetic('-'))),
-    ("*", 11, Infix::Plain(Plain::Arithmetic('*'))),
-    ("/", 11, Infix::Plain(Plain::Numeric(Operation::Divide))),
-    ("%", 11, Infix::Plain(Plain::Numeric(Operation::Remainder))),
+    ("eq", 3, Infix::Binary(Binary::Equal(Polarity::Positive))),
+    ("ne", 3, Infix::Binary(Binary::Equal(Polarity::Negative))),
+    ("=~", 3, Infix::Matches(Polarity::Positive)),
+    ("~~", 3, Infix::Matches(Polarity::Positive)),
+    ("!~", 3, Infix::Matches(Polarity::Negative)),
+    ("langeq", 3, Infix::Binary(Binary::Language)),
+    ("|", 4, Infix::Binary(Binary::Numeric(RdqlOperator::BitOr))),
+    ("^", 5, Infix::Binary(Binary::Numeric(RdqlOperator::BitXor))),
+    ("&", 6, Infix::Binary(Binary::Numeric(RdqlOperator::BitAnd))),
+    ("==", 7, Infix::Binary(Binary::SameNumber(Polarity::Positive))),
+    ("!=", 7, Infix::Binary(Binary::SameNumber(Polarity::Negative))),
+    ("<<", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftLeft))),
+    (">>>", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftRightUnsigned))),
+    (">>", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftRight))),
+    ("<=", 8, Infix::Binary(Binary::Less(&Operator::LessOrEqual))),
+    (">=", 8, Infix::Binary(Binary::Greater(&Operator::LessOrEqual))),
+    ("<", 8, Infix::Binary(Binary::Less(&Operator::Less))),
+    (">", 8, Infix::Binary(Binary::Greater(&Operator::Less))),
+    ("+", 10, Infix::Binary(Binary::Arithmetic('+'))),
+    ("-", 10, Infix::Binary(Binary::Arithmetic('-'))),
+    ("*", 11, Infix::Binary(Binary::Arithmetic('*'))),
+    ("/", 11, Infix::Binary(Binary::Numeric(RdqlOperator::Divide))),
+    ("%", 11, Infix::Binary(Binary::Numeric(RdqlOperator::Remainder))),
 ];
 
 /// What an expression is known to give.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Sort {
+enum Type {
     Term,
     Number,
     Boolean,
 }
 
-struct Tree {
+/// An expression with its type, which saves needless conversions, and its depth, which is limited.
+struct Typed {
     expression: Expression,
-    sort: Sort,
+    result_type: Type,
     depth: usize,
 }
 
-impl Tree {
-    fn leaf(expression: Expression, sort: Sort) -> Self {
-        Self { expression, sort, depth: 1 }
+impl Typed {
+    fn leaf(expression: Expression, result_type: Type) -> Self {
+        Self { expression, result_type, depth: 1 }
     }
 
-    fn over(
+    fn combine(
         operands: Vec<Self>,
-        sort: Sort,
+        result_type: Type,
         make: impl FnOnce(Vec<Expression>) -> Expression,
     ) -> Self {
         let depth = 1 + operands.iter().map(|it| it.depth).max().unwrap_or(0);
         let expression = make(operands.into_iter().map(|it| it.expression).collect());
-        Self { expression, sort, depth }
+        Self { expression, result_type, depth }
     }
 
-    fn call<const N: usize>(operation: Operation, arguments: [Self; N], sort: Sort) -> Self {
-        let function = Function::Custom(operation.iri());
-        Self::over(arguments.into(), sort, |arguments| Expression::Call(function, arguments))
+    fn call<const N: usize>(
+        rdql_operator: RdqlOperator,
+        arguments: [Self; N],
+        result_type: Type,
+    ) -> Self {
+        let function = Function::Custom(rdql_operator.iri());
+        Self::combine(arguments.into(), result_type, |arguments| {
+            Expression::Call(function, arguments)
+        })
     }
 
-    fn apply(operator: &Operator, operands: Vec<Self>, sort: Sort) -> Self {
-        Self::over(operands, sort, |operands| Expression::Apply(operator.clone(), operands))
+    fn apply(operator: &Operator, operands: Vec<Self>, result_type: Type) -> Self {
+        Self::combine(operands, result_type, |operands| {
+            Expression::Apply(operator.clone(), operands)
+        })
     }
 
     fn compare(operator: &Operator, left: Self, right: Self) -> Self {
-        Self::apply(operator, vec![left.number(), right.number()], Sort::Boolean)
+        Self::apply(operator, vec![left.number(), right.number()], Type::Boolean)
     }
 
-    fn then(self, sign: char, right: Self) -> Self {
+    fn append_arithmetic(self, sign: char, right: Self) -> Self {
+        // Adding to a chain that exists makes it longer, but no deeper.
         let is_chain = matches!(self.expression, Expression::Apply(Operator::Arithmetic(_), _));
         let depth = (self.depth + usize::from(!is_chain)).max(right.depth + 1);
-        Self { expression: self.expression.then(sign, right.expression), sort: Sort::Number, depth }
+        Self {
+            expression: self.expression.append_arithmetic(sign, right.expression),
+            result_type: Type::Number,
+            depth,
+        }
     }
 
     fn number(self) -> Self {
-        match self.sort {
-            Sort::Number => self,
-            _ => Self::call(Operation::Number, [self], Sort::Number),
+        match self.result_type {
+            Type::Number => self,
+            Type::Term | Type::Boolean => Self::call(RdqlOperator::Number, [self], Type::Number),
         }
     }
 
     fn boolean(self) -> Self {
-        match self.sort {
-            Sort::Boolean => self,
-            _ => Self::call(Operation::Boolean, [self], Sort::Boolean),
+        match self.result_type {
+            Type::Boolean => self,
+            Type::Term | Type::Number => Self::call(RdqlOperator::Boolean, [self], Type::Boolean),
         }
     }
 
-    fn is(self, wanted: bool) -> Self {
-        if wanted { self } else { Self::apply(&Operator::Not, vec![self], Sort::Boolean) }
+    fn negated(self) -> Self {
+        Self::apply(&Operator::Not, vec![self], Type::Boolean)
+    }
+
+    fn with_polarity(self, polarity: Polarity) -> Self {
+        match polarity {
+            Polarity::Positive => self,
+            Polarity::Negative => self.negated(),
+        }
     }
 
     /// `||` or `&&`.
     fn connect(operator: &Operator, operands: Vec<Self>) -> Self {
-        Self::apply(operator, operands.into_iter().map(Self::boolean).collect(), Sort::Boolean)
+        Self::apply(operator, operands.into_iter().map(Self::boolean).collect(), Type::Boolean)
     }
 }
 
@@ -146,59 +176,60 @@ impl Parser<'_> {
         while self.scanner.eat(",") || self.scanner.eat("AND") {
             constraints.push(self.expression(0)?);
         }
-        Ok(Tree::connect(&Operator::And, constraints).expression)
+        Ok(Typed::connect(&Operator::And, constraints).expression)
     }
 
-    /// An expression whose operators all bind more tightly than `floor`.
-    fn expression(&mut self, floor: u8) -> Result<Tree> {
+    /// An expression whose operators all bind more tightly than `min_precedence`.
+    fn expression(&mut self, min_precedence: u8) -> Result<Typed> {
         let mut left = self.unary()?;
-        while let Some(&(token, level, infix)) = INFIXES.iter().find(|it| self.scanner.sees(it.0))
-            && level > floor
+        while let Some(&(token, precedence, infix)) =
+            INFIXES.iter().find(|it| self.scanner.sees(it.0))
+            && precedence > min_precedence
         {
             self.scanner.eat(token);
-            let tree = match infix {
-                Infix::Matches(wanted) => self.matches(left)?.is(wanted),
+            let combined = match infix {
+                Infix::Matches(polarity) => self.matches(left)?.with_polarity(polarity),
                 Infix::Logical(operator) => {
-                    let mut operands = vec![left, self.operand(level)?];
+                    let mut operands = vec![left, self.operand(precedence)?];
                     while self.scanner.eat(token) {
-                        operands.push(self.operand(level)?);
+                        operands.push(self.operand(precedence)?);
                     }
-                    Tree::connect(operator, operands)
+                    Typed::connect(operator, operands)
                 }
-                Infix::Plain(operator) => apply(operator, left, self.operand(level)?),
+                Infix::Binary(operator) => apply(operator, left, self.operand(precedence)?),
             };
-            self.check_depth(tree.depth)?;
-            left = tree;
+            self.check_depth(combined.depth)?;
+            left = combined;
         }
         Ok(left)
     }
 
     /// What is on the right of an operator.
-    fn operand(&mut self, floor: u8) -> Result<Tree> {
+    fn operand(&mut self, min_precedence: u8) -> Result<Typed> {
         self.recursion += 1;
         self.check_depth(self.recursion)?;
-        let operand = self.expression(floor);
+        let operand = self.expression(min_precedence);
         self.recursion -= 1;
         operand
     }
 
-    fn matches(&mut self, text: Tree) -> Result<Tree> {
-        let (start, source, flags) = self.scanner.pattern()?;
-        if self.resolving && !is_pattern(&source, flags) {
+    fn matches(&mut self, text: Typed) -> Result<Typed> {
+        let RegexLiteral { start, source, flags } = self.scanner.regex()?;
+        if self.pass == Pass::Build && !is_pattern(&source, flags) {
             let message = "this regular expression is malformed, too large, \
                            or uses back-references or look-around";
             return Err(self.scanner.error(start, message));
         }
-        let source = self.leaf(&source.into(), Sort::Term)?;
-        let flags = self.leaf(&flags.into(), Sort::Term)?;
-        Ok(Tree::call(Operation::Matches, [text, source, flags], Sort::Boolean))
+        let source = self.leaf(&source.into(), Type::Term)?;
+        let flags = self.leaf(&flags.into(), Type::Term)?;
+        Ok(Typed::call(RdqlOperator::Matches, [text, source, flags], Type::Boolean))
     }
 
-    fn unary(&mut self) -> Result<Tree> {
+    fn unary(&mut self) -> Result<Typed> {
         if let Some(literal) = self.bare_literal()? {
-            let sort =
-                if literal.datatype() == xsd::BOOLEAN { Sort::Boolean } else { Sort::Number };
-            return self.leaf(&literal, sort);
+            let result_type =
+                if literal.datatype() == xsd::BOOLEAN { Type::Boolean } else { Type::Number };
+            return self.leaf(&literal, result_type);
         }
         let Some(token) = ["(", "!", "-", "+", "~"].into_iter().find(|it| self.scanner.eat(it))
         else {
@@ -211,31 +242,31 @@ impl Parser<'_> {
         let inner = if token == "(" { self.expression(0)? } else { self.unary()? };
         self.nesting -= 1;
         Ok(match token {
-            "!" => inner.boolean().is(false),
-            "-" => Tree::apply(&Operator::Negate, vec![inner.number()], Sort::Number),
+            "!" => inner.boolean().negated(),
+            "-" => Typed::apply(&Operator::Negate, vec![inner.number()], Type::Number),
             "+" => inner.number(),
-            "~" => Tree::call(Operation::BitNot, [inner.number()], Sort::Number),
+            "~" => Typed::call(RdqlOperator::BitNot, [inner.number()], Type::Number),
             _ => self.scanner.require(")").map(|()| inner)?,
         })
     }
 
-    fn term(&mut self) -> Result<Tree> {
+    fn term(&mut self) -> Result<Typed> {
         if self.scanner.eat("null") {
-            // No term is null, so it is best read as its text.
-            return self.leaf(&"null".into(), Sort::Term);
+            // RDF has no null, so the keyword is read as the string "null".
+            return self.leaf(&"null".into(), Type::Term);
         }
         if let Some(literal) = self.literal()? {
-            return self.leaf(&literal, Sort::Term);
+            return self.leaf(&literal, Type::Term);
         }
         let expression = match self.resource("an expression")? {
             Term::Var(var) => Expression::Var(var),
             Term::Constant(constant) => Expression::Constant(constant),
         };
-        Ok(Tree::leaf(expression, Sort::Term))
+        Ok(Typed::leaf(expression, Type::Term))
     }
 
-    fn leaf(&mut self, literal: &Literal, sort: Sort) -> Result<Tree> {
-        Ok(Tree::leaf(Expression::Constant(self.constant(literal)?), sort))
+    fn leaf(&mut self, literal: &Literal, result_type: Type) -> Result<Typed> {
+        Ok(Typed::leaf(Expression::Constant(self.constant(literal)?), result_type))
     }
 
     fn check_depth(&self, depth: usize) -> Result<()> {
@@ -247,20 +278,22 @@ impl Parser<'_> {
     }
 }
 
-fn apply(operator: Plain, left: Tree, right: Tree) -> Tree {
+fn apply(operator: Binary, left: Typed, right: Typed) -> Typed {
     match operator {
-        Plain::Equal(wanted) => {
-            let terms = left.sort == Sort::Term && right.sort == Sort::Term;
-            let operation = if terms { Operation::Equal } else { Operation::SameText };
-            Tree::call(operation, [left, right], Sort::Boolean).is(wanted)
+        Binary::Equal(polarity) => {
+            let terms = left.result_type == Type::Term && right.result_type == Type::Term;
+            let rdql_operator = if terms { RdqlOperator::Equal } else { RdqlOperator::SameText };
+            Typed::call(rdql_operator, [left, right], Type::Boolean).with_polarity(polarity)
         }
-        Plain::Language => Tree::call(Operation::Language, [left, right], Sort::Boolean),
-        Plain::SameNumber(wanted) => Tree::compare(&Operator::Equal, left, right).is(wanted),
-        Plain::Less(operator) => Tree::compare(operator, left, right),
-        Plain::Greater(operator) => Tree::compare(operator, right, left),
-        Plain::Arithmetic(sign) => left.number().then(sign, right.number()),
-        Plain::Numeric(operation) => {
-            Tree::call(operation, [left.number(), right.number()], Sort::Number)
+        Binary::Language => Typed::call(RdqlOperator::Language, [left, right], Type::Boolean),
+        Binary::SameNumber(polarity) => {
+            Typed::compare(&Operator::Equal, left, right).with_polarity(polarity)
+        }
+        Binary::Less(operator) => Typed::compare(operator, left, right),
+        Binary::Greater(operator) => Typed::compare(operator, right, left),
+        Binary::Arithmetic(sign) => left.number().append_arithmetic(sign, right.number()),
+        Binary::Numeric(rdql_operator) => {
+            Typed::call(rdql_operator, [left.number(), right.number()], Type::Number)
         }
     }
 }

@@ -39,25 +39,33 @@ pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
         scanner: Scanner::new(text, &decoded),
         base: base.map(|base| Iri::parse(base.to_owned())).transpose()?,
         prefixes: PREFIXES.into(),
-        resolving: false,
+        pass: Pass::CollectPrefixes,
         nesting: 0,
         recursion: 0,
         builder: Builder::default(),
     };
-    // Prefixes are declared after their use, so the first reading only collects them.
     parser.query()?;
-    Parser { scanner: Scanner::new(text, &decoded), resolving: true, ..parser }.query()
+    parser.scanner = Scanner::new(text, &decoded);
+    parser.pass = Pass::Build;
+    parser.query()
+}
+
+/// RDQL declares its prefixes after their use, so a query is read twice.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pass {
+    /// Checks the syntax and reads `USING`. IRIs are not resolved, and the result is thrown away.
+    CollectPrefixes,
+    Build,
 }
 
 struct Parser<'a> {
     scanner: Scanner<'a>,
     base: Option<Iri<String>>,
     prefixes: HashMap<&'a str, &'a str>,
-    /// Whether `prefixes` is complete.
-    resolving: bool,
-    /// Open parentheses and unary operators.
+    pass: Pass,
+    /// How many parentheses and unary operators are open.
     nesting: usize,
-    /// Operators that wait for their right operand.
+    /// How many operators wait for their right operand.
     recursion: usize,
     builder: Builder<'a>,
 }
@@ -147,7 +155,10 @@ impl Parser<'_> {
         };
         self.scanner.require(")")?;
         let triple = [subject, predicate, object];
-        Ok(triple.map(|term| term.var().map_or(term, |var| self.builder.matched_term(var))))
+        Ok(triple.map(|term| match term {
+            Term::Var(var) => self.builder.matched_term(var),
+            Term::Constant(_) => term,
+        }))
     }
 
     fn resource(&mut self, expected: &str) -> Result<Term> {
@@ -179,7 +190,7 @@ impl Parser<'_> {
             expanded.unwrap_or_else(|| text.to_owned())
         } else if let Some((prefix, local)) = self.scanner.qualified_name() {
             match self.expand(prefix, local) {
-                None if self.resolving => {
+                None if self.pass == Pass::Build => {
                     let message = format!("no USING declares the prefix `{}`", excerpt(prefix));
                     return Err(self.scanner.error(start, message));
                 }
@@ -188,7 +199,7 @@ impl Parser<'_> {
         } else {
             return Err(self.scanner.expected(expected));
         };
-        if !self.resolving {
+        if self.pass == Pass::CollectPrefixes {
             return Ok(NamedNode::new_unchecked(text));
         }
         let iri = match &self.base {
@@ -227,9 +238,10 @@ impl Parser<'_> {
                 self.scanner.error(start, format_args!("`{}` is not a number", excerpt(text)))
             });
         }
-        let truth =
-            [("true", true), ("false", false)].into_iter().find(|it| self.scanner.eat(it.0));
-        Ok(truth.map(|(_, truth)| truth.into()))
+        if self.scanner.eat("true") {
+            return Ok(Some(true.into()));
+        }
+        Ok(self.scanner.eat("false").then(|| false.into()))
     }
 }
 

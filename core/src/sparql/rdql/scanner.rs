@@ -15,6 +15,14 @@ pub(super) struct Scanner<'a> {
     at: usize,
 }
 
+/// A regular expression as a query writes it.
+pub(super) struct RegexLiteral<'a> {
+    /// Its offset, for errors.
+    pub(super) start: usize,
+    pub(super) source: String,
+    pub(super) flags: &'a str,
+}
+
 /// Decodes `\uXXXX`, which RDQL, like Java, allows anywhere.
 pub(super) fn decode(source: &str) -> String {
     characters(source).map(|(_, character)| character).collect()
@@ -22,9 +30,12 @@ pub(super) fn decode(source: &str) -> String {
 
 /// The decoded characters, each with its offset in `source`.
 fn characters(source: &str) -> impl Iterator<Item = (usize, char)> {
-    let (mut at, mut escaped) = (0, false);
+    let mut at = 0;
+    // Whether the last character was a backslash that escapes this one, as in `\\u0041`.
+    let mut escaped = false;
     std::iter::from_fn(move || {
-        let (start, rest) = (at, &source[at..]);
+        let start = at;
+        let rest = &source[at..];
         let plain = rest.chars().next()?;
         let decoded = if escaped { None } else { unicode_escape(rest) };
         escaped = plain == '\\' && !escaped && decoded.is_none();
@@ -180,15 +191,12 @@ impl<'a> Scanner<'a> {
         self.eat("@").then(|| self.take_while(|it| it.is_ascii_alphanumeric() || it == '-'))
     }
 
-    /// All that could belong to the number that is next, if one is.
+    /// The text of the number that is next, if one is. It takes any letters too, for the caller to check.
     pub(super) fn number(&mut self) -> Option<&'a str> {
         let start = self.start();
         let unsigned = self.rest().strip_prefix(['+', '-']).unwrap_or(self.rest());
-        if !unsigned
-            .strip_prefix('.')
-            .unwrap_or(unsigned)
-            .starts_with(|it: char| it.is_ascii_digit())
-        {
+        let digits = unsigned.strip_prefix('.').unwrap_or(unsigned);
+        if !digits.starts_with(|it: char| it.is_ascii_digit()) {
             return None;
         }
         self.at = self.text.len() - unsigned.len();
@@ -202,8 +210,8 @@ impl<'a> Scanner<'a> {
     }
 
     /// A regular expression and its flags, as in Perl: `/a/i`, `m!a!` or `!a!`.
-    pub(super) fn pattern(&mut self) -> Result<(usize, String, &'a str)> {
-        // Not `start`, which would take some patterns for comments.
+    pub(super) fn regex(&mut self) -> Result<RegexLiteral<'a>> {
+        // Skip only space. `self.start()` would take a pattern such as `#a#` for a comment.
         self.take_while(char::is_whitespace);
         let start = self.at;
         self.at += usize::from(self.rest().starts_with('m'));
@@ -215,13 +223,16 @@ impl<'a> Scanner<'a> {
         let mut source = String::new();
         while let Some(next) = self.next_char() {
             if next == delimiter {
-                return Ok((start, source, self.take_while(|it| "imsx".contains(it))));
+                let flags = self.take_while(|it| "imsx".contains(it));
+                return Ok(RegexLiteral { start, source, flags });
             }
-            match (next == '\\').then(|| self.next_char()).flatten() {
-                Some(escaped) if escaped == delimiter => {
-                    source.push_str(&regex_syntax::escape(&escaped.to_string()));
-                }
-                escaped => source.extend([next].into_iter().chain(escaped)),
+            let escaped = if next == '\\' { self.next_char() } else { None };
+            if escaped == Some(delimiter) {
+                // It stands for itself, even if it is a metacharacter.
+                source.push_str(&regex_syntax::escape(&delimiter.to_string()));
+            } else {
+                source.push(next);
+                source.extend(escaped);
             }
         }
         Err(self.error(start, format_args!("this regular expression has no closing `{delimiter}`")))
@@ -245,6 +256,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn position(&self, at: usize) -> Position {
+        // `at` is an offset in the decoded text. Find the same character in the source.
         let offset = characters(self.source).nth(self.text[..at].chars().count());
         let before = &self.source[..offset.map_or(self.source.len(), |(offset, _)| offset)];
         let last_line = before.rsplit('\n').next().unwrap_or_default();

@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::extension::Folding;
+use super::extension::CustomAggregate;
 use super::strings::{MAX_STRING_BYTES, too_long};
 use super::total::{DurationTotal, Total};
 use super::{Environment, Value};
@@ -21,7 +21,7 @@ enum State {
     Count(i64),
     Sum(Total),
     Average(Total),
-    /// What those two become if their first value is a duration.
+    /// `Sum` and `Average` turn into these if their first value is a duration.
     SumOfDurations(DurationTotal),
     AverageOfDurations(DurationTotal),
     Min(Option<Value>),
@@ -30,7 +30,7 @@ enum State {
         separator: Arc<str>,
         text: Option<String>,
     },
-    Application(Folding),
+    Application(CustomAggregate),
     /// A type error.
     Failed,
     TooLong,
@@ -43,22 +43,22 @@ impl Accumulator {
             AggregateFunction::Sum => State::Sum(Total::default()),
             AggregateFunction::Avg => State::Average(Total::default()),
             AggregateFunction::Min => State::Min(None),
-            // Any value is a sample, and the greatest is the same one every time.
+            // `SAMPLE` may give any value. Taking the greatest makes it independent of the row order.
             AggregateFunction::Max | AggregateFunction::Sample => State::Max(None),
             AggregateFunction::GroupConcat { separator } => {
                 State::Concat { separator: separator.as_deref().unwrap_or(" ").into(), text: None }
             }
             AggregateFunction::Custom(iri) => {
                 match environment.extensions.aggregate(iri.as_str()) {
-                    Some(start) => State::Application(Folding::new(start.clone())),
+                    Some(start) => State::Application(CustomAggregate::new(start.clone())),
                     None => State::Failed,
                 }
             }
         })
     }
 
-    /// `None` is an unbound variable or an error. It sorts before every value, so it is the answer
-    /// of `MIN` and nothing to `MAX`. It makes an error of any other aggregate but a count.
+    /// `None` is an unbound variable or an error. It sorts before every value, so it leaves `MIN`
+    /// unbound and `MAX` ignores it. `COUNT` skips it, and any other aggregate becomes an error.
     #[inline]
     pub(crate) fn push(&mut self, value: Option<&Value>) {
         if self.try_push(value).is_none() {
@@ -66,6 +66,7 @@ impl Accumulator {
         }
     }
 
+    /// `None` if the value makes the aggregate a type error.
     #[inline]
     fn try_push(&mut self, value: Option<&Value>) -> Option<()> {
         match &mut self.0 {
@@ -73,7 +74,11 @@ impl Accumulator {
             State::Sum(total) | State::Average(total) => match value?.operand() {
                 Some(number) => total.add(number),
                 None => {
-                    let total = DurationTotal::new(value?.duration().filter(|_| total.is_empty())?);
+                    // Not a number, so it must be a duration, with no number before it.
+                    if !total.is_empty() {
+                        return None;
+                    }
+                    let total = DurationTotal::new(value?.duration()?);
                     self.0 = match self.0 {
                         State::Sum(_) => State::SumOfDurations(total),
                         _ => State::AverageOfDurations(total),
@@ -83,10 +88,10 @@ impl Accumulator {
             State::SumOfDurations(total) | State::AverageOfDurations(total) => {
                 total.add(value?.duration()?)?
             }
-            State::Min(best) => keep(best, value?, Ordering::Less),
+            State::Min(best) => keep_best(best, value?, Ordering::Less),
             State::Max(best) => {
                 if let Some(value) = value {
-                    keep(best, value, Ordering::Greater);
+                    keep_best(best, value, Ordering::Greater);
                 }
             }
             State::Concat { separator, text } => {
@@ -99,7 +104,7 @@ impl Accumulator {
                     text.extend([separator, &part]);
                 }
             }
-            State::Application(folding) => folding.push(value?),
+            State::Application(aggregate) => aggregate.push(value?),
             State::Failed | State::TooLong => {}
         }
         Some(())
@@ -114,7 +119,7 @@ impl Accumulator {
             State::AverageOfDurations(total) => total.average().map(Value::from),
             State::Min(best) | State::Max(best) => best,
             State::Concat { text, .. } => Some(Value::string(&text.unwrap_or_default())),
-            State::Application(folding) => folding.finish(),
+            State::Application(aggregate) => aggregate.finish(),
             State::Failed => None,
             State::TooLong => return Err(too_long()),
         })
@@ -122,19 +127,19 @@ impl Accumulator {
 
     /// Roughly the memory that it takes and keeps alive.
     pub(crate) fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + match &self.0 {
-                State::Min(Some(best)) | State::Max(Some(best)) => {
-                    best.bytes() - size_of::<Value>()
-                }
-                State::Concat { text: Some(text), .. } => text.capacity(),
-                _ => 0,
-            }
+        let on_heap = match &self.0 {
+            State::Min(Some(best)) | State::Max(Some(best)) => best.bytes() - size_of::<Value>(),
+            State::Concat { text: Some(text), .. } => text.capacity(),
+            _ => 0,
+        };
+        size_of::<Self>() + on_heap
     }
 }
 
+/// Replaces `best` if `value` is on the `better` side of it. Equal values such as `1` and `01` are
+/// told apart by their spelling, so that the winner does not depend on which came first.
 #[inline]
-fn keep(best: &mut Option<Value>, value: &Value, better: Ordering) {
+fn keep_best(best: &mut Option<Value>, value: &Value, better: Ordering) {
     let beats =
         |best: &Value| value.order(best).then_with(|| value.order_spellings(best)) == better;
     if best.as_ref().is_none_or(beats) {

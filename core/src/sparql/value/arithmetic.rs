@@ -4,29 +4,29 @@
 use super::decimal::Decimal;
 use super::digits::Digits;
 use super::duration::Duration;
-use super::number::{Number, Operator};
+use super::number::{Arithmetic, Number};
 use super::{Meaning, Value};
 use crate::codec::Node;
 
 impl Value {
     #[inline]
     pub(crate) fn add(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Add, other)
+        self.calculate(Arithmetic::Add, other)
     }
 
     #[inline]
     pub(crate) fn subtract(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Subtract, other)
+        self.calculate(Arithmetic::Subtract, other)
     }
 
     #[inline]
     pub(crate) fn multiply(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Multiply, other)
+        self.calculate(Arithmetic::Multiply, other)
     }
 
     #[inline]
     pub(crate) fn divide(&self, other: &Self) -> Option<Self> {
-        self.calculate(Operator::Divide, other)
+        self.calculate(Arithmetic::Divide, other)
     }
 
     pub(crate) fn negate(&self) -> Option<Self> {
@@ -46,6 +46,7 @@ impl Value {
         })
     }
 
+    /// Unary `+`, which gives the same value in its canonical spelling.
     pub(crate) fn plus(&self) -> Option<Self> {
         if let Meaning::Duration(duration) = self.meaning {
             return Some(duration.into());
@@ -57,16 +58,16 @@ impl Value {
     }
 
     #[inline]
-    fn calculate(&self, operator: Operator, other: &Self) -> Option<Self> {
+    fn calculate(&self, operator: Arithmetic, other: &Self) -> Option<Self> {
         match (self.operand(), other.operand()) {
             (Some(left), Some(right)) => left.calculate(operator, right).map(Self::from),
             _ => self.calculate_with_time(operator, other),
         }
     }
 
-    fn calculate_with_time(&self, operator: Operator, other: &Self) -> Option<Self> {
+    fn calculate_with_time(&self, operator: Arithmetic, other: &Self) -> Option<Self> {
+        use Arithmetic::{Add, Divide, Multiply, Subtract};
         use Meaning::{Duration, Moment};
-        use Operator::{Add, Divide, Multiply, Subtract};
         Some(match (self.meaning, operator, other.meaning) {
             (Moment(later), Subtract, Moment(earlier)) => later.since(earlier)?.into(),
             (Moment(moment), Add, Duration(duration))

@@ -1,10 +1,13 @@
 //! The XSD constructor functions, such as `xsd:integer(?x)`.
+//!
+//! A string is parsed as a literal of the target type. Any other value is converted, if XPath allows
+//! that cast. The result has its canonical spelling.
 
 use oxrdf::vocab::xsd;
 
 use super::digits::Digits;
-use super::duration::{Duration, Unit};
-use super::moment::{Calendar, Moment};
+use super::duration::{Duration, DurationType};
+use super::moment::{Moment, MomentType};
 use super::number::{Number, spell_floating};
 use super::{Meaning, Value, XSD};
 use crate::codec::{Kind, Node, integer_bounds};
@@ -22,9 +25,9 @@ pub(super) enum Cast {
     Decimal,
     Float,
     Double,
-    Moment(Calendar),
+    Moment(MomentType),
     DateTimeStamp,
-    Duration(Unit),
+    Duration(DurationType),
     AnyUri,
 }
 
@@ -40,9 +43,9 @@ impl Cast {
             "dateTimeStamp" => Self::DateTimeStamp,
             "anyURI" => Self::AnyUri,
             name if integer_bounds(name).is_some() => Self::DerivedInteger(iri.into()),
-            name => {
-                Calendar::named(name).map(Self::Moment).or(Unit::named(name).map(Self::Duration))?
-            }
+            name => MomentType::named(name)
+                .map(Self::Moment)
+                .or(DurationType::named(name).map(Self::Duration))?,
         })
     }
 
@@ -50,21 +53,23 @@ impl Cast {
         match (self, value.meaning) {
             (Self::String, _) => to_string(value),
             (Self::DerivedInteger(datatype), _) => {
-                let derived = Value::of(Node::typed(&Self::Integer.apply(value)?.text(), datatype));
+                let integer = Self::Integer.apply(value)?;
+                // Parsing it again as the derived type checks that type's range.
+                let derived = Value::of(Node::typed(&integer.text(), datatype));
                 derived.number().is_some().then_some(derived)
             }
             (Self::AnyUri, _) => to_any_uri(value),
             (Self::DateTimeStamp, _) => {
-                let moment = Self::Moment(Calendar::DateTime).apply(value)?.moment()?;
+                let moment = Self::Moment(MomentType::DateTime).apply(value)?.moment()?;
                 let stamp =
-                    || Value::of(Node::typed(&moment.to_string(), xsd::DATE_TIME_STAMP.as_str()));
-                moment.zone.is_some().then(stamp)
+                    Value::of(Node::typed(&moment.to_string(), xsd::DATE_TIME_STAMP.as_str()));
+                moment.zone.is_some().then_some(stamp)
             }
-            (_, Meaning::Term) => self.parse(value.simple()?.trim_matches(WHITE_SPACE)),
+            (_, Meaning::Term) => self.parse(value.simple_literal()?.trim_matches(WHITE_SPACE)),
             (_, Meaning::Boolean(truth)) => self.apply(&Value::integer(truth.into())),
             (Self::Moment(target), Meaning::Moment(moment)) => moment.cast(*target).map(Into::into),
-            (Self::Duration(unit), Meaning::Duration(duration)) => {
-                Some(duration.cast(*unit).into())
+            (Self::Duration(duration_type), Meaning::Duration(duration)) => {
+                Some(duration.cast(*duration_type).into())
             }
             (Self::Moment(_) | Self::Duration(_), _)
             | (_, Meaning::Moment(_) | Meaning::Duration(_)) => None,
@@ -97,6 +102,7 @@ impl Cast {
         }
     }
 
+    /// The value that a text spells in this type.
     pub(super) fn parse(&self, text: &str) -> Option<Value> {
         let name = match self {
             Self::Boolean => "boolean",
@@ -104,8 +110,10 @@ impl Cast {
             Self::Decimal => "decimal",
             Self::Float => "float",
             Self::Double => "double",
-            Self::Moment(calendar) => return Moment::parse(*calendar, text).map(Into::into),
-            Self::Duration(unit) => return Duration::parse(*unit, text).map(Into::into),
+            Self::Moment(moment_type) => return Moment::parse(*moment_type, text).map(Into::into),
+            Self::Duration(duration_type) => {
+                return Duration::parse(*duration_type, text).map(Into::into);
+            }
             _ => return None,
         };
         Some(match Meaning::parse(name, text)? {
@@ -120,18 +128,21 @@ impl Cast {
 /// Any text will do, as in XML Schema 1.1. An IRI has no XPath type, but is what people pass.
 fn to_any_uri(value: &Value) -> Option<Value> {
     let iri = value.node().filter(|node| node.kind == Kind::Iri).map(|node| node.text);
-    let text = iri.or(value.simple()).or(value.any_uri())?;
+    let text = iri.or(value.simple_literal()).or(value.any_uri())?;
     let words: Vec<_> = text.split(WHITE_SPACE).filter(|word| !word.is_empty()).collect();
     Some(Value::of(Node::typed(&words.join(" "), xsd::ANY_URI.as_str())))
 }
 
 /// Unlike `STR`, this spells the value and not the term.
 fn to_string(value: &Value) -> Option<Value> {
-    Some(match (value.kind(), value.number()) {
-        (Kind::Blank, _) => return None,
-        (Kind::String, _) => value.clone(),
-        (_, Some(Number::Float(float))) => Value::string(&spell_floating(float, 1e-6..1e6)),
-        (_, Some(Number::Double(double))) => Value::string(&spell_floating(double, 1e-6..1e6)),
-        _ => Value::string(&value.canonical_text()),
-    })
+    match value.kind() {
+        Kind::Blank => None,
+        Kind::String => Some(value.clone()),
+        Kind::Iri | Kind::Text | Kind::Typed | Kind::Reference => Some(match value.number() {
+            // XPath writes these without an exponent only within this range.
+            Some(Number::Float(float)) => Value::string(&spell_floating(float, 1e-6..1e6)),
+            Some(Number::Double(double)) => Value::string(&spell_floating(double, 1e-6..1e6)),
+            _ => Value::string(&value.canonical_text()),
+        }),
+    }
 }

@@ -18,8 +18,10 @@ impl Day {
         // In years that start with March, the leap day comes last and the months follow one formula.
         let days = number + MARCH_TO_JANUARY;
         let of_era = days.rem_euclid(ERA);
+        // Leave out the leap days so far: one in 4 years, but not in 100, but again in 400.
         let year = (of_era - of_era / 1460 + of_era / 36_524 - of_era / (ERA - 1)) / 365;
         let of_year = of_era - (365 * year + year / 4 - year / 100);
+        // From March on, every five months have 153 days.
         let since_march = (5 * of_year + 2) / 153;
         Self {
             year: 400 * days.div_euclid(ERA) + year + i64::from(since_march >= 10),
@@ -28,6 +30,7 @@ impl Day {
         }
     }
 
+    /// The days since 0001-01-01. The inverse of [`from_number`](Self::from_number).
     pub(super) fn number(self) -> i64 {
         let year = self.year - i64::from(self.month <= 2);
         let of_era = year.rem_euclid(400);

@@ -1,4 +1,7 @@
 //! The ways to compare two values: as terms, by the operators, for sorting, and by hash.
+//!
+//! The operators are partial, and give a type error for values that the standard does not compare. The
+//! order for sorting is total, and agrees with them wherever `<` is true. Equal values hash alike.
 
 use std::cmp::Ordering;
 
@@ -13,6 +16,7 @@ impl Value {
     pub(crate) fn same_term(&self, other: &Self) -> bool {
         match (&self.node, &other.node) {
             (Some(left), Some(right)) => left == right,
+            // A computed value has no node. Comparing values first mostly saves spelling it.
             _ => self.order(other).is_eq() && self.order_spellings(other).is_eq(),
         }
     }
@@ -25,7 +29,9 @@ impl Value {
             (Meaning::Number(left), Meaning::Number(right)) => {
                 Some(left.compare(right, || self.order_digits(other)) == Some(Ordering::Equal))
             }
-            (Meaning::Moment(left), Meaning::Moment(right)) if left.calendar == right.calendar => {
+            (Meaning::Moment(left), Meaning::Moment(right))
+                if left.moment_type == right.moment_type =>
+            {
                 left.equals(right)
             }
             (Meaning::Duration(left), Meaning::Duration(right)) => Some(left.order(right).is_eq()),
@@ -33,10 +39,10 @@ impl Value {
             (Meaning::Term, Meaning::Term) if self.node == other.node => Some(true),
             _ if self.any_uri().is_some() && other.any_uri().is_some() => Some(false),
             _ => {
-                let in_doubt = |left: &Self, right: &Self| {
+                let might_be_equal = |left: &Self, right: &Self| {
                     left.is_opaque() && matches!(right.kind(), Kind::String | Kind::Typed)
                 };
-                (!in_doubt(self, other) && !in_doubt(other, self)).then_some(false)
+                (!might_be_equal(self, other) && !might_be_equal(other, self)).then_some(false)
             }
         }
     }
@@ -62,7 +68,8 @@ impl Value {
             (Meaning::Duration(left), Meaning::Duration(right)) => left.compare(right).map(test),
             // Two strings, two of one language, or two of `xsd:anyURI`.
             _ => {
-                let [left, right] = [self.node()?, other.node()?];
+                let left = self.node()?;
+                let right = other.node()?;
                 let is_text =
                     matches!(left.kind, Kind::String | Kind::Text) || self.any_uri().is_some();
                 let is_alike =
@@ -89,7 +96,8 @@ impl Value {
             (Meaning::Duration(left), Meaning::Duration(right)) => left.order(right),
             (Meaning::Boolean(left), Meaning::Boolean(right)) => left.cmp(&right),
             _ => self.rank().cmp(&other.rank()).then_with(|| {
-                let [left, right] = [self, other].map(|it| it.node().map(|it| (it.text, it.tag)));
+                let left = self.node().map(|node| (node.text, node.tag));
+                let right = other.node().map(|node| (node.text, node.tag));
                 left.cmp(&right)
             }),
         }
@@ -111,7 +119,7 @@ impl Value {
     /// A float equals every number that rounds to it, so this can see only 24 bits of a number:
     /// 128 consecutive Unix times share a hash.
     pub(crate) fn equality_hash(&self) -> u64 {
-        self.hash_with(Number::beside_float)
+        self.hash_with(Number::rounded_to_float)
     }
 
     /// Like [`equality_hash`](Self::equality_hash), but sees 53 bits of a number. It holds only
@@ -132,7 +140,7 @@ impl Value {
             // Adding zero turns -0 into 0.
             Meaning::Number(number) => xxh3_64_with_seed(&(promote(number) + 0.0).to_le_bytes(), 2),
             Meaning::Moment(moment) => {
-                xxh3_64_with_seed(&moment.seconds.0.to_le_bytes(), 4 + moment.calendar as u64)
+                xxh3_64_with_seed(&moment.seconds.0.to_le_bytes(), 4 + moment.moment_type as u64)
             }
             Meaning::Duration(duration) => {
                 xxh3_64_with_seed(&duration.seconds.0.to_le_bytes(), 3) ^ duration.months as u64
@@ -140,10 +148,12 @@ impl Value {
         }
     }
 
+    /// Whether it is a literal whose datatype is unknown, or does not allow its text.
     fn is_opaque(&self) -> bool {
         matches!(self.meaning, Meaning::Term) && self.kind() == Kind::Typed
     }
 
+    /// The place of its kind of value in the order of `ORDER BY`.
     fn rank(&self) -> u8 {
         match (self.meaning, self.kind()) {
             (Meaning::Term, Kind::Blank) => 0,
@@ -173,16 +183,19 @@ impl Value {
 
 /// The order of two numbers, or `None` if only their digits can tell.
 ///
-/// Promotion will not do: two different integers can equal one double. So each number stands for
-/// one numeral, and those are ordered. Since a double stands for its shortest, `0.1e0` still ties
+/// Comparing after promotion is not transitive, since two different integers can equal one double.
+/// So each number stands for one decimal numeral, and those are ordered.
+/// Since a double stands for its shortest, `0.1e0` still ties
 /// with `0.1`, as it does when SQL sorts the comparable values.
 #[inline]
 fn order_numbers(left: Number, right: Number) -> Option<Ordering> {
     if let (Some(left), Some(right)) = (left.to_decimal(), right.to_decimal()) {
         return Some(left.cmp(&right));
     }
-    let (near_left, near_right) = (left.to_f64(), right.to_f64());
+    let near_left = left.to_f64();
+    let near_right = right.to_f64();
     match near_left.partial_cmp(&near_right) {
+        // NaN comes before every other number.
         None => Some(near_right.is_nan().cmp(&near_left.is_nan())),
         Some(Ordering::Equal) if near_left.is_infinite() => {
             // An integer can be too long for a double, yet it is short of infinity.
@@ -191,11 +204,12 @@ fn order_numbers(left: Number, right: Number) -> Option<Ordering> {
             (left.is_floating() || right.is_floating()).then_some(order)
         }
         Some(Ordering::Equal) => {
-            let shortest = |number: Number| match number {
+            // Two numbers with the same nearest double are equal if each is that double's numeral.
+            let is_its_double = |number: Number| match number {
                 Number::Integer(value) => value.unsigned_abs() < 1 << f64::MANTISSA_DIGITS,
                 _ => number.is_floating(),
             };
-            (shortest(left) && shortest(right)).then_some(Ordering::Equal)
+            (is_its_double(left) && is_its_double(right)).then_some(Ordering::Equal)
         }
         unequal => unequal,
     }

@@ -66,24 +66,31 @@ impl Decimal {
     }
 
     pub(super) fn multiply(self, other: Self) -> Option<Self> {
-        let (left, right, one) = (self.0.unsigned_abs(), other.0.unsigned_abs(), ONE as u128);
+        let left = self.0.unsigned_abs();
+        let right = other.0.unsigned_abs();
+        let one = ONE as u128;
         // By parts, so that nothing overflows unless the product does.
-        let (whole, fraction) = (left / one, left % one);
+        let whole = left / one;
+        let fraction = left % one;
         let rest = fraction * (right / one) + fraction * (right % one) / one;
-        Self::signed((self.0 < 0) != (other.0 < 0), whole.checked_mul(right)?.checked_add(rest)?)
+        let size = whole.checked_mul(right)?.checked_add(rest)?;
+        Self::signed((self.0 < 0) != (other.0 < 0), size)
     }
 
     pub(super) fn divide(self, other: Self) -> Option<Self> {
-        let (left, right, one) = (self.0.unsigned_abs(), other.0.unsigned_abs(), ONE as u128);
+        let left = self.0.unsigned_abs();
+        let right = other.0.unsigned_abs();
+        let one = ONE as u128;
         let whole = left.checked_div(right)?;
         let remainder = left - whole * right;
         let fraction = match remainder.checked_mul(one) {
             Some(scaled) => scaled / right,
-            // The usual divisor is a count, whose scale cancels.
+            // Scaling the remainder overflows. A whole divisor, as in `AVG`, can be unscaled instead.
             None if right.is_multiple_of(one) => remainder / (right / one),
             None => long_fraction(remainder, right),
         };
-        Self::signed((self.0 < 0) != (other.0 < 0), whole.checked_mul(one)?.checked_add(fraction)?)
+        let size = whole.checked_mul(one)?.checked_add(fraction)?;
+        Self::signed((self.0 < 0) != (other.0 < 0), size)
     }
 
     pub(super) fn round(self, rounding: Rounding) -> Option<Self> {
@@ -116,15 +123,23 @@ impl Decimal {
 
 /// `remainder * 10^18 / divisor`, a bit at a time, where `remainder < divisor <= 2^127`.
 fn long_fraction(remainder: u128, divisor: u128) -> u128 {
-    let reduce = |quotient: u128, rest: u128| match rest.checked_sub(divisor) {
-        Some(rest) => (quotient + 1, rest),
-        None => (quotient, rest),
-    };
-    let (mut quotient, mut rest) = (0, 0);
+    // `quotient * divisor + rest` is `remainder` times the bits of 10^18 that have been taken so far.
+    // Since `rest` is reduced below the divisor after each step, neither step can overflow.
+    let mut quotient = 0;
+    let mut rest = 0;
     for bit in (0..=ONE.ilog2()).rev() {
-        (quotient, rest) = reduce(quotient * 2, rest * 2);
+        quotient *= 2;
+        rest *= 2;
+        if rest >= divisor {
+            quotient += 1;
+            rest -= divisor;
+        }
         if (ONE >> bit) & 1 == 1 {
-            (quotient, rest) = reduce(quotient, rest + remainder);
+            rest += remainder;
+            if rest >= divisor {
+                quotient += 1;
+                rest -= divisor;
+            }
         }
     }
     quotient

@@ -18,7 +18,8 @@ impl<'a> Digits<'a> {
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         let valid = whole.len() + fraction.len() > 0
             && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
-        let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+        let whole = whole.trim_start_matches('0');
+        let fraction = fraction.trim_end_matches('0');
         valid.then(|| Self::new(text.starts_with('-'), whole, fraction))
     }
 
@@ -37,6 +38,7 @@ impl<'a> Digits<'a> {
     }
 
     pub(super) fn compare(self, other: Self) -> Ordering {
+        // With no leading zeros, a longer whole part is larger, and equal lengths compare as text.
         let size = |digits: Self| (digits.whole.len(), digits.whole, digits.fraction);
         match (self.negative, other.negative) {
             (false, false) => size(self).cmp(&size(other)),

@@ -13,7 +13,7 @@ use super::civil::Day;
 use super::decimal::{Decimal, PLACES, Rounding};
 use super::digits::Digits;
 
-/// These count what a [`Decimal`] of seconds counts.
+/// These are in the units of a [`Decimal`] of seconds, which are 10^-18 s.
 const SECOND: i128 = 10_i128.pow(PLACES as u32);
 pub(super) const MINUTE: i128 = 60 * SECOND;
 pub(super) const HOUR: i128 = 60 * MINUTE;
@@ -23,15 +23,15 @@ const MEAN_MONTH: i128 = 2_629_746 * SECOND;
 /// The years and months from which XML Schema measures two durations in order to compare them.
 const STARTS: [(i64, i64); 4] = [(1696, 9), (1697, 2), (1903, 3), (1903, 7)];
 
-/// What the type of a duration lets it count.
+/// The XSD type of a duration, named by the parts that it can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Unit {
+pub(super) enum DurationType {
     Months,
     Seconds,
     Both,
 }
 
-impl Unit {
+impl DurationType {
     /// By the type's local name in the XSD namespace.
     pub(super) fn named(name: &str) -> Option<Self> {
         Some(match name {
@@ -50,8 +50,8 @@ impl Unit {
         }
     }
 
-    /// The type in which two durations meet, if XPath lets them.
-    fn with(self, other: Self) -> Option<Self> {
+    /// The type of a result from two durations. `None` if one has only months and the other only seconds.
+    fn common(self, other: Self) -> Option<Self> {
         if self == other {
             return Some(self);
         }
@@ -59,10 +59,10 @@ impl Unit {
     }
 }
 
-/// Its months and seconds never have opposite signs.
+/// A duration. Its months and seconds never have opposite signs.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Duration {
-    pub(super) unit: Unit,
+    pub(super) duration_type: DurationType,
     pub(super) months: i32,
     pub(super) seconds: Decimal,
 }
@@ -84,28 +84,30 @@ fn take_sum(text: &mut &str, parts: &[(char, i128)]) -> Option<i128> {
 }
 
 impl Duration {
-    pub(super) fn new(unit: Unit, months: i128, seconds: Decimal) -> Option<Self> {
+    pub(super) fn new(duration_type: DurationType, months: i128, seconds: Decimal) -> Option<Self> {
         let months = i32::try_from(months).ok()?;
         let agree = i128::from(months.signum()) * seconds.0.signum() >= 0;
-        agree.then_some(Self { unit, months, seconds })
+        agree.then_some(Self { duration_type, months, seconds })
     }
 
     pub(super) fn of_seconds(seconds: Decimal) -> Self {
-        Self { unit: Unit::Seconds, months: 0, seconds }
+        Self { duration_type: DurationType::Seconds, months: 0, seconds }
     }
 
-    pub(super) fn parse(unit: Unit, text: &str) -> Option<Self> {
+    pub(super) fn parse(duration_type: DurationType, text: &str) -> Option<Self> {
         let unsigned = text.strip_prefix('-').unwrap_or(text).strip_prefix('P')?;
         if unsigned.is_empty() || unsigned.ends_with('T') {
             return None;
         }
         let (mut days, mut time) = unsigned.split_once('T').unwrap_or((unsigned, ""));
+        // Each part is taken off the front of its text. One that is out of order, or that the type
+        // does not allow, is left over and makes the whole malformed.
         let mut months = 0;
         let mut seconds = Decimal(0);
-        if unit != Unit::Seconds {
+        if duration_type != DurationType::Seconds {
             months = take_sum(&mut days, &[('Y', 12), ('M', 1)])?;
         }
-        if unit != Unit::Months {
+        if duration_type != DurationType::Months {
             seconds = Decimal(take_sum(&mut days, &[('D', DAY)])?);
             seconds = seconds.add(Decimal(take_sum(&mut time, &[('H', HOUR), ('M', MINUTE)])?))?;
             if let Some(number) = take(&mut time, 'S') {
@@ -118,23 +120,25 @@ impl Duration {
                     seconds.add(Decimal::from_digits(Digits::parse(number)?.truncate(PLACES))?)?;
             }
         }
-        let size =
-            Self::new(unit, months, seconds).filter(|_| days.is_empty() && time.is_empty())?;
+        if !days.is_empty() || !time.is_empty() {
+            return None;
+        }
+        let size = Self::new(duration_type, months, seconds)?;
         if text.starts_with('-') { size.negate() } else { Some(size) }
     }
 
     /// Drops what the other type cannot count.
-    pub(super) fn cast(self, unit: Unit) -> Self {
-        match unit {
-            Unit::Months => Self { unit, seconds: Decimal(0), ..self },
-            Unit::Seconds => Self { unit, months: 0, ..self },
-            Unit::Both => Self { unit, ..self },
+    pub(super) fn cast(self, duration_type: DurationType) -> Self {
+        match duration_type {
+            DurationType::Months => Self { duration_type, seconds: Decimal(0), ..self },
+            DurationType::Seconds => Self { duration_type, months: 0, ..self },
+            DurationType::Both => Self { duration_type, ..self },
         }
     }
 
     /// XSD's partial order: `None` if the answer depends on which months are meant.
     pub(super) fn compare(self, other: Self) -> Option<Ordering> {
-        self.unit.with(other.unit)?;
+        self.duration_type.common(other.duration_type)?;
         let order = self.order(other);
         let agrees = |&(year, month): &(i64, i64)| {
             let start = Day { year, month, day: 1 };
@@ -156,28 +160,35 @@ impl Duration {
     }
 
     pub(super) fn negate(self) -> Option<Self> {
-        Self::new(self.unit, -i128::from(self.months), self.seconds.negate()?)
+        Self::new(self.duration_type, -i128::from(self.months), self.seconds.negate()?)
     }
 
     pub(super) fn add(self, other: Self) -> Option<Self> {
         let months = i128::from(self.months) + i128::from(other.months);
-        Self::new(self.unit.with(other.unit)?, months, self.seconds.add(other.seconds)?)
+        Self::new(
+            self.duration_type.common(other.duration_type)?,
+            months,
+            self.seconds.add(other.seconds)?,
+        )
     }
 
     /// Multiplies or divides it. The months are rounded to a whole number.
     pub(super) fn scale(self, scale: impl Fn(Decimal) -> Option<Decimal>) -> Option<Self> {
         let months = scale(i64::from(self.months).into())?.round(Rounding::Nearest)?;
-        Self::new(self.unit, months.whole(), scale(self.seconds)?)
+        Self::new(self.duration_type, months.whole(), scale(self.seconds)?)
     }
 
     /// How many times `other` goes into it.
     pub(super) fn ratio(self, other: Self) -> Option<Decimal> {
-        self.unit.with(other.unit)?;
+        self.duration_type.common(other.duration_type)?;
         if self.months == 0 && other.months == 0 {
             return self.seconds.divide(other.seconds);
         }
-        let has_seconds = self.seconds != Decimal(0) || other.seconds != Decimal(0);
-        Decimal(self.months.into()).divide(Decimal(other.months.into())).filter(|_| !has_seconds)
+        // With both months and seconds, the answer would depend on the length of a month.
+        if self.seconds != Decimal(0) || other.seconds != Decimal(0) {
+            return None;
+        }
+        Decimal(self.months.into()).divide(Decimal(other.months.into()))
     }
 }
 
@@ -188,7 +199,11 @@ impl fmt::Display for Duration {
         let days = (self.seconds.0 / DAY).abs();
         let time = (self.seconds.0 % DAY).abs();
         if months == 0 && days == 0 && time == 0 {
-            return f.write_str(if self.unit == Unit::Months { "P0M" } else { "PT0S" });
+            return f.write_str(if self.duration_type == DurationType::Months {
+                "P0M"
+            } else {
+                "PT0S"
+            });
         }
         let part = |f: &mut fmt::Formatter<'_>, count: i128, letter: char| {
             if count == 0 { Ok(()) } else { write!(f, "{count}{letter}") }

@@ -1,4 +1,5 @@
-//! What functions need beyond their arguments.
+//! What functions need beyond their arguments: the base IRI, the time, random numbers, compiled
+//! regular expressions, and somewhere to report a fault.
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::faults::{Faults, Listener};
 use super::moment::Moment;
 use super::number::Number;
-use super::pattern::PatternCache;
+use super::pattern::RegexCache;
 use super::strings::check_length;
 use super::{Extensions, Value};
 use crate::codec::Node;
@@ -23,17 +24,17 @@ pub(crate) struct Environment {
     /// Seeded by the operating system when it is first needed. A generator that outlived the
     /// execution would repeat itself in a forked process.
     generator: Option<Box<StdRng>>,
-    /// Hashed with a solution's number and a string, it gives `BNODE` its node without any being
-    /// remembered.
+    /// `BNODE(string)` hashes this random key with the solution's number and the string. So the same
+    /// call gives the same node, and no table of nodes is needed.
     blank_node_key: Option<u128>,
     solution: u64,
     pub(super) extensions: Arc<Extensions>,
-    pub(super) patterns: PatternCache,
+    pub(super) patterns: RegexCache,
     pub(super) faults: Faults,
 }
 
 impl Environment {
-    /// With no functions of the application's, and nobody to hear of a malformed pattern.
+    /// An environment with no functions of the application's, and a listener that ignores everything.
     pub(crate) fn new(base_iri: Option<&str>) -> Self {
         Self {
             base: base_iri.and_then(|base| Iri::parse(base.to_owned()).ok()),
@@ -42,7 +43,7 @@ impl Environment {
             blank_node_key: None,
             solution: 0,
             extensions: Arc::default(),
-            patterns: PatternCache::default(),
+            patterns: RegexCache::default(),
             faults: Faults::new(Box::new(|_| Ok(()))),
         }
     }
@@ -71,9 +72,15 @@ impl Environment {
     pub(crate) fn random_bits(&mut self) -> Result<u128> {
         let generator = match &mut self.generator {
             Some(generator) => generator,
-            unseeded => unseeded.insert(Box::new(StdRng::try_from_os_rng().map_err(|cause| {
-                Error::new(ErrorKind::Io, format!("the system gives no random numbers: {cause}"))
-            })?)),
+            unseeded => {
+                let seeded = StdRng::try_from_os_rng().map_err(|cause| {
+                    Error::new(
+                        ErrorKind::Io,
+                        format!("the system gives no random numbers: {cause}"),
+                    )
+                })?;
+                unseeded.insert(Box::new(seeded))
+            }
         };
         Ok(generator.random())
     }
@@ -82,6 +89,7 @@ impl Environment {
         self.now.into()
     }
 
+    /// The function `IRI`, on a string.
     pub(super) fn resolve(&mut self, reference: &str) -> Option<Value> {
         let length = reference.len() + self.base.as_ref().map_or(0, |base| base.len());
         self.faults.unless_failed(check_length(length))?;
@@ -99,7 +107,10 @@ impl Environment {
 
     /// A version 4 UUID.
     pub(super) fn uuid(&mut self) -> Option<String> {
-        let bits = self.draw()? & !(0xf << 76 | 0b11 << 62) | (4 << 76 | 0b10 << 62);
+        // Six bits are not random: they give the version and the variant.
+        const FIXED_BITS: u128 = 0xf << 76 | 0b11 << 62;
+        const VERSION_AND_VARIANT: u128 = 4 << 76 | 0b10 << 62;
+        let bits = (self.draw()? & !FIXED_BITS) | VERSION_AND_VARIANT;
         let mut text = format!("{bits:032x}");
         for at in [20, 16, 12, 8] {
             text.insert(at, '-');
@@ -121,6 +132,7 @@ impl Environment {
         Some(Value::of(Node::blank(&format!("b{bits:032x}"))))
     }
 
+    /// Random bits. A failure to get any is reported as a fault.
     fn draw(&mut self) -> Option<u128> {
         let bits = self.random_bits();
         self.faults.unless_failed(bits)

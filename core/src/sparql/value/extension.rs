@@ -37,10 +37,24 @@ pub(crate) trait Fold {
     fn finish(self: Box<Self>) -> Option<Term>;
 }
 
+/// What an application has registered. An IRI names a function or an aggregate, never both.
 #[derive(Clone, Default)]
 pub(crate) struct Extensions {
-    functions: HashMap<String, (Arc<Call>, Determinism, RangeInclusive<usize>)>,
-    aggregates: HashMap<String, (Arc<Start>, Determinism)>,
+    functions: HashMap<String, RegisteredFunction>,
+    aggregates: HashMap<String, RegisteredAggregate>,
+}
+
+#[derive(Clone)]
+struct RegisteredFunction {
+    call: Arc<Call>,
+    determinism: Determinism,
+    arity: RangeInclusive<usize>,
+}
+
+#[derive(Clone)]
+struct RegisteredAggregate {
+    start: Arc<Start>,
+    determinism: Determinism,
 }
 
 impl Extensions {
@@ -52,7 +66,7 @@ impl Extensions {
         call: Arc<Call>,
     ) {
         self.aggregates.remove(&iri);
-        self.functions.insert(iri, (call, determinism, arity));
+        self.functions.insert(iri, RegisteredFunction { call, determinism, arity });
     }
 
     pub(crate) fn add_aggregate(
@@ -62,26 +76,27 @@ impl Extensions {
         start: Arc<Start>,
     ) {
         self.functions.remove(&iri);
-        self.aggregates.insert(iri, (start, determinism));
+        self.aggregates.insert(iri, RegisteredAggregate { start, determinism });
     }
 
     pub(crate) fn function(&self, iri: &str) -> Option<&Arc<Call>> {
-        self.functions.get(iri).map(|(call, ..)| call)
+        self.functions.get(iri).map(|function| &function.call)
     }
 
     /// How many arguments a function takes.
     pub(crate) fn arity(&self, iri: &str) -> Option<RangeInclusive<usize>> {
-        self.functions.get(iri).map(|(.., arity)| arity.clone())
+        self.functions.get(iri).map(|function| function.arity.clone())
     }
 
     pub(crate) fn aggregate(&self, iri: &str) -> Option<&Arc<Start>> {
-        self.aggregates.get(iri).map(|(start, _)| start)
+        self.aggregates.get(iri).map(|aggregate| &aggregate.start)
     }
 
     /// Whether it names a function or an aggregate that is not deterministic.
     pub(crate) fn is_volatile(&self, iri: &str) -> bool {
-        matches!(self.functions.get(iri), Some((_, Determinism::Volatile, _)))
-            || matches!(self.aggregates.get(iri), Some((_, Determinism::Volatile)))
+        let function = self.functions.get(iri).map(|function| function.determinism);
+        let aggregate = self.aggregates.get(iri).map(|aggregate| aggregate.determinism);
+        function.or(aggregate) == Some(Determinism::Volatile)
     }
 }
 
@@ -93,27 +108,29 @@ impl fmt::Debug for Extensions {
 
 /// An application's function, ready to be called.
 #[derive(Clone)]
-pub(super) struct Scalar(pub(super) Arc<Call>);
+pub(super) struct CustomFunction(pub(super) Arc<Call>);
 
-impl Scalar {
+impl CustomFunction {
     pub(super) fn call(&self, arguments: &[Value]) -> Option<Value> {
-        from_term(&self.0(&arguments.iter().map(to_term).collect::<Vec<_>>())?)
+        let terms: Vec<Term> = arguments.iter().map(to_term).collect();
+        let result = self.0(&terms)?;
+        from_term(&result)
     }
 }
 
-impl fmt::Debug for Scalar {
+impl fmt::Debug for CustomFunction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Scalar")
+        f.write_str("CustomFunction")
     }
 }
 
 /// An application's aggregate over one group. It is started when the group has its first value.
-pub(super) struct Folding {
+pub(super) struct CustomAggregate {
     start: Arc<Start>,
     state: Option<Box<dyn Fold>>,
 }
 
-impl Folding {
+impl CustomAggregate {
     pub(super) fn new(start: Arc<Start>) -> Self {
         Self { start, state: None }
     }
@@ -123,20 +140,22 @@ impl Folding {
     }
 
     pub(super) fn finish(self) -> Option<Value> {
-        from_term(&self.state.unwrap_or_else(&*self.start).finish()?)
+        let state = self.state.unwrap_or_else(&*self.start);
+        from_term(&state.finish()?)
     }
 }
 
-impl Clone for Folding {
-    /// Only the aggregate of no values is ever cloned, to start a group with.
+impl Clone for CustomAggregate {
+    /// The state cannot be copied, and need not be: only an empty accumulator is ever cloned, to
+    /// start a new group.
     fn clone(&self) -> Self {
         Self::new(self.start.clone())
     }
 }
 
-impl fmt::Debug for Folding {
+impl fmt::Debug for CustomAggregate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Folding")
+        f.write_str("CustomAggregate")
     }
 }
 

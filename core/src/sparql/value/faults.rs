@@ -23,12 +23,14 @@ impl Faults {
         Self { listener, reported: Vec::new(), failure: None }
     }
 
-    /// The value or, after its error has been reported, a type error.
+    /// The value of `outcome`. An error is reported, and becomes a type error for the caller.
     #[inline]
     pub(super) fn unless_failed<T>(&mut self, outcome: Result<T>) -> Option<T> {
         outcome.map_err(|error| self.report(error)).ok()
     }
 
+    /// An `Invalid` error goes to the listener, which decides whether the run fails. Any other
+    /// always fails it. Only the first failure is kept.
     #[cold]
     pub(super) fn report(&mut self, error: Error) {
         if self.failure.is_some() {

@@ -1,15 +1,18 @@
-//! The functions of SPARQL 1.1 that take the values of all their arguments.
+//! The functions that take the values of all their arguments.
+//!
+//! A call is compiled once for each run of a query, which looks up its IRI and compiles a constant
+//! regular expression. What is left for each solution is one `match`.
 
 use oxilangtag::LanguageTag;
 use oxrdf::vocab::rdf;
 
 use super::cast::Cast;
 use super::decimal::Rounding;
-use super::extension::Scalar;
+use super::extension::CustomFunction;
 use super::faults::Faults;
 use super::moment::{Field, Zone};
 use super::number::Number;
-use super::pattern::{Dialect, Pattern, PatternCache, Role};
+use super::pattern::{CompiledRegex, Dialect, RegexArgument, RegexCache};
 use super::{Environment, Value, rdql, strings};
 use crate::codec::{Kind, Node};
 use crate::sparql::algebra::Function as Name;
@@ -22,19 +25,19 @@ pub(crate) struct Function(Body);
 #[derive(Clone, Debug)]
 enum Body {
     BuiltIn(Name),
-    Matches(Dialect, Source),
-    Replace(Source),
+    Matches(Dialect, RegexSource),
+    Replace(RegexSource),
     Cast(Cast),
-    Rdql(rdql::Operation),
-    Application(Scalar),
+    Rdql(rdql::RdqlOperator),
+    Application(CustomFunction),
     /// SPARQL makes a call to an unknown function an error in the expression, not in the query.
     Unknown,
 }
 
 /// Where a call gets its regular expression.
 #[derive(Clone, Debug)]
-enum Source {
-    Constant(Pattern),
+enum RegexSource {
+    Constant(CompiledRegex),
     Arguments,
 }
 
@@ -49,7 +52,7 @@ pub(crate) fn is_deterministic(function: &Name) -> bool {
 
 /// Whether an IRI names a cast that we have, or an operator of RDQL.
 pub(crate) fn is_known_function(iri: &str) -> bool {
-    Cast::named(iri).is_some() || rdql::Operation::named(iri).is_some()
+    Cast::named(iri).is_some() || rdql::RdqlOperator::named(iri).is_some()
 }
 
 impl Function {
@@ -59,30 +62,10 @@ impl Function {
         constants: &[Option<Value>],
         environment: &Environment,
     ) -> Result<Self> {
-        let matches =
-            |dialect| Source::new(dialect, constants, 2).map(|it| Body::Matches(dialect, it));
         Ok(Self(match name {
-            Name::Regex => matches(Dialect::XPath)?,
-            Name::Replace => Body::Replace(Source::new(Dialect::XPath, constants, 3)?),
-            Name::Custom(iri) => match rdql::Operation::named(iri.as_str()) {
-                Some(rdql::Operation::Matches) => matches(Dialect::Perl)?,
-                Some(operation) => Body::Rdql(operation),
-                None => {
-                    match (Cast::named(iri.as_str()), environment.extensions.function(iri.as_str()))
-                    {
-                        (Some(cast), _) => Body::Cast(cast),
-                        (None, Some(call))
-                            if environment
-                                .extensions
-                                .arity(iri.as_str())
-                                .is_some_and(|arity| arity.contains(&constants.len())) =>
-                        {
-                            Body::Application(Scalar(call.clone()))
-                        }
-                        (None, _) => Body::Unknown,
-                    }
-                }
-            },
+            Name::Regex => Body::matches(Dialect::XPath, constants)?,
+            Name::Replace => Body::Replace(RegexSource::new(Dialect::XPath, constants, 3)?),
+            Name::Custom(iri) => Body::named(iri.as_str(), constants, environment)?,
             _ => Body::BuiltIn(name.clone()),
         }))
     }
@@ -92,11 +75,11 @@ impl Function {
         match (&self.0, arguments) {
             (Body::BuiltIn(name), _) => built_in(name, arguments, environment),
             (Body::Cast(cast), [value]) => cast.apply(value),
-            (Body::Rdql(operation), _) => operation.apply(arguments),
+            (Body::Rdql(rdql_operator), _) => rdql_operator.apply(arguments),
             (Body::Application(function), _) => function.call(arguments),
             (Body::Matches(dialect, source), [text, pattern, flags @ ..]) => {
                 let text = match dialect {
-                    Dialect::XPath => text.stringy()?.text.into(),
+                    Dialect::XPath => text.string_literal()?.text.into(),
                     Dialect::Perl => text.text(),
                 };
                 let Environment { patterns, faults, .. } = environment;
@@ -104,30 +87,57 @@ impl Function {
                 faults.unless_failed(pattern.is_match(&text)).map(Value::boolean)
             }
             (Body::Replace(source), [text, pattern, replacement, flags @ ..]) => {
-                let node = text.stringy()?;
+                let node = text.string_literal()?;
                 let Environment { patterns, faults, .. } = environment;
                 let pattern = source.pattern(Dialect::XPath, pattern, flags, patterns, faults)?;
-                let replacement = Role::Replacement.text(replacement, faults)?;
+                let replacement = RegexArgument::Replacement.text(replacement, faults)?;
                 let replaced = pattern.replace(node.text, replacement);
-                Some(strings::like(node, &faults.unless_failed(replaced)?))
+                Some(strings::with_language_of(node, &faults.unless_failed(replaced)?))
             }
             _ => None,
         }
     }
 }
 
-impl Source {
+impl Body {
+    fn matches(dialect: Dialect, constants: &[Option<Value>]) -> Result<Self> {
+        Ok(Self::Matches(dialect, RegexSource::new(dialect, constants, 2)?))
+    }
+
+    /// The function that an IRI names: an operator of RDQL, a cast, or one of the application's.
+    fn named(iri: &str, constants: &[Option<Value>], environment: &Environment) -> Result<Self> {
+        match rdql::RdqlOperator::named(iri) {
+            Some(rdql::RdqlOperator::Matches) => return Self::matches(Dialect::Perl, constants),
+            Some(rdql_operator) => return Ok(Self::Rdql(rdql_operator)),
+            None => {}
+        }
+        if let Some(cast) = Cast::named(iri) {
+            return Ok(Self::Cast(cast));
+        }
+        let extensions = &environment.extensions;
+        if let Some(call) = extensions.function(iri)
+            && extensions.arity(iri).is_some_and(|arity| arity.contains(&constants.len()))
+        {
+            return Ok(Self::Application(CustomFunction(call.clone())));
+        }
+        Ok(Self::Unknown)
+    }
+}
+
+impl RegexSource {
+    /// Compiles the pattern now if it and its flags are constants. The pattern is the second
+    /// argument, and any flags are the one at `flags_at`.
     fn new(dialect: Dialect, constants: &[Option<Value>], flags_at: usize) -> Result<Self> {
-        let (pattern, flags) = match (constants.get(1), constants.get(flags_at)) {
-            (Some(Some(pattern)), None) => (pattern.simple(), Some("")),
-            (Some(Some(pattern)), Some(Some(flags))) => (pattern.simple(), flags.simple()),
-            _ => (None, None),
+        let constant_text = |at: usize| constants.get(at)?.as_ref()?.simple_literal();
+        let flags = if flags_at < constants.len() { constant_text(flags_at) } else { Some("") };
+        let Some((pattern, flags)) = constant_text(1).zip(flags) else {
+            return Ok(Self::Arguments);
         };
-        match pattern.zip(flags).map(|(pattern, flags)| Pattern::new(dialect, pattern, flags)) {
-            Some(Ok(pattern)) => Ok(Self::Constant(pattern)),
-            Some(Err(error)) if error.kind() == ErrorKind::Limit => Err(error),
+        match CompiledRegex::new(dialect, pattern, flags) {
+            Ok(pattern) => Ok(Self::Constant(pattern)),
+            Err(error) if error.kind() == ErrorKind::Limit => Err(error),
             // A malformed one is reported by the first call, as if it had been computed.
-            Some(Err(_)) | None => Ok(Self::Arguments),
+            Err(_) => Ok(Self::Arguments),
         }
     }
 
@@ -136,14 +146,15 @@ impl Source {
         dialect: Dialect,
         pattern: &Value,
         flags: &[Value],
-        cache: &'a mut PatternCache,
+        cache: &'a mut RegexCache,
         faults: &mut Faults,
-    ) -> Option<&'a Pattern> {
+    ) -> Option<&'a CompiledRegex> {
         match self {
             Self::Constant(pattern) => Some(pattern),
             Self::Arguments => {
-                let pattern = Role::Pattern.text(pattern, faults)?;
-                let flags = flags.first().map_or(Some(""), |it| Role::Flags.text(it, faults))?;
+                let pattern = RegexArgument::Pattern.text(pattern, faults)?;
+                let flags =
+                    flags.first().map_or(Some(""), |it| RegexArgument::Flags.text(it, faults))?;
                 cache.get(dialect, pattern, flags, |error| faults.report(error))
             }
         }
@@ -166,9 +177,9 @@ fn built_in(name: &Name, arguments: &[Value], environment: &mut Environment) -> 
         }
         (Name::StrUuid, []) => Some(Value::string(&environment.uuid()?)),
         (Name::BNode, []) => environment.blank_node(None),
-        (Name::BNode, [name]) => environment.blank_node(Some(name.simple()?)),
+        (Name::BNode, [name]) => environment.blank_node(Some(name.simple_literal()?)),
         (Name::Iri, [iri]) if iri.kind() == Kind::Iri => Some(iri.clone()),
-        (Name::Iri, [reference]) => environment.resolve(reference.simple()?),
+        (Name::Iri, [reference]) => environment.resolve(reference.simple_literal()?),
         (_, [value]) => unary(name, value),
         (_, [left, right]) => binary(name, left, right),
         _ => None,
@@ -185,11 +196,13 @@ fn unary(name: &Name, value: &Value) -> Option<Value> {
         Name::Str => match value.kind() {
             Kind::Blank => None,
             Kind::String => Some(value.clone()),
-            _ => Some(Value::string(&value.text())),
+            Kind::Iri | Kind::Text | Kind::Typed | Kind::Reference => {
+                Some(Value::string(&value.text()))
+            }
         },
-        Name::Lang => {
-            value.is_literal().then(|| Value::string(value.stringy().map_or("", |node| node.tag)))
-        }
+        Name::Lang => value
+            .is_literal()
+            .then(|| Value::string(value.string_literal().map_or("", |node| node.tag))),
         Name::Datatype => value.datatype().map(|iri| Value::of(Node::iri(iri))),
 
         Name::Abs if value.number()?.to_f64().is_sign_negative() => value.negate(),
@@ -198,7 +211,7 @@ fn unary(name: &Name, value: &Value) -> Option<Value> {
         Name::Floor => round(value, Rounding::Down),
         Name::Round => round(value, Rounding::Nearest),
 
-        Name::StrLen => Some(Value::integer(value.stringy()?.text.chars().count() as i64)),
+        Name::StrLen => Some(Value::integer(value.string_literal()?.text.chars().count() as i64)),
         Name::Md5 => strings::digest::<md5::Md5>(value),
         Name::Sha1 => strings::digest::<sha1::Sha1>(value),
         Name::Sha256 => strings::digest::<sha2::Sha256>(value),
@@ -213,7 +226,8 @@ fn unary(name: &Name, value: &Value) -> Option<Value> {
         Name::Seconds => Some(Number::Decimal(value.moment()?.second()?).into()),
         Name::Timezone => Some(value.moment()?.zone?.to_duration().into()),
         Name::Tz => {
-            Some(Value::string(&value.moment()?.zone.map(|it| it.to_string()).unwrap_or_default()))
+            let zone = value.moment()?.zone;
+            Some(Value::string(&zone.map(|zone| zone.to_string()).unwrap_or_default()))
         }
         _ => None,
     }
@@ -229,25 +243,26 @@ fn binary(name: &Name, left: &Value, right: &Value) -> Option<Value> {
         Name::StrEnds => search(|text, part| text.ends_with(part)),
         Name::StrBefore => strings::before(left, right),
         Name::StrAfter => strings::after(left, right),
-        Name::LangMatches => {
-            Some(Value::boolean(strings::language_matches(left.simple()?, right.simple()?)))
-        }
+        Name::LangMatches => Some(Value::boolean(strings::language_matches(
+            left.simple_literal()?,
+            right.simple_literal()?,
+        ))),
         Name::Adjust => {
             // An empty string stands for XPath's empty sequence, which takes the zone away.
-            let zone = match right.simple() {
+            let zone = match right.simple_literal() {
                 Some("") => None,
                 _ => Some(Zone::from_duration(right.duration()?)?),
             };
             left.moment()?.adjust(zone).map(Value::from)
         }
         Name::StrLang => {
-            let language = LanguageTag::parse(right.simple()?).ok()?;
-            Some(Value::of(Node::tagged(left.simple()?, language.as_str())))
+            let language = LanguageTag::parse(right.simple_literal()?).ok()?;
+            Some(Value::of(Node::tagged(left.simple_literal()?, language.as_str())))
         }
         Name::StrDt => {
             let datatype = right.node().filter(|node| node.kind == Kind::Iri)?.text;
             // No literal has this datatype without a language.
-            let text = left.simple().filter(|_| datatype != rdf::LANG_STRING.as_str())?;
+            let text = left.simple_literal().filter(|_| datatype != rdf::LANG_STRING.as_str())?;
             Some(Value::of(Node::typed(text, datatype)))
         }
         _ => None,
@@ -258,8 +273,8 @@ fn round(value: &Value, rounding: Rounding) -> Option<Value> {
     match value.number()? {
         Number::Wide(wide) if wide.integer => value.plus(),
         Number::Wide(wide) => {
-            // Cutting places could move the number onto a whole or a half. An odd last digit
-            // keeps it on its own side of both.
+            // Cutting to 18 places could land exactly on a whole number or a half, and change the
+            // rounding. Making the last digit odd, away from zero, keeps it on its own side of both.
             let mut cut = wide.shorten(&value.text()).to_decimal()?;
             let outwards = if value.text().starts_with('-') { -1 } else { 1 };
             cut.0 += if cut.0 % 2 == 0 { outwards } else { 0 };

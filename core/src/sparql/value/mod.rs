@@ -30,16 +30,16 @@ mod total;
 use std::borrow::Cow;
 
 pub(crate) use aggregate::Accumulator;
-use duration::{Duration, Unit};
+use duration::{Duration, DurationType};
 pub(crate) use environment::Environment;
 pub use extension::Determinism;
 pub(crate) use extension::{Extensions, Fold};
 pub(crate) use faults::Listener;
 pub(crate) use function::{Function, is_deterministic, is_known_function};
-use moment::{Calendar, Moment};
+use moment::{Moment, MomentType};
 use number::Number;
 use oxrdf::vocab::xsd;
-pub(crate) use pattern::{Role, check_pattern};
+pub(crate) use pattern::{RegexArgument, check_pattern};
 
 use crate::codec::{Kind, Node, SharedNode, integer_bounds};
 
@@ -74,15 +74,15 @@ impl Meaning {
                 _ => None,
             };
         }
-        if let Some(calendar) = Calendar::named(datatype) {
-            return Moment::parse(calendar, text).map(Self::Moment);
+        if let Some(moment_type) = MomentType::named(datatype) {
+            return Moment::parse(moment_type, text).map(Self::Moment);
         }
         if datatype == "dateTimeStamp" {
-            let moment = Moment::parse(Calendar::DateTime, text)?;
+            let moment = Moment::parse(MomentType::DateTime, text)?;
             return moment.zone.map(|_| Self::Moment(moment));
         }
-        match Unit::named(datatype) {
-            Some(unit) => Duration::parse(unit, text).map(Self::Duration),
+        match DurationType::named(datatype) {
+            Some(duration_type) => Duration::parse(duration_type, text).map(Self::Duration),
             None => Number::parse(datatype, text).map(Self::Number),
         }
     }
@@ -127,6 +127,7 @@ impl Value {
         size_of::<Self>() + self.node.as_ref().map_or(0, SharedNode::bytes)
     }
 
+    /// The standard's *effective boolean value*, by which `FILTER`, `IF` and `&&` judge a term.
     #[inline]
     pub(crate) fn effective_boolean(&self) -> Option<bool> {
         match self.meaning {
@@ -173,17 +174,21 @@ impl Value {
         self.node.as_ref().map(SharedNode::node)
     }
 
+    /// A value without a node is a computed literal, which has a datatype.
     #[inline]
     fn kind(&self) -> Kind {
         self.node().map_or(Kind::Typed, |node| node.kind)
     }
 
     fn is_literal(&self) -> bool {
-        !matches!(self.kind(), Kind::Iri | Kind::Blank)
+        match self.kind() {
+            Kind::Iri | Kind::Blank => false,
+            Kind::String | Kind::Text | Kind::Typed | Kind::Reference => true,
+        }
     }
 
     /// The text of an `xsd:string`.
-    fn simple(&self) -> Option<&str> {
+    fn simple_literal(&self) -> Option<&str> {
         self.node().filter(|node| node.kind == Kind::String).map(|node| node.text)
     }
 
@@ -193,7 +198,7 @@ impl Value {
     }
 
     /// The node of a string, with or without a language.
-    fn stringy(&self) -> Option<Node<'_>> {
+    fn string_literal(&self) -> Option<Node<'_>> {
         self.node().filter(|node| matches!(node.kind, Kind::String | Kind::Text))
     }
 
@@ -224,15 +229,15 @@ impl Value {
             },
             (None, Meaning::Boolean(_)) => Some(xsd::BOOLEAN.as_str()),
             (None, Meaning::Number(number)) => Some(number.datatype()),
-            (None, Meaning::Moment(moment)) => Some(moment.calendar.datatype()),
-            (None, Meaning::Duration(duration)) => Some(duration.unit.datatype()),
+            (None, Meaning::Moment(moment)) => Some(moment.moment_type.datatype()),
+            (None, Meaning::Duration(duration)) => Some(duration.duration_type.datatype()),
             (None, Meaning::Term) => None,
         }
     }
 }
 
 impl From<Number> for Value {
-    /// The number must not be `Wide`, which is nothing without its text.
+    /// The number must not be `Wide`, whose digits are only in a node.
     #[inline]
     fn from(number: Number) -> Self {
         Self { meaning: Meaning::Number(number), node: None }

@@ -14,14 +14,14 @@ use oxsdatatypes::{Date, DateTime, GDay, GMonth, GMonthDay, GYear, GYearMonth, T
 
 use super::civil::Day;
 use super::decimal::Decimal;
-use super::duration::{DAY, Duration, HOUR, MINUTE, Unit};
+use super::duration::{DAY, Duration, DurationType, HOUR, MINUTE};
 
 /// No zone is further from UTC than this many minutes.
 const WIDEST_ZONE: i16 = 14 * 60;
 
 /// The type of a [`Moment`]. The operators compare only moments of one type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Calendar {
+pub(super) enum MomentType {
     Year,
     YearMonth,
     Date,
@@ -32,7 +32,7 @@ pub(super) enum Calendar {
     Day,
 }
 
-impl Calendar {
+impl MomentType {
     /// By its local name in the XSD namespace.
     pub(super) fn named(name: &str) -> Option<Self> {
         Some(match name {
@@ -63,7 +63,7 @@ impl Calendar {
     }
 
     fn has(self, field: Field) -> bool {
-        use Calendar::{Date, DateTime, Day, Month, MonthDay, Time, Year, YearMonth};
+        use MomentType::{Date, DateTime, Day, Month, MonthDay, Time, Year, YearMonth};
         match field {
             Field::Year => matches!(self, DateTime | Date | YearMonth | Year),
             Field::Month => matches!(self, DateTime | Date | YearMonth | MonthDay | Month),
@@ -72,8 +72,8 @@ impl Calendar {
         }
     }
 
-    /// Whether XPath gives it arithmetic, and a way to change its zone.
-    fn calculates(self) -> bool {
+    /// Whether XPath defines arithmetic on this type, and a way to change its zone.
+    fn has_arithmetic(self) -> bool {
         matches!(self, Self::DateTime | Self::Date | Self::Time)
     }
 }
@@ -123,7 +123,7 @@ impl fmt::Display for Zone {
 /// A point on the time line, with or without a zone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Moment {
-    pub(super) calendar: Calendar,
+    pub(super) moment_type: MomentType,
     /// Since the year 1 began in UTC, taking a moment without a zone as UTC.
     pub(super) seconds: Decimal,
     pub(super) zone: Option<Zone>,
@@ -131,51 +131,53 @@ pub(super) struct Moment {
 
 /// The [`Moment`] of an oxsdatatypes value. Its types share an encoding, but no trait.
 macro_rules! moment {
-    ($calendar:expr, $value:expr) => {{
+    ($moment_type:expr, $value:expr) => {{
         let value = $value;
         let [seconds @ .., _, _] = value.to_be_bytes();
         let seconds = Decimal(i128::from_be_bytes(seconds));
         let zone = value.timezone_offset().map(|zone| Zone(i16::from_be_bytes(zone.to_be_bytes())));
-        Moment { calendar: $calendar, seconds, zone }
+        Moment { moment_type: $moment_type, seconds, zone }
     }};
 }
 
 impl Moment {
-    pub(super) fn parse(calendar: Calendar, text: &str) -> Option<Self> {
-        let parsed = match calendar {
-            Calendar::DateTime => return Some(moment!(calendar, text.parse::<DateTime>().ok()?)),
-            Calendar::Date => return Some(moment!(calendar, text.parse::<Date>().ok()?)),
-            Calendar::Time => moment!(calendar, text.parse::<Time>().ok()?),
-            Calendar::YearMonth => moment!(calendar, text.parse::<GYearMonth>().ok()?),
-            Calendar::Year => moment!(calendar, text.parse::<GYear>().ok()?),
-            Calendar::Month => moment!(calendar, text.parse::<GMonth>().ok()?),
-            Calendar::MonthDay => moment!(calendar, text.parse::<GMonthDay>().ok()?),
-            Calendar::Day => moment!(calendar, text.parse::<GDay>().ok()?),
+    pub(super) fn parse(moment_type: MomentType, text: &str) -> Option<Self> {
+        let parsed = match moment_type {
+            MomentType::DateTime => {
+                return Some(moment!(moment_type, text.parse::<DateTime>().ok()?));
+            }
+            MomentType::Date => return Some(moment!(moment_type, text.parse::<Date>().ok()?)),
+            MomentType::Time => moment!(moment_type, text.parse::<Time>().ok()?),
+            MomentType::YearMonth => moment!(moment_type, text.parse::<GYearMonth>().ok()?),
+            MomentType::Year => moment!(moment_type, text.parse::<GYear>().ok()?),
+            MomentType::Month => moment!(moment_type, text.parse::<GMonth>().ok()?),
+            MomentType::MonthDay => moment!(moment_type, text.parse::<GMonthDay>().ok()?),
+            MomentType::Day => moment!(moment_type, text.parse::<GDay>().ok()?),
         };
-        // That crate puts a year or a month at its last day.
+        // oxsdatatypes puts a year or a month at its last day, and we want the first.
         let (day, time) = parsed.local();
-        Self::new(calendar, day, time, parsed.zone)
+        Self::new(moment_type, day, time, parsed.zone)
     }
 
-    /// The moment of those parts of a local day and time that the calendar has.
-    fn new(calendar: Calendar, day: Day, time: i128, zone: Option<Zone>) -> Option<Self> {
-        let reference = match calendar {
-            Calendar::Time | Calendar::Day => Day { year: 1972, month: 12, day: 31 },
+    /// Makes a moment from a local day and time. The parts that its type lacks are ignored.
+    fn new(moment_type: MomentType, day: Day, time: i128, zone: Option<Zone>) -> Option<Self> {
+        let reference = match moment_type {
+            MomentType::Time | MomentType::Day => Day { year: 1972, month: 12, day: 31 },
             _ => Day { year: 1972, month: 1, day: 1 },
         };
         let day = Day {
-            year: if calendar.has(Field::Year) { day.year } else { reference.year },
-            month: if calendar.has(Field::Month) { day.month } else { reference.month },
-            day: if calendar.has(Field::Day) { day.day } else { reference.day },
+            year: if moment_type.has(Field::Year) { day.year } else { reference.year },
+            month: if moment_type.has(Field::Month) { day.month } else { reference.month },
+            day: if moment_type.has(Field::Day) { day.day } else { reference.day },
         };
-        let time = if calendar.has(Field::Hours) { time } else { 0 };
+        let time = if moment_type.has(Field::Hours) { time } else { 0 };
         let since_midnight = time - zone.unwrap_or_default().offset();
         let seconds = i128::from(day.number()).checked_mul(DAY)?.checked_add(since_midnight)?;
-        Some(Self { calendar, seconds: Decimal(seconds), zone })
+        Some(Self { moment_type, seconds: Decimal(seconds), zone })
     }
 
     pub(super) fn now() -> Self {
-        moment!(Calendar::DateTime, DateTime::now())
+        moment!(MomentType::DateTime, DateTime::now())
     }
 
     /// The day and the time of day in its own zone.
@@ -188,7 +190,7 @@ impl Moment {
     /// The order for `<` and `<=`, or `None` if the types differ.
     #[inline]
     pub(super) fn compare(self, other: Self) -> Option<Ordering> {
-        (self.calendar == other.calendar).then(|| self.seconds.cmp(&other.seconds))
+        (self.moment_type == other.moment_type).then(|| self.seconds.cmp(&other.seconds))
     }
 
     /// The `=` operator on two moments of one type.
@@ -199,7 +201,7 @@ impl Moment {
     pub(super) fn equals(self, other: Self) -> Option<bool> {
         let is_equal = self.compare(other)?.is_eq();
         let only_one_has_zone = self.zone.is_some() != other.zone.is_some();
-        if is_equal && only_one_has_zone && self.calendar == Calendar::Date {
+        if is_equal && only_one_has_zone && self.moment_type == MomentType::Date {
             return None;
         }
         Some(is_equal)
@@ -209,13 +211,14 @@ impl Moment {
     /// comes before a shorter one that starts with it.
     #[inline]
     pub(super) fn order(self, other: Self) -> Ordering {
-        let key = |it: Self| (it.calendar.max(Calendar::DateTime), it.seconds, it.calendar);
+        // The types with a year are declared first, so `max` puts them all in one class.
+        let key = |it: Self| (it.moment_type.max(MomentType::DateTime), it.seconds, it.moment_type);
         key(self).cmp(&key(other))
     }
 
     pub(super) fn field(self, field: Field) -> Option<i64> {
         let (day, time) = self.local();
-        self.calendar.has(field).then_some(match field {
+        self.moment_type.has(field).then_some(match field {
             Field::Year => day.year,
             Field::Month => day.month,
             Field::Day => day.day,
@@ -225,14 +228,14 @@ impl Moment {
     }
 
     pub(super) fn second(self) -> Option<Decimal> {
-        self.calendar.has(Field::Minutes).then(|| Decimal(self.local().1 % MINUTE))
+        self.moment_type.has(Field::Minutes).then(|| Decimal(self.local().1 % MINUTE))
     }
 
     /// The casts that XPath allows between these types.
-    pub(super) fn cast(self, target: Calendar) -> Option<Self> {
-        let is_allowed = match self.calendar {
-            Calendar::DateTime => true,
-            Calendar::Date => target != Calendar::Time,
+    pub(super) fn cast(self, target: MomentType) -> Option<Self> {
+        let is_allowed = match self.moment_type {
+            MomentType::DateTime => true,
+            MomentType::Date => target != MomentType::Time,
             source => source == target,
         };
         let (day, time) = self.local();
@@ -241,19 +244,21 @@ impl Moment {
 
     /// Adds the months and then the seconds. A time goes round the clock, and a date drops the hours.
     pub(super) fn add(self, duration: Duration) -> Option<Self> {
-        let has_months = duration.months != 0 || duration.unit == Unit::Months;
-        if !self.calendar.calculates() || self.calendar == Calendar::Time && has_months {
+        let has_months = duration.months != 0 || duration.duration_type == DurationType::Months;
+        if !self.moment_type.has_arithmetic() || self.moment_type == MomentType::Time && has_months
+        {
             return None;
         }
         let (day, time) = self.local();
         let time = time.checked_add(duration.seconds.0)?;
         let number = day.add_months(duration.months.into()).number() + time.div_euclid(DAY) as i64;
-        Self::new(self.calendar, Day::from_number(number), time.rem_euclid(DAY), self.zone)
+        Self::new(self.moment_type, Day::from_number(number), time.rem_euclid(DAY), self.zone)
     }
 
     /// The time since `earlier`.
     pub(super) fn since(self, earlier: Self) -> Option<Duration> {
-        let is_defined = self.calendar == earlier.calendar && self.calendar.calculates();
+        let is_defined =
+            self.moment_type == earlier.moment_type && self.moment_type.has_arithmetic();
         self.seconds.subtract(earlier.seconds).filter(|_| is_defined).map(Duration::of_seconds)
     }
 
@@ -263,7 +268,7 @@ impl Moment {
         let shifted =
             if self.zone.is_some() && zone.is_some() { Self { zone, ..self } } else { self };
         let (day, time) = shifted.local();
-        Self::new(self.calendar, day, time, zone).filter(|_| self.calendar.calculates())
+        Self::new(self.moment_type, day, time, zone).filter(|_| self.moment_type.has_arithmetic())
     }
 }
 
@@ -272,15 +277,15 @@ impl fmt::Display for Moment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (Day { year, month, day }, time) = self.local();
         let year = format_args!("{}{:04}", if year < 0 { "-" } else { "" }, year.abs());
-        match self.calendar {
-            Calendar::Year => write!(f, "{year}")?,
-            Calendar::YearMonth => write!(f, "{year}-{month:02}")?,
-            Calendar::Date => write!(f, "{year}-{month:02}-{day:02}")?,
-            Calendar::DateTime => write!(f, "{year}-{month:02}-{day:02}T")?,
-            Calendar::Time => {}
-            Calendar::Month => write!(f, "--{month:02}")?,
-            Calendar::MonthDay => write!(f, "--{month:02}-{day:02}")?,
-            Calendar::Day => write!(f, "---{day:02}")?,
+        match self.moment_type {
+            MomentType::Year => write!(f, "{year}")?,
+            MomentType::YearMonth => write!(f, "{year}-{month:02}")?,
+            MomentType::Date => write!(f, "{year}-{month:02}-{day:02}")?,
+            MomentType::DateTime => write!(f, "{year}-{month:02}-{day:02}T")?,
+            MomentType::Time => {}
+            MomentType::Month => write!(f, "--{month:02}")?,
+            MomentType::MonthDay => write!(f, "--{month:02}-{day:02}")?,
+            MomentType::Day => write!(f, "---{day:02}")?,
         }
         if let Some(second) = self.second() {
             let padding = if second.whole() < 10 { "0" } else { "" };

@@ -1,4 +1,7 @@
 //! The numeric types, and promotion from integer to decimal to float to double.
+//!
+//! Integers and decimals are machine numbers, so arithmetic is quick and overflow is a type error. A
+//! literal with more digits is [`Wide`], and still compares exactly.
 
 use std::cmp::Ordering;
 use std::fmt::{Display, UpperExp};
@@ -19,15 +22,16 @@ pub(super) enum Number {
     Wide(Wide),
 }
 
-/// An integer or decimal with too many digits for its machine type. They are in the value's node.
+/// An integer or decimal with too many digits for its machine type. The digits stay in the value's node.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Wide {
+    /// The nearest double.
     nearest: f64,
     pub(super) integer: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Operator {
+pub(super) enum Arithmetic {
     Add,
     Subtract,
     Multiply,
@@ -68,6 +72,8 @@ impl Number {
                     return (least..=greatest).contains(&value).then_some(Self::Integer(value));
                 }
                 let digits = Digits::parse(text).filter(|_| !text.contains('.'))?;
+                // It is beyond 64 bits, so the type must be unbounded on that side. `integer_bounds`
+                // gives the limit of `i64` for that, but also for `long` and `unsignedLong`, which are bounded.
                 let allowed = match datatype {
                     "long" => false,
                     "unsignedLong" => text.parse::<u64>().is_ok(),
@@ -127,12 +133,12 @@ impl Number {
         }
     }
 
-    /// The number as it is when compared with a float.
+    /// The number rounded to a float, for comparing with one.
     ///
     /// Rounding by way of a double makes this the same for any two numbers that are equal, which
     /// hashing relies on. A number outside the range of floats stays apart from zero and infinity.
     #[inline]
-    pub(super) fn beside_float(self) -> f64 {
+    pub(super) fn rounded_to_float(self) -> f64 {
         let double = self.to_f64();
         let float = double as f32;
         if float.is_finite() && float != 0.0 { float.into() } else { double }
@@ -160,7 +166,7 @@ impl Number {
                 self.to_f64().partial_cmp(&other.to_f64())
             }
             (Self::Float(_), _) | (_, Self::Float(_)) => {
-                self.beside_float().partial_cmp(&other.beside_float())
+                self.rounded_to_float().partial_cmp(&other.rounded_to_float())
             }
             _ => Some(match (self.to_decimal(), other.to_decimal()) {
                 (Some(left), Some(right)) => left.cmp(&right),
@@ -170,14 +176,14 @@ impl Number {
     }
 
     #[inline]
-    pub(super) fn calculate(self, operator: Operator, other: Self) -> Option<Self> {
+    pub(super) fn calculate(self, operator: Arithmetic, other: Self) -> Option<Self> {
         match (self, other) {
             (Self::Integer(left), Self::Integer(right)) => match operator {
-                Operator::Add => left.checked_add(right).map(Self::Integer),
-                Operator::Subtract => left.checked_sub(right).map(Self::Integer),
-                Operator::Multiply => left.checked_mul(right).map(Self::Integer),
-                // The quotient of two counts is the same whatever they count.
-                Operator::Divide => {
+                Arithmetic::Add => left.checked_add(right).map(Self::Integer),
+                Arithmetic::Subtract => left.checked_sub(right).map(Self::Integer),
+                Arithmetic::Multiply => left.checked_mul(right).map(Self::Integer),
+                // Both operands lack the same factor of 10^18, which cancels in the quotient.
+                Arithmetic::Divide => {
                     Decimal(left.into()).divide(Decimal(right.into())).map(Self::Decimal)
                 }
             },
@@ -188,12 +194,13 @@ impl Number {
                 Some(Self::Float(operator.floating(self.to_f64() as f32, other.to_f64() as f32)))
             }
             _ => {
-                let (left, right) = (self.to_decimal()?, other.to_decimal()?);
+                let left = self.to_decimal()?;
+                let right = other.to_decimal()?;
                 let result = match operator {
-                    Operator::Add => left.add(right),
-                    Operator::Subtract => left.subtract(right),
-                    Operator::Multiply => left.multiply(right),
-                    Operator::Divide => left.divide(right),
+                    Arithmetic::Add => left.add(right),
+                    Arithmetic::Subtract => left.subtract(right),
+                    Arithmetic::Multiply => left.multiply(right),
+                    Arithmetic::Divide => left.divide(right),
                 };
                 result.map(Self::Decimal)
             }
@@ -211,7 +218,7 @@ impl Number {
     }
 }
 
-impl Operator {
+impl Arithmetic {
     #[inline]
     fn floating<T>(self, left: T, right: T) -> T
     where

@@ -7,14 +7,14 @@ use oxrdf::NamedNode;
 
 use super::cast::Cast;
 use super::number::Number;
-use super::pattern::{Dialect, Pattern};
+use super::pattern::{CompiledRegex, Dialect};
 use super::{Meaning, Value, strings};
 use crate::codec::Kind;
 
 const NAMESPACE: &str = "urn:rdfshelf:rdql:";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Operation {
+pub(crate) enum RdqlOperator {
     /// The integer or double that a literal spells, whatever its datatype.
     Number,
     /// The boolean that a literal spells.
@@ -38,30 +38,30 @@ pub(crate) enum Operation {
     ShiftRightUnsigned,
 }
 
-const NAMES: [(Operation, &str); 15] = [
-    (Operation::Number, "number"),
-    (Operation::Boolean, "boolean"),
-    (Operation::Equal, "eq"),
-    (Operation::SameText, "sameText"),
-    (Operation::Language, "langeq"),
-    (Operation::Matches, "matches"),
-    (Operation::Divide, "divide"),
-    (Operation::Remainder, "remainder"),
-    (Operation::BitAnd, "bitAnd"),
-    (Operation::BitOr, "bitOr"),
-    (Operation::BitXor, "bitXor"),
-    (Operation::BitNot, "bitNot"),
-    (Operation::ShiftLeft, "shiftLeft"),
-    (Operation::ShiftRight, "shiftRight"),
-    (Operation::ShiftRightUnsigned, "shiftRightUnsigned"),
+const NAMES: [(RdqlOperator, &str); 15] = [
+    (RdqlOperator::Number, "number"),
+    (RdqlOperator::Boolean, "boolean"),
+    (RdqlOperator::Equal, "eq"),
+    (RdqlOperator::SameText, "sameText"),
+    (RdqlOperator::Language, "langeq"),
+    (RdqlOperator::Matches, "matches"),
+    (RdqlOperator::Divide, "divide"),
+    (RdqlOperator::Remainder, "remainder"),
+    (RdqlOperator::BitAnd, "bitAnd"),
+    (RdqlOperator::BitOr, "bitOr"),
+    (RdqlOperator::BitXor, "bitXor"),
+    (RdqlOperator::BitNot, "bitNot"),
+    (RdqlOperator::ShiftLeft, "shiftLeft"),
+    (RdqlOperator::ShiftRight, "shiftRight"),
+    (RdqlOperator::ShiftRightUnsigned, "shiftRightUnsigned"),
 ];
 
-/// Whether [`Operation::Matches`] can use this regular expression.
+/// Whether [`RdqlOperator::Matches`] can use this regular expression.
 pub(crate) fn is_pattern(source: &str, flags: &str) -> bool {
-    Pattern::new(Dialect::Perl, source, flags).is_ok()
+    CompiledRegex::new(Dialect::Perl, source, flags).is_ok()
 }
 
-impl Operation {
+impl RdqlOperator {
     pub(crate) fn iri(self) -> NamedNode {
         let name = NAMES.iter().find(|(it, _)| *it == self).map_or("", |(_, name)| name);
         NamedNode::new_unchecked([NAMESPACE, name].concat())
@@ -69,7 +69,7 @@ impl Operation {
 
     pub(super) fn named(iri: &str) -> Option<Self> {
         let name = iri.strip_prefix(NAMESPACE)?;
-        NAMES.iter().find(|(_, it)| *it == name).map(|(operation, _)| *operation)
+        NAMES.iter().find(|(_, it)| *it == name).map(|(rdql_operator, _)| *rdql_operator)
     }
 
     pub(super) fn apply(self, arguments: &[Value]) -> Option<Value> {
@@ -77,18 +77,18 @@ impl Operation {
             (Self::Number, [value]) => number(value),
             (Self::Boolean, [value]) => match value.meaning {
                 Meaning::Boolean(truth) => Some(Value::boolean(truth)),
-                _ => value.stringy()?.text.parse().ok().map(Value::boolean),
+                _ => value.string_literal()?.text.parse().ok().map(Value::boolean),
             },
             (Self::Equal, [left, right]) if left.is_literal() && right.is_literal() => {
                 Some(Value::boolean(left.equals(right) == Some(true) || left.same_term(right)))
             }
             (Self::Equal | Self::SameText, [left, right]) => {
-                // A label is the store's own business, so no string may equal it.
+                // The label of a blank node is internal to the store, so no string may equal it.
                 let alike = (left.kind() == Kind::Blank) == (right.kind() == Kind::Blank);
                 Some(Value::boolean(alike && left.text() == right.text()))
             }
             (Self::Language, [text, range]) => {
-                let tag = text.stringy().map_or("", |node| node.tag);
+                let tag = text.string_literal().map_or("", |node| node.tag);
                 let literals = text.is_literal() && range.is_literal();
                 Some(Value::boolean(literals && strings::language_matches(tag, &range.text())))
             }

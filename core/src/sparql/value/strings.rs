@@ -24,31 +24,39 @@ pub(super) fn check_length(bytes: usize) -> Result<()> {
 }
 
 /// A string with the language of `model`, if it has one.
-pub(super) fn like(model: Node<'_>, text: &str) -> Value {
+pub(super) fn with_language_of(model: Node<'_>, text: &str) -> Value {
     Value::of(Node { text, ..model })
 }
 
 /// The arguments of a search, unless the second has a language that the first does not.
 pub(super) fn compatible<'a>(text: &'a Value, part: &'a Value) -> Option<(Node<'a>, &'a str)> {
-    let (text, part) = (text.stringy()?, part.stringy()?);
+    let text = text.string_literal()?;
+    let part = part.string_literal()?;
     (part.kind == Kind::String || part.tag == text.tag).then_some((text, part.text))
 }
 
 pub(super) fn before(text: &Value, part: &Value) -> Option<Value> {
     let (node, part) = compatible(text, part)?;
-    Some(node.text.split_once(part).map_or_else(|| Value::string(""), |(it, _)| like(node, it)))
+    Some(match node.text.split_once(part) {
+        Some((before, _)) => with_language_of(node, before),
+        None => Value::string(""),
+    })
 }
 
 pub(super) fn after(text: &Value, part: &Value) -> Option<Value> {
     let (node, part) = compatible(text, part)?;
-    Some(node.text.split_once(part).map_or_else(|| Value::string(""), |(_, it)| like(node, it)))
+    Some(match node.text.split_once(part) {
+        Some((_, after)) => with_language_of(node, after),
+        None => Value::string(""),
+    })
 }
 
+/// The result has a language only if all arguments have the same one.
 pub(super) fn concat(arguments: &[Value], faults: &mut Faults) -> Option<Value> {
-    let mut model = arguments.first().map_or(Some(Node::string("")), Value::stringy)?;
+    let mut model = arguments.first().map_or(Some(Node::string("")), Value::string_literal)?;
     let mut bytes = 0_usize;
     for argument in arguments {
-        let node = argument.stringy()?;
+        let node = argument.string_literal()?;
         bytes = bytes.saturating_add(node.text.len());
         if node.tag != model.tag {
             model = Node::string("");
@@ -57,12 +65,12 @@ pub(super) fn concat(arguments: &[Value], faults: &mut Faults) -> Option<Value> 
     faults.unless_failed(check_length(bytes))?;
     let mut text = String::with_capacity(bytes);
     text.extend(arguments.iter().filter_map(Value::node).map(|node| node.text));
-    Some(like(model, &text))
+    Some(with_language_of(model, &text))
 }
 
 /// XPath's `fn:substring`: those characters, counted from 1, that fall in the range.
 pub(super) fn substring(text: &Value, start: &Value, length: Option<&Value>) -> Option<Value> {
-    let node = text.stringy()?;
+    let node = text.string_literal()?;
     let whole = |value: &Value| Some(round(value.number()?.to_f64(), Rounding::Nearest));
     let start = whole(start)?;
     let end = match length {
@@ -70,34 +78,35 @@ pub(super) fn substring(text: &Value, start: &Value, length: Option<&Value>) -> 
         None => f64::INFINITY,
     };
     if start.is_nan() || end.is_nan() {
-        return Some(like(node, ""));
+        return Some(with_language_of(node, ""));
     }
-    // The casts saturate, also at zero.
+    // The byte offset after `count` characters. The cast turns a negative count into zero, and an
+    // infinite one into the largest.
     let offset = |text: &str, count: f64| match count as usize {
         count if count >= text.len() => text.len(),
         count => text.char_indices().nth(count).map_or(text.len(), |(at, _)| at),
     };
     let start = start.max(1.0);
     let rest = &node.text[offset(node.text, start - 1.0)..];
-    Some(like(node, &rest[..offset(rest, end - start)]))
+    Some(with_language_of(node, &rest[..offset(rest, end - start)]))
 }
 
 pub(super) fn upper_case(text: &Value, faults: &mut Faults) -> Option<Value> {
-    let node = text.stringy()?;
-    faults
-        .unless_failed(check_growth(node.text, |it| it.to_uppercase().map(char::len_utf8).sum()))?;
-    Some(like(node, &node.text.to_uppercase()))
+    let node = text.string_literal()?;
+    let bytes = |character: char| character.to_uppercase().map(char::len_utf8).sum();
+    faults.unless_failed(check_growth(node.text, bytes))?;
+    Some(with_language_of(node, &node.text.to_uppercase()))
 }
 
 pub(super) fn lower_case(text: &Value, faults: &mut Faults) -> Option<Value> {
-    let node = text.stringy()?;
-    faults
-        .unless_failed(check_growth(node.text, |it| it.to_lowercase().map(char::len_utf8).sum()))?;
-    Some(like(node, &node.text.to_lowercase()))
+    let node = text.string_literal()?;
+    let bytes = |character: char| character.to_lowercase().map(char::len_utf8).sum();
+    faults.unless_failed(check_growth(node.text, bytes))?;
+    Some(with_language_of(node, &node.text.to_lowercase()))
 }
 
 pub(super) fn encode_for_uri(text: &Value, faults: &mut Faults) -> Option<Value> {
-    let text = text.stringy()?.text;
+    let text = text.string_literal()?.text;
     let unreserved = |it: char| it.is_ascii_alphanumeric() || matches!(it, '-' | '_' | '.' | '~');
     let bytes = |it: char| if unreserved(it) { 1 } else { 3 * it.len_utf8() };
     faults.unless_failed(check_growth(text, bytes))?;
@@ -113,7 +122,8 @@ pub(super) fn encode_for_uri(text: &Value, faults: &mut Faults) -> Option<Value>
     Some(Value::string(&encoded))
 }
 
-/// Checks that `text` stays within the limit when each character grows, at most threefold, to `bytes`.
+/// Checks that `text` stays within the limit when each character is replaced by so many `bytes`.
+/// No character grows more than threefold, so a short text needs no counting.
 fn check_growth(text: &str, bytes: impl Fn(char) -> usize) -> Result<()> {
     if text.len() <= MAX_STRING_BYTES / 3 {
         return Ok(());
@@ -132,7 +142,7 @@ pub(super) fn language_matches(tag: &str, range: &str) -> bool {
 }
 
 pub(super) fn digest<D: Digest>(text: &Value) -> Option<Value> {
-    let digest = D::digest(text.simple()?);
+    let digest = D::digest(text.simple_literal()?);
     Some(Value::string(&digest.iter().copied().flat_map(hex).collect::<String>()))
 }
 

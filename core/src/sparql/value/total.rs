@@ -1,7 +1,10 @@
 //! Sums that do not depend on the order of their terms.
+//!
+//! Rows arrive in an order that differs between backends and plans. Integers and decimals are added
+//! exactly. Floats and doubles are added with compensation, which makes a difference rare.
 
 use super::decimal::Decimal;
-use super::duration::{Duration, Unit};
+use super::duration::{Duration, DurationType};
 use super::number::Number;
 
 /// The type that a sum has been promoted to.
@@ -72,7 +75,8 @@ impl Total {
     /// Neumaier's compensated summation.
     #[inline]
     fn add_floating(&mut self, value: f64) {
-        let (old, sum) = (self.floating, self.floating + value);
+        let old = self.floating;
+        let sum = old + value;
         if sum.is_finite() {
             self.lost +=
                 if old.abs() >= value.abs() { old - sum + value } else { value - sum + old };
@@ -80,7 +84,7 @@ impl Total {
         self.floating = sum;
     }
 
-    /// The sum over `divisor`, if there was a float or a double.
+    /// The sum divided by `divisor`, if there was a float or a double.
     fn approximate(&self, divisor: i64) -> Option<Number> {
         let wrapped = f64::from(self.wraps) * 2.0 * Decimal(i128::MAX).to_f64();
         let exact = self.integers as f64 + self.decimals.to_f64() + wrapped;
@@ -92,14 +96,15 @@ impl Total {
         }
     }
 
-    /// The sum over a positive `divisor`, if nothing has overflowed.
+    /// The sum divided by a positive `divisor`, if nothing has overflowed.
     fn exact(&self, divisor: i64) -> Option<Number> {
         if self.inexact || self.wraps != 0 {
             return None;
         }
         let divisor = i128::from(divisor);
         let share = |integers| {
-            Some(Decimal(Decimal::from_whole(integers)?.add(self.decimals)?.0 / divisor))
+            let sum = Decimal::from_whole(integers)?.add(self.decimals)?;
+            Some(Decimal(sum.0 / divisor))
         };
         // The average of large integers is in range even when their sum is not.
         let by_parts =
@@ -125,7 +130,7 @@ impl Total {
 /// A sum of durations of one type, as `fn:sum` has.
 #[derive(Clone, Debug)]
 pub(super) struct DurationTotal {
-    unit: Unit,
+    duration_type: DurationType,
     count: i64,
     months: i64,
     seconds: Decimal,
@@ -133,18 +138,23 @@ pub(super) struct DurationTotal {
 
 impl DurationTotal {
     pub(super) fn new(first: Duration) -> Self {
-        Self { unit: first.unit, count: 1, months: first.months.into(), seconds: first.seconds }
+        Self {
+            duration_type: first.duration_type,
+            count: 1,
+            months: first.months.into(),
+            seconds: first.seconds,
+        }
     }
 
     pub(super) fn add(&mut self, duration: Duration) -> Option<()> {
         self.count += 1;
         self.months = self.months.checked_add(duration.months.into())?;
         self.seconds = self.seconds.add(duration.seconds)?;
-        (duration.unit == self.unit).then_some(())
+        (duration.duration_type == self.duration_type).then_some(())
     }
 
     pub(super) fn sum(&self) -> Option<Duration> {
-        Duration::new(self.unit, self.months.into(), self.seconds)
+        Duration::new(self.duration_type, self.months.into(), self.seconds)
     }
 
     pub(super) fn average(&self) -> Option<Duration> {

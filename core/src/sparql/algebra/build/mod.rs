@@ -3,7 +3,7 @@
 //! A parser hands over each part as it reads it. The builder numbers variables and constants, keeps
 //! the query within its limits, and notes what the planner will ask of it.
 
-mod narrow;
+mod candidates;
 mod path;
 
 use std::mem;
@@ -36,16 +36,20 @@ pub(crate) struct Builder<'a> {
     scope: Scope<'a>,
     /// The variables that the current group has brought into scope so far, in the standard's sense.
     pub(crate) in_scope: Vars,
-    /// The variables that something binds, and those that several things do.
+    /// The variables that some place in the query binds.
     bound: Vars,
+    /// Those that more than one place binds.
     bound_again: Vars,
     /// For each variable, how many places bind it.
     places: Vec<usize>,
+    /// See [`Query::matched`].
     matched: Vars,
     predicates: Vec<Constant>,
     /// The active graph.
     pub(crate) graph: Option<Term>,
+    /// How many leaves there are so far.
     patterns: usize,
+    /// How many predicates have been copied into paths so far.
     path_steps: usize,
 }
 
@@ -108,9 +112,17 @@ impl<'a> Builder<'a> {
         Term::Var(var)
     }
 
+    /// A new variable, with no name, at a place where it is matched against the store.
+    pub(crate) fn hidden_term(&mut self) -> Result<Term> {
+        let var = self.fresh()?;
+        Ok(self.matched_term(var))
+    }
+
     /// Notes that the values of these are compared by id.
     pub(crate) fn match_by_id(&mut self, vars: &[Var]) {
-        vars.iter().for_each(|&var| self.matched.insert(var));
+        for &var in vars {
+            self.matched.insert(var);
+        }
     }
 
     /// What `*` stands for.
@@ -162,9 +174,10 @@ impl<'a> Builder<'a> {
 
     /// Adds one conjunct of a filter.
     pub(crate) fn filter(&mut self, condition: Expression, sequence: &mut Sequence) {
-        // The join implies the condition. Testing each term of a long list against the list too
-        // would take quadratic time.
-        if self.narrow(&condition, sequence) <= LONG_LIST {
+        let joined_terms = self.join_candidates(&condition, sequence);
+        // Joining the list of terms already enforces the condition. With a long list the filter is
+        // dropped, since testing each of its terms against the list would take quadratic time.
+        if joined_terms <= LONG_LIST {
             sequence.push(Element::Filter(condition));
         }
     }
@@ -180,9 +193,10 @@ impl<'a> Builder<'a> {
         // What is volatile runs once for each graph, so the plan must know where the `GRAPH` is.
         let is_volatile = name.var().is_some() && Volatility::UNREGISTERED.of_pattern(&pattern);
         if active != name || is_volatile || !pattern.facts.anchored {
-            return self
-                .join_leaf(Kind::Graph { name, active, pattern: Box::new(pattern) }, sequence);
+            let graph = Kind::Graph { name, active, pattern: Box::new(pattern) };
+            return self.join_leaf(graph, sequence);
         }
+        // The triples have the graph as their fourth term, and nothing else is needed.
         pattern.leave_graph();
         sequence.join(pattern);
         Ok(())
@@ -198,11 +212,14 @@ impl<'a> Builder<'a> {
         silent: bool,
         sequence: &mut Sequence,
     ) -> Result<()> {
-        let theirs = remote.named_in_scope();
+        let remote_columns = remote.named_in_scope();
         let columns: Vec<Var> =
-            theirs.iter().map(|&var| self.var(remote.name(var))).collect::<Result<_>>()?;
-        columns.iter().for_each(|&var| self.bind(var));
-        let query = Arc::new(remote.finish(Form::Select, Select::all(pattern, theirs), None, base));
+            remote_columns.iter().map(|&var| self.var(remote.name(var))).collect::<Result<_>>()?;
+        for &var in &columns {
+            self.bind(var);
+        }
+        let query =
+            Arc::new(remote.finish(Form::Select, Select::all(pattern, remote_columns), None, base));
         self.join_leaf(Kind::Service(Service { name, query, columns, silent }), sequence)
     }
 
@@ -231,6 +248,7 @@ impl<'a> Builder<'a> {
         mut keys: Vec<Var>,
         mut aggregates: Vec<Aggregate>,
     ) -> Result<Pattern> {
+        // `DISTINCT` compares ids, so each distinct argument must be a variable that is matched by id.
         for aggregate in aggregates.iter_mut().filter(|aggregate| aggregate.distinct) {
             match &mut aggregate.argument {
                 Argument::Solution(vars) => {
@@ -249,7 +267,9 @@ impl<'a> Builder<'a> {
         keys.sort_unstable();
         self.match_by_id(&keys);
         self.in_scope = keys.iter().copied().collect();
-        aggregates.iter().for_each(|aggregate| self.bind(aggregate.var));
+        for aggregate in &aggregates {
+            self.bind(aggregate.var);
+        }
         Ok(Kind::Group(Box::new(Group { pattern: sequence.finish(), keys, aggregates })).into())
     }
 

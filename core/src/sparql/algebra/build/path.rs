@@ -23,6 +23,7 @@ impl Builder<'_> {
             Path::Reverse(path) => self.path([to, from], path, sequence),
             Path::Except(excluded) => self.any_link_except(ends, excluded, sequence),
             Path::Sequence(steps) => {
+                // A hidden variable links each step to the next.
                 let mut start = from;
                 for (step, number) in steps.iter().zip(1..) {
                     let end = if number == steps.len() { to } else { self.hidden_term()? };
@@ -36,10 +37,7 @@ impl Builder<'_> {
         }
     }
 
-    fn hidden_term(&mut self) -> Result<Term> {
-        self.fresh().map(|var| self.matched_term(var))
-    }
-
+    /// A negated set is a triple with any predicate, and a filter on that.
     fn any_link_except(
         &mut self,
         [from, to]: [Term; 2],
@@ -77,6 +75,7 @@ impl Builder<'_> {
         self.join_leaf(Kind::Path(pattern), sequence)
     }
 
+    /// Records the predicates of a repeated path, and counts them towards the limit.
     fn note_steps(&mut self, path: &Path) -> Result<()> {
         match path {
             Path::Link(predicate) => {

@@ -5,7 +5,7 @@
 //! without changing the meaning of any legal text. The lexer decides this, and not the parser,
 //! because the supposed IRI may hide brackets and variables that the parser looks ahead for.
 
-use super::{Keyword, Kind, Symbol, Token};
+use super::{Keyword, Symbol, Token, TokenKind};
 
 /// Whether `iri`, which has the form of an IRI in angle brackets, starts with the operator `<` or
 /// `<=`. `after` is the text that follows it, `tokens` are those before it, and `open` has the
@@ -25,20 +25,20 @@ pub(super) fn is_comparison(iri: &str, after: &str, tokens: &[Token], open: &[us
     can_be_expression && !must_be_refused
 }
 
-fn ends_operand(kind: Kind) -> bool {
+fn ends_operand(kind: TokenKind) -> bool {
     matches!(
         kind,
-        Kind::Variable
-            | Kind::Iri
-            | Kind::PrefixedName
-            | Kind::String
-            | Kind::LongString
-            | Kind::Language
-            | Kind::Integer
-            | Kind::Decimal
-            | Kind::Double
-            | Kind::Keyword(Keyword::True | Keyword::False)
-            | Kind::Symbol(Symbol::CloseParen | Symbol::CloseBrace)
+        TokenKind::Variable
+            | TokenKind::Iri
+            | TokenKind::PrefixedName
+            | TokenKind::String
+            | TokenKind::LongString
+            | TokenKind::Language
+            | TokenKind::Integer
+            | TokenKind::Decimal
+            | TokenKind::Double
+            | TokenKind::Keyword(Keyword::True | Keyword::False)
+            | TokenKind::Symbol(Symbol::CloseParen | Symbol::CloseBrace)
     )
 }
 
@@ -57,8 +57,10 @@ fn is_in_expression(tokens: &[Token], open: &[usize]) -> bool {
     }
     let mut before = tokens[..outermost].iter().rev().map(|token| token.kind);
     match before.next() {
-        Some(Kind::Keyword(Keyword::Filter | Keyword::Bind) | Kind::BuiltIn(_)) => true,
-        Some(Kind::Iri | Kind::PrefixedName) => before.next() == Some(Keyword::Filter.into()),
+        Some(TokenKind::Keyword(Keyword::Filter | Keyword::Bind) | TokenKind::BuiltIn(_)) => true,
+        Some(TokenKind::Iri | TokenKind::PrefixedName) => {
+            before.next() == Some(Keyword::Filter.into())
+        }
         _ => false,
     }
 }

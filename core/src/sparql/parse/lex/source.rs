@@ -12,8 +12,13 @@ use crate::{Error, ErrorKind, Position, Result};
 pub(crate) struct Source<'a> {
     written: &'a str,
     decoded: Cow<'a, str>,
-    /// The offset after each decoded escape, in `decoded` and in `written`.
-    escapes: Vec<(usize, usize)>,
+    escapes: Vec<EscapeEnd>,
+}
+
+/// The offset after a decoded escape, in each of the two texts.
+struct EscapeEnd {
+    decoded: usize,
+    written: usize,
 }
 
 impl<'a> Source<'a> {
@@ -31,6 +36,7 @@ impl<'a> Source<'a> {
 
     fn decode(&mut self) {
         let bytes = self.written.as_bytes();
+        // Nothing is copied until the first escape. `copied` is how much of the text has been.
         let mut decoded = String::new();
         let mut copied = 0;
         let mut at = 0;
@@ -45,7 +51,7 @@ impl<'a> Source<'a> {
                         decoded.push_str(&self.written[copied..at]);
                         decoded.push(character);
                         copied = at + len;
-                        self.escapes.push((decoded.len(), copied));
+                        self.escapes.push(EscapeEnd { decoded: decoded.len(), written: copied });
                         len
                     }
                     // The `\#` of a prefixed name starts no comment.
@@ -73,10 +79,9 @@ impl<'a> Source<'a> {
     pub(crate) fn positions(&self, offsets: &[usize]) -> Vec<Position> {
         let mut position = Position { line: 1, column: 1 };
         let mut swept = 0;
-        let sweep = |&offset: &usize| {
-            let earlier = &self.escapes[..self.escapes.partition_point(|&(end, _)| end <= offset)];
-            let end =
-                earlier.last().map_or(offset, |(decoded, written)| offset - decoded + written);
+        let mut positions = Vec::with_capacity(offsets.len());
+        for &offset in offsets {
+            let end = self.written_offset(offset);
             for character in self.written[swept..end].chars() {
                 position = match character {
                     '\n' => Position { line: position.line + 1, column: 1 },
@@ -84,9 +89,18 @@ impl<'a> Source<'a> {
                 };
             }
             swept = end;
-            position
-        };
-        offsets.iter().map(sweep).collect()
+            positions.push(position);
+        }
+        positions
+    }
+
+    /// Turns an offset in `decoded` into one in `written`, by counting from the last escape before it.
+    fn written_offset(&self, offset: usize) -> usize {
+        let earlier = self.escapes.partition_point(|escape| escape.decoded <= offset);
+        match self.escapes[..earlier].last() {
+            Some(escape) => escape.written + (offset - escape.decoded),
+            None => offset,
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::sparql::parse::built_in::BUILT_INS;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Token {
-    pub(crate) kind: Kind,
+    pub(crate) kind: TokenKind,
     /// Offsets in the text, with any quotes, brackets or sigil.
     pub(crate) start: u32,
     pub(crate) end: u32,
@@ -17,7 +17,7 @@ pub(crate) struct Token {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
+pub(crate) enum TokenKind {
     Iri,
     PrefixedName,
     BlankLabel,
@@ -37,13 +37,13 @@ pub(crate) enum Kind {
     /// The `a` that stands for `rdf:type`.
     A,
     Symbol(Symbol),
-    /// Text that is no token. Nothing after it is read.
-    Flawed(Flaw),
+    /// Text that is no token. The lexer stops there, and the parser reports it when it gets that far.
+    Invalid(LexError),
     End,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Flaw {
+pub(crate) enum LexError {
     Character,
     Word,
     UnclosedString,
@@ -70,7 +70,7 @@ macro_rules! spelled {
             }
         }
 
-        impl From<$name> for Kind {
+        impl From<$name> for TokenKind {
             fn from(variant: $name) -> Self {
                 Self::$name(variant)
             }
@@ -107,18 +107,19 @@ spelled!(Keyword {
 pub(super) const LONGEST_KEYWORD: usize = 16;
 
 /// Every keyword and function in upper case, with its token.
-pub(crate) fn words() -> impl Iterator<Item = (&'static str, Kind)> {
+pub(crate) fn words() -> impl Iterator<Item = (&'static str, TokenKind)> {
     let keywords = Keyword::ALL.iter().map(|&(keyword, spelling)| (spelling, keyword.into()));
-    let functions = BUILT_INS.iter().zip(0..).map(|(it, place)| (it.name, Kind::BuiltIn(place)));
+    let functions =
+        BUILT_INS.iter().zip(0..).map(|(it, place)| (it.name, TokenKind::BuiltIn(place)));
     keywords.chain(functions)
 }
 
 /// The token that a word is. All but `a` may be in any case.
-pub(super) fn word(text: &[u8]) -> Option<Kind> {
-    static WORDS: LazyLock<HashMap<&[u8], Kind>> =
+pub(super) fn word(text: &[u8]) -> Option<TokenKind> {
+    static WORDS: LazyLock<HashMap<&[u8], TokenKind>> =
         LazyLock::new(|| words().map(|(spelling, kind)| (spelling.as_bytes(), kind)).collect());
     if text == b"a" {
-        return Some(Kind::A);
+        return Some(TokenKind::A);
     }
     let mut buffer = [0; LONGEST_KEYWORD];
     let upper = buffer.get_mut(..text.len())?;

@@ -34,16 +34,23 @@ pub(super) struct Alphabet {
 impl Alphabet {
     /// `None` if the pattern makes too many distinctions.
     pub(super) fn of(pattern: &Hir) -> Option<Self> {
+        // These sets keep characters of different lengths in UTF-8 apart.
         let mut sets = BTreeSet::from(LENGTHS.map(|start| vec![(start, char::MAX)]));
         collect_sets(pattern, &mut sets);
+        // `\b` tells word characters from others, although it has no class.
         if pattern.properties().look_set().contains_word_unicode() {
             collect_sets(&regex_syntax::parse(r"\w").ok()?, &mut sets);
         }
-        let edges = |&(first, last): &(char, char)| [Some(first), (last..=char::MAX).nth(1)];
-        let starts = sets.iter().flatten().flat_map(edges).flatten();
-        let starts = Vec::from_iter(starts.filter(|it| !it.is_ascii()).collect::<BTreeSet<_>>());
+        // A new run starts wherever a range starts, and just after one ends.
+        let mut starts = BTreeSet::new();
+        for &(first, last) in sets.iter().flatten() {
+            starts.insert(first);
+            starts.extend((last..=char::MAX).nth(1));
+        }
+        let starts: Vec<char> = starts.into_iter().filter(|start| !start.is_ascii()).collect();
 
-        // Each set splits every kind in two: the runs that it has, and the others.
+        // Each set splits every kind in two: the runs that it has, and the others. The count of
+        // steps serves as a number that no kind has yet.
         let mut kinds = vec![0; starts.len()];
         let mut steps = 0;
         for set in &sets {
@@ -60,6 +67,7 @@ impl Alphabet {
                 return None;
             }
         }
+        // The first character of each kind stands in for it.
         let mut firsts = HashMap::default();
         let stand_in = |(kind, &start)| *firsts.entry(kind).or_insert(start);
         let stand_ins = kinds.into_iter().zip(&starts).map(stand_in).collect();

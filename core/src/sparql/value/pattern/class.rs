@@ -1,8 +1,8 @@
 //! XML Schema's sets of characters, written as the regex crates read them.
 
-use regex_syntax::hir::{Class as Parsed, ClassUnicode, Hir, HirKind};
+use regex_syntax::hir::{Class, ClassUnicode, Hir, HirKind};
 
-use super::Flaw;
+use super::CompileError;
 
 /// XML's NameStartChar, and what NameChar adds to it.
 const NAME_START: &str = r":A-Z_a-z\xC0-\xD6\xD8-\xF6\xF8-\u02FF\u0370-\u037D\u037F-\u1FFF\u200C\u200D\u2070-\u218F\u2C00-\u2FEF\u3001-\uD7FF\uF900-\uFDCF\uFDF0-\uFFFD\x{10000}-\x{EFFFF}";
@@ -39,11 +39,11 @@ pub(super) fn block(name: &str) -> Option<String> {
         _ => {
             // A block starts at a multiple of 16.
             let starts = (0..=char::MAX.into()).step_by(16).filter_map(char::from_u32);
-            let blocks = starts.filter_map(|start| {
+            let mut blocks = starts.filter_map(|start| {
                 unicode_blocks::find_unicode_block(start)
                     .filter(|it| it.start() == u32::from(start))
             });
-            let block = { blocks }.find(|block| plain(block.name()) == wanted)?;
+            let block = blocks.find(|block| plain(block.name()) == wanted)?;
             format!(r"\x{{{:X}}}-\x{{{:X}}}", block.start(), block.end())
         }
     })
@@ -51,16 +51,16 @@ pub(super) fn block(name: &str) -> Option<String> {
 
 /// What stands between square brackets.
 #[derive(Default)]
-pub(super) struct Class {
+pub(super) struct CharClass {
     pub(super) negated: bool,
     /// Single characters and ranges.
     pub(super) characters: String,
     /// Escapes such as `\w` and `\p{Lu}`.
     pub(super) sets: String,
-    pub(super) subtracted: Option<Box<Class>>,
+    pub(super) subtracted: Option<Box<CharClass>>,
 }
 
-impl Class {
+impl CharClass {
     pub(super) fn text(&self) -> String {
         let own =
             format!("[{}{}{}]", if self.negated { "^" } else { "" }, self.characters, self.sets);
@@ -72,11 +72,11 @@ impl Class {
 
     /// Its text under the `i` flag. In XPath that applies to characters and ranges, while `\p{Lu}`
     /// still matches only capitals. The crates have no syntax for this, so the members are listed.
-    pub(super) fn text_ignoring_case(&self) -> Result<String, Flaw> {
-        Ok(format!("(?-i:{})", Hir::class(Parsed::Unicode(self.members_ignoring_case()?))))
+    pub(super) fn text_ignoring_case(&self) -> Result<String, CompileError> {
+        Ok(format!("(?-i:{})", Hir::class(Class::Unicode(self.members_ignoring_case()?))))
     }
 
-    fn members_ignoring_case(&self) -> Result<ClassUnicode, Flaw> {
+    fn members_ignoring_case(&self) -> Result<ClassUnicode, CompileError> {
         let mut members = members_of(&self.characters)?;
         members.case_fold_simple();
         members.union(&members_of(&self.sets)?);
@@ -90,12 +90,12 @@ impl Class {
     }
 }
 
-fn members_of(items: &str) -> Result<ClassUnicode, Flaw> {
+fn members_of(items: &str) -> Result<ClassUnicode, CompileError> {
     if items.is_empty() {
         return Ok(ClassUnicode::empty());
     }
     Ok(match regex_syntax::parse(&format!("[{items}]"))?.into_kind() {
-        HirKind::Class(Parsed::Unicode(members)) => members,
+        HirKind::Class(Class::Unicode(members)) => members,
         // The parser simplifies a class of one character, and of none.
         HirKind::Literal(only) => {
             let only = String::from_utf8_lossy(&only.0);

@@ -17,7 +17,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use alphabet::Alphabet;
-pub(super) use cache::PatternCache;
+pub(super) use cache::RegexCache;
 use regex_automata::meta::Regex;
 use regex_syntax::ast::ErrorKind as SyntaxError;
 use regex_syntax::hir::{Hir, HirKind, Look};
@@ -45,17 +45,17 @@ pub(super) enum Dialect {
 
 /// An argument of `REGEX` or `REPLACE` that must be a plain string.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Role {
+pub(crate) enum RegexArgument {
     Pattern,
     Replacement,
     Flags,
 }
 
-impl Role {
+impl RegexArgument {
     /// Its text. Any other term is reported, as a malformed text would be.
     #[inline]
     pub(super) fn text<'a>(self, argument: &'a Value, faults: &mut Faults) -> Option<&'a str> {
-        let text = argument.simple().ok_or_else(|| self.refuse(argument.to_node().node()));
+        let text = argument.simple_literal().ok_or_else(|| self.refuse(argument.to_node().node()));
         faults.unless_failed(text)
     }
 
@@ -73,7 +73,7 @@ impl Role {
 
 /// A compiled regular expression.
 #[derive(Clone, Debug)]
-pub(super) struct Pattern {
+pub(super) struct CompiledRegex {
     matcher: Matcher,
     /// The `q` flag, which makes the replacement plain text too.
     quoted: bool,
@@ -91,13 +91,13 @@ enum Matcher {
 }
 
 /// Why a pattern does not compile.
-enum Flaw {
+enum CompileError {
     Malformed(String),
     Flag(char),
     TooLarge,
 }
 
-impl Flaw {
+impl CompileError {
     fn malformed(reason: impl Display) -> Self {
         Self::Malformed(reason.to_string())
     }
@@ -119,7 +119,7 @@ impl Flaw {
     }
 }
 
-impl From<regex_syntax::Error> for Flaw {
+impl From<regex_syntax::Error> for CompileError {
     /// Takes only the reason, since the place is one in the translation.
     fn from(error: regex_syntax::Error) -> Self {
         match error {
@@ -138,19 +138,20 @@ impl From<regex_syntax::Error> for Flaw {
 /// The error is `Invalid` if they are malformed. No automaton is built for the pattern, which would
 /// take as long as a small query does, so one that passes may yet be too large.
 pub(crate) fn check_pattern(source: &str, flags: &str, replacement: Option<&str>) -> Result<()> {
-    Parsed::new(Dialect::XPath, source, flags).map_err(|flaw| flaw.into_error(source))?;
+    Parsed::new(Dialect::XPath, source, flags).map_err(|error| error.into_error(source))?;
     let Some(replacement) = replacement else { return Ok(()) };
-    Pattern::new(Dialect::XPath, "", flags)?.replace("", replacement).map(drop)
+    CompiledRegex::new(Dialect::XPath, "", flags)?.replace("", replacement).map(drop)
 }
 
-impl Pattern {
+impl CompiledRegex {
     pub(super) fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self> {
-        let parsed = Parsed::new(dialect, source, flags).map_err(|flaw| flaw.into_error(source))?;
+        let parsed =
+            Parsed::new(dialect, source, flags).map_err(|error| error.into_error(source))?;
         let empty_match_needs_line = dialect == Dialect::XPath
             && parsed.tree.properties().look_set().contains_anchor_line()
             && !matches_empty_outside_lines(&parsed.tree);
         Ok(Self {
-            matcher: Matcher::new(parsed).map_err(|flaw| flaw.into_error(source))?,
+            matcher: Matcher::new(parsed).map_err(|error| error.into_error(source))?,
             quoted: flags.contains('q'),
             empty_match_needs_line,
             excerpt: excerpt(source),
@@ -235,12 +236,12 @@ struct Parsed {
 }
 
 impl Parsed {
-    fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, Flaw> {
+    fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, CompileError> {
         if let Some(flag) = flags.chars().find(|&flag| !"smixq".contains(flag)) {
-            return Err(Flaw::Flag(flag));
+            return Err(CompileError::Flag(flag));
         }
         if source.len() > MAX_SOURCE_BYTES {
-            return Err(Flaw::TooLarge);
+            return Err(CompileError::TooLarge);
         }
         let modes: String = "smi".chars().filter(|&flag| flags.contains(flag)).collect();
         let mut text = if modes.is_empty() { String::new() } else { format!("(?{modes})") };
@@ -263,24 +264,25 @@ impl Parsed {
 }
 
 impl Matcher {
-    fn new(parsed: Parsed) -> Result<Self, Flaw> {
+    fn new(parsed: Parsed) -> Result<Self, CompileError> {
         if let Some(text) = &parsed.with_back_references {
             return Self::backtracking(text);
         }
+        // Most patterns are small enough over all of Unicode, and then no text needs rewriting.
         if let Some(regex) = automaton(&parsed.tree, SMALL_BYTES) {
             return Ok(Self::Automaton(regex, None));
         }
-        let alphabet = Alphabet::of(&parsed.tree).ok_or(Flaw::TooLarge)?;
+        let alphabet = Alphabet::of(&parsed.tree).ok_or(CompileError::TooLarge)?;
         let regex = automaton(&alphabet.restrict(&parsed.tree), MAX_AUTOMATON_BYTES);
-        Ok(Self::Automaton(regex.ok_or(Flaw::TooLarge)?, Some(Arc::new(alphabet))))
+        Ok(Self::Automaton(regex.ok_or(CompileError::TooLarge)?, Some(Arc::new(alphabet))))
     }
 
-    fn backtracking(text: &str) -> Result<Self, Flaw> {
+    fn backtracking(text: &str) -> Result<Self, CompileError> {
         let regex = fancy_regex::RegexBuilder::new(text)
             .backtrack_limit(MAX_BACKTRACKS)
             .delegate_size_limit(MAX_AUTOMATON_BYTES)
             .build();
-        Ok(Self::Backtracking(Arc::new(regex.map_err(|_| Flaw::TooLarge)?)))
+        Ok(Self::Backtracking(Arc::new(regex.map_err(|_| CompileError::TooLarge)?)))
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{MAX_SOURCE_BYTES, Matcher, Pattern, spell};
+use super::{CompiledRegex, MAX_SOURCE_BYTES, Matcher, spell};
 use crate::error::excerpt;
 use crate::sparql::value::strings::{MAX_STRING_BYTES, too_long};
 use crate::{Error, ErrorKind, Result};
@@ -23,7 +23,7 @@ struct Output<'a> {
     result: String,
     /// How much of `text` has been copied or replaced.
     done: usize,
-    /// See [`Pattern::ignores_match_at_end`].
+    /// See [`CompiledRegex::ignores_match_at_end`].
     ignores_match_at_end: bool,
 }
 
@@ -51,7 +51,7 @@ impl Output<'_> {
     }
 }
 
-impl Pattern {
+impl CompiledRegex {
     pub(in crate::sparql::value) fn replace(
         &self,
         text: &str,
@@ -88,6 +88,7 @@ impl Pattern {
         Ok(output.result)
     }
 
+    /// Splits a replacement at each `$1`, `\$` and `\\`. Under the flag `q` it is all plain text.
     fn pieces<'a>(&self, replacement: &'a str) -> Result<Vec<Piece<'a>>> {
         let malformed = |reason: &str| {
             let shown = excerpt(replacement);
@@ -105,7 +106,8 @@ impl Pattern {
                 self.group_at(after).ok_or_else(|| malformed("a digit must follow a $"))?
             } else {
                 let escaped = after.get(..1).filter(|next| matches!(*next, "\\" | "$"));
-                (Piece::Text(escaped.ok_or_else(|| malformed(r"a \ or a $ must follow a \"))?), 1)
+                let escaped = escaped.ok_or_else(|| malformed(r"a \ or a $ must follow a \"))?;
+                (Piece::Text(escaped), 1)
             };
             pieces.push(piece);
             rest = &after[length..];

@@ -6,8 +6,8 @@
 use std::iter::Peekable;
 use std::str::Chars;
 
-use super::Flaw;
-use super::class::{self, Class};
+use super::CompileError;
+use super::class::{self, CharClass};
 
 /// The most escapes such as `\w`. Each is thousands of ranges to the parser.
 const MAX_SETS: usize = 2048;
@@ -33,10 +33,11 @@ struct Translator<'a> {
     groups: usize,
     /// The groups that are still open, with the number of each that captures.
     open: Vec<Option<usize>>,
+    /// How many escapes such as `\w` there have been.
     sets: usize,
 }
 
-pub(super) fn translate(source: &str, flags: &str) -> Result<Translation, Flaw> {
+pub(super) fn translate(source: &str, flags: &str) -> Result<Translation, CompileError> {
     let source = if flags.contains('x') { &without_white_space(source) } else { source };
     Translator { rest: source.chars().peekable(), flags, groups: 0, open: Vec::new(), sets: 0 }
         .run()
@@ -62,12 +63,18 @@ fn without_white_space(source: &str) -> String {
 /// A translation with nothing in the place of each back-reference.
 pub(super) fn without_back_references(text: &str) -> String {
     let mut parts = text.split("(?(");
-    let first = parts.next().unwrap_or_default().to_owned();
-    parts.fold(first, |text, part| text + "(?:)" + part.split_once("|)").map_or("(", |it| it.1))
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    // `run` writes each one as `(?(1)\1|)`. A `(?(` without that end is the user's own, and becomes
+    // an unclosed group, which the parser refuses.
+    for part in parts {
+        plain.push_str("(?:)");
+        plain.push_str(part.split_once("|)").map_or("(", |(_, rest)| rest));
+    }
+    plain
 }
 
 impl Translator<'_> {
-    fn run(mut self) -> Result<Translation, Flaw> {
+    fn run(mut self) -> Result<Translation, CompileError> {
         let mut text = String::new();
         let mut has_back_reference = false;
         while let Some(next) = self.rest.next() {
@@ -84,13 +91,17 @@ impl Translator<'_> {
                     }
                     Escape::Set(escape) | Escape::Other(escape) => text.push_str(&escape),
                 },
-                '[' => match (self.sets, self.class(0)?) {
-                    (sets_before, class) if self.flags.contains('i') && self.sets > sets_before => {
+                '[' => {
+                    let sets_before = self.sets;
+                    let class = self.class(0)?;
+                    // The flag `i` must not apply to a set such as `\p{Lu}` within the class.
+                    if self.flags.contains('i') && self.sets > sets_before {
                         text.push_str(&class.text_ignoring_case()?);
+                    } else {
+                        text.push_str(&class.text());
                     }
-                    (_, class) => text.push_str(&class.text()),
-                },
-                // In this mode a dot does not match a carriage return either.
+                }
+                // XPath's dot matches neither line feed nor carriage return, as in the crates' mode `R`.
                 '.' => text.push_str("(?R:.)"),
                 '(' => {
                     let captures = self.rest.peek() != Some(&'?');
@@ -109,7 +120,7 @@ impl Translator<'_> {
     }
 
     /// Reads the number after a backslash. A further digit belongs to it if there is such a group.
-    fn back_reference(&mut self) -> Result<usize, Flaw> {
+    fn back_reference(&mut self) -> Result<usize, CompileError> {
         let mut group = 0;
         while let Some(digit) = self.rest.peek().and_then(|next| next.to_digit(10))
             && (group == 0 || 10 * group + digit as usize <= self.groups)
@@ -118,14 +129,17 @@ impl Translator<'_> {
             self.rest.next();
         }
         if group > self.groups || self.open.contains(&Some(group)) {
-            return Err(Flaw::malformed(format_args!(r"no group {group} ends before \{group}")));
+            return Err(CompileError::malformed(format_args!(
+                r"no group {group} ends before \{group}"
+            )));
         }
         Ok(group)
     }
 
     /// Reads what follows a backslash.
-    fn escape(&mut self) -> Result<Escape, Flaw> {
-        let letter = self.rest.next().ok_or_else(|| Flaw::malformed("it ends with a backslash"))?;
+    fn escape(&mut self) -> Result<Escape, CompileError> {
+        let letter =
+            self.rest.next().ok_or_else(|| CompileError::malformed("it ends with a backslash"))?;
         let set = match letter {
             'p' | 'P' => {
                 let name = self.argument(1)?;
@@ -147,30 +161,33 @@ impl Translator<'_> {
         };
         self.sets += 1;
         if self.sets > MAX_SETS {
-            return Err(Flaw::TooLarge);
+            return Err(CompileError::TooLarge);
         }
         Ok(Escape::Set(set))
     }
 
     /// Reads something in braces, or else so many characters.
-    fn argument(&mut self, length: usize) -> Result<String, Flaw> {
+    fn argument(&mut self, length: usize) -> Result<String, CompileError> {
         if self.rest.peek() != Some(&'{') {
             return Ok(self.rest.by_ref().take(length).collect());
         }
         let mut argument = String::new();
         while !argument.ends_with('}') {
-            argument.push(self.rest.next().ok_or_else(|| Flaw::malformed("a { is not closed"))?);
+            argument.push(
+                self.rest.next().ok_or_else(|| CompileError::malformed("a { is not closed"))?,
+            );
         }
         Ok(argument)
     }
 
     /// Reads what follows a `[`, and the `]`.
-    fn class(&mut self, depth: usize) -> Result<Class, Flaw> {
+    fn class(&mut self, depth: usize) -> Result<CharClass, CompileError> {
         if depth > MAX_SUBTRACTIONS {
-            return Err(Flaw::TooLarge);
+            return Err(CompileError::TooLarge);
         }
-        let unclosed = || Flaw::malformed("a [ is not closed");
-        let mut class = Class { negated: self.rest.next_if_eq(&'^').is_some(), ..Class::default() };
+        let unclosed = || CompileError::malformed("a [ is not closed");
+        let mut class =
+            CharClass { negated: self.rest.next_if_eq(&'^').is_some(), ..CharClass::default() };
         loop {
             self.refuse_foreign_class()?;
             match self.rest.next().ok_or_else(unclosed)? {
@@ -190,30 +207,34 @@ impl Translator<'_> {
             }
         }
         if class.characters.is_empty() && class.sets.is_empty() {
-            return Err(Flaw::malformed("there is nothing between [ and ]"));
+            return Err(CompileError::malformed("there is nothing between [ and ]"));
         }
         Ok(class)
     }
 
     /// XPath allows no bare `[` in a class. We take one as a character, but not where other dialects
-    /// mean a set by it: that would match something else without a word.
-    fn refuse_foreign_class(&self) -> Result<(), Flaw> {
+    /// mean a set by it, since the pattern would then silently match something else.
+    fn refuse_foreign_class(&self) -> Result<(), CompileError> {
         let after = |start: &str| {
             let mut ahead = self.rest.clone();
             start.chars().all(|next| ahead.next() == Some(next)).then_some(ahead)
         };
         if after("&&[").is_some() {
-            return Err(Flaw::malformed("XPath has no &&; it subtracts, as in [a-z-[aeiou]]"));
+            return Err(CompileError::malformed(
+                "XPath has no &&; it subtracts, as in [a-z-[aeiou]]",
+            ));
         }
         let after_name = after("[:").map(|it| it.skip_while(char::is_ascii_lowercase).take(2));
         if after_name.is_some_and(|end| end.eq([':', ']'])) {
-            return Err(Flaw::malformed(r"XPath has no [:name:]; write a set such as \p{L} or \d"));
+            return Err(CompileError::malformed(
+                r"XPath has no [:name:]; write a set such as \p{L} or \d",
+            ));
         }
         Ok(())
     }
 
     /// Reads the member of a class that starts with `first`.
-    fn member(&mut self, first: char) -> Result<Escape, Flaw> {
+    fn member(&mut self, first: char) -> Result<Escape, CompileError> {
         match first {
             '\\' => self.escape(),
             _ => Ok(Escape::Other(regex_syntax::escape(first.encode_utf8(&mut [0; 4])))),
@@ -221,7 +242,7 @@ impl Translator<'_> {
     }
 
     /// Reads a hyphen and the last character of a range, if they come next.
-    fn end_of_range(&mut self) -> Result<String, Flaw> {
+    fn end_of_range(&mut self) -> Result<String, CompileError> {
         let mut ahead = self.rest.clone();
         let (Some('-'), Some(last)) = (ahead.next(), ahead.next()) else {
             return Ok(String::new());
@@ -233,7 +254,9 @@ impl Translator<'_> {
         self.rest = ahead;
         match self.member(last)? {
             Escape::Other(last) => Ok(format!("-{last}")),
-            Escape::Set(_) => Err(Flaw::malformed("a range must end with a single character")),
+            Escape::Set(_) => {
+                Err(CompileError::malformed("a range must end with a single character"))
+            }
         }
     }
 }

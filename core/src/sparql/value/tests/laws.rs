@@ -103,7 +103,8 @@ fn extreme_values_cause_errors_and_not_panics() {
             .split(' ')
             .map(|name| Name::Custom(NamedNode::new_unchecked(format!("{XSD}{name}"))));
     let names = [Abs, Ceil, Floor, Round, Str, Year, Day, Hours, Seconds, Timezone];
-    let (values, mut environment) = (awkward(), Environment::new(None));
+    let values = awkward();
+    let mut environment = Environment::new(None);
     for name in names.into_iter().chain(casts) {
         let function = Function::compile(&name, &[None], &environment).unwrap();
         for argument in values.chunks(1) {
@@ -112,7 +113,9 @@ fn extreme_values_cause_errors_and_not_panics() {
     }
     for operator in [Value::add, Value::subtract, Value::multiply, Value::divide] {
         for left in &values {
-            values.iter().for_each(|right| drop(show(operator(left, right))));
+            for right in values.iter() {
+                drop(show(operator(left, right)));
+            }
         }
     }
 }
@@ -142,7 +145,8 @@ proptest! {
     fn a_decimal_quotient_is_right_to_the_last_place(left in decimal(), right in decimal()) {
         if let Some(quotient) = left.divide(right) {
             let size = |factor: i128| Decimal(factor).multiply(right).map(|it| it.0.unsigned_abs());
-            let (below, dividend) = (quotient.0.abs(), left.0.unsigned_abs());
+            let below = quotient.0.abs();
+            let dividend = left.0.unsigned_abs();
             prop_assert!(size(below).is_some_and(|product| product <= dividend));
             prop_assert!(size(below + 1).is_none_or(|product| product >= dividend));
         }

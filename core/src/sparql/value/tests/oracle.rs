@@ -15,7 +15,8 @@ const TIMES: &str = "'2001-02-03T04:05:06.5-08:00'^^xsd:dateTime \
 const OTHERS: &str = "true false :a 'x'^^:t";
 
 fn oracle(expression: &str) -> Option<Value> {
-    let (query, dataset) = (query(expression), Dataset::new());
+    let query = query(expression);
+    let dataset = Dataset::new();
     let evaluator = QueryEvaluator::new().without_optimizations();
     let Ok(QueryResults::Solutions(mut rows)) = evaluator.prepare(&query).execute(&dataset) else {
         panic!("{expression} has no solutions")

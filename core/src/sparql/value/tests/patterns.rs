@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::super::pattern::{Dialect, Pattern};
+use super::super::pattern::{CompiledRegex, Dialect};
 use super::tables::check;
 use crate::ErrorKind;
 
@@ -89,7 +89,7 @@ fn flaws_are_told_apart() {
         (&deep, "", None, ErrorKind::Limit, "too large"),
         (&r"\w".repeat(5000), "", None, ErrorKind::Limit, "too large"),
     ] {
-        let pattern = Pattern::new(Dialect::XPath, source, flags);
+        let pattern = CompiledRegex::new(Dialect::XPath, source, flags);
         let error =
             pattern.and_then(|it| it.replace("", replacement.unwrap_or_default())).unwrap_err();
         assert!(error.kind() == kind && error.to_string().contains(words), "{source}: {error:?}");
@@ -98,7 +98,7 @@ fn flaws_are_told_apart() {
 
 #[test]
 fn a_search_that_backs_up_without_end_is_stopped() {
-    let pattern = Pattern::new(Dialect::XPath, r"^(a|aa)+(a|aa)+\1\2[bc]", "").unwrap();
+    let pattern = CompiledRegex::new(Dialect::XPath, r"^(a|aa)+(a|aa)+\1\2[bc]", "").unwrap();
     assert_eq!(
         pattern.is_match(&format!("{}!b", "a".repeat(80))).unwrap_err().kind(),
         ErrorKind::Limit
@@ -114,7 +114,7 @@ proptest! {
         parts in prop::collection::vec(prop::sample::select(&[r"\w+", r"(\P{Ll})", "é", r"[^ß\d]", r"\b", ".", r"\p{IsCyrillic}*"][..]), 1..4),
         texts in prop::collection::vec("[aéÉßяЯ李٣ 𝔸𐐨·]{0,12}", 50),
     ) {
-        let [plain, large] = ["", r"|\w{100}"].map(|more| Pattern::new(Dialect::XPath, &(parts.concat() + more), "").unwrap());
+        let [plain, large] = ["", r"|\w{100}"].map(|more| CompiledRegex::new(Dialect::XPath, &(parts.concat() + more), "").unwrap());
         for text in texts {
             prop_assert_eq!(plain.replace(&text, "<$0|$1>").unwrap(), large.replace(&text, "<$0|$1>").unwrap());
         }

@@ -271,7 +271,9 @@ fn aggregates_give_one_answer_in_any_order() {
         let mut values: Vec<_> = inputs.split_whitespace().map(value).collect();
         for turn in 0..=2 * values.len() {
             let mut accumulator = Accumulator::new(&function, &Environment::new(None));
-            values.iter().for_each(|value| accumulator.push(value.as_ref()));
+            for value in values.iter() {
+                accumulator.push(value.as_ref());
+            }
             assert_eq!(
                 show(accumulator.finish().unwrap()),
                 term(expected),

@@ -5,7 +5,7 @@ use oxsdatatypes::Date;
 use proptest::prelude::*;
 
 use super::super::civil::Day;
-use super::super::moment::{Calendar, Moment};
+use super::super::moment::{Moment, MomentType};
 
 fn check(table: &str) {
     let types = [
@@ -188,6 +188,6 @@ proptest! {
         prop_assert_eq!(day.number(), number);
         let text = format!("{}{:04}-{:02}-{:02}", if day.year < 0 { "-" } else { "" }, day.year.abs(), day.month, day.day);
         prop_assert_eq!(text.parse::<Date>().unwrap().to_string(), text.clone());
-        prop_assert_eq!(Moment::parse(Calendar::Date, &text).unwrap().to_string(), text);
+        prop_assert_eq!(Moment::parse(MomentType::Date, &text).unwrap().to_string(), text);
     }
 }

@@ -1,4 +1,7 @@
 //! Turning a filter that lists a variable's terms into a look-up.
+//!
+//! `FILTER(?x IN (:a, :b))` would test every row. Joined as `VALUES ?x { :a :b }`, the list lets the
+//! planner search for just those terms.
 
 use super::Builder;
 use crate::codec;
@@ -10,7 +13,8 @@ impl Builder<'_> {
     /// The variable and the only terms that it can be, if `condition` says so.
     fn candidates(&self, condition: &Expression) -> Option<(Var, Vec<Constant>)> {
         let Expression::Apply(operator, operands) = condition else { return None };
-        // A number equals its other spellings, but these equal only themselves.
+        // A join compares terms, and `=` compares values. The two agree except on typed literals,
+        // where `1` equals `01`. So those qualify only under `sameTerm`.
         let constant = |operand: &Expression| match *operand {
             Expression::Constant(constant)
                 if *operator == Operator::SameTerm
@@ -29,27 +33,34 @@ impl Builder<'_> {
                 Some((*var, vec![constant(other)?]))
             }
             (Operator::Or, _) => {
-                let all = operands
-                    .iter()
-                    .map(|operand| self.candidates(operand))
-                    .collect::<Option<Vec<_>>>()?;
-                let var = all.first()?.0;
-                all.iter()
-                    .all(|&(other, _)| other == var)
-                    .then(|| (var, all.into_iter().flat_map(|(_, terms)| terms).collect()))
+                // Every alternative must list terms for the same variable.
+                let (first, others) = operands.split_first()?;
+                let (var, mut terms) = self.candidates(first)?;
+                for operand in others {
+                    let (other_var, other_terms) = self.candidates(operand)?;
+                    if other_var != var {
+                        return None;
+                    }
+                    terms.extend(other_terms);
+                }
+                Some((var, terms))
             }
             _ => None,
         }
     }
 
     /// Where a condition lists the terms that a variable can be, joins that list too, so that the
-    /// planner can look them up instead of testing every row. Gives the length of what it joined.
-    pub(crate) fn narrow(&mut self, condition: &Expression, sequence: &mut Sequence) -> usize {
-        let candidates = self.candidates(condition);
-        let Some((var, mut terms)) = candidates.filter(|it| sequence.certain().contains(it.0))
-        else {
+    /// planner can look them up instead of testing every row. Returns how many terms it joined.
+    pub(crate) fn join_candidates(
+        &mut self,
+        condition: &Expression,
+        sequence: &mut Sequence,
+    ) -> usize {
+        let Some((var, mut terms)) = self.candidates(condition) else { return 0 };
+        // Where the variable is unbound, the filter drops the row but a join would bind it.
+        if !sequence.certain().contains(var) {
             return 0;
-        };
+        }
         terms.sort_unstable();
         terms.dedup();
         self.matched.insert(var);
