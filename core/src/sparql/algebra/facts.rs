@@ -3,7 +3,9 @@
 //! Each pattern gets its facts from those of its parts when it is built, so the planner never has to
 //! walk a pattern to ask. The facts are cautious: `certain` may lack a variable that is always bound.
 
-use super::{AggregateFunction, Argument, Group, Kind, Pattern, Term, Values, Var, Vars, sequence};
+use super::{
+    AggregateFunction, Argument, Group, Pattern, PatternKind, Term, Values, Var, Vars, sequence,
+};
 
 /// What is known of a pattern's variables.
 #[derive(Clone, Default)]
@@ -95,7 +97,7 @@ impl Facts {
     }
 }
 
-impl Kind {
+impl PatternKind {
     pub(super) fn facts(&self) -> Facts {
         match self {
             Self::Triple(triple) => {

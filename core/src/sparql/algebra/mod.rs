@@ -180,13 +180,13 @@ pub(crate) struct Service {
     pub(crate) silent: bool,
 }
 
-/// A graph pattern. Its facts are computed once, when it is made from its [`Kind`].
+/// A graph pattern. Its facts are computed once, when it is made from its [`PatternKind`].
 pub(crate) struct Pattern {
-    pub(crate) kind: Kind,
+    pub(crate) kind: PatternKind,
     pub(crate) facts: Facts,
 }
 
-pub(crate) enum Kind {
+pub(crate) enum PatternKind {
     Triple(Triple),
     Path(PathPattern),
     Sequence(Vec<Element>),
@@ -204,8 +204,8 @@ pub(crate) enum Kind {
     Service(Service),
 }
 
-impl From<Kind> for Pattern {
-    fn from(kind: Kind) -> Self {
+impl From<PatternKind> for Pattern {
+    fn from(kind: PatternKind) -> Self {
         Self { facts: kind.facts(), kind }
     }
 }

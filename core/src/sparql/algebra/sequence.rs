@@ -3,7 +3,7 @@
 //! The standard nests these to the left, one level for each step. A list keeps a long group shallow,
 //! and shows the planner each run of joins that it may reorder.
 
-use super::{Expression, Facts, Kind, Pattern, Var, Vars};
+use super::{Expression, Facts, Pattern, PatternKind, Var, Vars};
 
 pub(crate) enum Element {
     Join(Pattern),
@@ -109,7 +109,7 @@ impl Sequence {
             _ => false,
         };
         match pattern.kind {
-            Kind::Sequence(elements)
+            PatternKind::Sequence(elements)
                 if pattern.facts.sensitive.is_empty() && elements.iter().all(is_plain) =>
             {
                 for element in elements {
@@ -124,7 +124,7 @@ impl Sequence {
     pub(crate) fn join_any(&mut self, branches: Vec<Pattern>) {
         match <[Pattern; 1]>::try_from(branches) {
             Ok([only]) => self.join(only),
-            Err(branches) => self.join(Kind::Union(branches).into()),
+            Err(branches) => self.join(PatternKind::Union(branches).into()),
         }
     }
 
@@ -140,7 +140,7 @@ impl Sequence {
         {
             return pattern;
         }
-        Pattern { kind: Kind::Sequence(elements), facts: self.into_facts() }
+        Pattern { kind: PatternKind::Sequence(elements), facts: self.into_facts() }
     }
 }
 
@@ -158,7 +158,7 @@ impl Pattern {
     pub(crate) fn leave_graph(&mut self) {
         self.facts.active = Vars::default();
         self.facts.anchored = false;
-        if let Kind::Sequence(elements) = &mut self.kind {
+        if let PatternKind::Sequence(elements) = &mut self.kind {
             for element in elements {
                 if let Element::Join(pattern) = element {
                     pattern.leave_graph();

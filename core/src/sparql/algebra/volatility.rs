@@ -5,7 +5,8 @@
 //! once, whatever it is joined with.
 
 use super::{
-    Aggregate, AggregateFunction, Argument, Element, Expression, Function, Kind, Pattern, Select,
+    Aggregate, AggregateFunction, Argument, Element, Expression, Function, Pattern, PatternKind,
+    Select,
 };
 use crate::sparql::value::{is_deterministic, is_known_function};
 
@@ -41,13 +42,15 @@ impl Volatility<'_> {
 
     pub(crate) fn of_pattern(self, pattern: &Pattern) -> bool {
         match &pattern.kind {
-            Kind::Triple(_) | Kind::Path(_) | Kind::Values(_) => false,
-            Kind::Sequence(elements) => elements.iter().any(|element| self.of_element(element)),
-            Kind::Union(branches) => branches.iter().any(|branch| self.of_pattern(branch)),
-            Kind::Graph { pattern, .. } => self.of_pattern(pattern),
-            Kind::Select(select) => self.of_select(select),
-            Kind::Service(service) => self.of_select(&service.query.select),
-            Kind::Group(group) => {
+            PatternKind::Triple(_) | PatternKind::Path(_) | PatternKind::Values(_) => false,
+            PatternKind::Sequence(elements) => {
+                elements.iter().any(|element| self.of_element(element))
+            }
+            PatternKind::Union(branches) => branches.iter().any(|branch| self.of_pattern(branch)),
+            PatternKind::Graph { pattern, .. } => self.of_pattern(pattern),
+            PatternKind::Select(select) => self.of_select(select),
+            PatternKind::Service(service) => self.of_select(&service.query.select),
+            PatternKind::Group(group) => {
                 self.of_pattern(&group.pattern)
                     || group.aggregates.iter().any(|aggregate| self.of_aggregate(aggregate))
             }

@@ -9,7 +9,7 @@ use super::parser::{Parser, PatternBlank};
 use super::triples::{PREDICATE, TripleSink};
 use crate::Result;
 use crate::sparql::algebra::{
-    self, Constant, Element, Expression, Path, Pattern, Sequence, Term, Values, Var, Vars,
+    Constant, Element, Expression, Path, Pattern, PatternKind, Sequence, Term, Values, Var, Vars,
 };
 
 const ELEMENT: &str = "a triple pattern, FILTER, OPTIONAL, BIND, VALUES, MINUS, GRAPH, SERVICE, \
@@ -292,7 +292,7 @@ impl Parser<'_> {
         for &var in &values.columns {
             self.builder.bind(var);
         }
-        self.builder.join_leaf(algebra::Kind::Values(values), sequence)
+        self.builder.join_leaf(PatternKind::Values(values), sequence)
     }
 
     fn values_columns(&mut self) -> Result<Vec<Var>> {

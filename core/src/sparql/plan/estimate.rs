@@ -12,7 +12,7 @@ use crate::Result;
 use crate::catalog::statistics::{Key, Usage};
 use crate::codec::Id;
 use crate::partition::{self, Finder, GRAPH, OBJECT, PREDICATE, SUBJECT};
-use crate::sparql::algebra::{Element, Kind, Path, PathPattern, Pattern, Term, Triple, Var};
+use crate::sparql::algebra::{Element, Path, PathPattern, Pattern, PatternKind, Term, Triple, Var};
 use crate::sparql::execute::Context;
 
 /// The nanoseconds that counting one pattern's matches may take.
@@ -275,7 +275,7 @@ impl Planner<'_, '_> {
         fixed: &[(Var, Id)],
     ) -> Result<Rc<Estimate>> {
         self.cx.setup.limits.stack.check()?;
-        if let Kind::Triple(triple) = &pattern.kind {
+        if let PatternKind::Triple(triple) = &pattern.kind {
             return self.estimate_triple(triple, fixed, true).map(Rc::new);
         }
         if let Some(estimate) = self.estimates.get(&std::ptr::from_ref(pattern)) {
@@ -283,14 +283,16 @@ impl Planner<'_, '_> {
         }
         let vars = pattern.facts.possible.iter();
         let estimate = Rc::new(match &pattern.kind {
-            Kind::Path(path) => self.estimate_path(path)?,
-            Kind::Values(values) => Estimate::over(values.rows as f64, vars, |_| None),
-            Kind::Triple(_) | Kind::Service(_) => Estimate::over(1000.0, vars, |_| None),
-            Kind::Graph { pattern, .. } => {
+            PatternKind::Path(path) => self.estimate_path(path)?,
+            PatternKind::Values(values) => Estimate::over(values.rows as f64, vars, |_| None),
+            PatternKind::Triple(_) | PatternKind::Service(_) => {
+                Estimate::over(1000.0, vars, |_| None)
+            }
+            PatternKind::Graph { pattern, .. } => {
                 let inner = self.estimate(pattern, fixed)?;
                 Estimate::over(inner.rows, vars, |var| inner.distinct(var))
             }
-            Kind::Union(branches) => {
+            PatternKind::Union(branches) => {
                 let branches = branches
                     .iter()
                     .map(|branch| self.estimate(branch, fixed))
@@ -300,7 +302,7 @@ impl Planner<'_, '_> {
                 };
                 Estimate::over(branches.iter().map(|branch| branch.rows).sum(), vars, distinct)
             }
-            Kind::Select(select) => {
+            PatternKind::Select(select) => {
                 let inner = self.estimate(&select.pattern, fixed)?;
                 let rows = if select.distinct {
                     groups(inner.rows, &select.columns, |var| inner.distinct(var))
@@ -311,7 +313,7 @@ impl Planner<'_, '_> {
                     inner.distinct(var)
                 })
             }
-            Kind::Group(group) => {
+            PatternKind::Group(group) => {
                 let inner = self.estimate(&group.pattern, fixed)?;
                 Estimate::over(
                     groups(inner.rows, &group.keys, |var| inner.distinct(var)),
@@ -319,7 +321,7 @@ impl Planner<'_, '_> {
                     |var| inner.distinct(var),
                 )
             }
-            Kind::Sequence(elements) => {
+            PatternKind::Sequence(elements) => {
                 let known = self.estimate_sequence(elements, fixed)?;
                 Estimate::over(known.rows, vars, |var| known.distinct.get(&var).copied())
             }

@@ -10,7 +10,7 @@ use super::estimate::{Estimate, SELECTIVITY};
 use super::sequence::Condition;
 use super::{Known, Planner};
 use crate::Result;
-use crate::sparql::algebra::{Expression, Kind, Operator, Pattern, Vars};
+use crate::sparql::algebra::{Expression, Operator, Pattern, PatternKind, Vars};
 
 /// How many first patterns to try.
 const STARTS: usize = 4;
@@ -90,8 +90,15 @@ impl Planner<'_, '_> {
         let by_hash = size * (self.costs.row + HASH_BUILD) + rows * PER_ROW;
         found * PER_ROW
             + match item.pattern.kind {
-                Kind::Select(_) | Kind::Group(_) | Kind::Values(_) | Kind::Service(_) => {
-                    if known.is_seed { 0.0 } else { size * HASH_BUILD + rows * PER_ROW }
+                PatternKind::Select(_)
+                | PatternKind::Group(_)
+                | PatternKind::Values(_)
+                | PatternKind::Service(_) => {
+                    if known.is_seed {
+                        0.0
+                    } else {
+                        size * HASH_BUILD + rows * PER_ROW
+                    }
                 }
                 _ => by_hash.min(rows * self.costs.seek + found * self.costs.row),
             }
@@ -135,9 +142,9 @@ impl Planner<'_, '_> {
         known: &Known,
     ) -> Result<(Vec<&'q Pattern>, Known)> {
         // A single row of values goes first, and makes constants of its variables for the others.
-        let (mut ordered, patterns): (Vec<_>, Vec<_>) = patterns
-            .into_iter()
-            .partition(|pattern| matches!(&pattern.kind, Kind::Values(values) if values.rows == 1));
+        let (mut ordered, patterns): (Vec<_>, Vec<_>) = patterns.into_iter().partition(
+            |pattern| matches!(&pattern.kind, PatternKind::Values(values) if values.rows == 1),
+        );
         let mut known = known.clone();
         ordered.iter().for_each(|pattern| self.fix(pattern, &mut known));
         let items = patterns
@@ -164,7 +171,7 @@ impl Planner<'_, '_> {
 
     /// Notes the constants of a single row of values.
     pub(super) fn fix(&self, pattern: &Pattern, known: &mut Known) {
-        if let Kind::Values(values) = &pattern.kind
+        if let PatternKind::Values(values) = &pattern.kind
             && values.rows == 1
         {
             let cells = values.columns.iter().zip(&values.cells);
@@ -190,7 +197,7 @@ fn ranked(
     known: &Known,
 ) -> impl Iterator<Item = (Rank, usize)> {
     left.iter().enumerate().map(move |(at, &item)| {
-        let waits = matches!(&items[item].pattern.kind, Kind::Service(service) if service.name.var().is_some_and(|var| !known.possible.contains(var)));
+        let waits = matches!(&items[item].pattern.kind, PatternKind::Service(service) if service.name.var().is_some_and(|var| !known.possible.contains(var)));
         let (fanout, is_product) = Planner::effect(&items[item], conditions, known);
         ((waits, is_product, fanout), at)
     })

@@ -4,7 +4,7 @@ use super::order::{HASH_BUILD, PER_ROW};
 use super::{Draft, Known, Planner};
 use crate::Result;
 use crate::codec::Id;
-use crate::sparql::algebra::{Kind, Path, PathPattern, Pattern, Term, Triple};
+use crate::sparql::algebra::{Path, PathPattern, Pattern, PatternKind, Term, Triple};
 use crate::sparql::execute::{
     Closure, Compiled, Counter, Ends, Evaluator, Extend, Graphs, Match, Position, Union, Walk,
 };
@@ -40,12 +40,12 @@ impl<'a> Planner<'_, 'a> {
         self.cx.setup.limits.stack.check()?;
         draft.numbering = None;
         match &pattern.kind {
-            Kind::Triple(triple) => self.triple(triple, draft)?,
-            Kind::Path(path) => self.path(pattern, path, draft)?,
-            Kind::Sequence(elements) if self.can_see_bindings(pattern, &draft.known) => {
+            PatternKind::Triple(triple) => self.triple(triple, draft)?,
+            PatternKind::Path(path) => self.path(pattern, path, draft)?,
+            PatternKind::Sequence(elements) if self.can_see_bindings(pattern, &draft.known) => {
                 self.sequence(elements, &[], draft)?
             }
-            Kind::Union(branches) => {
+            PatternKind::Union(branches) => {
                 let counter = self.begin(draft, |_| "union".to_owned())?;
                 let (mut pipelines, mut rows, mut distinct) =
                     (Vec::new(), 0.0, draft.known.distinct.clone());
@@ -63,7 +63,9 @@ impl<'a> Planner<'_, 'a> {
                 (draft.known.rows, draft.known.distinct) = (rows, distinct);
                 self.add(draft, Union::new(pipelines), counter);
             }
-            Kind::Graph { name, active, pattern } if !self.would_repeat(pattern, &draft.known) => {
+            PatternKind::Graph { name, active, pattern }
+                if !self.would_repeat(pattern, &draft.known) =>
+            {
                 let counter = self
                     .begin(draft, |planner| format!("each graph {}", planner.show_term(*name)))?;
                 let position = self.position(*name, draft.layout);

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::codec::Id;
 use crate::partition::{self, Finder, GRAPH, PREDICATE};
 use crate::sparql::algebra::{
-    Aggregate, AggregateFunction, Argument, Expression, Group, Kind, Pattern, Select,
+    Aggregate, AggregateFunction, Argument, Expression, Group, Pattern, PatternKind, Select,
 };
 use crate::sparql::execute::{Aggregator, Count, Distinct, Grouping, Producer, Slice, Solve, Sort};
 use crate::sparql::value::Accumulator;
@@ -131,7 +131,7 @@ impl<'a> Planner<'_, 'a> {
 
     /// The plan for a grouping that only counts the matches of one triple, perhaps by predicate.
     fn count_from_index(&mut self, group: &Group, known: &Known) -> Result<Option<Count<'a>>> {
-        let (Kind::Triple(triple), keys @ ([] | [_]), [aggregate]) =
+        let (PatternKind::Triple(triple), keys @ ([] | [_]), [aggregate]) =
             (&group.pattern.kind, &group.keys[..], &group.aggregates[..])
         else {
             return Ok(None);

@@ -10,7 +10,7 @@ use super::stage::{Stage, stages};
 use super::subquery::Purpose;
 use super::{Draft, Planner};
 use crate::Result;
-use crate::sparql::algebra::{Element, Expression, Kind, Operator, Pattern, Vars};
+use crate::sparql::algebra::{Element, Expression, Operator, Pattern, PatternKind, Vars};
 use crate::sparql::execute::{Extend, Minus, Optional};
 
 /// A filter that has yet to be placed.
@@ -78,7 +78,7 @@ impl<'a> Planner<'_, 'a> {
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
         match &pattern.kind {
-            Kind::Sequence(elements) if self.can_see_bindings(pattern, &draft.known) => {
+            PatternKind::Sequence(elements) if self.can_see_bindings(pattern, &draft.known) => {
                 self.sequence(elements, conditions, draft)
             }
             _ => self.stages(

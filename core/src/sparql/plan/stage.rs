@@ -4,7 +4,7 @@
 //! they would have found unbound, or multiply the rows that reach something volatile.
 
 use super::Planner;
-use crate::sparql::algebra::{Element, Expression, Kind, Pattern, Vars};
+use crate::sparql::algebra::{Element, Expression, Pattern, PatternKind, Vars};
 
 /// Joins, then filters, then one other element.
 #[derive(Default)]
@@ -33,8 +33,8 @@ impl Stage<'_> {
 /// Whether a row that binds all of a pattern's variables matches it once at most.
 fn is_duplicate_free(pattern: &Pattern) -> bool {
     match &pattern.kind {
-        Kind::Triple(_) => true,
-        Kind::Values(values) => {
+        PatternKind::Triple(_) => true,
+        PatternKind::Values(values) => {
             values.columns.len() == 1 && values.cells.is_sorted_by(|a, b| a.is_some() && a < b)
         }
         _ => false,
@@ -61,7 +61,7 @@ pub(super) fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> 
                 let can_pass = |stage: &&Stage<'_>| {
                     stage.commutes_with(pattern)
                         && facts.possible.meets(&stage.certain)
-                        && !matches!(pattern.kind, Kind::Service(_))
+                        && !matches!(pattern.kind, PatternKind::Service(_))
                 };
                 let home = stages.len() - stages.iter().rev().take_while(can_pass).count();
                 stages.get_mut(home).unwrap_or(&mut current).joins.push(pattern);

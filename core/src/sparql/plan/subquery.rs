@@ -4,7 +4,7 @@ use super::estimate::Estimate;
 use super::{Draft, Known, Layout, Planner};
 use crate::Result;
 use crate::codec::Id;
-use crate::sparql::algebra::{Element, Expression, Kind, Operator, Pattern, Term, Vars};
+use crate::sparql::algebra::{Element, Expression, Operator, Pattern, PatternKind, Term, Vars};
 use crate::sparql::execute::{
     Batch, Compiled, Counter, Evaluator, Extend, Filter, Inline, JoinSubquery, Lifetime, Producer,
     Service, Subquery, Union,
@@ -21,8 +21,8 @@ pub(super) enum Purpose<'v> {
 /// Whether giving a pattern the value of a variable that it binds only leaves out other solutions.
 fn is_conjunctive(pattern: &Pattern) -> bool {
     match &pattern.kind {
-        Kind::Triple(_) => true,
-        Kind::Sequence(elements) => elements.iter().all(|element| match element {
+        PatternKind::Triple(_) => true,
+        PatternKind::Sequence(elements) => elements.iter().all(|element| match element {
             Element::Join(pattern) => is_conjunctive(pattern),
             Element::Filter(_) => pattern.facts.sensitive.is_empty(),
             Element::Optional(..) | Element::Minus(_) | Element::Extend(..) => false,
@@ -56,8 +56,8 @@ impl<'a> Planner<'_, 'a> {
             None => Lifetime::Run,
         };
         let parameters = match &pattern.kind {
-            Kind::Values(_) => Vars::default(),
-            Kind::Service(service) => service.name.var().into_iter().collect(),
+            PatternKind::Values(_) => Vars::default(),
+            PatternKind::Service(service) => service.name.var().into_iter().collect(),
             _ => facts
                 .mentioned
                 .and(&outer.ambient)
@@ -67,7 +67,7 @@ impl<'a> Planner<'_, 'a> {
         };
         // A service is named by what the row has. All else is given only what was substituted.
         let mut originals = outer.originals.clone();
-        originals.retain(|_| !matches!(pattern.kind, Kind::Service(_)));
+        originals.retain(|_| !matches!(pattern.kind, PatternKind::Service(_)));
         let lacking: Vars = originals.iter().map(|&(var, _)| var).collect();
         let is_given = |&(var, _): &(_, Id)| parameters.contains(var) && !lacking.contains(var);
         let fixed = outer.fixed.iter().copied().filter(is_given).collect();
@@ -84,11 +84,11 @@ impl<'a> Planner<'_, 'a> {
         let whole = matches!(purpose, Purpose::Join);
         let (producer, known): (Box<dyn Producer<'a> + 'a>, _) =
             self.under(|planner| match &pattern.kind {
-                Kind::Select(select) if whole => {
+                PatternKind::Select(select) if whole => {
                     columns.clone_from(&select.columns);
                     planner.select(select, known)
                 }
-                Kind::Group(group) if whole => {
+                PatternKind::Group(group) if whole => {
                     columns = group
                         .keys
                         .iter()
@@ -97,7 +97,7 @@ impl<'a> Planner<'_, 'a> {
                         .collect();
                     planner.group(group, known)
                 }
-                Kind::Values(values) if whole => {
+                PatternKind::Values(values) if whole => {
                     columns.clone_from(&values.columns);
                     let id = |cell: &Option<u32>| {
                         cell.map_or(Id::NONE, |constant| planner.constants[constant as usize])
@@ -111,7 +111,7 @@ impl<'a> Planner<'_, 'a> {
                     known.rows = values.rows as f64;
                     Ok((Box::new(Inline::new(rows)) as _, known))
                 }
-                Kind::Service(service) if whole => {
+                PatternKind::Service(service) if whole => {
                     columns.clone_from(&service.columns);
                     let name = if let Term::Constant(name) = service.name {
                         Some(planner.constants[name as usize])
@@ -152,12 +152,14 @@ impl<'a> Planner<'_, 'a> {
             (draft.known.is_seed, pattern.facts.possible.and(&draft.known.possible));
         let counter = self.begin(draft, |planner| {
             let what = match &pattern.kind {
-                Kind::Values(values) => {
+                PatternKind::Values(values) => {
                     format!("values of {}", planner.show_vars(values.columns.iter().copied()))
                 }
-                Kind::Service(service) => format!("service {}", planner.show_term(service.name)),
-                Kind::Group(group) if group.keys.is_empty() => "aggregate".to_owned(),
-                Kind::Group(group) => {
+                PatternKind::Service(service) => {
+                    format!("service {}", planner.show_term(service.name))
+                }
+                PatternKind::Group(group) if group.keys.is_empty() => "aggregate".to_owned(),
+                PatternKind::Group(group) => {
                     format!("group by {}", planner.show_vars(group.keys.iter().copied()))
                 }
                 _ => "subquery".to_owned(),
@@ -212,7 +214,7 @@ impl<'a> Planner<'_, 'a> {
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
         match (&pattern.kind, sides) {
-            (Kind::Triple(triple), [&Expression::Var(ours), &Expression::Var(theirs)]) => {
+            (PatternKind::Triple(triple), [&Expression::Var(ours), &Expression::Var(theirs)]) => {
                 let counter = self.begin(draft, |planner| {
                     format!("join on {} = {}", planner.show_var(ours), planner.show_var(theirs))
                 })?;

@@ -6,7 +6,7 @@
 use super::Builder;
 use crate::codec;
 use crate::sparql::algebra::{
-    Constant, Element, Expression, Kind, Operator, Sequence, Values, Var,
+    Constant, Element, Expression, Operator, PatternKind, Sequence, Values, Var,
 };
 
 impl Builder<'_> {
@@ -67,7 +67,7 @@ impl Builder<'_> {
         let rows = terms.len();
         let values =
             Values { columns: vec![var], rows, cells: terms.into_iter().map(Some).collect() };
-        sequence.push(Element::Join(Kind::Values(values).into()));
+        sequence.push(Element::Join(PatternKind::Values(values).into()));
         rows
     }
 }

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{
-    Aggregate, Argument, Constant, Dataset, Element, Expression, Form, Group, Kind, Pattern, Query,
-    Select, Sequence, Service, Term, Triple, Var, Vars, Volatility,
+    Aggregate, Argument, Constant, Dataset, Element, Expression, Form, Group, Pattern, PatternKind,
+    Query, Select, Sequence, Service, Term, Triple, Var, Vars, Volatility,
 };
 use crate::codec::{Node, NodeSet};
 use crate::{Error, ErrorKind, Result};
@@ -130,7 +130,7 @@ impl<'a> Builder<'a> {
         self.in_scope.iter().filter(|&var| !self.name(var).is_empty()).collect()
     }
 
-    fn leaf(&mut self, kind: Kind) -> Result<Pattern> {
+    fn leaf(&mut self, kind: PatternKind) -> Result<Pattern> {
         self.patterns += 1;
         if self.patterns > MAX_PATTERNS {
             return Err(too_many(MAX_PATTERNS, "patterns"));
@@ -139,7 +139,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Joins a pattern that counts towards the limit.
-    pub(crate) fn join_leaf(&mut self, kind: Kind, sequence: &mut Sequence) -> Result<()> {
+    pub(crate) fn join_leaf(&mut self, kind: PatternKind, sequence: &mut Sequence) -> Result<()> {
         sequence.join(self.leaf(kind)?);
         Ok(())
     }
@@ -169,7 +169,7 @@ impl<'a> Builder<'a> {
         if let Term::Constant(predicate) = terms[1] {
             self.predicates.push(predicate);
         }
-        self.leaf(Kind::Triple(Triple { terms, graph }))
+        self.leaf(PatternKind::Triple(Triple { terms, graph }))
     }
 
     /// Adds one conjunct of a filter.
@@ -193,7 +193,7 @@ impl<'a> Builder<'a> {
         // What is volatile runs once for each graph, so the plan must know where the `GRAPH` is.
         let is_volatile = name.var().is_some() && Volatility::UNREGISTERED.of_pattern(&pattern);
         if active != name || is_volatile || !pattern.facts.anchored {
-            let graph = Kind::Graph { name, active, pattern: Box::new(pattern) };
+            let graph = PatternKind::Graph { name, active, pattern: Box::new(pattern) };
             return self.join_leaf(graph, sequence);
         }
         // The triples have the graph as their fourth term, and nothing else is needed.
@@ -220,7 +220,7 @@ impl<'a> Builder<'a> {
         }
         let query =
             Arc::new(remote.finish(Form::Select, Select::all(pattern, remote_columns), None, base));
-        self.join_leaf(Kind::Service(Service { name, query, columns, silent }), sequence)
+        self.join_leaf(PatternKind::Service(Service { name, query, columns, silent }), sequence)
     }
 
     /// Hides all variables but those that a subquery selects, and gives the scope to go back to.
@@ -238,7 +238,7 @@ impl<'a> Builder<'a> {
     ) {
         self.scope = outer;
         self.in_scope = select.columns.iter().copied().collect();
-        sequence.join(Kind::Select(select).into());
+        sequence.join(PatternKind::Select(select).into());
     }
 
     /// Groups the solutions of `sequence`. Only the keys and the aggregates stay in scope.
@@ -270,7 +270,8 @@ impl<'a> Builder<'a> {
         for aggregate in &aggregates {
             self.bind(aggregate.var);
         }
-        Ok(Kind::Group(Box::new(Group { pattern: sequence.finish(), keys, aggregates })).into())
+        Ok(PatternKind::Group(Box::new(Group { pattern: sequence.finish(), keys, aggregates }))
+            .into())
     }
 
     pub(crate) fn finish(

@@ -3,7 +3,7 @@
 use super::{Builder, too_many};
 use crate::Result;
 use crate::sparql::algebra::{
-    Constant, Element, Expression, Kind, Operator, Path, PathPattern, Sequence, Term,
+    Constant, Element, Expression, Operator, Path, PathPattern, PatternKind, Sequence, Term,
 };
 
 /// The most predicates in repeated paths and negated sets, which are copied for each of their objects.
@@ -72,7 +72,7 @@ impl Builder<'_> {
     fn repeat(&mut self, ends: [Term; 2], path: &Path, sequence: &mut Sequence) -> Result<()> {
         self.note_steps(path)?;
         let pattern = PathPattern { ends, path: path.clone(), graph: self.graph };
-        self.join_leaf(Kind::Path(pattern), sequence)
+        self.join_leaf(PatternKind::Path(pattern), sequence)
     }
 
     /// Records the predicates of a repeated path, and counts them towards the limit.

@@ -2,18 +2,18 @@
 
 use super::chain::{Output, RowKey};
 use crate::Result;
-use crate::sparql::algebra::{Element, Kind, Pattern, Term, Triple, Vars};
+use crate::sparql::algebra::{Element, Pattern, PatternKind, Term, Triple, Vars};
 use crate::sparql::plan::{Draft, Planner};
 use crate::storage::join::Field;
 
 /// The triples of a pattern that is nothing else.
 pub(super) fn triples(pattern: &Pattern) -> Option<Vec<&Triple>> {
     match &pattern.kind {
-        Kind::Triple(triple) => Some(vec![triple]),
-        Kind::Sequence(elements) => elements
+        PatternKind::Triple(triple) => Some(vec![triple]),
+        PatternKind::Sequence(elements) => elements
             .iter()
             .map(|element| {
-                if let Element::Join(Pattern { kind: Kind::Triple(triple), .. }) = element {
+                if let Element::Join(Pattern { kind: PatternKind::Triple(triple), .. }) = element {
                     Some(triple)
                 } else {
                     None
@@ -27,7 +27,7 @@ pub(super) fn triples(pattern: &Pattern) -> Option<Vec<&Triple>> {
 impl<'a> Planner<'_, 'a> {
     fn row_of(&mut self, pattern: &Pattern) -> Result<Option<RowKey<'a>>> {
         match &pattern.kind {
-            Kind::Triple(triple) if self.has_property_tables => {
+            PatternKind::Triple(triple) if self.has_property_tables => {
                 if let Some((table, slot)) = self.mapped_slot(triple)? {
                     let [row, _] = slot.orient([triple.terms[0], triple.terms[2]]);
                     return Ok(Some((&table.table().name, row, None)));
