@@ -192,8 +192,8 @@ impl Comparisons {
                     tests.push((offset, TestedTag::Parameter(query.name(var).to_owned())));
                     let constants = self.constants.remove(&var).unwrap_or_default();
                     for constant in constants.into_iter().filter(|&it| is_string(it, query)) {
-                        tests
-                            .push((offset, TestedTag::Written(excerpt(query.node(constant).text))));
+                        let text = excerpt(query.node(constant).text);
+                        tests.push((offset, TestedTag::Written(text)));
                     }
                 }
             }

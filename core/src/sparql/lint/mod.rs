@@ -3,7 +3,7 @@
 //! The standard makes a type error of a misspelt function or a broken regular expression, and a type
 //! error is silent: a query loses rows, and an update deletes old values and inserts no new ones.
 //! So the parser passes each call and comparison to a [`Linter`]. Each diagnostic is a [`Warning`] in
-//! a query, and a reason to refuse an update. It follows that a check must report only what is certain.
+//! a query, and a reason to refuse an update.
 
 mod arguments;
 mod language;

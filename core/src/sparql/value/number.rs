@@ -73,7 +73,7 @@ impl Number {
                 }
                 let digits = Digits::parse(text).filter(|_| !text.contains('.'))?;
                 // It is beyond 64 bits, so the type must be unbounded on that side. `integer_bounds`
-                // gives the limit of `i64` for that, but also for `long` and `unsignedLong`, which are bounded.
+                // gives the limit of `i64` for that, but also for `long` and `unsignedLong`.
                 let allowed = match datatype {
                     "long" => false,
                     "unsignedLong" => text.parse::<u64>().is_ok(),
