@@ -17,10 +17,10 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use alphabet::Alphabet;
-pub(super) use cache::PatternCache;
+pub(super) use cache::RegexCache;
 use regex_automata::meta::Regex;
 use regex_syntax::ast::ErrorKind as SyntaxError;
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Hir, HirKind, Look};
 
 use super::Value;
 use super::faults::Faults;
@@ -45,17 +45,17 @@ pub(super) enum Dialect {
 
 /// An argument of `REGEX` or `REPLACE` that must be a plain string.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Role {
+pub(crate) enum RegexArgument {
     Pattern,
     Replacement,
     Flags,
 }
 
-impl Role {
+impl RegexArgument {
     /// Its text. Any other term is reported, as a malformed text would be.
     #[inline]
     pub(super) fn text<'a>(self, argument: &'a Value, faults: &mut Faults) -> Option<&'a str> {
-        let text = argument.simple().ok_or_else(|| self.refuse(argument.to_node().node()));
+        let text = argument.simple_literal().ok_or_else(|| self.refuse(argument.to_node().node()));
         faults.unless_failed(text)
     }
 
@@ -73,10 +73,12 @@ impl Role {
 
 /// A compiled regular expression.
 #[derive(Clone, Debug)]
-pub(super) struct Pattern {
+pub(super) struct CompiledRegex {
     matcher: Matcher,
     /// The `q` flag, which makes the replacement plain text too.
     quoted: bool,
+    /// Whether it has a `^` or `$` of the flag `m`, and can match nothing only by means of one.
+    empty_match_needs_line: bool,
     /// The start of its text, for messages.
     excerpt: String,
 }
@@ -89,13 +91,13 @@ enum Matcher {
 }
 
 /// Why a pattern does not compile.
-enum Flaw {
+enum CompileError {
     Malformed(String),
     Flag(char),
     TooLarge,
 }
 
-impl Flaw {
+impl CompileError {
     fn malformed(reason: impl Display) -> Self {
         Self::Malformed(reason.to_string())
     }
@@ -117,7 +119,7 @@ impl Flaw {
     }
 }
 
-impl From<regex_syntax::Error> for Flaw {
+impl From<regex_syntax::Error> for CompileError {
     /// Takes only the reason, since the place is one in the translation.
     fn from(error: regex_syntax::Error) -> Self {
         match error {
@@ -136,24 +138,55 @@ impl From<regex_syntax::Error> for Flaw {
 /// The error is `Invalid` if they are malformed. No automaton is built for the pattern, which would
 /// take as long as a small query does, so one that passes may yet be too large.
 pub(crate) fn check_pattern(source: &str, flags: &str, replacement: Option<&str>) -> Result<()> {
-    Parsed::new(Dialect::XPath, source, flags).map_err(|flaw| flaw.into_error(source))?;
+    Parsed::new(Dialect::XPath, source, flags).map_err(|error| error.into_error(source))?;
     let Some(replacement) = replacement else { return Ok(()) };
-    Pattern::new(Dialect::XPath, "", flags)?.replace("", replacement).map(drop)
+    CompiledRegex::new(Dialect::XPath, "", flags)?.replace("", replacement).map(drop)
 }
 
-impl Pattern {
+impl CompiledRegex {
     pub(super) fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self> {
-        let matcher = Parsed::new(dialect, source, flags).and_then(Matcher::new);
-        let matcher = matcher.map_err(|flaw| flaw.into_error(source))?;
-        Ok(Self { matcher, quoted: flags.contains('q'), excerpt: excerpt(source) })
+        let parsed =
+            Parsed::new(dialect, source, flags).map_err(|error| error.into_error(source))?;
+        let empty_match_needs_line = dialect == Dialect::XPath
+            && parsed.tree.properties().look_set().contains_anchor_line()
+            && !matches_empty_outside_lines(&parsed.tree);
+        Ok(Self {
+            matcher: Matcher::new(parsed).map_err(|error| error.into_error(source))?,
+            quoted: flags.contains('q'),
+            empty_match_needs_line,
+            excerpt: excerpt(source),
+        })
     }
 
     #[inline]
     pub(super) fn is_match(&self, text: &str) -> Result<bool> {
+        if self.ignores_match_at_end(text) {
+            return Ok(self.first_match(text)?.is_some_and(|start| start < text.len()));
+        }
         match &self.matcher {
             Matcher::Automaton(regex, alphabet) => Ok(regex.is_match(&*spell(alphabet, text))),
             Matcher::Backtracking(regex) => regex.is_match(text).map_err(|_| self.gave_up()),
         }
+    }
+
+    /// To XPath, a final newline ends the last line. To the regex crates it starts an empty one,
+    /// where `^` and `$` match. An automaton cannot look ahead to rule that out, so a match that
+    /// starts there is dropped afterwards.
+    #[inline]
+    fn ignores_match_at_end(&self, text: &str) -> bool {
+        self.empty_match_needs_line && text.ends_with('\n')
+    }
+
+    /// The offset at which the first match starts.
+    fn first_match(&self, text: &str) -> Result<Option<usize>> {
+        Ok(match &self.matcher {
+            Matcher::Automaton(regex, alphabet) => {
+                regex.find(&*spell(alphabet, text)).map(|found| found.start())
+            }
+            Matcher::Backtracking(regex) => {
+                regex.find(text).map_err(|_| self.gave_up())?.map(|found| found.start())
+            }
+        })
     }
 
     fn gave_up(&self) -> Error {
@@ -179,19 +212,36 @@ fn spell<'a>(alphabet: &Option<Arc<Alphabet>>, text: &'a str) -> Cow<'a, str> {
     alphabet.as_ref().map_or(Cow::Borrowed(text), |alphabet| alphabet.spell(text))
 }
 
+/// Whether a pattern can match the empty string at a place where no line starts or ends.
+fn matches_empty_outside_lines(pattern: &Hir) -> bool {
+    match pattern.kind() {
+        HirKind::Empty => true,
+        HirKind::Literal(_) | HirKind::Class(_) => false,
+        HirKind::Look(look) => !matches!(look, Look::StartLF | Look::EndLF),
+        HirKind::Repetition(repetition) => {
+            repetition.min == 0 || matches_empty_outside_lines(&repetition.sub)
+        }
+        HirKind::Capture(group) => matches_empty_outside_lines(&group.sub),
+        HirKind::Concat(parts) => parts.iter().all(matches_empty_outside_lines),
+        HirKind::Alternation(parts) => parts.iter().any(matches_empty_outside_lines),
+    }
+}
+
 /// A pattern that is known to be well formed.
-enum Parsed {
-    Regular(Hir),
-    WithBackReferences(String),
+struct Parsed {
+    /// Its syntax tree, with nothing in the place of each back-reference.
+    tree: Hir,
+    /// If it has back-references, its text for the backtracking engine.
+    with_back_references: Option<String>,
 }
 
 impl Parsed {
-    fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, Flaw> {
+    fn new(dialect: Dialect, source: &str, flags: &str) -> Result<Self, CompileError> {
         if let Some(flag) = flags.chars().find(|&flag| !"smixq".contains(flag)) {
-            return Err(Flaw::Flag(flag));
+            return Err(CompileError::Flag(flag));
         }
         if source.len() > MAX_SOURCE_BYTES {
-            return Err(Flaw::TooLarge);
+            return Err(CompileError::TooLarge);
         }
         let modes: String = "smi".chars().filter(|&flag| flags.contains(flag)).collect();
         let mut text = if modes.is_empty() { String::new() } else { format!("(?{modes})") };
@@ -203,36 +253,36 @@ impl Parsed {
                 let translation = translate::translate(source, flags)?;
                 text.push_str(&translation.text);
                 if translation.has_back_reference {
-                    // With each back-reference as a plain character, the rest gets the usual diagnosis.
-                    regex_syntax::parse(&translate::without_back_references(&text))?;
-                    return Ok(Self::WithBackReferences(text));
+                    // The parser knows no back-references, but can check the rest.
+                    let tree = regex_syntax::parse(&translate::without_back_references(&text))?;
+                    return Ok(Self { tree, with_back_references: Some(text) });
                 }
             }
         }
-        Ok(Self::Regular(regex_syntax::parse(&text)?))
+        Ok(Self { tree: regex_syntax::parse(&text)?, with_back_references: None })
     }
 }
 
 impl Matcher {
-    fn new(parsed: Parsed) -> Result<Self, Flaw> {
-        let parsed = match parsed {
-            Parsed::Regular(parsed) => parsed,
-            Parsed::WithBackReferences(text) => return Self::backtracking(&text),
-        };
-        if let Some(regex) = automaton(&parsed, SMALL_BYTES) {
+    fn new(parsed: Parsed) -> Result<Self, CompileError> {
+        if let Some(text) = &parsed.with_back_references {
+            return Self::backtracking(text);
+        }
+        // Most patterns are small enough over all of Unicode, and then no text needs rewriting.
+        if let Some(regex) = automaton(&parsed.tree, SMALL_BYTES) {
             return Ok(Self::Automaton(regex, None));
         }
-        let alphabet = Alphabet::of(&parsed).ok_or(Flaw::TooLarge)?;
-        let regex = automaton(&alphabet.restrict(&parsed), MAX_AUTOMATON_BYTES);
-        Ok(Self::Automaton(regex.ok_or(Flaw::TooLarge)?, Some(Arc::new(alphabet))))
+        let alphabet = Alphabet::of(&parsed.tree).ok_or(CompileError::TooLarge)?;
+        let regex = automaton(&alphabet.restrict(&parsed.tree), MAX_AUTOMATON_BYTES);
+        Ok(Self::Automaton(regex.ok_or(CompileError::TooLarge)?, Some(Arc::new(alphabet))))
     }
 
-    fn backtracking(text: &str) -> Result<Self, Flaw> {
+    fn backtracking(text: &str) -> Result<Self, CompileError> {
         let regex = fancy_regex::RegexBuilder::new(text)
             .backtrack_limit(MAX_BACKTRACKS)
             .delegate_size_limit(MAX_AUTOMATON_BYTES)
             .build();
-        Ok(Self::Backtracking(Arc::new(regex.map_err(|_| Flaw::TooLarge)?)))
+        Ok(Self::Backtracking(Arc::new(regex.map_err(|_| CompileError::TooLarge)?)))
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{MAX_SOURCE_BYTES, Matcher, Pattern, spell};
+use super::{CompiledRegex, MAX_SOURCE_BYTES, Matcher, spell};
 use crate::error::excerpt;
 use crate::sparql::value::strings::{MAX_STRING_BYTES, too_long};
 use crate::{Error, ErrorKind, Result};
@@ -23,6 +23,8 @@ struct Output<'a> {
     result: String,
     /// How much of `text` has been copied or replaced.
     done: usize,
+    /// See [`CompiledRegex::ignores_match_at_end`].
+    ignores_match_at_end: bool,
 }
 
 impl Output<'_> {
@@ -37,6 +39,9 @@ impl Output<'_> {
     /// Replaces a match. `group` gives the place of each group that took part in it.
     fn replace(&mut self, group: impl Fn(usize) -> Option<Range<usize>>) -> Result<()> {
         let Some(found) = group(0) else { return Ok(()) };
+        if self.ignores_match_at_end && found.start == self.text.len() {
+            return Ok(());
+        }
         self.append(&self.text[self.done..found.start])?;
         self.done = found.end;
         self.pieces.iter().try_for_each(|piece| match *piece {
@@ -46,14 +51,20 @@ impl Output<'_> {
     }
 }
 
-impl Pattern {
+impl CompiledRegex {
     pub(in crate::sparql::value) fn replace(
         &self,
         text: &str,
         replacement: &str,
     ) -> Result<String> {
         let pieces = self.pieces(replacement)?;
-        let mut output = Output { text, pieces: &pieces, result: String::new(), done: 0 };
+        let mut output = Output {
+            text,
+            pieces: &pieces,
+            result: String::new(),
+            done: 0,
+            ignores_match_at_end: self.ignores_match_at_end(text),
+        };
         match (&self.matcher, &pieces[..]) {
             // Finding groups costs several times as much as finding matches.
             (Matcher::Automaton(regex, alphabet), [Piece::Text(_)]) => {
@@ -77,6 +88,7 @@ impl Pattern {
         Ok(output.result)
     }
 
+    /// Splits a replacement at each `$1`, `\$` and `\\`. Under the flag `q` it is all plain text.
     fn pieces<'a>(&self, replacement: &'a str) -> Result<Vec<Piece<'a>>> {
         let malformed = |reason: &str| {
             let shown = excerpt(replacement);
@@ -94,7 +106,8 @@ impl Pattern {
                 self.group_at(after).ok_or_else(|| malformed("a digit must follow a $"))?
             } else {
                 let escaped = after.get(..1).filter(|next| matches!(*next, "\\" | "$"));
-                (Piece::Text(escaped.ok_or_else(|| malformed(r"a \ or a $ must follow a \"))?), 1)
+                let escaped = escaped.ok_or_else(|| malformed(r"a \ or a $ must follow a \"))?;
+                (Piece::Text(escaped), 1)
             };
             pieces.push(piece);
             rest = &after[length..];

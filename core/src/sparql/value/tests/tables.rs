@@ -73,7 +73,7 @@ fn comparisons() {
         "\uFFFD" < "\U00010000" => true
         false < true => true
         "2000-01-01T01:00:00+01:00"^^xsd:dateTime = "2000-01-01T00:00:00Z"^^xsd:dateTime => true
-        "2000-01-01T14:00:00"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => error
+        "2000-01-01T14:00:00"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => true
         "2000-01-01T14:00:01"^^xsd:dateTime > "2000-01-01T00:00:00Z"^^xsd:dateTime => true
         "2000-01-01"^^xsd:date = "2000-01-01T00:00:00"^^xsd:dateTime => false
         "0999"^^xsd:gYear < "2000"^^xsd:gYear => true"#,
@@ -271,7 +271,9 @@ fn aggregates_give_one_answer_in_any_order() {
         let mut values: Vec<_> = inputs.split_whitespace().map(value).collect();
         for turn in 0..=2 * values.len() {
             let mut accumulator = Accumulator::new(&function, &Environment::new(None));
-            values.iter().for_each(|value| accumulator.push(value.as_ref()));
+            for value in values.iter() {
+                accumulator.push(value.as_ref());
+            }
             assert_eq!(
                 show(accumulator.finish().unwrap()),
                 term(expected),

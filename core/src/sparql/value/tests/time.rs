@@ -5,7 +5,7 @@ use oxsdatatypes::Date;
 use proptest::prelude::*;
 
 use super::super::civil::Day;
-use super::super::moment::{Calendar, Moment};
+use super::super::moment::{Moment, MomentType};
 
 fn check(table: &str) {
     let types = [
@@ -99,6 +99,8 @@ fn they_compare() {
         "P1M"^P > "P30D"^P => error
         "P1Y"^Y > "P1D"^S => error
         "P1D"^S < 1 => error
+        "PT1.0S"^P = "PT1S"^P => true
+        "PT1.S"^P = "PT1S"^P => error
         "21:30:00+10:30"^H = "06:00:00-05:00"^H => true
         "08:00:00+09:00"^H = "17:00:00-06:00"^H => false
         "2004-12-25-12:00"^D = "2004-12-26+12:00"^D => true
@@ -108,6 +110,41 @@ fn they_compare() {
         "2000-01-01T00:00:00"^^xsd:dateTimeStamp < "2001-01-01T00:00:00"^T => error
         HOURS("2000-01-01T07:00:00+02:00"^^xsd:dateTimeStamp) => 7"#,
     );
+}
+
+#[test]
+fn a_missing_zone_is_utc() {
+    check(
+        r#""2000-01-01T12:00:00"^T = "2000-01-01T12:00:00Z"^T => true
+        "2000-01-01T12:00:00"^T = "2000-01-01T13:00:00+01:00"^T => true
+        "2002-04-02T23:00:00"^T = "2002-04-02T23:00:00+06:00"^T => false
+        "2000-01-01T12:00:00"^T < "2000-01-01T12:00:01Z"^T => true
+        "2000-01-01T12:00:00"^T <= "2000-01-01T12:00:00+01:00"^T => false
+        "2000-01-01T12:00:00"^T - "2000-01-01T12:00:00+01:00"^T => "PT1H"^S
+        "12:00:00"^H = "12:00:00Z"^H => true
+        "2000"^^xsd:gYear = "2000Z"^^xsd:gYear => true
+        "2006-08-23"^D > "2006-08-23+01:00"^D => true
+        "2006-08-23"^D = "2006-08-23+01:00"^D => false
+        "2006-08-23"^D <= "2006-08-23Z"^D => true
+        "2006-08-23"^D != "2001-01-01Z"^D => true
+        "2006-08-23"^D = "2006-08-23Z"^D => error
+        "2006-08-23"^D != "2006-08-23+00:00"^D => error"#,
+    );
+}
+
+#[test]
+fn operators_sorting_and_subtraction_agree_whatever_the_zones() {
+    let moments = ["11:30:00", "12:00:00", "12:00:00Z", "12:00:00+01:00", "12:00:00-14:00"]
+        .map(|time| super::value(&format!("'2000-01-01T{time}'^^xsd:dateTime")).unwrap());
+    for left in &moments {
+        for right in &moments {
+            let order = left.order(right);
+            let difference = left.subtract(right).unwrap().duration().unwrap();
+            assert_eq!(left.equals(right), Some(order.is_eq()));
+            assert_eq!(left.less(right), Some(order.is_lt()));
+            assert_eq!(difference.seconds.0.signum(), order as i128);
+        }
+    }
 }
 
 #[test]
@@ -136,9 +173,10 @@ fn they_are_cast() {
         xsd:gYear("2000-05-01"^D) = "2000"^^xsd:gYear => true
         xsd:date("2000"^^xsd:gYear) => error"#,
     );
-    for malformed in
-        ["P", "PT", "P1DT", "1D", "P-1D", "+P1D", "P1.5D", "P1D1Y", "PD", "PT.S", "P1W"]
-    {
+    for malformed in [
+        "P", "PT", "P1DT", "1D", "P-1D", "+P1D", "P1.5D", "P1D1Y", "PD", "PT.S", "PT1.S", "PT.5S",
+        "P1W",
+    ] {
         check(&format!("xsd:duration('{malformed}') => error"));
     }
 }
@@ -150,6 +188,6 @@ proptest! {
         prop_assert_eq!(day.number(), number);
         let text = format!("{}{:04}-{:02}-{:02}", if day.year < 0 { "-" } else { "" }, day.year.abs(), day.month, day.day);
         prop_assert_eq!(text.parse::<Date>().unwrap().to_string(), text.clone());
-        prop_assert_eq!(Moment::parse(Calendar::Date, &text).unwrap().to_string(), text);
+        prop_assert_eq!(Moment::parse(MomentType::Date, &text).unwrap().to_string(), text);
     }
 }
