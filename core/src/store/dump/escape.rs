@@ -1,4 +1,6 @@
-//! Text as XML and Turtle quote it, and the terms that no quoting can save.
+//! Escaping text for XML and Turtle, and finding the terms that a syntax cannot hold at all.
+//!
+//! The writers of statements and of query results share these, so they refuse the same terms.
 
 use std::io::{self, Write};
 

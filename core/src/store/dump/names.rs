@@ -48,19 +48,19 @@ pub(in crate::store) fn is_prefix(name: &str, namespace: &str) -> bool {
 
 /// A blank node's label as Turtle and N-Triples can hold it.
 pub(in crate::store) fn turtle_label(label: &str) -> Cow<'_, str> {
-    respell(label, is_label(label))
+    respell(label, is_label)
 }
 
 /// A blank node's label as `rdf:nodeID` can hold it.
 pub(super) fn xml_label(label: &str) -> Cow<'_, str> {
-    respell(label, is_portable_name(label))
+    respell(label, is_portable_name)
 }
 
-/// Spells an illegal label in hex. A stream cannot know which labels are yet to come, so those that
-/// look like the result step aside too, and no two labels ever become one.
-fn respell(label: &str, is_legal: bool) -> Cow<'_, str> {
+/// Spells an illegal label in hex. A stream cannot know which labels are yet to come, so a legal
+/// label with the reserved start gets a `_` after it. No hex digit is `_`, so no two labels collide.
+fn respell(label: &str, is_legal: impl Fn(&str) -> bool) -> Cow<'_, str> {
     const RESERVED: &str = "_x-";
-    if is_legal {
+    if is_legal(label) {
         return match label.strip_prefix(RESERVED) {
             Some(rest) => format!("{RESERVED}_{rest}").into(),
             None => label.into(),

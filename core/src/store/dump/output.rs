@@ -85,6 +85,7 @@ impl<W: Write> Output<W> {
             Serializer::Turtle(turtle) => return Ok(turtle.write(statement)?),
             Serializer::Other(serializer) => serializer,
         };
+        // The serializer writes a blank node's label as it is, so an illegal one is respelled first.
         if statement.nodes().all(|node| node.kind != Kind::Blank) {
             return Ok(serializer.serialize_quad(quad)?);
         }

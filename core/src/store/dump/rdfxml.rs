@@ -36,30 +36,38 @@ pub(super) struct RdfXmlWriter<W> {
     root: Option<Vec<(String, String)>>,
     /// What goes before a local name, such as `rdf:`, by namespace.
     qualifiers: HashMap<String, String>,
-    /// The subject whose element is open, and the name of that.
+    /// The subject whose element is open, and that element's name.
     open: Option<(SharedNode, String)>,
 }
 
-/// An IRI as a namespace and a local name.
-type Name<'a> = (&'a str, &'a str);
+/// An IRI as the name of an element.
+#[derive(Clone, Copy)]
+struct Name<'a> {
+    namespace: &'a str,
+    local: &'a str,
+}
 
+const DESCRIPTION: Name<'static> = Name { namespace: RDF, local: "Description" };
+
+/// Splits off the longest XML name that an IRI ends in, or says why a predicate cannot be this IRI.
 fn split(iri: &str) -> Result<Name<'_>, &'static str> {
     if let Some(local) = iri.strip_prefix(RDF) {
         if is_syntax_name(local) {
             return Err("its predicate is a word of RDF/XML's own syntax");
         }
-        // No namespace may be an extension of this one.
+        // RDF/XML forbids a namespace that extends RDF's, so this IRI can be split only here.
         if !is_portable_name(local) {
             return Err("its predicate does not end in an XML name");
         }
-        return Ok((RDF, local));
+        return Ok(Name { namespace: RDF, local });
     }
     let ending = iri.char_indices().rev().take_while(|&(_, character)| continues_name(character));
     let starts = ending.filter(|&(at, first)| starts_name(first) && can_bind(&iri[..at]));
     // A namespace that ends inside a `%` escape is no URI. Parsers take it, some with a warning.
     let is_in_escape = |at: usize| iri[..at].bytes().rev().take(2).any(|byte| byte == b'%');
     let best = starts.map(|(at, _)| at).min_by_key(|&at| (is_in_escape(at), at));
-    best.map(|at| iri.split_at(at)).ok_or("its predicate does not end in an XML name")
+    let (namespace, local) = iri.split_at(best.ok_or("its predicate does not end in an XML name")?);
+    Ok(Name { namespace, local })
 }
 
 /// Whether a prefix of ours may stand for this namespace.
@@ -76,10 +84,10 @@ impl<W: Write> RdfXmlWriter<W> {
             let is_reserved = name == "rdf" || name.to_ascii_lowercase().starts_with("xml");
             let is_usable = !is_reserved
                 && is_prefix(name, namespace)
-&& (name.is_empty() || is_portable_name(name))
+                && (name.is_empty() || is_portable_name(name))
                 && can_bind(namespace)
                 && !namespace.starts_with(RDF)
-                // A namespace is a URI, and libxml2 holds even an unused one to that.
+                // A namespace must be a URI, which libxml2 checks even if it is unused.
                 && namespace.is_ascii();
             if is_usable {
                 let qualifier = if name.is_empty() { String::new() } else { format!("{name}:") };
@@ -101,9 +109,10 @@ impl<W: Write> RdfXmlWriter<W> {
         }
         let property = split(predicate.text).map_err(refuse)?;
         if self.open.as_ref().is_none_or(|(open, _)| open.node() != subject) {
+            // If a subject's first statement gives its class, the element is named after that.
             let is_typing = predicate.text == rdf::TYPE.as_str() && object.kind == Kind::Iri;
             let class = is_typing.then(|| split(object.text).ok()).flatten();
-            self.start_subject(subject, class.unwrap_or((RDF, "Description")))?;
+            self.start_subject(subject, class.unwrap_or(DESCRIPTION))?;
             if class.is_some() {
                 return Ok(());
             }
@@ -158,7 +167,8 @@ impl<W: Write> RdfXmlWriter<W> {
     }
 
     /// Writes a tag up to its attributes, and returns the element's name.
-    fn start_tag(&mut self, indent: &str, (namespace, local): Name<'_>) -> io::Result<String> {
+    fn start_tag(&mut self, indent: &str, name: Name<'_>) -> io::Result<String> {
+        let Name { namespace, local } = name;
         let Some(qualifier) = self.qualifiers.get(namespace) else {
             let name = format!("{OWN_PREFIX}:{local}");
             write!(self.out, "{indent}<{name}")?;

@@ -90,7 +90,8 @@ impl Spelling {
         }
     }
 
-    /// With the longest namespace that leaves a name which needs no escape.
+    /// Uses the longest namespace that leaves a local name with no need for escapes. There is one
+    /// lookup for each length of namespace, however many prefixes there are.
     fn push_iri(&mut self, out: &mut String, iri: &str) {
         for &length in &self.lengths {
             if let Some((namespace, local)) = iri.split_at_checked(length)

@@ -12,10 +12,16 @@ use crate::codec::{Node, SharedNode};
 pub(super) struct TurtleWriter<W> {
     out: W,
     spelling: Spelling,
-    /// The subject and predicate of the statement that is not ended yet. There is none at first.
-    open: Option<[SharedNode; 2]>,
+    /// `None` until the first statement.
+    open: Option<OpenStatement>,
     graph: Option<SharedNode>,
     text: String,
+}
+
+/// The last statement. Its punctuation is not written yet, since that depends on the next one.
+struct OpenStatement {
+    subject: SharedNode,
+    predicate: SharedNode,
 }
 
 impl<W: Write> TurtleWriter<W> {
@@ -29,20 +35,21 @@ impl<W: Write> TurtleWriter<W> {
         let indent = if graph.is_some() { "\t" } else { "" };
         let is_same_graph = self.graph.as_ref().map(SharedNode::node) == graph;
         self.text.clear();
-        match self.open.as_mut().filter(|open| is_same_graph && open[0].node() == subject) {
-            Some([_, open]) if open.node() == predicate => self.text.push_str(" ,"),
-            Some([_, open]) => {
-                *open = predicate.into();
+        match self.open.as_mut().filter(|open| is_same_graph && open.subject.node() == subject) {
+            Some(open) if open.predicate.node() == predicate => self.text.push_str(" ,"),
+            Some(open) => {
+                open.predicate = predicate.into();
                 self.text.extend([" ;\n\t", indent]);
                 self.predicate(predicate);
             }
             None => {
-                match self.open.replace([subject.into(), predicate.into()]) {
+                let open = OpenStatement { subject: subject.into(), predicate: predicate.into() };
+                match self.open.replace(open) {
                     Some(_) => self.text.push_str(" .\n"),
                     None => self.text = self.spelling.all_declarations(),
                 }
                 if !is_same_graph {
-                    self.enter(graph);
+                    self.switch_graph(graph);
                 }
                 self.text.push_str(indent);
                 self.spelling.push(&mut self.text, subject);
@@ -63,7 +70,7 @@ impl<W: Write> TurtleWriter<W> {
         }
     }
 
-    fn enter(&mut self, graph: Option<Node<'_>>) {
+    fn switch_graph(&mut self, graph: Option<Node<'_>>) {
         if self.graph.is_some() {
             self.text.push_str("}\n");
         }

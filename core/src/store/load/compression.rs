@@ -23,47 +23,67 @@ pub(super) enum Compression {
 impl Compression {
     const ALL: [Self; 4] = [Self::Gzip, Self::Bzip2, Self::Xz, Self::Zstd];
 
-    /// Its name, which is also its feature's; the extension of its files; and how those start.
-    fn marks(self) -> (&'static str, &'static str, &'static [u8]) {
+    /// Also the name of its Cargo feature.
+    fn name(self) -> &'static str {
         match self {
-            Self::Gzip => ("gzip", ".gz", b"\x1f\x8b"),
-            Self::Bzip2 => ("bzip2", ".bz2", b"BZh"),
-            Self::Xz => ("xz", ".xz", b"\xfd7zXZ\0"),
-            Self::Zstd => ("zstd", ".zst", b"\x28\xb5\x2f\xfd"),
+            Self::Gzip => "gzip",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
         }
     }
 
-    /// How a file is compressed. Its name counts only if it is too short to show that itself.
+    fn extension(self) -> &'static str {
+        match self {
+            Self::Gzip => ".gz",
+            Self::Bzip2 => ".bz2",
+            Self::Xz => ".xz",
+            Self::Zstd => ".zst",
+        }
+    }
+
+    /// The bytes that its files start with.
+    fn magic(self) -> &'static [u8] {
+        match self {
+            Self::Gzip => b"\x1f\x8b",
+            Self::Bzip2 => b"BZh",
+            Self::Xz => b"\xfd7zXZ\0",
+            Self::Zstd => b"\x28\xb5\x2f\xfd",
+        }
+    }
+
+    /// How a file is compressed. Its name counts only if it was cut short inside the magic bytes.
     pub(super) fn of(name: &str, start: &[u8]) -> Option<Self> {
         // pzstd starts with a frame that decoders skip.
         if let [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] = start {
             return Some(Self::Zstd);
         }
         Self::ALL.into_iter().find(|compression| {
-            let (_, extension, magic) = compression.marks();
-            start.starts_with(magic)
-                || magic.starts_with(start) && name.to_ascii_lowercase().ends_with(extension)
+            let magic = compression.magic();
+            let is_named_so = || name.to_ascii_lowercase().ends_with(compression.extension());
+            start.starts_with(magic) || magic.starts_with(start) && is_named_so()
         })
     }
 
     /// A file's name in lower case, without the extension of a compression.
     pub(super) fn inner_name(name: &str) -> String {
         let name = name.to_ascii_lowercase();
-        let inner =
-            Self::ALL.into_iter().find_map(|compression| name.strip_suffix(compression.marks().1));
+        let inner = Self::ALL
+            .into_iter()
+            .find_map(|compression| name.strip_suffix(compression.extension()));
         inner.unwrap_or(&name).to_owned()
     }
 
     pub(super) fn decoder<'a>(self, input: impl Read + Send + 'a) -> Result<Bytes<'a>> {
         let input = BufReader::with_capacity(1 << 16, input);
-        let (name, ..) = self.marks();
+        let name = self.name();
         let decoder: Bytes<'a> = match self {
             Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(input)),
             #[cfg(feature = "bzip2")]
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(input)),
             #[cfg(feature = "xz")]
             Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
-                Whole(input),
+                FullReads(input),
                 true,
                 (WINDOW_BYTES >> 10) as u32,
             )),
@@ -76,17 +96,17 @@ impl Compression {
                 )));
             }
         };
-        Ok(Box::new(Named { decoder, name }))
+        Ok(Box::new(NamedErrors { decoder, name }))
     }
 }
 
-/// Says of a decoder's errors whose they are.
-struct Named<'a> {
+/// Puts the name of the compression into its decoder's errors.
+struct NamedErrors<'a> {
     decoder: Bytes<'a>,
     name: &'static str,
 }
 
-impl Read for Named<'_> {
+impl Read for NamedErrors<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.decoder.read(out).map_err(|cause| {
             let (kind, what) = match cause.kind() {
@@ -101,12 +121,13 @@ impl Read for Named<'_> {
     }
 }
 
-/// Fills the buffer of each read, since the xz decoder takes a short one between streams for damage.
+/// Fills the whole buffer of each read. Between two streams, the xz decoder would report a short
+/// read as damage.
 #[cfg(feature = "xz")]
-struct Whole<R>(R);
+struct FullReads<R>(R);
 
 #[cfg(feature = "xz")]
-impl<R: Read> Read for Whole<R> {
+impl<R: Read> Read for FullReads<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;
         while filled < out.len() {
@@ -170,6 +191,7 @@ mod zstd {
 
     impl<R: BufRead> Read for Frames<R> {
         fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+            // A block or a whole frame may give no output, and returning 0 would mean the end.
             while self.decoder.can_collect() == 0 {
                 if !self.decoder.is_finished() {
                     let strategy = BlockDecodingStrategy::UptoBlocks(1);

@@ -1,4 +1,7 @@
 //! From the bytes of a file to UTF-8: compression, byte-order marks, UTF-16 and declared encodings.
+//!
+//! Each step looks at the first bytes of the one before and wraps its reader, so nothing seeks and
+//! a pipe is read as a file is. A code page is never guessed: it must be declared or named.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::ops::Range;
@@ -27,10 +30,10 @@ pub(super) fn to_utf8<'a>(
     label: Option<&str>,
     progress: &'a AtomicU64,
 ) -> Result<(Vec<u8>, Bytes<'a>)> {
-    let mut bytes: Bytes<'a> = Box::new(Counted(raw, progress));
+    let mut bytes: Bytes<'a> = Box::new(Counted { bytes: raw, progress });
     let mut start = read_start(&mut bytes)?;
     if let Some(compression) = Compression::of(name, &start) {
-        // Some decoders take no input for no output.
+        // Some decoders would accept an empty file as an empty stream.
         if start.is_empty() {
             return Err(Error::new(
                 ErrorKind::Io,
@@ -40,8 +43,8 @@ pub(super) fn to_utf8<'a>(
         bytes = compression.decoder(Cursor::new(start).chain(bytes))?;
         start = read_start(&mut bytes)?;
     }
-    let (Charset { encoding, has_controls }, mark) = charset_of(&start, label)?;
-    start.drain(..mark);
+    let (Charset { encoding, has_controls }, bom_length) = charset_of(&start, label)?;
+    start.drain(..bom_length);
     if encoding != UTF_8 {
         let input = BufReader::new(Cursor::new(start).chain(bytes));
         let decoder = encoding.new_decoder_without_bom_handling();
@@ -70,26 +73,29 @@ impl From<&'static Encoding> for Charset {
 }
 
 impl Charset {
-    /// What a browser takes a label for.
+    /// The character set that a browser would use for this label.
     fn named(label: &str) -> Result<Self> {
         let encoding = Encoding::for_label_no_replacement(label.as_bytes());
         let unknown = || Error::invalid(format!("the encoding {label:?} is unknown"));
         encoding.map(Self::from).ok_or_else(unknown)
     }
 
-    /// What XML takes a label for. A browser reads ASCII, Latin-1 and Latin-5 as pages of Windows.
+    /// The character set that an XML declaration means. Unlike a browser, XML does not read ASCII,
+    /// Latin-1 and Latin-5 as Windows code pages.
     fn declared(label: &str) -> Result<Self> {
         // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
         let encoding = Self::named(label)?.encoding.output_encoding();
         if ["us-ascii", "ascii"].iter().any(|ascii| label.eq_ignore_ascii_case(ascii)) {
             return Ok(UTF_8.into());
         }
+        // A label that lacks the code page's number names the ISO set that the page extends.
         let page = encoding.name().strip_prefix("windows-");
         Ok(Self { encoding, has_controls: page.is_some_and(|page| !label.contains(page)) })
     }
 }
 
-/// The character set, and the length of its byte-order mark.
+/// The character set, and the length of its byte-order mark. A mark overrides the caller's label,
+/// which overrides an XML declaration.
 fn charset_of(start: &[u8], label: Option<&str>) -> Result<(Charset, usize)> {
     if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::invalid("the file is in UTF-32; save it as UTF-8"));
@@ -112,27 +118,35 @@ fn charset_of(start: &[u8], label: Option<&str>) -> Result<(Charset, usize)> {
 
 /// Where an XML declaration names its encoding.
 fn declared_encoding(start: &[u8]) -> Option<Range<usize>> {
-    let end = start
-        .trim_ascii_start()
-        .starts_with(b"<?xml")
-        .then(|| memchr::memmem::find(start, b"?>"))??;
+    if !start.trim_ascii_start().starts_with(b"<?xml") {
+        return None;
+    }
+    let end = memchr::memmem::find(start, b"?>")?;
     let name = memchr::memmem::find(&start[..end], b"encoding")?;
-    let open = name + memchr::memchr2(b'"', b'\'', &start[name..end])?;
-    Some(open + 1..open + 1 + memchr::memchr(start[open], &start[open + 1..end])?)
+    let quote = name + memchr::memchr2(b'"', b'\'', &start[name..end])?;
+    let label = quote + 1;
+    let length = memchr::memchr(start[quote], &start[label..end])?;
+    Some(label..label + length)
 }
 
-struct Counted<'a>(Bytes<'a>, &'a AtomicU64);
+/// Adds the number of bytes that are read to `progress`.
+struct Counted<'a> {
+    bytes: Bytes<'a>,
+    progress: &'a AtomicU64,
+}
 
 impl Read for Counted<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&len| _ = self.1.fetch_add(len as u64, Ordering::Relaxed))
+        let len = self.bytes.read(out)?;
+        self.progress.fetch_add(len as u64, Ordering::Relaxed);
+        Ok(len)
     }
 }
 
 /// Decodes to UTF-8. A malformed byte is an error, where most decoders would put in U+FFFD.
 struct Transcoded<R> {
     input: R,
-    /// Until the input ends.
+    /// `None` once the input has ended.
     decoder: Option<Decoder>,
     has_controls: bool,
     decoded: Cursor<Vec<u8>>,
@@ -145,7 +159,9 @@ impl<R: BufRead> Read for Transcoded<R> {
             let Some(decoder) = &mut self.decoder else { break };
             let mut input = self.input.fill_buf()?;
             let is_control = |byte: &u8| (0x80..0xa0).contains(byte);
-            match self.has_controls.then(|| input.iter().position(is_control)).flatten() {
+            // The decoder would make letters of control bytes, so it gets only what lies between them.
+            let control = if self.has_controls { input.iter().position(is_control) } else { None };
+            match control {
                 Some(0) => {
                     self.decoded = Cursor::new(char::from(input[0]).to_string().into_bytes());
                     self.input.consume(1);
@@ -155,7 +171,9 @@ impl<R: BufRead> Read for Transcoded<R> {
                 Some(control) => input = &input[..control],
                 None => {}
             }
-            let (last, mut decoded) = (input.is_empty(), vec![0; 3 * input.len() + 16]);
+            let last = input.is_empty();
+            // A byte gives at most three of UTF-8. The rest is for what the decoder has held back.
+            let mut decoded = vec![0; 3 * input.len() + 16];
             let (outcome, read, written) =
                 decoder.decode_to_utf8_without_replacement(input, &mut decoded, last);
             self.input.consume(read);

@@ -1,7 +1,8 @@
 //! Telling a document's format from its start and its name.
 //!
 //! Content settles whether it is XML, JSON, SQL or of the Turtle family. Within that family one
-//! format is a subset of the next, so there the extension decides, and is held to.
+//! format is a subset of the next, so there the extension decides. A file that does not fit its
+//! extension is an error, with a hint at the format that it does fit.
 
 use oxrdf::{Quad, Term};
 use oxrdfio::{RdfFormat, RdfParser};
@@ -11,6 +12,11 @@ use super::foreign;
 use crate::store::dump::escape::scheme_length;
 use crate::store::format_named;
 use crate::{Error, Position, Result};
+
+/// A start of this many bytes may be only part of its document.
+const LONG_START: usize = 32 << 10;
+/// How many statements must parse for a document to count as being in a format.
+const PROBED_STATEMENTS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Syntax {
@@ -39,7 +45,8 @@ pub(super) fn syntax(extension: &str, start: &[u8]) -> Result<(Syntax, &'static 
         _ if extension == "sql" || crate::store::rescue::looks_like_dump(start) => {
             return Ok((Syntax::SqlDump, ""));
         }
-        // A comment or a Markdown fence is wrong in any format, and best refused as JSON.
+        // Named as JSON-LD, but with a comment, a Markdown fence or no key first: the JSON parser
+        // gives the most useful error.
         Some(format @ RdfFormat::JsonLd { .. })
             if text.first().is_some_and(|first| b"[{/`".contains(first)) =>
         {
@@ -49,7 +56,7 @@ pub(super) fn syntax(extension: &str, start: &[u8]) -> Result<(Syntax, &'static 
             format
             @ (RdfFormat::NTriples | RdfFormat::NQuads | RdfFormat::Turtle | RdfFormat::TriG),
         ) => {
-            return Ok((Syntax::Rdf(format), better_format(format, start)));
+            return Ok((Syntax::Rdf(format), format_hint(format, start)));
         }
         // N3's formulas look like TriG's graphs, and what they hold is not asserted.
         _ if extension == "n3"
@@ -58,7 +65,9 @@ pub(super) fn syntax(extension: &str, start: &[u8]) -> Result<(Syntax, &'static 
             let hint = " (N3 is read only as far as it is Turtle: formulas, rules, variables and paths are not RDF)";
             return Ok((Syntax::Rdf(RdfFormat::N3), hint));
         }
-        _ if start.len() >= 32 << 10 && parses_as(RdfFormat::NQuads, start) => {
+        // N-Triples fits both N-Quads and TriG. A long file is read as N-Quads, which is parsed on
+        // all cores, and a short one as TriG, which accepts more.
+        _ if start.len() >= LONG_START && parses_as(RdfFormat::NQuads, start) => {
             return Ok((
                 Syntax::Rdf(RdfFormat::NQuads),
                 " (read as N-Quads; if it is not, name its format: --format)",
@@ -88,14 +97,16 @@ pub(super) fn is_xml(text: &[u8]) -> bool {
 }
 
 pub(super) fn is_json(text: &[u8]) -> bool {
-    let text = text.strip_prefix(b"[").unwrap_or(text).trim_ascii_start();
-    let key = text.strip_prefix(b"{").and_then(|rest| rest.trim_ascii_start().strip_prefix(b"\""));
-    let after_key = key.and_then(|key| key.get(memchr::memchr(b'"', key)? + 1..));
-    // TriG can go on from `{ "text"` too, wrongly, but hardly with a colon and how a JSON value starts.
-    after_key
-        .and_then(|rest| rest.trim_ascii_start().strip_prefix(b":"))
-        .and_then(<[u8]>::first)
-        .is_some_and(|next| !next.is_ascii_alphabetic() || b"tfn".contains(next))
+    // TriG also opens with `[` or `{`, so the test goes on to the first key and its value.
+    let value_start = || {
+        let text = text.strip_prefix(b"[").unwrap_or(text).trim_ascii_start();
+        let key = text.strip_prefix(b"{")?.trim_ascii_start().strip_prefix(b"\"")?;
+        let after_key = &key[memchr::memchr(b'"', key)? + 1..];
+        after_key.trim_ascii_start().strip_prefix(b":")?.first()
+    };
+    // In `{ "text" :name` the colon starts a prefixed name, and the text is TriG with a bad subject.
+    // JSON has a letter there only for `true`, `false` and `null`.
+    value_start().is_some_and(|next| !next.is_ascii_alphabetic() || b"tfn".contains(next))
 }
 
 /// Where a parser fails.
@@ -118,7 +129,7 @@ pub(super) fn first_error(format: RdfFormat, start: &[u8]) -> Option<Fault> {
 fn first_error_among(statements: usize, format: RdfFormat, start: &[u8]) -> Option<Fault> {
     let error = probe(format).for_slice(start).take(statements).find_map(Result::err)?;
     let place = error.location()?;
-    let is_cut = start.len() >= 32 << 10 && place.end.offset as usize >= start.len();
+    let is_cut = start.len() >= LONG_START && place.end.offset as usize >= start.len();
     let position = Position { line: place.start.line + 1, column: place.start.column + 1 };
     (!is_cut).then_some(Fault { offset: place.start.offset as usize, position })
 }
@@ -132,9 +143,12 @@ fn parses_as(format: RdfFormat, start: &[u8]) -> bool {
             |term| matches!(term, Term::NamedNode(iri) if scheme_length(iri.as_str()).is_none()),
         )
     };
-    first_error_among(200, format, start).is_none()
-        && !(matches!(format, RdfFormat::NTriples | RdfFormat::NQuads)
-            && probe(format).for_slice(start).take(200).flatten().any(is_relative))
+    if first_error_among(PROBED_STATEMENTS, format, start).is_some() {
+        return false;
+    }
+    let allows_relative = !matches!(format, RdfFormat::NTriples | RdfFormat::NQuads);
+    allows_relative
+        || !probe(format).for_slice(start).take(PROBED_STATEMENTS).flatten().any(is_relative)
 }
 
 fn parses_as_dataset(start: &[u8]) -> bool {
@@ -149,7 +163,8 @@ pub(super) fn starts_with_statements(start: &[u8]) -> bool {
     })
 }
 
-fn better_format(named: RdfFormat, start: &[u8]) -> &'static str {
+/// A hint for errors, if the document is not in the format that its extension names.
+fn format_hint(named: RdfFormat, start: &[u8]) -> &'static str {
     if parses_as(named, start) {
         ""
     } else if parses_as(RdfFormat::NQuads, start) {

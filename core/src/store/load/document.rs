@@ -1,4 +1,5 @@
-//! One thing to load.
+//! One file, stream or text to load, and the steps that make it ready for a parser: decompress,
+//! decode, refuse what is not RDF, and choose a syntax. All of them judge by its first bytes.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -203,7 +204,7 @@ pub(super) fn place_of(error: &RdfSyntaxError, skipped: u64) -> Option<Position>
     Some(Position { line: skipped + start.line + 1, column: start.column + 1 })
 }
 
-/// A parser's error as ours.
+/// A parser's error as ours, with the flag that would help if its message shows one, or else `hint`.
 pub(super) fn syntax_error(error: &RdfSyntaxError, position: Position, hint: &str) -> Error {
     let message = error.to_string();
     // The parsers put their own idea of the place first.

@@ -39,12 +39,14 @@ impl Folder {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let root = path.as_ref();
         let mut folder = Self { files: Vec::new(), others: Vec::new() };
+        // Canonical paths, so that a symbolic link neither loops nor lists a file twice.
         let mut seen = HashSet::new();
         let mut pending = vec![root.to_owned()];
         while let Some(path) = pending.pop() {
             let here = |cause| Error::caused(ErrorKind::Io, path.display(), cause);
             if path.is_dir() || path == root {
                 if seen.insert(path.canonicalize().map_err(here)?) {
+                    // Reversed, so that the stack gives them back in order.
                     pending.extend(visible_entries(&path).map_err(here)?.into_iter().rev());
                 }
             } else if !is_rdf(&path).map_err(|error| error.within(path.display()))? {
@@ -107,8 +109,8 @@ fn is_rdf(path: &Path) -> Result<bool> {
     }
     let progress = AtomicU64::new(0);
     let file = fs::File::open(path).map_err(Error::from);
-    let start = match file.and_then(|file| decode::to_utf8(Box::new(file), &name, None, &progress))
-    {
+    let decoded = file.and_then(|file| decode::to_utf8(Box::new(file), &name, None, &progress));
+    let start = match decoded {
         Ok((start, _)) => start,
         Err(error) if is_generic && error.kind() == ErrorKind::Io => return Err(error),
         // Nothing suggests that it is RDF, and it is listed among the others.

@@ -45,12 +45,13 @@ const OPENINGS: [(&str, &str); 6] = [
 
 /// Fails if a document with this start and extension is in a known format that is not RDF.
 pub(super) fn refuse(extension: &str, start: &[u8]) -> Result<()> {
-    // pg_dump's tar format gets advice of its own.
-    let is_signed = |&&(at, magic, _): &&(usize, &[u8], &str)| {
+    // `toc.dat` starts pg_dump's tar format, for which the reader of SQL dumps has better advice.
+    let has_signature = |&&(at, magic, _): &&(usize, &[u8], &str)| {
         start.get(at..).is_some_and(|rest| rest.starts_with(magic))
             && !start.starts_with(b"toc.dat\0")
     };
-    if let Some((.., what)) = BINARY.iter().find(is_signed)
+    // A literal may hold a signature by chance, so the file must also fail to parse.
+    if let Some((.., what)) = BINARY.iter().find(has_signature)
         && first_error(RdfFormat::NQuads, start).is_some()
     {
         return Err(Error::invalid(format!("this is {what}")));
@@ -70,8 +71,10 @@ pub(super) fn refuse(extension: &str, start: &[u8]) -> Result<()> {
     // Whatever it looks like, what parses is RDF.
     let Some(fault) = first_error(RdfFormat::TriG, start) else { return Ok(()) };
     // In a file that is named as N3, a brace opens a formula and not a graph.
-    let fault =
-        first_error(RdfFormat::Turtle, start).filter(|_| extension == "n3").unwrap_or(fault);
+    let fault = match extension {
+        "n3" => first_error(RdfFormat::Turtle, start).unwrap_or(fault),
+        _ => fault,
+    };
     match what {
         Some(what) => Err(Error::new(ErrorKind::Syntax, format!("this is {what}"))),
         None if is_n3_at(start, fault.offset) => Err(Error::syntax(fault.position, N3)),
@@ -125,24 +128,21 @@ fn contains(text: &[u8], part: &str) -> bool {
     memmem::find(text, part.as_bytes()).is_some()
 }
 
+/// Whether the first tag, after any comments and processing instructions, is one of HTML's.
 fn is_html(mut text: &[u8]) -> bool {
-    while let Some((_, end)) =
-        [("<?", "?>"), ("<!--", "-->")].into_iter().find(|(open, _)| starts_with(text, open))
-    {
+    const SKIPPED: [(&str, &str); 2] = [("<?", "?>"), ("<!--", "-->")];
+    const TAGS: [&str; 9] =
+        ["<!doctype html", "<html", "<head", "<body", "<meta", "<title", "<div", "<script", "<h1"];
+    while let Some((_, end)) = SKIPPED.iter().find(|(open, _)| starts_with(text, open)) {
         let Some(at) = memmem::find(text, end.as_bytes()) else { return false };
         text = text[at + end.len()..].trim_ascii_start();
     }
-    ["<!doctype html", "<html", "<head", "<body", "<meta", "<title", "<div", "<script", "<h1"]
-        .iter()
-        .any(|tag| {
-            starts_with(text, tag)
-                && text
-                    .get(tag.len())
-                    .is_some_and(|&next| next == b'>' || next.is_ascii_whitespace())
-        })
+    let ends_name = |&next: &u8| next == b'>' || next.is_ascii_whitespace();
+    TAGS.iter().any(|tag| starts_with(text, tag) && text.get(tag.len()).is_some_and(ends_name))
 }
 
-/// Read as JSON-LD, it would give statements between blank nodes and lose every value.
+/// RDF/JSON must be caught here. Read as JSON-LD, it would give
+/// statements between blank nodes and lose every value.
 fn is_rdf_json(text: &[u8]) -> bool {
     if !is_json(text) {
         return false;
@@ -174,7 +174,7 @@ fn by_extension(extension: &str, text: &[u8]) -> Option<&'static str> {
     let is_loadable = is_xml(text) && contains(text, "xmlns")
         || is_json(text)
         || starts_with_statements(text)
-        // A dump with bad lines among its first.
+        // N-Triples with errors in its first lines, which `--skip-invalid` can load.
         || b"<_@".contains(&first_line[0]) && first_line.ends_with(b".")
         || crate::store::rescue::looks_like_dump(text);
     (!is_loadable).then_some(what)
@@ -209,11 +209,13 @@ fn table(text: &[u8]) -> Option<&'static str> {
 /// How often a delimiter stands outside quotes in each of the first lines that are not empty.
 fn delimiters_by_line(text: &[u8], delimiter: u8) -> Vec<usize> {
     let mut is_quoted = false;
-    let mut is_outside = move |byte: u8| {
+    let mut bare = Vec::new();
+    for &byte in text {
         is_quoted ^= byte == b'"';
-        !is_quoted
-    };
-    let bare: Vec<u8> = text.iter().copied().filter(|&byte| is_outside(byte)).collect();
+        if !is_quoted {
+            bare.push(byte);
+        }
+    }
     let lines = bare.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
     lines.take(5).map(|line| memchr::memchr_iter(delimiter, line).count()).collect()
 }

@@ -1,4 +1,7 @@
 //! IRIs as documents give them: resolving one, repairing one, and a file's own.
+//!
+//! oxiri decides what is well-formed. A repair percent-encodes part by part, since each part of an
+//! IRI allows other characters, and is kept only if oxiri accepts the result.
 
 use std::fmt::Write;
 use std::io;
@@ -14,7 +17,8 @@ fn is_ordinary(byte: u8) -> bool {
     matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'&'..=b'.' | b'_' | b'~' | b'!' | b'$' | b';' | b'=')
 }
 
-/// A quick test that most absolute IRIs pass, and nothing else does.
+/// A quick test for a valid absolute IRI: a scheme, ordinary characters, slashes and at most one `#`.
+/// An IRI that fails it may still be valid, and needs the full parser.
 pub(super) fn is_plain(iri: &str) -> bool {
     let Some(scheme) = scheme_length(iri) else { return false };
     let mut unusual = iri[scheme..].bytes().filter(|&byte| !is_ordinary(byte) && byte != b'/');
@@ -81,6 +85,7 @@ fn repair_authority(out: &mut String, authority: &str) {
         out.push('@');
         host = after;
     }
+    // A valid host stays as it is, with the brackets and colons of an IPv6 address.
     if IriRef::parse(format!("//{host}")).is_ok() {
         return out.push_str(host);
     }
@@ -91,12 +96,15 @@ fn repair_authority(out: &mut String, authority: &str) {
     out.push_str(port);
 }
 
-/// Appends the part of an IRI that follows `delimiter`, and may hold `allowed` beside the ordinary.
+/// Appends one part of an IRI, and percent-encodes what is neither ordinary nor `allowed` there.
+/// `delimiter` is the `?` or `#` that the part follows, if any.
 fn encode(out: &mut String, part: &str, allowed: &str, delimiter: &str) {
     for (at, character) in part.char_indices() {
         let fits = match u8::try_from(character) {
-            Ok(b'%') => (part.as_bytes().get(at + 1..at + 3))
-                .is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit)),
+            Ok(b'%') => {
+                let digits = part.as_bytes().get(at + 1..at + 3);
+                digits.is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
+            }
             Ok(byte @ ..0x80) => is_ordinary(byte) || allowed.contains(character),
             // Only a query may hold characters for private use.
             _ => IriRef::parse(format!("{delimiter}{character}")).is_ok(),

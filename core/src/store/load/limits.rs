@@ -17,6 +17,7 @@ const CONTEXT_KEYS: usize = 20_000;
 /// A long list that is written out with `rdf:rest` nests once for each member.
 const TURTLE_DEPTH: usize = 100_000;
 
+/// A reader that fails at the first byte that breaks a limit.
 pub(super) struct Limited<R> {
     input: R,
     scanner: Scanner,
@@ -28,7 +29,7 @@ enum Scanner {
     Turtle(Turtle),
 }
 
-/// The limit that a byte has broken.
+/// The error describes the limit that a byte has broken.
 type Verdict = Result<(), String>;
 
 impl<R> Limited<R> {
@@ -72,8 +73,15 @@ struct Json {
     escaped: bool,
     /// The start of the last string: enough to tell `@context`, however it is escaped.
     string: Vec<u8>,
-    /// Inside a context: the depth of its key, and how many keys it has had.
-    context: Option<(usize, usize)>,
+    context: Option<OpenContext>,
+}
+
+/// The value of an `@context` that is being read.
+#[derive(Clone, Copy)]
+struct OpenContext {
+    /// The depth of the `@context` key itself.
+    depth: usize,
+    keys: usize,
 }
 
 impl Json {
@@ -94,21 +102,25 @@ impl Json {
             }
             (b'{' | b'[', _) => descend(&mut self.depth, JSON_DEPTH, "objects and arrays")?,
             (b'}' | b']', _) => self.depth = self.depth.saturating_sub(1),
-            (b':', Some((depth, keys))) if self.depth > *depth => {
+            (b':', Some(OpenContext { depth, keys })) if self.depth > *depth => {
                 *keys += 1;
                 if *keys > CONTEXT_KEYS {
                     return Err(format!("a context may have {CONTEXT_KEYS} keys at most"));
                 }
             }
-            (b':', _) => self.context = self.may_be_context().then_some((self.depth, 0)),
+            (b':', _) => {
+                let context = OpenContext { depth: self.depth, keys: 0 };
+                self.context = self.may_be_context().then_some(context);
+            }
             _ => {}
         }
-        if self.context.is_some_and(|(depth, _)| self.depth < depth) {
+        if self.context.is_some_and(|context| self.depth < context.depth) {
             self.context = None;
         }
         Ok(())
     }
 
+    /// Escapes are not decoded, so a key counts if it matches `@context` up to its first escape.
     fn may_be_context(&self) -> bool {
         let plain = self.string.split(|&byte| byte == b'\\').next().unwrap_or_default();
         b"@context\"".starts_with(plain)

@@ -34,16 +34,24 @@ struct Chunks<'a> {
     ended: bool,
 }
 
+/// Where a chunk lies in its document.
+struct Chunk {
+    number: usize,
+    /// An error if the chunk could not be read.
+    lines_before: Result<u64>,
+}
+
 impl Chunks<'_> {
-    /// Reads the next chunk into `text`, and gives its number and how many lines came before it.
-    fn next(&mut self, text: &mut Vec<u8>) -> Option<(usize, Result<u64>)> {
+    /// Reads the next chunk into `text`.
+    fn next(&mut self, text: &mut Vec<u8>) -> Option<Chunk> {
         if self.ended {
             return None;
         }
-        let (number, before) = (self.count, self.lines);
+        let number = self.count;
+        let before = self.lines;
         self.count += 1;
         let outcome = self.read(text).inspect_err(|_| self.ended = true);
-        Some((number, outcome.map(|()| before)))
+        Some(Chunk { number, lines_before: outcome.map(|()| before) })
     }
 
     fn read(&mut self, text: &mut Vec<u8>) -> Result<()> {
@@ -55,12 +63,12 @@ impl Chunks<'_> {
                 self.ended = true;
                 return Ok(());
             }
-            // A return at the very end may be the first half of a line break.
-            let breaks = [(b'\n', text.len()), (b'\r', text.len() - 1)];
-            if let Some((byte, last)) = breaks
-                .into_iter()
-                .find_map(|(byte, end)| Some((byte, memchr::memrchr(byte, &text[start..end])?)))
-            {
+            // Cut at the last line feed or, in a file that has none, at a carriage return. One at the
+            // very end does not count, since it may be the first half of CRLF.
+            let find_last = |byte, end| Some((byte, memchr::memrchr(byte, &text[start..end])?));
+            let line_break =
+                find_last(b'\n', text.len()).or_else(|| find_last(b'\r', text.len() - 1));
+            if let Some((byte, last)) = line_break {
                 self.carried.extend(text.drain(start + last + 1..));
                 self.lines += memchr::memchr_iter(byte, text).count() as u64;
                 return Ok(());
@@ -74,7 +82,8 @@ impl Chunks<'_> {
     }
 }
 
-/// While `take` is busy, the parsers run up to `ahead` bytes of input before it.
+/// Gives `take` one packet for each chunk, in order. While it is busy, the parsers go on for about
+/// `ahead` bytes of input.
 pub(super) fn parse(
     input: Input<'_>,
     format: RdfFormat,
@@ -88,14 +97,17 @@ pub(super) fn parse(
     std::thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel((ahead / CHUNK as usize).clamp(threads, 1024));
         for _ in 0..threads {
-            let (sender, chunks, mut packer) = (sender.clone(), &chunks, packer.sibling());
+            let sender = sender.clone();
+            let chunks = &chunks;
+            let mut packer = packer.sibling();
             scope.spawn(move || {
                 let mut text = Vec::new();
                 loop {
-                    let Some((number, before)) = chunks.lock().next(&mut text) else { return };
-                    let packet = before
+                    let Some(chunk) = chunks.lock().next(&mut text) else { return };
+                    let packet = chunk
+                        .lines_before
                         .and_then(|before| parse_chunk(&text, format, &mut packer, before, hint));
-                    if sender.send((number, packet)).is_err() {
+                    if sender.send((chunk.number, packet)).is_err() {
                         return;
                     }
                 }
@@ -103,7 +115,8 @@ pub(super) fn parse(
         }
         drop(sender);
         // In order, so that ids are the same in every run and the first error is the one reported.
-        let (mut waiting, mut next) = (BTreeMap::new(), 0);
+        let mut waiting = BTreeMap::new();
+        let mut next = 0;
         for (number, packet) in receiver {
             waiting.insert(number, packet);
             while let Some(packet) = waiting.remove(&next) {
@@ -115,7 +128,8 @@ pub(super) fn parse(
     })
 }
 
-/// Tries the quick way, then the quick way on a repaired text, and then finds out what is wrong.
+/// Parses a chunk that follows `before` lines: leniently, then leniently with its IRIs repaired if
+/// that is wanted, and strictly only if both fail.
 fn parse_chunk(
     text: &[u8],
     format: RdfFormat,
@@ -135,6 +149,8 @@ fn parse_chunk(
     parse_strictly(text, format, packer, before, hint)
 }
 
+/// The chunk's packet, if every line parses and every distinct term is valid. Either way the packer
+/// is left empty.
 fn parse_leniently(text: &[u8], format: RdfFormat, packer: &mut Packer) -> Option<Packet> {
     let parsed = pack_lines(std::str::from_utf8(text).ok()?, format, packer).is_some();
     let packet = packer.finish();
@@ -143,19 +159,23 @@ fn parse_leniently(text: &[u8], format: RdfFormat, packer: &mut Packer) -> Optio
     valid.then_some(packet)
 }
 
+/// Packs lines without validating their terms. Those that are not [`plain`] go to the real parser.
 fn pack_lines(mut text: &str, format: RdfFormat, packer: &mut Packer) -> Option<()> {
     while !text.is_empty() {
         let bytes = text.as_bytes();
+        // One search finds the end of a line and shows that it has no escape, as most have not.
         let stop = memchr::memchr3(b'\n', b'\r', b'\\', bytes).unwrap_or(bytes.len());
         let end = bytes[stop..].iter().position(|byte| matches!(byte, b'\n' | b'\r'));
         let line = &text[..end.map_or(bytes.len(), |end| stop + end)];
         text = text.get(line.len() + 1..).unwrap_or("");
-        match Some(line).filter(|line| line.len() == stop).and_then(plain::statement) {
+        let has_escape = line.len() > stop;
+        let statement = if has_escape { None } else { plain::statement(line) };
+        match statement {
             Some((triple, graph)) if graph.is_none() || format.supports_datasets() => {
                 packer.nodes(triple, graph).ok()?
             }
             _ if line.is_empty() => {}
-            // The lenient parser joins escaped surrogates, and no term shows that afterwards.
+            // Escaped surrogates are an error, but the lenient parser joins them into a valid term.
             _ if line.contains(r"\uD") || line.contains(r"\ud") => {
                 pack_parsed(RdfParser::from_format(format), line, packer)?
             }
@@ -169,7 +189,8 @@ fn pack_parsed(parser: RdfParser, line: &str, packer: &mut Packer) -> Option<()>
     parser.for_slice(line).try_for_each(|quad| packer.quad(quad.ok()?.as_ref()).ok())
 }
 
-/// Whether the strict parser would surely have given this term. `datatype` is the last valid one.
+/// Whether the strict parser would surely have given this term. `datatype` remembers the last
+/// datatype that was checked, since neighbours tend to share it.
 fn is_valid<'a>(node: Node<'a>, datatype: &mut &'a str) -> bool {
     let one_line = || memchr::memchr2(b'\n', b'\r', node.text.as_bytes()).is_none();
     match node.kind {
@@ -181,7 +202,7 @@ fn is_valid<'a>(node: Node<'a>, datatype: &mut &'a str) -> bool {
                 node.tag == rdf::LANG_STRING.as_str() || node.tag.ends_with("#dirLangString");
             one_line() && !needs_language && oxiri::Iri::parse(node.tag).is_ok()
         }
-        _ => one_line(),
+        Kind::Typed | Kind::Blank | Kind::String | Kind::Reference => one_line(),
     }
 }
 
@@ -193,15 +214,15 @@ fn parse_strictly(
     hint: &str,
 ) -> Result<Packet> {
     let parser = RdfParser::from_format(format);
-    let Some(error) = parser.clone().for_slice(text).find_map(|quad| match quad {
+    let first_error = parser.clone().for_slice(text).find_map(|quad| match quad {
         Ok(quad) => packer.quad(quad.as_ref()).err(),
         Err(error) => {
             let start = Position { line: before + 1, column: 1 };
             Some(syntax_error(&error, place_of(&error, before).unwrap_or(start), hint))
         }
-    }) else {
-        return Ok(packer.finish());
-    };
+    });
+    let Some(error) = first_error else { return Ok(packer.finish()) };
+    // Discards what was packed before the error.
     packer.finish();
     if !packer.skips_invalid && !packer.repairs_iris {
         return Err(error);
@@ -240,10 +261,12 @@ mod tests {
             r#"<urn:s> <urn:p> "a\"\u00e9" . # so"#,
             r#""s" _:p <urn:o> "g" ."#,
         ];
-        let (mut accepted, mut refused) = (0, 0);
+        let mut accepted = 0;
+        let mut refused = 0;
         for line in lines {
             for (at, old) in line.char_indices() {
-                let (before, after) = (&line[..at], &line[at + old.len_utf8()..]);
+                let before = &line[..at];
+                let after = &line[at + old.len_utf8()..];
                 for new in "<>\"\\ \t\n\r\0.:_-@^#0x%{é".chars().chain([old]) {
                     let edits = [format!("{new}"), format!("{new}{old}"), String::new()];
                     for text in edits.map(|edit| format!("{before}{edit}{after}").into_bytes()) {

@@ -41,9 +41,12 @@ fn term<'a>(rest: &mut &'a str) -> Option<Node<'a>> {
     skip(rest, " ").then_some(node)
 }
 
+/// Takes `prefix` if it comes next.
 #[inline]
 fn skip(rest: &mut &str, prefix: &str) -> bool {
-    rest.strip_prefix(prefix).map(|after| *rest = after).is_some()
+    let Some(after) = rest.strip_prefix(prefix) else { return false };
+    *rest = after;
+    true
 }
 
 /// Takes the text before an ASCII character, and that too.

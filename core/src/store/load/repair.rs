@@ -67,26 +67,32 @@ impl Rewritten {
             let was_in_iri = lexer == Lexer::Iri;
             lexer.is_bare(byte);
             if !was_in_iri {
+                // Once inside an IRI this stops moving, and is the place of the `<`.
                 opening = at;
-            } else if byte == b'>'
-                && let end = at + overhang(&text[opening + 1..at], &text[at + 1..])
-                && let Ok(token) = std::str::from_utf8(&text[opening + 1..end])
-                // More likely than not, a `>` is missing, and this is two terms.
-                && !token.contains(" <") && !token.contains("\t<")
-                && let Some(mut repair) = Repair::of(&unescape(token), position)
-            {
-                advance_over(&mut position, &text[copied..opening]);
-                repair.position = position;
-                advance_over(&mut position, &text[opening..end]);
-                rewritten.text.extend(&text[copied..=opening]);
-                rewritten.text.extend(repair.repaired.as_bytes());
-                rewritten
-                    .growth
-                    .push(repair.repaired.chars().count() as i64 - token.chars().count() as i64);
-                rewritten.repairs.push(repair);
-                copied = end;
-                bytes.by_ref().take(end - at).for_each(drop);
+                continue;
             }
+            if byte != b'>' {
+                continue;
+            }
+            let end = at + overhang(&text[opening + 1..at], &text[at + 1..]);
+            let Ok(token) = std::str::from_utf8(&text[opening + 1..end]) else { continue };
+            // More likely than not, a `>` is missing, and this is two terms.
+            if token.contains(" <") || token.contains("\t<") {
+                continue;
+            }
+            let Some(mut repair) = Repair::of(&unescape(token), position) else { continue };
+            // `position` is that of `text[copied]`, and moves only when there is a repair to place.
+            advance_over(&mut position, &text[copied..opening]);
+            repair.position = position;
+            advance_over(&mut position, &text[opening..end]);
+            rewritten.text.extend(&text[copied..=opening]);
+            rewritten.text.extend(repair.repaired.as_bytes());
+            let growth = repair.repaired.chars().count() as i64 - token.chars().count() as i64;
+            rewritten.growth.push(growth);
+            rewritten.repairs.push(repair);
+            copied = end;
+            // The lexer has left the IRI already, and must not see its overhang.
+            bytes.by_ref().take(end - at).for_each(drop);
         }
         if rewritten.repairs.is_empty() {
             return None;
@@ -108,10 +114,11 @@ impl Rewritten {
 
 /// How far an IRI that starts with `token` goes on past a `>`, as DOIs do: `<…8<693::AID>3.0.CO;2-0>`.
 ///
-/// In a sound text no second `>` comes before a space, a comment, a string or another IRI.
+/// In a valid text no second `>` comes before a space, a comment, a string or another IRI, so such a
+/// text has no overhang.
 fn overhang(token: &[u8], after: &[u8]) -> usize {
     let is_open = token.contains(&b'<');
-    // More likely than not, this is the next term, which lacks its `<`.
+    // After punctuation, a second `>` more likely ends another term, which lacks its `<`.
     if !is_open && after.first().is_some_and(|next| b",;.^".contains(next)) {
         return 0;
     }

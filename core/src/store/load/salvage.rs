@@ -12,9 +12,9 @@ use super::document::syntax_error;
 use super::foreign;
 use super::packer::Packer;
 use super::repair::Rewritten;
-use super::stream::{Send, advance};
+use super::stream::{SendPacket, advance};
 use super::turtle::Lexer;
-use super::unchecked::Checker;
+use super::unchecked::TermChecker;
 use crate::{Error, Position, Result};
 
 /// The graph that statements are going into.
@@ -22,11 +22,19 @@ enum Block {
     Outside,
     Graph(GraphName),
     /// One whose name is bad. Its statements belong in no other graph.
-    Unnamed,
+    BadlyNamed,
 }
 
-struct Salvage<'a> {
-    /// It has the base, and no prefixes.
+/// What a statement was cut at. The end of the input counts as a full stop.
+#[derive(Clone, Copy, PartialEq)]
+enum Ending {
+    FullStop,
+    ClosingBrace,
+}
+
+/// Parses one statement at a time, and carries the base, the prefixes and the graph between them.
+struct StatementParser<'a> {
+    /// Cloned for each statement. It has the base; the prefixes are put before each statement's text.
     parser: RdfParser,
     prefixes: Vec<(String, String)>,
     block: Block,
@@ -36,17 +44,18 @@ struct Salvage<'a> {
     packer: &'a mut Packer,
 }
 
+/// Cuts the input at full stops and braces, and packs each piece that parses.
 pub(super) fn statements(
     mut input: impl BufRead,
     format: RdfFormat,
     parser: RdfParser,
     hint: &str,
     packer: &mut Packer,
-    send: Send<'_>,
+    send: SendPacket<'_>,
 ) -> Result<()> {
     let mut position = Position { line: 1, column: 1 };
     let has_graphs = format == RdfFormat::TriG;
-    let mut salvage = Salvage {
+    let mut statements = StatementParser {
         parser,
         prefixes: Vec::new(),
         block: Block::Outside,
@@ -54,58 +63,64 @@ pub(super) fn statements(
         hint,
         packer,
     };
-    let (mut lexer, mut text, mut after_stop) = (Lexer::default(), Vec::new(), false);
+    let mut lexer = Lexer::default();
+    let mut text = Vec::new();
+    let mut follows_full_stop = false;
     loop {
         let available = input.fill_buf()?;
         for &byte in available {
+            // A line that ends in a full stop inside an IRI or a string lacks a `>` or a quote.
+            // Ending the statement here saves the next one.
             let is_unclosed = matches!(byte, b'\n' | b'\r')
                 && matches!(lexer, Lexer::Iri | Lexer::Short { .. })
                 && text.trim_ascii_end().ends_with(b".");
             let is_bare = lexer.is_bare(byte);
-            // What a formula holds is not asserted, so it must not be salvaged.
+            // What a formula holds is not asserted, so it must not be loaded as statements.
             if is_bare && byte == b'{' && format == RdfFormat::N3 {
                 return Err(Error::syntax(position, foreign::N3));
             }
             // A full stop with more right after it may be part of a name or a number.
-            let ends =
-                is_unclosed || after_stop && (byte.is_ascii_whitespace() || b"#<".contains(&byte));
+            let ends = is_unclosed
+                || follows_full_stop && (byte.is_ascii_whitespace() || b"#<".contains(&byte));
             let is_brace = has_graphs && is_bare && matches!(byte, b'{' | b'}');
             if is_brace && byte == b'{' {
-                salvage.open(&text)?;
+                statements.open_block(&text)?;
             } else if is_brace || ends {
-                salvage.statement(&text, is_brace)?;
+                let ending = if is_brace { Ending::ClosingBrace } else { Ending::FullStop };
+                statements.statement(&text, ending)?;
             }
             if is_brace || ends {
                 text.clear();
-                salvage.start = position;
+                statements.start = position;
             }
             advance(&mut position, byte);
             if is_brace {
-                salvage.start = position;
+                statements.start = position;
             } else {
                 text.push(byte);
             }
-            after_stop = is_bare && byte == b'.';
+            follows_full_stop = is_bare && byte == b'.';
         }
         let len = available.len();
         input.consume(len);
         if len == 0 {
             break;
         }
-        if salvage.packer.is_full() {
-            send(salvage.packer)?;
+        if statements.packer.is_full() {
+            send(statements.packer)?;
         }
     }
-    salvage.statement(&text, false)?;
-    if !matches!(salvage.block, Block::Outside) {
-        salvage.packer.invalid(Error::syntax(position, "a graph lacks its closing brace"))?;
+    statements.statement(&text, Ending::FullStop)?;
+    if !matches!(statements.block, Block::Outside) {
+        statements.packer.invalid(Error::syntax(position, "a graph lacks its closing brace"))?;
     }
-    salvage.packer.graph(None, salvage.prefixes);
+    statements.packer.graph(None, statements.prefixes);
     Ok(())
 }
 
-impl Salvage<'_> {
-    /// The quads of `text` between two additions, or `None` once its error is noted.
+impl StatementParser<'_> {
+    /// The quads of `text`, parsed with `before` and `after` around it. `None` means that it is
+    /// invalid, and that its error has gone to the packer.
     fn parse(&mut self, before: &str, text: &[u8], after: &str) -> Result<Option<Vec<Quad>>> {
         let rewritten =
             self.packer.repairs_iris.then(|| Rewritten::new(text, self.start)).flatten();
@@ -127,10 +142,7 @@ impl Salvage<'_> {
         if let Some(base) = parser.base_iri() {
             self.parser = self.parser.clone().with_base_iri(base)?;
         }
-        let quads = match quads {
-            Ok(quads) => Ok(quads),
-            Err(error) => self.repair_names(&whole, &before, &error).ok_or(error),
-        };
+        let quads = quads.or_else(|error| self.repair_names(&whole, &before, &error).ok_or(error));
         let error = match quads {
             Ok(quads) => {
                 self.packer.repaired(rewritten.into_iter().flat_map(|rewritten| rewritten.repairs));
@@ -140,7 +152,8 @@ impl Salvage<'_> {
         };
         let place = self.place_of(&error, &before);
         let place = rewritten.map_or(place, |rewritten| rewritten.original(place));
-        self.packer.invalid(syntax_error(&error, place, self.hint)).map(|()| None)
+        self.packer.invalid(syntax_error(&error, place, self.hint))?;
+        Ok(None)
     }
 
     /// The place in the document of an error in a statement that had `before` put in front of it.
@@ -166,7 +179,7 @@ impl Salvage<'_> {
         if !self.packer.repairs_iris || !error.to_string().contains("prefixed name") {
             return None;
         }
-        let mut checker = Checker::repairing();
+        let mut checker = TermChecker::repairing();
         let place = self.place_of(error, before);
         let quads = self.parser.clone().lenient().for_slice(whole);
         let quads =
@@ -176,31 +189,33 @@ impl Salvage<'_> {
     }
 
     /// Takes what comes before an opening brace.
-    fn open(&mut self, text: &[u8]) -> Result<()> {
-        // The parser tells a graph's name only with a statement.
+    fn open_block(&mut self, text: &[u8]) -> Result<()> {
+        // The parser gives a graph's name only as part of a quad, so it gets a dummy statement.
         let mut quads = self.parse("", text, "{<urn:s> <urn:p> <urn:o>}")?.unwrap_or_default();
-        self.block = quads.pop().map_or(Block::Unnamed, |quad| Block::Graph(quad.graph_name));
+        self.block = quads.pop().map_or(Block::BadlyNamed, |quad| Block::Graph(quad.graph_name));
         quads.iter().try_for_each(|quad| self.packer.quad(quad.as_ref()))
     }
 
-    fn statement(&mut self, text: &[u8], closes_block: bool) -> Result<()> {
-        let quads = match (&self.block, closes_block) {
-            (Block::Outside, false) => self.parse("", text, "")?,
-            (Block::Outside, true) => self.parse("", text, "}")?,
-            _ => self.parse("{", text, "\n}")?,
+    fn statement(&mut self, text: &[u8], ending: Ending) -> Result<()> {
+        let quads = match (&self.block, ending) {
+            (Block::Outside, Ending::FullStop) => self.parse("", text, "")?,
+            // The brace closes nothing. The parser gets it too, and reports it.
+            (Block::Outside, Ending::ClosingBrace) => self.parse("", text, "}")?,
+            // Braces make the full stop optional, and the line break ends any comment.
+            (Block::Graph(_) | Block::BadlyNamed, _) => self.parse("{", text, "\n}")?,
         };
         for mut quad in quads.into_iter().flatten() {
             match &self.block {
                 Block::Outside => {}
                 Block::Graph(name) => quad.graph_name = name.clone(),
-                Block::Unnamed => {
+                Block::BadlyNamed => {
                     self.packer.invalid(Error::syntax(self.start, "its graph has a bad name"))?;
                     break;
                 }
             }
             self.packer.quad(quad.as_ref())?;
         }
-        if closes_block {
+        if ending == Ending::ClosingBrace {
             self.block = Block::Outside;
         }
         Ok(())

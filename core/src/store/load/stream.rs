@@ -1,4 +1,6 @@
 //! Parsing the formats that must be read from start to end, on one thread beside the writer's.
+//!
+//! The channel between the two holds few packets, so a parser that is ahead waits.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, BufReader, Read};
@@ -11,7 +13,7 @@ use super::detect::Syntax;
 use super::document::{Input, place_of, syntax_error};
 use super::limits::Limited;
 use super::packer::{Packer, Packet};
-use super::unchecked::Checker;
+use super::unchecked::TermChecker;
 use super::{rdfxml, salvage};
 use crate::store::rescue::{self, Item};
 use crate::{Error, ErrorKind, Position, Result};
@@ -47,9 +49,10 @@ pub(super) fn parse(
     })
 }
 
-pub(super) type Send<'a> = &'a mut dyn FnMut(&mut Packer) -> Result<()>;
+/// Empties a packer towards the writer. It fails if the writer has stopped.
+pub(super) type SendPacket<'a> = &'a mut dyn FnMut(&mut Packer) -> Result<()>;
 
-fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<()> {
+fn parse_dump(input: Input<'_>, packer: &mut Packer, send: SendPacket<'_>) -> Result<()> {
     let options = rescue::Options {
         table_prefix: input.dump_prefix,
         base: input.base,
@@ -69,11 +72,12 @@ fn parse_dump(input: Input<'_>, packer: &mut Packer, send: Send<'_>) -> Result<(
     })
 }
 
+/// Parses Turtle, TriG or JSON-LD.
 fn parse_rdf(
     input: Input<'_>,
     format: RdfFormat,
     packer: &mut Packer,
-    send: Send<'_>,
+    send: SendPacket<'_>,
 ) -> Result<()> {
     // N3 is read as far as it is Turtle.
     let mut parser =
@@ -94,7 +98,8 @@ fn parse_rdf(
             send,
         );
     }
-    let mut checker = if packer.repairs_iris { Checker::repairing() } else { Checker::default() };
+    let mut checker =
+        if packer.repairs_iris { TermChecker::repairing() } else { TermChecker::default() };
     let mut if_empty = input.if_empty;
     let bytes: Box<dyn Read> = if is_json {
         // The parser would drop a statement with a bad term without a word, so we check those.
@@ -117,7 +122,7 @@ fn parse_rdf(
     }
     for quad in &mut parser {
         match quad {
-            // A key that no context defines is how JSON-LD says "not RDF".
+            // JSON-LD ignores a key that no context defines. The lenient parser gives it as a predicate.
             Ok(quad) if is_json && !quad.predicate.as_str().contains(':') => {}
             Ok(quad) if is_json => {
                 if_empty = None;
@@ -151,8 +156,8 @@ fn parse_rdf(
     if_empty.map_or(Ok(()), Err)
 }
 
-/// Knows where the JSON-LD parser is, for the errors that it gives no place for. It hands out no more than
-/// one object or line at a time, so the parser cannot have read far past the cause.
+/// Knows where the JSON-LD parser is, for the errors that it gives no place for. It hands out no
+/// more than one object or line at a time, so the parser cannot have read far past the cause.
 struct Tracked<'a, R> {
     input: R,
     position: &'a Cell<Position>,
@@ -162,10 +167,15 @@ impl<R: BufRead> Read for Tracked<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let available = self.input.fill_buf()?;
         let available = &available[..available.len().min(out.len())];
-        let end = available.get(1..).and_then(|rest| {
-            memchr::memchr2(b'}', b'\n', rest).map(|at| at + 1 + usize::from(rest[at] == b'}'))
-        });
-        let piece = &available[..end.unwrap_or(available.len())];
+        // A piece ends after a brace, but before a line feed, so that the position stays on the line
+        // that was read. The search skips the first byte, so that no piece is empty.
+        let rest = available.get(1..).unwrap_or_default();
+        let end = match memchr::memchr2(b'}', b'\n', rest) {
+            Some(at) if rest[at] == b'}' => at + 2,
+            Some(at) => at + 1,
+            None => available.len(),
+        };
+        let piece = &available[..end];
         let mut position = self.position.get();
         advance_over(&mut position, piece);
         self.position.set(position);
@@ -183,6 +193,7 @@ pub(super) fn advance_over(position: &mut Position, mut bytes: &[u8]) {
         *position = Position { line: position.line + lines, column: 1 };
         bytes = &bytes[last + 1..];
     }
+    // Columns count characters, so continuation bytes are left out.
     position.column += bytes.iter().filter(|&&byte| byte & 0xc0 != 0x80).count() as u64;
 }
 

@@ -16,8 +16,9 @@ impl Document<'_> {
         String::from_utf8(bytes).map_err(|error| {
             let good =
                 String::from_utf8_lossy(&error.as_bytes()[..error.utf8_error().valid_up_to()]);
-            let column = 1 + good.rsplit('\n').next().map_or(0, |line| line.chars().count()) as u64;
-            let place = Position { line: 1 + good.matches('\n').count() as u64, column };
+            let line = 1 + good.matches('\n').count() as u64;
+            let last_line = good.rsplit('\n').next().unwrap_or_default();
+            let place = Position { line, column: 1 + last_line.chars().count() as u64 };
             Error::syntax(place, "this is not UTF-8; save the file as UTF-8").within(&name)
         })
     }

@@ -1,4 +1,6 @@
 //! Just enough of Turtle's and TriG's tokens to tell punctuation from text.
+//!
+//! It takes one byte at a time and never fails, so it can go through a text that has errors.
 
 /// Where in the text the next byte is.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -14,10 +16,12 @@ pub(super) enum Lexer {
         quote: u8,
         count: u8,
     },
+    /// In a string with one quote at each end.
     Short {
         quote: u8,
         escaped: bool,
     },
+    /// In a string with three quotes at each end, after `closing` quotes in a row.
     Long {
         quote: u8,
         escaped: bool,
@@ -47,6 +51,7 @@ impl Lexer {
             Self::Opening { quote, .. } if byte == quote => {
                 Self::Long { quote, escaped: false, closing: 0 }
             }
+            // One quote has opened a string, and two were an empty one. The byte is of what follows.
             Self::Opening { quote, count } => {
                 *self =
                     if count == 1 { Self::Short { quote, escaped: false } } else { Self::Between };

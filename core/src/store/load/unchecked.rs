@@ -1,4 +1,7 @@
-//! Checking, and repairing, the terms of a parser that was told not to.
+//! Checking and repairing the terms that a lenient parser gives.
+//!
+//! A strict parser drops or refuses a malformed term before we see it. A lenient one lets us report
+//! or repair it, at the price of knowing its place only roughly.
 
 use std::collections::HashSet;
 
@@ -12,13 +15,14 @@ use crate::error::excerpt;
 use crate::store::dump::names::turtle_label;
 
 #[derive(Default)]
-pub(super) struct Checker {
-    /// The IRIs that have been repaired, if any may be. One mention can be in many statements.
+pub(super) struct TermChecker {
+    /// The IRIs that have been repaired, or `None` if repairs are not wanted. Each is reported once,
+    /// since one mention in the text can be part of many statements.
     repaired: Option<HashSet<String>>,
     repairs: Vec<Repair>,
 }
 
-impl Checker {
+impl TermChecker {
     pub(super) fn repairing() -> Self {
         Self { repaired: Some(HashSet::new()), repairs: Vec::new() }
     }
@@ -29,35 +33,24 @@ impl Checker {
 
     /// The quad with sound terms, or what is wrong with it.
     pub(super) fn check(&mut self, quad: Quad, position: Position) -> Result<Quad, String> {
-        let [subject, predicate, object] = [
-            Node::from_term(&quad.subject),
-            Node::from_term(&quad.predicate),
-            Node::from_term(&quad.object),
-        ]
-        .map(|node| node.map_err(|error| error.to_string()));
-        let nodes = [
-            Some(subject?),
-            Some(predicate?),
-            Some(object?),
-            Node::from_graph(quad.graph_name.as_ref()),
+        let message = |error: crate::Error| error.to_string();
+        let triple = [
+            Node::from_term(&quad.subject).map_err(message)?,
+            Node::from_term(&quad.predicate).map_err(message)?,
+            Node::from_term(&quad.object).map_err(message)?,
         ];
-        let mut texts = [const { None }; 4];
-        for (node, text) in nodes.iter().zip(&mut texts) {
-            *text = node.map(|node| self.replacement(node, position)).transpose()?.flatten();
+        let graph = Node::from_graph(quad.graph_name.as_ref());
+        let mut replacements = [const { None }; 4];
+        for (node, replacement) in triple.into_iter().chain(graph).zip(&mut replacements) {
+            *replacement = self.replacement(node, position)?;
         }
-        if texts.iter().all(Option::is_none) {
+        if replacements.iter().all(Option::is_none) {
             return Ok(quad);
         }
-        let [subject, predicate, object, graph] =
-            [0, 1, 2, 3].map(|at| match (nodes[at]?, &texts[at]) {
-                (node, None) => Some(node),
-                (node, Some(datatype)) if node.kind == Kind::Typed => {
-                    Some(Node::typed(node.text, datatype))
-                }
-                (node, Some(text)) => Some(Node { text, ..node }),
-            });
-        let mended = (|| Node::to_quad([subject?, predicate?, object?], graph))();
-        mended.map(|quad| quad.into_owned()).ok_or_else(|| "this is no statement".to_owned())
+        let triple = [0, 1, 2].map(|at| replaced(triple[at], replacements[at].as_deref()));
+        let graph = graph.map(|graph| replaced(graph, replacements[3].as_deref()));
+        let repaired = Node::to_quad(triple, graph).ok_or("this is no statement")?;
+        Ok(repaired.into_owned())
     }
 
     /// A new IRI, label or datatype for a term that needs one.
@@ -74,7 +67,8 @@ impl Checker {
             Kind::Typed => self.iri(node.tag, position),
             // JSON-LD lets a label hold anything.
             Kind::Blank => {
-                Ok(Some(turtle_label(node.text)).filter(|label| label != node.text).map(Into::into))
+                let label = turtle_label(node.text);
+                Ok((label != node.text).then(|| label.into_owned()))
             }
             Kind::Text => match oxilangtag::LanguageTag::parse(node.tag) {
                 Ok(_) => Ok(None),
@@ -96,5 +90,14 @@ impl Checker {
             self.repairs.push(repair);
         }
         Ok(Some(repaired))
+    }
+}
+
+/// A node with the text that [`TermChecker::replacement`] gave for it.
+fn replaced<'a>(node: Node<'a>, replacement: Option<&'a str>) -> Node<'a> {
+    match replacement {
+        None => node,
+        Some(datatype) if node.kind == Kind::Typed => Node::typed(node.text, datatype),
+        Some(text) => Node { text, ..node },
     }
 }

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use encoding_rs::{BIG5, EUC_KR, Encoding, GB18030, GBK, SHIFT_JIS, UTF_8, WINDOWS_1252};
 
+use super::lexer::Engine;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Charset {
     /// The real ISO 8859-1, which `encoding_rs` takes for Windows-1252.
@@ -16,26 +18,28 @@ impl Charset {
     /// What MySQL calls `latin1`, its default in Jena2's day.
     pub(super) const MYSQL_DEFAULT: Self = Self::Other(WINDOWS_1252);
 
-    pub(super) fn named(name: &str, mysql: bool) -> Option<Self> {
+    /// The character set that an engine means by a name. Only those that extend ASCII are known,
+    /// since the lexer looks for ASCII bytes.
+    pub(super) fn named(name: &str, engine: Engine) -> Option<Self> {
         let name = name.to_ascii_lowercase();
         let bare = name.replace(['_', '-'], "");
-        let label = match (bare.as_str(), mysql) {
-            ("latin1" | "iso88591", false) => return Some(Self::Latin1),
+        let label = match bare.as_str() {
+            "latin1" | "iso88591" if engine != Engine::MySql => return Some(Self::Latin1),
             // JDBC sends UTF-8, and a database with no character set keeps what it is sent.
-            ("utf8mb3" | "utf8mb4" | "unicode" | "sqlascii" | "ascii", _) => "utf-8",
-            ("latin7", _) => "iso-8859-13",
-            ("latin8", _) => "iso-8859-14",
-            ("latin9", _) => "iso-8859-15",
-            ("latin10", _) => "iso-8859-16",
-            ("koi8r", _) => "koi8-r",
-            ("koi8u", _) => "koi8-u",
-            ("win866" | "alt", _) => "ibm866",
-            ("win874" | "tis620", _) => "windows-874",
-            ("ujis" | "eucjp" | "eucjpms", _) => "euc-jp",
-            ("euckr" | "uhc", _) => "euc-kr",
-            ("euccn", _) => "gbk",
-            ("cp932", _) => "sjis",
-            ("macroman", _) => "macintosh",
+            "utf8mb3" | "utf8mb4" | "unicode" | "sqlascii" | "ascii" => "utf-8",
+            "latin7" => "iso-8859-13",
+            "latin8" => "iso-8859-14",
+            "latin9" => "iso-8859-15",
+            "latin10" => "iso-8859-16",
+            "koi8r" => "koi8-r",
+            "koi8u" => "koi8-u",
+            "win866" | "alt" => "ibm866",
+            "win874" | "tis620" => "windows-874",
+            "ujis" | "eucjp" | "eucjpms" => "euc-jp",
+            "euckr" | "uhc" => "euc-kr",
+            "euccn" => "gbk",
+            "cp932" => "sjis",
+            "macroman" => "macintosh",
             _ => &bare.replace("win125", "cp125"),
         };
         let encoding = Encoding::for_label(label.as_bytes());
@@ -51,8 +55,8 @@ impl Charset {
         }
     }
 
-    /// Appends a character that an escape named. The server refuses one that the set lacks, so no
-    /// dump has such.
+    /// Appends a character that an escape named. The server refuses a character that the set
+    /// lacks, so a dump never has one.
     pub(super) fn encode(self, character: char, out: &mut Vec<u8>) {
         match self {
             Self::Latin1 => out.push(u8::try_from(character).unwrap_or(b'?')),
@@ -63,7 +67,7 @@ impl Charset {
     }
 
     /// Whether `byte` starts a character whose second byte can look like a backslash.
-    pub(super) fn leads(self, byte: u8) -> bool {
+    pub(super) fn is_lead_byte(self, byte: u8) -> bool {
         match self {
             _ if byte <= 0x80 => false,
             Self::Other(encoding) if encoding == SHIFT_JIS => !(0xa0..0xe0).contains(&byte),

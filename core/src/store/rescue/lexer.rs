@@ -7,7 +7,7 @@ use super::escape;
 use super::source::{Source, truncated};
 use crate::{Position, Result};
 
-/// How lines start that the dump programs print, and `2>&1` or a terminal mixes into the dump.
+/// The starts of the dump programs' own messages, which `2>&1` or a terminal mixes into a dump.
 pub(super) const CHATTER: [&str; 5] =
     ["mysqldump: ", "mariadb-dump: ", "pg_dump: ", "Warning: ", "Enter password:"];
 
@@ -35,10 +35,17 @@ pub(super) enum Engine {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Ending {
+enum LineEnding {
     Lf,
     CrLf,
     Cr,
+}
+
+/// What a backslash means between quotes.
+#[derive(Clone, Copy, PartialEq)]
+enum Backslash {
+    Escapes,
+    Literal,
 }
 
 pub(super) struct Lexer<'a> {
@@ -51,13 +58,13 @@ pub(super) struct Lexer<'a> {
     /// What the dump has declared.
     pub(super) charset: Option<Charset>,
     /// Whether plain strings have escapes. Every dump in which they do not says so.
-    pub(super) backslashes: bool,
-    /// Never empty.
+    pub(super) has_escapes: bool,
+    /// What ends a statement. It is never empty.
     pub(super) delimiter: Vec<u8>,
     /// How the last line ended. If that was converted, so were the line breaks in strings.
-    ending: Ending,
+    ending: LineEnding,
     /// Inside `/*! */`, which is code to MySQL.
-    conditional: bool,
+    in_conditional_comment: bool,
 }
 
 fn is_word(byte: u8) -> bool {
@@ -73,10 +80,10 @@ impl<'a> Lexer<'a> {
             text: Vec::new(),
             engine: Engine::Unknown,
             charset: None,
-            backslashes: true,
+            has_escapes: true,
             delimiter: b";".to_vec(),
-            ending: Ending::Lf,
-            conditional: false,
+            ending: LineEnding::Lf,
+            in_conditional_comment: false,
         }
     }
 
@@ -119,7 +126,8 @@ impl<'a> Lexer<'a> {
         self.source.rest_of_line(&mut self.text)
     }
 
-    pub(super) fn suspect(&mut self, engine: Engine) {
+    /// Takes a weak sign of the engine, which counts only if there has been no other.
+    pub(super) fn guess_engine(&mut self, engine: Engine) {
         if self.engine == Engine::Unknown {
             self.engine = engine;
         }
@@ -135,7 +143,7 @@ impl<'a> Lexer<'a> {
         Ok(())
     }
 
-    /// `None` is something to pass over.
+    /// Reads one token, or gives `None` after white space or a comment that says nothing.
     fn scan(&mut self, between_statements: bool) -> Result<Option<Token>> {
         self.text.clear();
         self.start = self.source.position;
@@ -151,19 +159,30 @@ impl<'a> Lexer<'a> {
         Ok(match byte {
             b'\r' | b'\n' => {
                 self.ending = match byte {
-                    b'\n' => Ending::Lf,
-                    _ if self.source.eat(b"\n")? => Ending::CrLf,
-                    _ => Ending::Cr,
+                    b'\n' => LineEnding::Lf,
+                    _ if self.source.eat(b"\n")? => LineEnding::CrLf,
+                    _ => LineEnding::Cr,
                 };
                 None
             }
             // DOS programs end a file with Ctrl-Z.
             b' ' | b'\t' | 0x0c | 0x1a => None,
-            b'\'' => Some(self.quoted(byte, self.backslashes).map(|()| Token::String)?),
-            b'"' => Some(self.quoted(byte, mysql).map(|()| Token::Quoted)?),
+            b'\'' => {
+                let backslash =
+                    if self.has_escapes { Backslash::Escapes } else { Backslash::Literal };
+                self.quoted(byte, backslash)?;
+                Some(Token::String)
+            }
+            b'"' => {
+                // This is a string to MySQL, and a name to PostgreSQL.
+                let backslash = if mysql { Backslash::Escapes } else { Backslash::Literal };
+                self.quoted(byte, backslash)?;
+                Some(Token::Quoted)
+            }
             b'`' if self.engine != Engine::Postgres => {
                 self.engine = Engine::MySql;
-                Some(self.quoted(byte, false).map(|()| Token::Quoted)?)
+                self.quoted(byte, Backslash::Literal)?;
+                Some(Token::Quoted)
             }
             // To MySQL, `1--1` is arithmetic.
             b'-' if self.source.sees(b"-")?
@@ -179,10 +198,16 @@ impl<'a> Lexer<'a> {
                 self.source.rest_of_line(&mut self.text)?;
                 between_statements.then_some(Token::Comment)
             }
-            b'\\' if between_statements => Some(self.command().map(|()| Token::Command)?),
-            b'/' if self.source.eat(b"*")? => self.block_comment().map(|()| None)?,
-            b'*' if self.conditional && self.source.eat(b"/")? => {
-                self.conditional = false;
+            b'\\' if between_statements => {
+                self.command()?;
+                Some(Token::Command)
+            }
+            b'/' if self.source.eat(b"*")? => {
+                self.block_comment()?;
+                None
+            }
+            b'*' if self.in_conditional_comment && self.source.eat(b"/")? => {
+                self.in_conditional_comment = false;
                 None
             }
             b'$' if !mysql => Some(self.dollar_quoted()?),
@@ -194,7 +219,8 @@ impl<'a> Lexer<'a> {
         if between_statements {
             for chatter in CHATTER {
                 if self.source.eat(chatter.as_bytes())? {
-                    return self.source.rest_of_line(&mut self.text).map(|()| None);
+                    self.source.rest_of_line(&mut self.text)?;
+                    return Ok(None);
                 }
             }
         }
@@ -202,17 +228,21 @@ impl<'a> Lexer<'a> {
         let dollar = self.delimiter[0] != b'$';
         self.source.take_while(&mut self.text, |byte| is_word(byte) || dollar && byte == b'$')?;
         if matches!(self.text[..], [b'E' | b'e']) && self.source.eat(b"'")? {
-            self.suspect(Engine::Postgres);
+            self.guess_engine(Engine::Postgres);
             self.text.clear();
-            return self.quoted(b'\'', true).map(|()| Some(Token::String));
+            self.quoted(b'\'', Backslash::Escapes)?;
+            return Ok(Some(Token::String));
         }
         Ok(Some(Token::Word))
     }
 
-    fn quoted(&mut self, quote: u8, escapes: bool) -> Result<()> {
+    /// Reads on from an opening quote. A doubled quote stands for one.
+    fn quoted(&mut self, quote: u8, backslash: Backslash) -> Result<()> {
+        let escapes = backslash == Backslash::Escapes;
         let charset = self.charset.unwrap_or(Charset::UTF_8);
         loop {
-            let plain = |byte| ![quote, b'\\', b'\r'].contains(&byte) && !charset.leads(byte);
+            let plain =
+                |byte| ![quote, b'\\', b'\r'].contains(&byte) && !charset.is_lead_byte(byte);
             self.source.take_while(&mut self.text, plain)?;
             match self.source.next()? {
                 None => return Err(truncated(self.start, "string")),
@@ -227,7 +257,9 @@ impl<'a> Lexer<'a> {
                 Some(b'\r') => self.carriage_return()?,
                 Some(byte) => {
                     self.text.push(byte);
-                    if charset.leads(byte) && self.source.peek()? >= Some(b'0') {
+                    // The second byte is taken unseen, since it may look like a backslash. It is never
+                    // below `0`, so a stray lead byte does not swallow the closing quote.
+                    if charset.is_lead_byte(byte) && self.source.peek()? >= Some(b'0') {
                         self.text.extend(self.source.next()?);
                     }
                 }
@@ -235,11 +267,12 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// After a raw one in a string.
+    /// Handles an unescaped carriage return in a string. If it is how the file ends its lines, it
+    /// came from a conversion of line ends, which is undone.
     fn carriage_return(&mut self) -> Result<()> {
         match self.ending {
-            Ending::CrLf if self.source.sees(b"\n")? => {}
-            Ending::Cr => self.text.push(b'\n'),
+            LineEnding::CrLf if self.source.sees(b"\n")? => {}
+            LineEnding::Cr => self.text.push(b'\n'),
             _ => self.text.push(b'\r'),
         }
         Ok(())
@@ -273,7 +306,7 @@ impl<'a> Lexer<'a> {
             self.source.take_while(&mut self.text, |byte| byte.is_ascii_digit())?;
             // No server has this version: MariaDB hides a command for its client behind it.
             if self.text != b"999999" {
-                self.conditional = true;
+                self.in_conditional_comment = true;
                 return Ok(());
             }
         }

@@ -1,17 +1,19 @@
-//! A table of long values. Only its index is in memory.
+//! A table of long values, which statement cells refer to by id. Each is split into a head and a tail.
+//!
+//! Only an index from ids to places in the spool is in memory, so each use of a value reads it again.
 
 use foldhash::HashMap;
 
 use super::shape::column::{HEAD, ID, TAIL};
 use super::spool::{Extent, Field};
-use super::tables::{Dump, Table};
+use super::tables::{SqlDump, Table};
 use crate::codec::jena2::{Encoding, LongTable};
 use crate::error::excerpt;
 use crate::{Error, Result};
 
 /// Why a cell gives no term.
 pub(super) enum Flaw {
-    /// Only the statement is lost. The text goes on from the cell, as in "is a variable".
+    /// Only the statement is lost. The text completes a sentence about the cell: "is a variable".
     Cell(String),
     Fatal(Error),
 }
@@ -22,15 +24,15 @@ impl From<Error> for Flaw {
     }
 }
 
-pub(super) struct Long<'d> {
-    dump: &'d Dump,
+pub(super) struct LongValues<'d> {
+    dump: &'d SqlDump,
     name: String,
     /// `None` if the dump lacks the table, which matters only once a cell refers to it.
     rows: Option<HashMap<i64, Extent>>,
 }
 
-impl<'d> Long<'d> {
-    pub(super) fn new(dump: &'d Dump, system: &Table, which: LongTable) -> Result<Self> {
+impl<'d> LongValues<'d> {
+    pub(super) fn new(dump: &'d SqlDump, system: &Table, which: LongTable) -> Result<Self> {
         let name = format!("{}{}", system.prefix(), which.suffix());
         let Some(table) = dump.find(system, &name) else {
             return Ok(Self { dump, name, rows: None });
@@ -42,7 +44,8 @@ impl<'d> Long<'d> {
             let Some(earlier) = rows.insert(id.parse().map_err(not_a_number)?, row.extent) else {
                 return Ok(());
             };
-            // Two dumps in one file must not lend each other their values.
+            // An id can repeat if two dumps were joined. If the values differ, there is no telling
+            // which one a cell means.
             dump.spool.scan(earlier, &mut |earlier| {
                 let message = format!("row {id} differs from row {id} on line {}", earlier.line);
                 if earlier.fields == row.fields { Ok(()) } else { Err(table.invalid(row, message)) }
@@ -60,8 +63,10 @@ impl<'d> Long<'d> {
             ))
         })?;
         let dangling = || Flaw::Cell(format!("refers to row {id} of {name}, which is missing"));
-        let (mut whole, mut line) = (None, 0);
-        self.dump.spool.scan(*rows.get(&id).ok_or_else(dangling)?, &mut |row| {
+        let extent = *rows.get(&id).ok_or_else(dangling)?;
+        let mut whole = None;
+        let mut line = 0;
+        self.dump.spool.scan(extent, &mut |row| {
             line = row.line;
             whole = match (row.fields[HEAD], row.fields[TAIL]) {
                 (Field::Text(head), Field::Null) => Some(encoding.join(head, "")),

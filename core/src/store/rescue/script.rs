@@ -6,25 +6,25 @@
 use super::charset::Charset;
 use super::lexer::{Engine, Lexer, Token};
 use super::settings::Settings;
-use super::shape::{Order, TailType};
+use super::shape::{ColumnOrder, DeclaredColumn, TailType};
 use super::source::{Source, truncated};
-use super::tables::{Dump, Name};
-use super::values::Values;
+use super::tables::{SqlDump, TableName};
+use super::values::RowValues;
 use crate::{Error, Position, Result};
 
 struct Script<'a> {
     lexer: Lexer<'a>,
     settings: Settings,
-    dump: Dump,
-    values: Values,
+    dump: SqlDump,
+    values: RowValues,
 }
 
-pub(super) fn read(source: Source<'_>) -> Result<Dump> {
+pub(super) fn read(source: Source<'_>) -> Result<SqlDump> {
     let mut script = Script {
         lexer: Lexer::new(source),
         settings: Settings::default(),
-        dump: Dump::new(),
-        values: Values::default(),
+        dump: SqlDump::new(),
+        values: RowValues::default(),
     };
     loop {
         script.lexer.advance()?;
@@ -70,18 +70,20 @@ impl Script<'_> {
         } else if lexer.keyword("unlock")? {
             self.settings.awaits_unlock = false;
         } else if lexer.keyword("lock")? && lexer.keyword("tables")? {
-            lexer.suspect(Engine::MySql);
+            lexer.guess_engine(Engine::MySql);
             self.settings.awaits_unlock = true;
             self.table()?;
         }
-        self.skip(start)
+        self.skip_statement(start)
     }
 
     /// Goes to the end of the statement that began at `start`.
-    fn skip(&mut self, start: Position) -> Result<()> {
+    fn skip_statement(&mut self, start: Position) -> Result<()> {
         let lexer = &mut self.lexer;
         // PostgreSQL's rules hold whole statements in parentheses, and its functions in blocks.
-        let (mut parentheses, mut blocks, mut after_begin) = (0_u64, 0_u64, false);
+        let mut parentheses = 0_u64;
+        let mut blocks = 0_u64;
+        let mut after_begin = false;
         loop {
             match lexer.token {
                 Token::End => return Err(truncated(start, "statement")),
@@ -103,6 +105,7 @@ impl Script<'_> {
 
     fn identifier(&mut self) -> Result<Option<String>> {
         let name = match self.lexer.token {
+            // PostgreSQL folds a name without quotes to lower case.
             Token::Word if self.lexer.engine != Engine::MySql => self.lexer.lossy().to_lowercase(),
             Token::Word | Token::Quoted => self.lexer.lossy(),
             _ => return Ok(None),
@@ -111,7 +114,7 @@ impl Script<'_> {
         Ok(Some(name))
     }
 
-    fn qualify(&self, qualifier: Option<String>, table: String) -> Name {
+    fn qualify(&self, qualifier: Option<String>, table: String) -> TableName {
         let Settings { database, schema, .. } = &self.settings;
         let place = match (self.lexer.engine, qualifier.as_ref()) {
             (Engine::MySql, qualifier) => qualifier.unwrap_or(database).clone(),
@@ -121,20 +124,22 @@ impl Script<'_> {
                 if database.is_empty() { schema.to_owned() } else { format!("{database}.{schema}") }
             }
         };
-        Name { place, table }
+        TableName { place, table }
     }
 
     /// Reads a table's name, and gives its number if it may be Jena's.
     fn table(&mut self) -> Result<Option<usize>> {
-        let (mut qualifier, mut table) = (None, self.identifier()?);
+        let mut qualifier = None;
+        let mut table = self.identifier()?;
         while self.lexer.symbol(b'.')? {
-            (qualifier, table) = (table, self.identifier()?);
+            qualifier = table;
+            table = self.identifier()?;
         }
         Ok(table.and_then(|table| self.dump.mention(self.qualify(qualifier, table))))
     }
 
-    /// Reads the columns in parentheses, if there are any: each one's name and the word after it.
-    fn columns(&mut self) -> Result<Option<Vec<(String, String)>>> {
+    /// Reads the columns in parentheses, if there are any.
+    fn columns(&mut self) -> Result<Option<Vec<DeclaredColumn>>> {
         const CONSTRAINTS: [&str; 8] =
             ["primary", "unique", "key", "index", "constraint", "check", "foreign", "fulltext"];
         if !self.lexer.symbol(b'(')? {
@@ -145,8 +150,10 @@ impl Script<'_> {
             if !self.lexer.is_any(&CONSTRAINTS)
                 && let Some(name) = self.identifier()?
             {
-                columns.push((name.to_lowercase(), self.lexer.lossy().to_lowercase()));
+                let type_name = self.lexer.lossy().to_lowercase();
+                columns.push(DeclaredColumn { name: name.to_lowercase(), type_name });
             }
+            // Passes the rest of the definition, which may have parentheses of its own.
             let mut depth = 0_u64;
             while !self.lexer.at_statement_end() {
                 match self.lexer.token {
@@ -164,7 +171,7 @@ impl Script<'_> {
         }
     }
 
-    fn pass(&mut self, keywords: &[&str]) -> Result<()> {
+    fn skip_keywords(&mut self, keywords: &[&str]) -> Result<()> {
         while self.lexer.is_any(keywords) {
             self.lexer.advance()?;
         }
@@ -172,25 +179,26 @@ impl Script<'_> {
     }
 
     fn create(&mut self) -> Result<()> {
-        self.pass(&["or", "replace", "unlogged"])?;
+        self.skip_keywords(&["or", "replace", "unlogged"])?;
         if !self.lexer.keyword("table")? {
             return Ok(());
         }
-        self.pass(&["if", "not", "exists"])?;
+        self.skip_keywords(&["if", "not", "exists"])?;
         let Some(number) = self.table()? else { return Ok(()) };
         let start = self.lexer.start;
         let Some(columns) = self.columns()? else { return Ok(()) };
         let table = self.dump.table_mut(number);
         table.declared = table.order_of(&columns, start);
-        let tail = columns.iter().find(|(name, _)| name == "tail");
-        table.tail = tail.map(|(_, type_name)| TailType::named(type_name));
+        let tail = columns.iter().find(|column| column.name == "tail");
+        table.tail = tail.map(|column| TailType::named(&column.type_name));
+        // MySQL's table options follow the columns.
         let lexer = &mut self.lexer;
         while !lexer.at_statement_end() {
             if lexer.keyword("charset")? || lexer.keyword("character")? && lexer.keyword("set")? {
                 lexer.symbol(b'=')?;
-                table.charset = Charset::named(&lexer.lossy(), true);
+                table.charset = Charset::named(&lexer.lossy(), Engine::MySql);
             } else if lexer.keyword("engine")? || lexer.keyword("type")? {
-                lexer.suspect(Engine::MySql);
+                lexer.guess_engine(Engine::MySql);
             } else if !lexer.at_statement_end() {
                 lexer.advance()?;
             }
@@ -199,7 +207,7 @@ impl Script<'_> {
     }
 
     /// Reads the column list of an `INSERT` or `COPY`, and gives the order of the values in a row.
-    fn order(&mut self, number: usize) -> Result<Option<Order>> {
+    fn order(&mut self, number: usize) -> Result<Option<ColumnOrder>> {
         let start = self.lexer.start;
         let columns = self.columns()?;
         let table = self.dump.table_mut(number);
@@ -210,10 +218,10 @@ impl Script<'_> {
     }
 
     fn insert(&mut self) -> Result<()> {
-        self.pass(&["low_priority", "delayed", "high_priority", "ignore", "into"])?;
+        self.skip_keywords(&["low_priority", "delayed", "high_priority", "ignore", "into"])?;
         let Some(number) = self.table()? else { return Ok(()) };
         let Some(order) = self.order(number)? else { return Ok(()) };
-        self.pass(&["overriding", "system", "value"])?;
+        self.skip_keywords(&["overriding", "system", "value"])?;
         self.lexer.keyword("values")?;
         let expected = loop {
             let start = self.lexer.start;
@@ -227,12 +235,12 @@ impl Script<'_> {
                 break "expected `,` or `;` after a row";
             }
         };
-        self.dump.table_mut(number).blame(self.lexer.start, expected);
+        self.dump.table_mut(number).note_fault(self.lexer.start, expected);
         Ok(())
     }
 
     fn copy(&mut self, start: Position) -> Result<()> {
-        self.lexer.suspect(Engine::Postgres);
+        self.lexer.guess_engine(Engine::Postgres);
         let number = self.table()?;
         let mut order = match number {
             Some(number) => self.order(number)?,
@@ -243,13 +251,14 @@ impl Script<'_> {
             && !(inline && self.lexer.at_statement_end())
         {
             let message = "expected `FROM stdin;`, as pg_dump writes it";
-            self.dump.table_mut(number).blame(self.lexer.start, message);
+            self.dump.table_mut(number).note_fault(self.lexer.start, message);
             order = None;
         }
-        self.skip(start)?;
+        self.skip_statement(start)?;
         if !inline {
             return Ok(());
         }
+        // The rows of any table must be read here, since they are not SQL.
         self.lexer.source.rest_of_line(&mut self.lexer.text)?;
         let charset = self.lexer.charset.unwrap_or(Charset::UTF_8);
         while let Some(position) = self.values.read_line(&mut self.lexer.source, charset, start)? {

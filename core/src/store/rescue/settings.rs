@@ -1,4 +1,7 @@
 //! What a dump's comments, commands and `SET`s say about the rest of it.
+//!
+//! A dump that is cut between statements is valid SQL. But the dump programs open things that they
+//! later close, so a closing line that is still awaited at the end shows the cut.
 
 use super::charset::Charset;
 use super::lexer::{Engine, Lexer, Token};
@@ -10,10 +13,12 @@ pub(super) struct Settings {
     pub(super) database: String,
     /// Of the tables whose names give none.
     pub(super) schema: String,
-    /// A dump that is cut between statements is valid SQL. Only these show that more was to come.
-    postgres_header: bool,
+    has_postgres_header: bool,
+    /// pg_dump ends with a comment that says so.
     awaits_footer: bool,
-    awaits_mode: bool,
+    /// mysqldump saves the SQL mode at its start, and restores it at its end.
+    awaits_sql_mode: bool,
+    /// mysqldump locks a table around its rows.
     pub(super) awaits_unlock: bool,
 }
 
@@ -25,12 +30,13 @@ impl Settings {
         let text = text.trim();
         if text == "PostgreSQL database dump" {
             lexer.engine = Engine::Postgres;
-            self.postgres_header = true;
+            self.has_postgres_header = true;
         } else if text == "PostgreSQL database dump complete" {
-            (self.postgres_header, self.awaits_footer) = (false, false);
+            self.has_postgres_header = false;
+            self.awaits_footer = false;
         } else if ["MySQL dump", "MariaDB dump", "phpMyAdmin"].iter().any(|by| text.starts_with(by))
         {
-            lexer.suspect(Engine::MySql);
+            lexer.guess_engine(Engine::MySql);
         } else if let Some(name) = text.strip_prefix("Dumping data for table ") {
             return Some((None, name.trim_matches(['`', '"', '\'']).to_owned()));
         }
@@ -39,6 +45,7 @@ impl Settings {
         Some((schema.map(str::to_owned), name.to_owned()))
     }
 
+    /// Reads a line for `psql`, such as `\connect`.
     pub(super) fn command(&mut self, lexer: &mut Lexer<'_>) -> Result<()> {
         let text = lexer.lossy();
         match text.split_whitespace().collect::<Vec<_>>()[..] {
@@ -48,7 +55,7 @@ impl Settings {
                 self.database = name.replace("dbname=", "").replace(['"', '\''], "");
                 self.schema.clear();
             }
-            ["encoding", name] => declare(lexer, name, false)?,
+            ["encoding", name] => declare_charset(lexer, name, Engine::Postgres)?,
             _ => {}
         }
         Ok(())
@@ -57,7 +64,7 @@ impl Settings {
     /// Reads the start of what follows `SET`.
     pub(super) fn set(&mut self, lexer: &mut Lexer<'_>) -> Result<()> {
         _ = lexer.keyword("settings")? || lexer.keyword("local")?;
-        let variable = lexer.symbol(b'@')?;
+        let is_user_variable = lexer.symbol(b'@')?;
         if lexer.token != Token::Word {
             return Ok(());
         }
@@ -65,26 +72,26 @@ impl Settings {
         lexer.advance()?;
         _ = lexer.symbol(b'=')? || lexer.keyword("to")? || lexer.keyword("set")?;
         let value = lexer.lossy();
-        match (variable, name.as_str()) {
-            (true, "old_sql_mode") => self.awaits_mode = true,
+        match (is_user_variable, name.as_str()) {
+            (true, "old_sql_mode") => self.awaits_sql_mode = true,
             (false, "sql_mode") if lexer.symbol(b'@')? => {
-                self.awaits_mode &= !lexer.is("old_sql_mode");
+                self.awaits_sql_mode &= !lexer.is("old_sql_mode");
             }
             (false, "names" | "character") => {
-                lexer.suspect(Engine::MySql);
-                declare(lexer, &value, lexer.engine == Engine::MySql)?;
+                lexer.guess_engine(Engine::MySql);
+                declare_charset(lexer, &value, lexer.engine)?;
             }
             (false, "client_encoding") => {
                 lexer.engine = Engine::Postgres;
-                declare(lexer, &value, false)?;
+                declare_charset(lexer, &value, Engine::Postgres)?;
             }
             (false, "standard_conforming_strings") => {
                 lexer.engine = Engine::Postgres;
-                lexer.backslashes = !["on", "true"].contains(&value.to_lowercase().as_str());
+                lexer.has_escapes = !["on", "true"].contains(&value.to_lowercase().as_str());
             }
             (false, "search_path") => self.schema = value,
             // Releases of pg_dump too old to write the footer do not write this either.
-            (false, "client_min_messages") => self.awaits_footer |= self.postgres_header,
+            (false, "client_min_messages") => self.awaits_footer |= self.has_postgres_header,
             _ => {}
         }
         Ok(())
@@ -95,7 +102,7 @@ impl Settings {
             "-- PostgreSQL database dump complete"
         } else if self.awaits_unlock {
             "UNLOCK TABLES;"
-        } else if self.awaits_mode {
+        } else if self.awaits_sql_mode {
             "SET SQL_MODE=@OLD_SQL_MODE;"
         } else {
             return Ok(());
@@ -104,13 +111,14 @@ impl Settings {
     }
 }
 
-fn declare(lexer: &mut Lexer<'_>, name: &str, mysql: bool) -> Result<()> {
+/// Sets the character set of the rest of the dump.
+fn declare_charset(lexer: &mut Lexer<'_>, name: &str, engine: Engine) -> Result<()> {
     // Both leave each column's bytes as they are.
     if name.eq_ignore_ascii_case("binary") || name.eq_ignore_ascii_case("default") {
         lexer.charset = None;
         return Ok(());
     }
-    lexer.charset = Some(Charset::named(name, mysql).ok_or_else(|| {
+    lexer.charset = Some(Charset::named(name, engine).ok_or_else(|| {
         let name = excerpt(name);
         Error::syntax(lexer.start, format!("cannot read the character set {name:?}: dump in UTF-8"))
     })?);

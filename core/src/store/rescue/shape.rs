@@ -1,4 +1,6 @@
 //! The names and columns of Jena's tables.
+//!
+//! A store's tables may have any prefix, so a table is recognised by how its name ends.
 
 /// Where a spooled row has each column. The two kinds of statement table agree on the first four.
 pub(super) mod column {
@@ -17,6 +19,7 @@ pub(super) mod column {
 
 pub(super) const SYSTEM: &str = "sys_stmt";
 
+/// Which of Jena's kinds of table one is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Shape {
     Asserted,
@@ -24,14 +27,22 @@ pub(super) enum Shape {
     Long,
 }
 
+/// A column in a `CREATE TABLE` or in a column list, in lower case.
+pub(super) struct DeclaredColumn {
+    pub(super) name: String,
+    /// The token after the name, which is a type only in a `CREATE TABLE`.
+    pub(super) type_name: String,
+}
+
 /// How the values in a dump's rows are arranged.
 #[derive(Clone)]
-pub(super) struct Order {
+pub(super) struct ColumnOrder {
     /// The place of each of Jena's columns.
     pub(super) places: Vec<usize>,
     pub(super) width: usize,
 }
 
+/// The SQL type of a long table's `Tail` column, which decides how its bytes are decoded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum TailType {
     Text,
@@ -60,9 +71,9 @@ impl Shape {
         }
     }
 
-    pub(super) fn usual_order(self) -> Order {
+    pub(super) fn usual_order(self) -> ColumnOrder {
         let width = self.columns().len();
-        Order { places: (0..width).collect(), width }
+        ColumnOrder { places: (0..width).collect(), width }
     }
 }
 
@@ -82,8 +93,9 @@ pub(super) fn before<'a>(name: &'a str, ending: &str) -> Option<&'a str> {
     end.eq_ignore_ascii_case(ending).then_some(start)
 }
 
-/// The table name prefix, if the name is one that an application is unlikely to have thought of.
-pub(super) fn telltale_prefix(table: &str) -> Option<&str> {
+/// The table name prefix, if only Jena is likely to have made this name: `…long_lit`, `…long_uri`,
+/// or one like `…g1t1_stmt`.
+pub(super) fn distinctive_prefix(table: &str) -> Option<&str> {
     fn numbered<'a>(name: &'a str, letter: &str) -> Option<&'a str> {
         let start = name.trim_end_matches(|digit: char| digit.is_ascii_digit());
         before(start, letter).filter(|_| start.len() < name.len())

@@ -27,7 +27,7 @@ pub(super) struct Extent {
     len: usize,
 }
 
-pub(super) struct Row<'a> {
+pub(super) struct SpooledRow<'a> {
     pub(super) line: u64,
     pub(super) fields: [Field<'a>; 6],
     pub(super) extent: Extent,
@@ -96,7 +96,7 @@ impl Spool {
     pub(super) fn scan(
         &self,
         extent: Extent,
-        visit: &mut dyn FnMut(&Row<'_>) -> Result<()>,
+        visit: &mut dyn FnMut(&SpooledRow<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut block = vec![0; extent.len];
         let mut file = self.file.borrow_mut();
@@ -114,7 +114,7 @@ impl Spool {
     }
 }
 
-fn parse(bytes: &[u8], start: u64) -> Option<Row<'_>> {
+fn parse(bytes: &[u8], start: u64) -> Option<SpooledRow<'_>> {
     let (line, rest) = bytes.split_first_chunk()?;
     let (&count, mut rest) = rest.split_first()?;
     let mut fields = [Field::Null; 6];
@@ -131,5 +131,5 @@ fn parse(bytes: &[u8], start: u64) -> Option<Row<'_>> {
         rest = after;
     }
     let extent = Extent { start, len: bytes.len() - rest.len() };
-    Some(Row { line: u64::from_ne_bytes(*line), fields, extent })
+    Some(SpooledRow { line: u64::from_ne_bytes(*line), fields, extent })
 }

@@ -1,4 +1,6 @@
 //! The second pass: each model's prefixes, statements and reifications.
+//!
+//! Models may share a table, so the pass goes table by table and finds each row's model by its id.
 
 use std::collections::BTreeMap;
 
@@ -7,10 +9,10 @@ use oxrdf::vocab::rdf;
 use super::long::Flaw;
 use super::shape::Shape;
 use super::shape::column::{GRAPH, HAS_TYPE, OBJECT, PREDICATE, REIFIER, SUBJECT};
-use super::spool::{Field, Row};
-use super::system::Model;
-use super::tables::{Dump, Table};
-use super::terms::{Decoder, Term};
+use super::spool::{Field, SpooledRow};
+use super::system::{Model, Prefix};
+use super::tables::{SqlDump, Table};
+use super::terms::{DecodedTerm, Decoder};
 use super::{Item, Sink};
 use crate::codec::Node;
 use crate::codec::jena2::graph_iri;
@@ -18,7 +20,7 @@ use crate::error::excerpt;
 use crate::{Error, Result};
 
 pub(super) fn read(
-    dump: &Dump,
+    dump: &SqlDump,
     system: &Table,
     models: &[Model],
     decoder: &mut Decoder<'_>,
@@ -33,7 +35,8 @@ pub(super) fn read(
         for name in &model.tables {
             let table = dump.find(system, name).filter(|table| table.shape != Shape::Long);
             let table = table.ok_or_else(|| {
-                let (name, model) = (excerpt(name), excerpt(&model.name));
+                let name = excerpt(name);
+                let model = excerpt(&model.name);
                 Error::invalid(format!(
                     "the dump lacks the table {name}, of the model {model:?} \
                      (if it was empty, add the line `CREATE TABLE {name};`)"
@@ -41,14 +44,15 @@ pub(super) fn read(
             })?;
             let (_, users) = tables.entry(&table.name.table).or_insert((table, BTreeMap::new()));
             if users.insert(model.id, graph).is_some_and(|other| other != graph) {
-                let (table, id) = (&system.name.table, model.id);
+                let table = &system.name.table;
+                let id = model.id;
                 return Err(Error::invalid(format!("table {table}: two models have the id {id}")));
             }
         }
     }
     for (model, graph) in graphs() {
         sink(Item::Graph(graph))?;
-        for (name, namespace, line) in &model.prefixes {
+        for Prefix { name, namespace, line } in &model.prefixes {
             match decoder.absolute(namespace.into()) {
                 Ok(iri) => sink(Item::Prefix { graph, name, iri: &iri })?,
                 Err(Flaw::Fatal(error)) => return Err(error),
@@ -65,7 +69,7 @@ pub(super) fn read(
     for (table, users) in tables.into_values() {
         dump.scan(table, |row| {
             let id = row.fields[GRAPH].shown().parse();
-            let mut reader = Reader { table, row, decoder };
+            let mut reader = RowReader { table, row, decoder };
             match id.map(|id| users.get(&id)) {
                 Ok(Some(&graph)) if table.shape == Shape::Reified => reader.reified(graph, sink),
                 Ok(Some(&graph)) => sink_triple(reader.asserted()?, graph, sink),
@@ -83,15 +87,16 @@ pub(super) fn read(
 }
 
 /// A term, or why the statement that needs it is invalid.
-type Checked<'a> = Result<Term<'a>>;
+type Checked<'a> = Result<DecodedTerm<'a>>;
 
-struct Reader<'r, 'd> {
+struct RowReader<'r, 'd> {
     table: &'r Table,
-    row: &'r Row<'r>,
+    row: &'r SpooledRow<'r>,
     decoder: &'r mut Decoder<'d>,
 }
 
-impl<'r> Reader<'r, '_> {
+impl<'r> RowReader<'r, '_> {
+    /// The term in a `column`, for use at a `place` of a statement. The outer error ends the load.
     fn term(&mut self, column: usize, place: usize) -> Result<Checked<'r>> {
         match self.decoder.term(self.row.fields[column], place) {
             Ok(term) => Ok(Ok(term)),
@@ -110,7 +115,7 @@ impl<'r> Reader<'r, '_> {
     /// A row stands for up to four statements. Its cells are all objects, so any term will do.
     fn reified(&mut self, graph: Option<Node<'_>>, sink: &mut Sink<'_>) -> Result<()> {
         let constant =
-            |iri: oxrdf::NamedNodeRef<'static>| Ok(Term::borrowed(Node::iri(iri.as_str())));
+            |iri: oxrdf::NamedNodeRef<'static>| Ok(DecodedTerm::borrowed(Node::iri(iri.as_str())));
         for (column, predicate) in
             [(SUBJECT, rdf::SUBJECT), (PREDICATE, rdf::PREDICATE), (OBJECT, rdf::OBJECT)]
         {

@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 
 use super::shape::column::{OBJECT, PREDICATE, SUBJECT};
-use super::tables::{Dump, Table};
+use super::tables::{SqlDump, Table};
 use super::terms::Decoder;
 use super::{Item, Sink};
 use crate::codec::jena2::NAMESPACE;
@@ -17,15 +17,21 @@ pub(super) struct Model {
     pub(super) name: String,
     pub(super) id: i64,
     pub(super) tables: Vec<String>,
-    /// Names and namespaces, each with the line of the dump that has the namespace.
-    pub(super) prefixes: Vec<(String, String, u64)>,
+    pub(super) prefixes: Vec<Prefix>,
+}
+
+pub(super) struct Prefix {
+    pub(super) name: String,
+    pub(super) namespace: String,
+    /// The line of the dump that has the namespace.
+    pub(super) line: u64,
 }
 
 /// Each subject's predicates, without their namespace, and objects.
 #[derive(Default)]
-struct Graph(HashMap<String, Vec<(String, String)>>);
+struct SystemGraph(HashMap<String, Vec<(String, String)>>);
 
-impl Graph {
+impl SystemGraph {
     fn all<'g>(
         &'g self,
         subject: &str,
@@ -43,7 +49,8 @@ impl Graph {
         let name = self.one(node, "GraphName");
         let lacks = |what| format!("the model {:?} has no {what}", excerpt(name.unwrap_or(node)));
         let id = self.one(node, "GraphId").and_then(|id| id.parse().ok());
-        // Jena queries the tables of the PSets, and keeps the other two names for sharing.
+        // Jena reads the tables that the model's PSets name, so those count. `StmtTable` and
+        // `ReifTable` stand in if one of the two is missing.
         let mut tables: Vec<_> = self
             .all(node, "GraphLSet")
             .filter_map(|set| self.one(self.one(set, "LSetPSet")?, "PSetTable"))
@@ -57,8 +64,11 @@ impl Graph {
             return Err(lacks("tables"));
         }
         let prefixes = self.all(node, "GraphPrefix").filter_map(|prefix| {
-            let name = self.one(prefix, "PrefixValue")?;
-            Some((name.into(), self.one(prefix, "PrefixURI")?.into(), *prefix_lines.get(prefix)?))
+            Some(Prefix {
+                name: self.one(prefix, "PrefixValue")?.into(),
+                namespace: self.one(prefix, "PrefixURI")?.into(),
+                line: *prefix_lines.get(prefix)?,
+            })
         });
         Ok(Model {
             name: name.ok_or_else(|| lacks("GraphName"))?.to_owned(),
@@ -72,7 +82,7 @@ impl Graph {
 /// Finds out whether cells have an end marker: only one way does `EngineType` come out whole.
 ///
 /// The dump's dialect does not tell, because a database may have been moved between engines.
-fn settle_end_marker(dump: &Dump, system: &Table, decoder: &mut Decoder<'_>) -> Result<()> {
+fn detect_end_marker(dump: &SqlDump, system: &Table, decoder: &mut Decoder<'_>) -> Result<()> {
     let mut first_flaw = None;
     for end_marker in [false, true] {
         decoder.set_end_marker(end_marker);
@@ -97,17 +107,19 @@ fn settle_end_marker(dump: &Dump, system: &Table, decoder: &mut Decoder<'_>) -> 
     }))
 }
 
+/// The models of the store whose system table this is, in order of id.
 pub(super) fn models(
-    dump: &Dump,
+    dump: &SqlDump,
     system: &Table,
     decoder: &mut Decoder<'_>,
     sink: &mut Sink<'_>,
 ) -> Result<Vec<Model>> {
-    settle_end_marker(dump, system, decoder)?;
-    let mut graph = Graph::default();
-    let mut nodes = Vec::new();
+    detect_end_marker(dump, system, decoder)?;
+    let mut graph = SystemGraph::default();
+    let mut databases = Vec::new();
     let mut prefix_lines = HashMap::default();
     dump.scan(system, |row| {
+        // The error is `Ok` if only this statement is lost, and `Err` if the load cannot go on.
         let mut text = |column: usize| match decoder.stored(row.fields[column]) {
             Ok(term) => Ok(term.text.into_owned()),
             Err(flaw) => Err(flaw.at(system, row, column)),
@@ -117,7 +129,7 @@ pub(super) fn models(
         match (text(SUBJECT), text(OBJECT)) {
             (Ok(subject), Ok(object)) => {
                 if predicate == "EngineType" {
-                    nodes.push(subject.clone());
+                    databases.push(subject.clone());
                 } else if predicate == "PrefixURI" {
                     prefix_lines.entry(subject.clone()).or_insert(row.line);
                 }
@@ -132,8 +144,8 @@ pub(super) fn models(
         }
     })?;
     let damaged = |why| Error::invalid(format!("table {}: {why}", system.name.table));
-    nodes.dedup();
-    let [database] = &nodes[..] else {
+    databases.dedup();
+    let [database] = &databases[..] else {
         return Err(damaged("it describes more than one database".to_owned()));
     };
     let mut nodes: Vec<_> = graph.all(database, "Graph").collect();

@@ -1,4 +1,7 @@
 //! The tables of a dump that may be Jena's, and which of them make up the store to read.
+//!
+//! The rows of all tables go to one spool. A block of it holds rows of one table only, so a table is
+//! a list of blocks.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -8,35 +11,35 @@ use foldhash::HashMap;
 use super::charset::Charset;
 use super::escape;
 use super::lexer::{Engine, Lexer};
-use super::shape::{self, Order, SYSTEM, Shape, TailType, column};
-use super::spool::{Extent, Field, Row, Spool};
-use super::values::{Form, Values};
+use super::shape::{self, ColumnOrder, DeclaredColumn, SYSTEM, Shape, TailType, column};
+use super::spool::{Extent, Field, Spool, SpooledRow};
+use super::values::{RowValues, ValueForm};
 use crate::error::excerpt;
 use crate::{Error, Position, Result};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Name {
+pub(super) struct TableName {
     /// The database and schema, as far as the dump names them.
     pub(super) place: String,
     pub(super) table: String,
 }
 
 pub(super) struct Table {
-    pub(super) name: Name,
+    pub(super) name: TableName,
     pub(super) shape: Shape,
     /// These three are known if the dump has the table's definition.
-    pub(super) declared: Option<Order>,
+    pub(super) declared: Option<ColumnOrder>,
     pub(super) tail: Option<TailType>,
     pub(super) charset: Option<Charset>,
     /// Whether it lacks one of Jena's columns.
-    foreign: bool,
+    lacks_column: bool,
     fault: Option<(Position, String)>,
     blocks: Vec<Extent>,
 }
 
-pub(super) struct Dump {
+pub(super) struct SqlDump {
     tables: Vec<Table>,
-    numbers: HashMap<Name, usize>,
+    numbers: HashMap<TableName, usize>,
     pub(super) spool: Spool,
     /// The table whose rows are in the spool's open block.
     filling: Option<usize>,
@@ -44,21 +47,26 @@ pub(super) struct Dump {
 
 impl Table {
     /// Notes why the table cannot be read. The first reason is the one to report.
-    pub(super) fn blame(&mut self, position: Position, message: impl Into<String>) {
+    pub(super) fn note_fault(&mut self, position: Position, message: impl Into<String>) {
         self.fault.get_or_insert_with(|| (position, message.into()));
     }
 
-    pub(super) fn order_of(&mut self, columns: &[(String, String)], at: Position) -> Option<Order> {
+    /// Where Jena's columns are among these. If one is missing, the table is noted as not Jena's.
+    pub(super) fn order_of(
+        &mut self,
+        columns: &[DeclaredColumn],
+        at: Position,
+    ) -> Option<ColumnOrder> {
         let mut places = Vec::new();
         for wanted in self.shape.columns() {
-            let Some(place) = columns.iter().position(|(name, _)| name == wanted) else {
-                self.foreign = true;
-                self.blame(at, format!("there is no column {wanted}"));
+            let Some(place) = columns.iter().position(|column| column.name == *wanted) else {
+                self.lacks_column = true;
+                self.note_fault(at, format!("there is no column {wanted}"));
                 return None;
             };
             places.push(place);
         }
-        Some(Order { places, width: columns.len() })
+        Some(ColumnOrder { places, width: columns.len() })
     }
 
     /// The table name prefix of the store whose system table this is.
@@ -67,20 +75,22 @@ impl Table {
     }
 
     /// An error about one row.
-    pub(super) fn invalid(&self, row: &Row<'_>, message: impl fmt::Display) -> Error {
+    pub(super) fn invalid(&self, row: &SpooledRow<'_>, message: impl fmt::Display) -> Error {
         Error::invalid(format!("table {}, line {}: {message}", self.name.table, row.line))
     }
 
+    /// The text of one of Jena's columns in a row, or `None` if its bytes are not text.
     fn decode<'v>(
         &self,
-        values: &'v Values,
-        order: &Order,
+        values: &'v RowValues,
+        order: &ColumnOrder,
         column: usize,
         lexer: &Lexer<'_>,
     ) -> Option<Cow<'v, str>> {
         let (form, bytes) = values.get(order.places[column]);
         let mysql = lexer.engine != Engine::Postgres;
         let own = self.charset.unwrap_or(Charset::MYSQL_DEFAULT);
+        // A tail may be binary, and then the dump's character set does not apply to it.
         if self.shape == Shape::Long && column == column::TAIL {
             let checksum = str::from_utf8(values.get(order.places[column::CHECKSUM]).1).ok();
             let checksum = checksum.and_then(|digits| digits.parse().ok());
@@ -94,20 +104,22 @@ impl Table {
             }
         }
         match (form, lexer.charset) {
-            (Form::Introduced(charset), _) | (Form::Text, Some(charset)) => charset.decode(bytes),
+            (ValueForm::Introduced(charset), _) | (ValueForm::Text, Some(charset)) => {
+                charset.decode(bytes)
+            }
             _ if mysql => own.decode_blob(bytes, None),
             _ => Charset::UTF_8.decode(bytes),
         }
     }
 }
 
-impl Dump {
+impl SqlDump {
     pub(super) fn new() -> Self {
         Self { tables: Vec::new(), numbers: HashMap::default(), spool: Spool::new(), filling: None }
     }
 
     /// Notes that a table exists, and gives its number if it may be Jena's.
-    pub(super) fn mention(&mut self, name: Name) -> Option<usize> {
+    pub(super) fn mention(&mut self, name: TableName) -> Option<usize> {
         let shape = Shape::of(&name.table)?;
         Some(*self.numbers.entry(name).or_insert_with_key(|name| {
             self.tables.push(Table {
@@ -116,7 +128,7 @@ impl Dump {
                 declared: None,
                 tail: None,
                 charset: None,
-                foreign: false,
+                lacks_column: false,
                 fault: None,
                 blocks: Vec::new(),
             });
@@ -132,14 +144,14 @@ impl Dump {
     pub(super) fn add(
         &mut self,
         number: usize,
-        order: &Order,
-        values: &Values,
+        order: &ColumnOrder,
+        values: &RowValues,
         position: Position,
         lexer: &Lexer<'_>,
     ) -> Result<()> {
         if values.len() != order.width {
             let message = format!("expected {} values in a row, not {}", order.width, values.len());
-            self.tables[number].blame(position, message);
+            self.tables[number].note_fault(position, message);
             return Ok(());
         }
         if self.filling != Some(number) || self.spool.is_block_full() {
@@ -148,12 +160,14 @@ impl Dump {
         }
         self.spool.start_row(position.line, order.places.len());
         for (column, &place) in order.places.iter().enumerate() {
-            match (values.get(place), self.tables[number].decode(values, order, column, lexer)) {
-                ((Form::Null, _), _) => self.spool.push(Field::Null),
-                (_, Some(text)) => self.spool.push(Field::Text(&text)),
-                ((_, bytes), None) => {
-                    self.spool.push(Field::Garbled(&String::from_utf8_lossy(bytes)));
-                }
+            let (form, bytes) = values.get(place);
+            if form == ValueForm::Null {
+                self.spool.push(Field::Null);
+                continue;
+            }
+            match self.tables[number].decode(values, order, column, lexer) {
+                Some(text) => self.spool.push(Field::Text(&text)),
+                None => self.spool.push(Field::Garbled(&String::from_utf8_lossy(bytes))),
             }
         }
         Ok(())
@@ -169,7 +183,7 @@ impl Dump {
     pub(super) fn scan(
         &self,
         table: &Table,
-        mut visit: impl FnMut(&Row<'_>) -> Result<()>,
+        mut visit: impl FnMut(&SpooledRow<'_>) -> Result<()>,
     ) -> Result<()> {
         if let Some((position, message)) = &table.fault {
             return Err(Error::syntax(*position, format!("table {}: {message}", table.name.table)));
@@ -179,7 +193,7 @@ impl Dump {
 
     /// A table of the same store as `system`. Engines and operating systems change names' case.
     pub(super) fn find(&self, system: &Table, table: &str) -> Option<&Table> {
-        let name = Name { place: system.name.place.clone(), table: table.to_owned() };
+        let name = TableName { place: system.name.place.clone(), table: table.to_owned() };
         self.numbers.get(&name).map(|&number| &self.tables[number]).or_else(|| {
             let mut near = self.tables.iter().filter(|other| other.name.place == name.place);
             near.find(|other| other.name.table.eq_ignore_ascii_case(table))
@@ -188,11 +202,11 @@ impl Dump {
 
     /// The system table of the store that is `wanted`, or of the only one.
     pub(super) fn choose_store(&self, wanted: Option<&str>) -> Result<&Table> {
-        let ours = || self.tables.iter().filter(|table| !table.foreign);
+        let ours = || self.tables.iter().filter(|table| !table.lacks_column);
         let stores: Vec<_> =
             ours().filter(|table| shape::before(&table.name.table, SYSTEM).is_some()).collect();
         let Some(first) = stores.first() else {
-            let prefix = ours().find_map(|table| shape::telltale_prefix(&table.name.table));
+            let prefix = ours().find_map(|table| shape::distinctive_prefix(&table.name.table));
             return Err(Error::invalid(match prefix {
                 Some(prefix) => {
                     format!("the dump lacks the table {prefix}{SYSTEM}, which lists the models")
@@ -203,6 +217,8 @@ impl Dump {
         let full = |store: &Table| format!("{}.{}", store.name.place, store.prefix());
         let mut chosen = stores.clone();
         if let Some(wanted) = wanted {
+            // `wanted` is the last parts of `database.schema.prefix`. It may be in any case, but a
+            // store that matches its case wins.
             let ending = format!(".{wanted}");
             let whole = |store: &Table| format!(".{}", full(store));
             chosen.retain(|store| shape::before(&whole(store), &ending).is_some());

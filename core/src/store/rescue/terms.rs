@@ -7,18 +7,20 @@ use oxilangtag::LanguageTag;
 use oxiri::Iri;
 use oxrdf::vocab::rdf;
 
-use super::long::{Flaw, GARBLED, Long};
+use super::long::{Flaw, GARBLED, LongValues};
 use super::shape::column;
-use super::spool::{Field, Row};
-use super::tables::{Dump, Table};
+use super::spool::{Field, SpooledRow};
+use super::tables::{SqlDump, Table};
 use super::{Item, Sink};
 use crate::codec::jena2::{Cell, Encoding, LongTable, blank_label};
 use crate::codec::{Kind, Node};
 use crate::error::excerpt;
 use crate::{Error, Position, Repair, Result};
 
+const CACHED_PREFIXES: usize = 1 << 14;
+
 /// A node that borrows its text from the cell where it can.
-pub(super) struct Term<'a> {
+pub(super) struct DecodedTerm<'a> {
     pub(super) kind: Kind,
     pub(super) text: Cow<'a, str>,
     tag: Cow<'a, str>,
@@ -28,13 +30,14 @@ pub(super) struct Decoder<'d> {
     encoding: Encoding,
     base: Option<Iri<&'d str>>,
     /// In the order of [`LongTable`].
-    long: [Long<'d>; 3],
+    long: [LongValues<'d>; 3],
+    /// A cache of the prefix table, emptied whenever it is full.
     prefixes: HashMap<i64, String>,
     /// The repairs that are yet to be reported, if any may be made.
     pub(super) repairs: Option<Vec<Repair>>,
 }
 
-impl<'a> Term<'a> {
+impl<'a> DecodedTerm<'a> {
     pub(super) fn borrowed(node: Node<'a>) -> Self {
         Self { kind: node.kind, text: node.text.into(), tag: node.tag.into() }
     }
@@ -47,15 +50,18 @@ impl<'a> Term<'a> {
         match self.kind {
             // Resolving a datatype can make it `xsd:string`.
             Kind::Typed => Node::typed(&self.text, &self.tag),
-            kind => Node { kind, text: &self.text, tag: &self.tag },
+            kind @ (Kind::Iri | Kind::Blank | Kind::String | Kind::Text | Kind::Reference) => {
+                Node { kind, text: &self.text, tag: &self.tag }
+            }
         }
     }
 }
 
 impl Flaw {
     /// The error to offer the sink, unless reading cannot go on at all.
-    pub(super) fn at(self, table: &Table, row: &Row<'_>, column: usize) -> Result<Error> {
-        let (name, cell) = (table.shape.columns()[column], excerpt(row.fields[column].shown()));
+    pub(super) fn at(self, table: &Table, row: &SpooledRow<'_>, column: usize) -> Result<Error> {
+        let name = table.shape.columns()[column];
+        let cell = excerpt(row.fields[column].shown());
         match self {
             Self::Cell(why) => Ok(table.invalid(row, format!("the {name} cell {cell:?} {why}"))),
             Self::Fatal(error) => Err(error),
@@ -75,8 +81,12 @@ fn malformed<T>(text: &str) -> Result<T, Flaw> {
 }
 
 impl<'d> Decoder<'d> {
-    pub(super) fn new(dump: &'d Dump, system: &Table, base: Option<Iri<&'d str>>) -> Result<Self> {
-        let long = |which| Long::new(dump, system, which);
+    pub(super) fn new(
+        dump: &'d SqlDump,
+        system: &Table,
+        base: Option<Iri<&'d str>>,
+    ) -> Result<Self> {
+        let long = |which| LongValues::new(dump, system, which);
         let long =
             [long(LongTable::Literal)?, long(LongTable::Resource)?, long(LongTable::Prefix)?];
         // Reading needs only the end marker, which the system table will show.
@@ -94,31 +104,32 @@ impl<'d> Decoder<'d> {
         self.prefixes.clear();
     }
 
-    fn long<'a>(&self, table: LongTable, id: i64) -> Result<Term<'a>, Flaw> {
+    fn long<'a>(&self, table: LongTable, id: i64) -> Result<DecodedTerm<'a>, Flaw> {
         let text = self.long[table as usize].text(id, &self.encoding)?;
-        table.parse(&text).map_or_else(|| malformed(&text), |node| Ok(Term::owned(node)))
+        table.parse(&text).map_or_else(|| malformed(&text), |node| Ok(DecodedTerm::owned(node)))
     }
 
-    fn expand<'a>(&mut self, prefix: i64, rest: &str) -> Result<Term<'a>, Flaw> {
+    /// The IRI that Jena stored as the id of a prefix and the rest.
+    fn expand<'a>(&mut self, prefix: i64, rest: &str) -> Result<DecodedTerm<'a>, Flaw> {
         if !self.prefixes.contains_key(&prefix) {
-            if self.prefixes.len() >= 1 << 14 {
+            if self.prefixes.len() >= CACHED_PREFIXES {
                 self.prefixes.clear();
             }
             self.prefixes.insert(prefix, self.long(LongTable::Prefix, prefix)?.text.into_owned());
         }
         let text = [&self.prefixes[&prefix], rest].concat().into();
-        Ok(Term { kind: Kind::Iri, text, tag: "".into() })
+        Ok(DecodedTerm { kind: Kind::Iri, text, tag: "".into() })
     }
 
     /// The node as Jena had it.
-    pub(super) fn stored<'a>(&mut self, field: Field<'a>) -> Result<Term<'a>, Flaw> {
+    pub(super) fn stored<'a>(&mut self, field: Field<'a>) -> Result<DecodedTerm<'a>, Flaw> {
         let cell = match field {
             Field::Text(cell) => cell,
             Field::Null => return flaw("holds no term"),
             Field::Garbled(_) => return flaw(GARBLED),
         };
         match self.encoding.parse(cell) {
-            Some(Cell::Inline(node)) => Ok(Term::borrowed(node)),
+            Some(Cell::Inline(node)) => Ok(DecodedTerm::borrowed(node)),
             Some(Cell::Compressed { prefix, rest }) => self.expand(prefix, rest),
             Some(Cell::Long { kind, prefix, id }) => {
                 let term = self.long(LongTable::of(kind), id)?;
@@ -136,11 +147,14 @@ impl<'d> Decoder<'d> {
         }
     }
 
+    /// A valid absolute IRI: this one, repaired if that is wanted, and resolved if it is relative.
     pub(super) fn absolute<'a>(&mut self, iri: Cow<'a, str>) -> Result<Cow<'a, str>, Flaw> {
         let Err(cause) = Iri::parse(&*iri) else { return Ok(iri) };
         if let Some(repairs) = &mut self.repairs
             && let Some(repair) = Repair::of(&iri, Position { line: 1, column: 1 })
         {
+            // `report_repairs` fills in the line. A repaired IRI needs no second repair, so this
+            // recurses once.
             let repaired = repair.repaired.clone();
             repairs.push(repair);
             return self.absolute(repaired.into());
@@ -165,11 +179,17 @@ impl<'d> Decoder<'d> {
     }
 
     /// The node as RDF has it, if it can stand at this `place` of a statement.
-    pub(super) fn term<'a>(&mut self, field: Field<'a>, place: usize) -> Result<Term<'a>, Flaw> {
+    pub(super) fn term<'a>(
+        &mut self,
+        field: Field<'a>,
+        place: usize,
+    ) -> Result<DecodedTerm<'a>, Flaw> {
         let mut term = self.stored(field)?;
         match term.kind {
             Kind::Iri => term.text = self.absolute(term.text)?,
-            _ if place == column::PREDICATE => {
+            Kind::Blank | Kind::String | Kind::Text | Kind::Typed | Kind::Reference
+                if place == column::PREDICATE =>
+            {
                 return flaw("is not an IRI, as a predicate must be");
             }
             Kind::Blank => {
@@ -177,7 +197,9 @@ impl<'d> Decoder<'d> {
                     term.text = label.into();
                 }
             }
-            _ if place == column::SUBJECT => {
+            Kind::String | Kind::Text | Kind::Typed | Kind::Reference
+                if place == column::SUBJECT =>
+            {
                 return flaw("is a literal, which cannot be a subject");
             }
             Kind::Text => {

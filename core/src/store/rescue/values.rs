@@ -1,4 +1,6 @@
 //! Rows as a dump writes them: the data after PostgreSQL's `COPY`, and the tuples of an `INSERT`.
+//!
+//! Values stay bytes here, since their character set depends on the table and the column.
 
 use std::ops::Range;
 
@@ -9,28 +11,28 @@ use super::source::{Source, truncated};
 use crate::{Position, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Form {
+pub(super) enum ValueForm {
     Null,
     /// In the dump's character set.
     Text,
-    /// In the character set written before it.
+    /// In the character set that MySQL writes before it, as in `_latin1'…'`.
     Introduced(Charset),
     Binary,
 }
 
 /// The values of one row, with quotes and escapes undone.
 #[derive(Default)]
-pub(super) struct Values {
+pub(super) struct RowValues {
     bytes: Vec<u8>,
-    values: Vec<(Form, Range<usize>)>,
+    values: Vec<(ValueForm, Range<usize>)>,
 }
 
-impl Values {
+impl RowValues {
     pub(super) fn len(&self) -> usize {
         self.values.len()
     }
 
-    pub(super) fn get(&self, at: usize) -> (Form, &[u8]) {
+    pub(super) fn get(&self, at: usize) -> (ValueForm, &[u8]) {
         let (form, range) = &self.values[at];
         (*form, &self.bytes[range.clone()])
     }
@@ -40,7 +42,7 @@ impl Values {
         self.values.clear();
     }
 
-    fn end_value(&mut self, form: Form) {
+    fn end_value(&mut self, form: ValueForm) {
         let start = self.values.last().map_or(0, |(_, range)| range.end);
         self.values.push((form, start..self.bytes.len()));
     }
@@ -59,15 +61,15 @@ impl Values {
         if source.eat(b"\\.")? {
             return Ok(None);
         }
-        let mut form = Form::Text;
+        let mut form = ValueForm::Text;
         loop {
-            let plain = |byte| !b"\\\t\r\n".contains(&byte) && !charset.leads(byte);
+            let plain = |byte| !b"\\\t\r\n".contains(&byte) && !charset.is_lead_byte(byte);
             source.take_while(&mut self.bytes, plain)?;
             match source.next()? {
                 None => return Err(truncated(start, "COPY")),
-                Some(b'\\') if source.eat(b"N")? => form = Form::Null,
+                Some(b'\\') if source.eat(b"N")? => form = ValueForm::Null,
                 Some(b'\\') => escape::postgres(source, &mut self.bytes)?,
-                Some(b'\t') => self.end_value(std::mem::replace(&mut form, Form::Text)),
+                Some(b'\t') => self.end_value(std::mem::replace(&mut form, ValueForm::Text)),
                 Some(b'\r' | b'\n') => {
                     self.end_value(form);
                     return Ok(Some(position));
@@ -92,6 +94,7 @@ impl Values {
             let Some(form) = self.constant(lexer)? else { return Ok(false) };
             self.end_value(form);
             lexer.advance()?;
+            // Passes a cast, such as `::character varying`.
             while lexer.symbol(b':')? {
                 while lexer.token == Token::Word {
                     lexer.advance()?;
@@ -103,21 +106,24 @@ impl Values {
         }
     }
 
-    /// Leaves the lexer on the constant's last token.
-    fn constant(&mut self, lexer: &mut Lexer<'_>) -> Result<Option<Form>> {
+    /// Appends a constant's bytes and leaves the lexer on its last token. `None` if there is no constant.
+    fn constant(&mut self, lexer: &mut Lexer<'_>) -> Result<Option<ValueForm>> {
         if lexer.is("null") {
-            return Ok(Some(Form::Null));
+            return Ok(Some(ValueForm::Null));
         }
-        let mut form = Form::Text;
+        let mut form = ValueForm::Text;
         if lexer.symbol(b'-')? {
             self.bytes.push(b'-');
         } else if lexer.keyword("_binary")? {
-            form = Form::Binary;
+            form = ValueForm::Binary;
         } else if lexer.token == Token::Word && lexer.text.starts_with(b"_") {
-            let Some(charset) = Charset::named(&lexer.lossy(), true) else { return Ok(None) };
-            form = Form::Introduced(charset);
+            let Some(charset) = Charset::named(&lexer.lossy(), Engine::MySql) else {
+                return Ok(None);
+            };
+            form = ValueForm::Introduced(charset);
             lexer.advance()?;
         } else {
+            // `N'…'` is a string like any other.
             lexer.keyword("n")?;
         }
         let hex = lexer.keyword("x")?;
@@ -133,6 +139,6 @@ impl Values {
         };
         let Some(bytes) = escape::hex(digits) else { return Ok(None) };
         self.bytes.extend(bytes);
-        Ok(Some(if form == Form::Text { Form::Binary } else { form }))
+        Ok(Some(if form == ValueForm::Text { ValueForm::Binary } else { form }))
     }
 }

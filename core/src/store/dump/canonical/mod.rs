@@ -7,7 +7,7 @@
 mod refine;
 mod search;
 
-pub(in crate::store) use search::Search;
+pub(in crate::store) use search::Canonicalizer;
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use crate::codec::{Kind, NodeSet};
@@ -73,6 +73,7 @@ impl Blanks {
         for &(node, _) in &pairs {
             starts[node as usize + 1] += 1;
         }
+        // Running totals turn the counts into offsets.
         for at in 1..starts.len() {
             starts[at] += starts[at - 1];
         }
@@ -97,6 +98,7 @@ impl Blanks {
     /// The other blank nodes in a node's statements, each with the statement.
     pub(in crate::store) fn neighbours(&self, node: u32) -> impl Iterator<Item = (u32, &Quad)> {
         self.quads_of(node).iter().flat_map(move |quad| {
+            // A node that is in the statement twice is given once.
             let is_first = move |&at: &usize| !quad[..at].contains(&quad[at]);
             let terms = (0..4).filter(is_first).map(move |at| (quad[at], quad));
             terms.filter(move |&(other, _)| other != node && self.contains(other))
@@ -105,6 +107,7 @@ impl Blanks {
 
     /// All features of a node as one hash.
     pub(in crate::store) fn signature(&self, node: u32, colours: &[Colour]) -> Colour {
+        // A sum, so that the order of the statements does not matter.
         let features = self.quads_of(node).iter().map(|quad| feature(quad, node, colours));
         mix([features.fold(0, Colour::wrapping_add)])
     }

@@ -8,6 +8,15 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Blanks, Colour, feature, mix};
 
+/// A node with a neighbour whose colour has changed. Sorting groups these by class, and then by the
+/// part of the class that they split into.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Touched {
+    colour: Colour,
+    sum: Colour,
+    node: u32,
+}
+
 /// Refines the colours of `nodes`, and returns how many features that took.
 pub(super) fn refine(blanks: &Blanks, nodes: &[u32], colours: &mut [Colour]) -> usize {
     let members: HashSet<u32> = nodes.iter().copied().collect();
@@ -21,36 +30,39 @@ pub(super) fn refine(blanks: &Blanks, nodes: &[u32], colours: &mut [Colour]) -> 
     let mut work = 0;
     let mut changed = nodes.to_vec();
     for round in 0.. {
-        let mut news = HashMap::<u32, Colour>::default();
+        // For each node that still shares its colour, the sum of its features that have changed.
+        let mut feature_sums = HashMap::<u32, Colour>::default();
         for &node in &changed {
             work += blanks.quads_of(node).len();
             for (other, quad) in blanks.neighbours(node) {
                 if members.contains(&other) && class_sizes[&colours[other as usize]] > 1 {
-                    let sum = news.entry(other).or_default();
+                    let sum = feature_sums.entry(other).or_default();
                     *sum = sum.wrapping_add(feature(quad, other, colours));
                 }
             }
         }
-        if news.is_empty() {
+        if feature_sums.is_empty() {
             break;
         }
-        let mut touched: Vec<_> =
-            news.into_iter().map(|(node, sum)| (colours[node as usize], sum, node)).collect();
+        let mut touched: Vec<_> = feature_sums
+            .into_iter()
+            .map(|(node, sum)| Touched { colour: colours[node as usize], sum, node })
+            .collect();
         touched.sort_unstable();
         changed.clear();
-        for class in touched.chunk_by(|a, b| a.0 == b.0) {
-            let old = class[0].0;
-            let mut parts: Vec<_> = class.chunk_by(|a, b| a.1 == b.1).collect();
+        for class in touched.chunk_by(|a, b| a.colour == b.colour) {
+            let old = class[0].colour;
+            let mut parts: Vec<_> = class.chunk_by(|a, b| a.sum == b.sum).collect();
             // The untouched members keep the colour, or if there are none, the largest part.
             if class.len() == class_sizes[&old] {
                 parts.sort_by_key(|part| part.len());
                 parts.pop();
             }
             for part in parts {
-                let new = mix([old, part[0].1, round]);
+                let new = mix([old, part[0].sum, round]);
                 class_sizes.insert(new, part.len());
                 class_sizes.entry(old).and_modify(|size| *size -= part.len());
-                for &(_, _, node) in part {
+                for &Touched { node, .. } in part {
                     colours[node as usize] = new;
                     changed.push(node);
                 }

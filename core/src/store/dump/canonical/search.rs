@@ -17,41 +17,42 @@ const BUDGET_PER_STATEMENT: usize = 200;
 const DEEPEST: usize = 200;
 
 /// Blank nodes in canonical order.
-pub(in crate::store) struct Form {
+pub(in crate::store) struct CanonicalForm {
     /// Equal for two forms if pairing their nodes in order turns one's statements into the other's.
     pub(in crate::store) certificate: Colour,
     pub(in crate::store) order: Vec<u32>,
 }
 
-pub(in crate::store) struct Search<'a> {
+pub(in crate::store) struct Canonicalizer<'a> {
     blanks: &'a Blanks,
     /// Each call leaves these as it found them.
     colours: Vec<Colour>,
     budget: usize,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Canonicalizer<'a> {
     pub(in crate::store) fn new(blanks: &'a Blanks, colours: Vec<Colour>) -> Self {
         Self { blanks, colours, budget: BUDGET + BUDGET_PER_STATEMENT * blanks.quads.len() }
     }
 
     /// Orders nodes whose other blank neighbours each have a colour of their own.
-    pub(in crate::store) fn order(&mut self, nodes: &[u32]) -> Result<Form> {
+    pub(in crate::store) fn order(&mut self, nodes: &[u32]) -> Result<CanonicalForm> {
         self.form(nodes, &[], 0)
     }
 
     /// The form of `nodes` once those in `chosen` are singled out.
-    fn form(&mut self, nodes: &[u32], chosen: &[u32], depth: usize) -> Result<Form> {
+    fn form(&mut self, nodes: &[u32], chosen: &[u32], depth: usize) -> Result<CanonicalForm> {
         let saved: Vec<_> = nodes.iter().map(|&node| self.colours[node as usize]).collect();
         for (&node, place) in chosen.iter().zip(0..) {
             self.colours[node as usize] = mix([self.colours[node as usize], place]);
         }
+        // The certificate is a hash of the statements with each node coloured by its place alone.
         let form = self.arrange(nodes, depth).map(|order| {
             for (&node, place) in order.iter().zip(0..) {
                 self.colours[node as usize] = mix([depth as Colour, place, 0]);
             }
             let signatures = order.iter().map(|&node| self.blanks.signature(node, &self.colours));
-            Form { certificate: signatures.fold(0, |all, next| mix([all, next])), order }
+            CanonicalForm { certificate: signatures.fold(0, |all, next| mix([all, next])), order }
         });
         for (&node, colour) in nodes.iter().zip(saved) {
             self.colours[node as usize] = colour;
@@ -59,6 +60,8 @@ impl<'a> Search<'a> {
         form
     }
 
+    /// Refines the colours, and orders first the nodes with a colour of their own and then each
+    /// component of the rest. It branches only if that would not divide the nodes at all.
     fn arrange(&mut self, nodes: &[u32], depth: usize) -> Result<Vec<u32>> {
         if nodes.len() == 1 {
             return Ok(nodes.to_vec());
@@ -91,14 +94,14 @@ impl<'a> Search<'a> {
         }
         // Components with equal certificates can stand in for each other.
         forms.sort_by_key(|form| form.certificate);
-        Ok(unique
-            .concat()
-            .into_iter()
-            .chain(forms.into_iter().flat_map(|form| form.order))
-            .collect())
+        let mut order = unique.concat();
+        order.extend(forms.into_iter().flat_map(|form| form.order));
+        Ok(order)
     }
 
+    /// Singles out each node of `class` in turn, and keeps the order with the least certificate.
     fn branch(&mut self, nodes: &[u32], class: &[u32], depth: usize) -> Result<Vec<u32>> {
+        // If all are interchangeable, any order among them is as good as another.
         if class[1..].iter().all(|&other| self.can_swap(other, class[0])) {
             return Ok(self.form(nodes, class, depth + 1)?.order);
         }
@@ -115,6 +118,7 @@ impl<'a> Search<'a> {
             if form.certificate < best.certificate {
                 best = form;
             } else if form.certificate == best.certificate && self.keeps_colours(&form, &best) {
+                // Two orders with one certificate show a symmetry, which maps one to the other.
                 form.order.iter().zip(&best.order).for_each(|(&a, &b)| orbits.join(a, b));
             }
         }
@@ -122,7 +126,7 @@ impl<'a> Search<'a> {
     }
 
     /// A symmetry of the statements is of use only if it respects the choices made so far.
-    fn keeps_colours(&self, a: &Form, b: &Form) -> bool {
+    fn keeps_colours(&self, a: &CanonicalForm, b: &CanonicalForm) -> bool {
         let colour_of = |node: &u32| self.colours[*node as usize];
         a.order.iter().map(colour_of).eq(b.order.iter().map(colour_of))
     }
@@ -153,6 +157,7 @@ impl Orbits {
         while let Some(&parent) = self.parents.get(&root) {
             root = parent;
         }
+        // Path compression.
         let mut on_path = node;
         while on_path != root {
             on_path = self.parents.insert(on_path, root).unwrap_or(root);

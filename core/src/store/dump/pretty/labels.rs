@@ -10,10 +10,15 @@ use foldhash::HashMap;
 
 use super::Dataset;
 use crate::Result;
-use crate::store::dump::canonical::{Blanks, Colour, Search, UNKNOWN, colours_of, feature};
+use crate::store::dump::canonical::{Blanks, Canonicalizer, Colour, UNKNOWN, colours_of, feature};
 
-/// A hash, and the node's place in the canonical order if others may have the same hash.
-pub(super) type Identity = (Colour, usize);
+/// What tells a blank node from all others, whatever its stored label.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Identity {
+    hash: Colour,
+    /// Its place in the canonical order, if other nodes may have the same hash.
+    place: usize,
+}
 
 pub(super) fn identities(dataset: &Dataset) -> Result<HashMap<u32, Identity>> {
     let mut colours = colours_of(&dataset.nodes);
@@ -21,16 +26,19 @@ pub(super) fn identities(dataset: &Dataset) -> Result<HashMap<u32, Identity>> {
     anchor(&blanks, &mut colours);
     let (alike, anchored): (Vec<u32>, Vec<u32>) =
         blanks.nodes().partition(|&node| colours[node as usize] == UNKNOWN);
-    let mut identities: HashMap<_, _> =
-        anchored.into_iter().map(|node| (node, (colours[node as usize], 0))).collect();
-    let order = Search::new(&blanks, colours.clone()).order(&alike)?.order;
+    let mut identities: HashMap<_, _> = anchored
+        .into_iter()
+        .map(|node| (node, Identity { hash: colours[node as usize], place: 0 }))
+        .collect();
+    let order = Canonicalizer::new(&blanks, colours.clone()).order(&alike)?.order;
     for (place, node) in order.into_iter().enumerate() {
-        identities.insert(node, (blanks.signature(node, &colours), place));
+        identities.insert(node, Identity { hash: blanks.signature(node, &colours), place });
     }
     Ok(identities)
 }
 
-/// Colours each node with a feature of its own. That gives its neighbours new features in turn.
+/// Colours each node that has a feature which no other has. A new colour changes the features of
+/// the node's neighbours, so they are tried again in the next round.
 fn anchor(blanks: &Blanks, colours: &mut [Colour]) {
     let mut features: Vec<(Colour, u32)> = Vec::new();
     for node in blanks.nodes() {
@@ -41,6 +49,7 @@ fn anchor(blanks: &Blanks, colours: &mut [Colour]) {
         features.sort_unstable();
         features.dedup();
         let mut anchored = Vec::new();
+        // In order of hash, so a node with several such features takes the least.
         for holders in features.chunk_by(|a, b| a.0 == b.0) {
             if let [(own, node)] = *holders
                 && colours[node as usize] == UNKNOWN
@@ -56,13 +65,14 @@ fn anchor(blanks: &Blanks, colours: &mut [Colour]) {
     }
 }
 
+/// A label for each node that needs one: 32 bits of its hash, and a number if those are not unique.
 pub(super) fn labels(
     identities: &HashMap<u32, Identity>,
     needs_label: impl Fn(u32) -> bool,
 ) -> HashMap<u32, String> {
     // The low bits, since the high ones of a least hash tend to be zero.
     let mut named: Vec<_> = (identities.iter().filter(|(node, _)| needs_label(**node)))
-        .map(|(&node, &identity)| (identity.0 as u32, identity, node))
+        .map(|(&node, &identity)| (identity.hash as u32, identity, node))
         .collect();
     named.sort_unstable();
     let mut labels = HashMap::default();

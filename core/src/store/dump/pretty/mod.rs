@@ -32,12 +32,13 @@ const INDENT: &str = "    ";
 /// A nested node or a list that is longer than this gets a line for each part.
 const INLINE_BYTES: usize = 72;
 
-/// Statements, sorted by subject.
+/// Statements, sorted by the numbers of their subject, graph, predicate and object. That groups
+/// them, but is not the order of the output.
 struct Dataset {
     nodes: NodeSet,
     quads: Vec<Quad>,
     /// The numbers of `rdf:type`, `rdf:first`, `rdf:rest` and `rdf:nil`.
-    a: u32,
+    rdf_type: u32,
     first: u32,
     rest: u32,
     nil: u32,
@@ -45,13 +46,13 @@ struct Dataset {
 
 impl Dataset {
     fn new(Parcel { mut nodes, mut quads }: Parcel) -> Self {
-        let [a, first, rest, nil] = [rdf::TYPE, rdf::FIRST, rdf::REST, rdf::NIL]
+        let [rdf_type, first, rest, nil] = [rdf::TYPE, rdf::FIRST, rdf::REST, rdf::NIL]
             .map(|iri| nodes.intern(Node::iri(iri.as_str())));
         quads.sort_unstable_by_key(|&[subject, predicate, object, graph]| {
             [subject, graph, predicate, object]
         });
         quads.dedup();
-        Self { nodes, quads, a, first, rest, nil }
+        Self { nodes, quads, rdf_type, first, rest, nil }
     }
 
     fn about(&self, subject: u32) -> &[Quad] {
@@ -82,10 +83,11 @@ pub(super) fn write(
     let labels = labels::labels(&identities, |node| nesting.style(node) == Style::Named);
     let stored = prefixes.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
     let spelling = Spelling::new(stored.chain(STANDARD_PREFIXES), LineBreaks::Kept);
-    let mut layout = Layout { dataset: &dataset, nesting, labels, spelling };
-    let body = layout.graphs();
+    let mut printer = Printer { dataset: &dataset, nesting, labels, spelling };
+    // The body comes first, since only it shows which prefixes are used.
+    let body = printer.graphs();
     let mut out = BufWriter::with_capacity(1 << 16, writer);
-    let declarations = layout.spelling.used_declarations();
+    let declarations = printer.spelling.used_declarations();
     let blocks = Some(&declarations).filter(|text| !text.is_empty()).into_iter().chain(&body);
     for (at, block) in blocks.enumerate() {
         out.write_all(if at == 0 { b"" } else { b"\n" })?;
@@ -94,24 +96,33 @@ pub(super) fn write(
     Ok(out.flush()?)
 }
 
-/// Sorts IRIs, then labelled blank nodes, then literals. What has no name comes last, by its text.
-type Rank<'a> = (u8, &'a str, &'a str);
+/// Where a term goes among subjects, objects or graphs. Equal ranks are sorted by their printed text.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Rank<'a> {
+    Iri(&'a str),
+    LabelledBlank,
+    Literal { text: &'a str, tag: &'a str },
+    UnlabelledBlank,
+}
 
-struct Layout<'a> {
+/// Makes the text of subjects and objects. A `level` is a number of indents.
+struct Printer<'a> {
     dataset: &'a Dataset,
     nesting: Nesting,
     labels: HashMap<u32, String>,
     spelling: Spelling,
 }
 
-impl<'a> Layout<'a> {
+impl<'a> Printer<'a> {
     fn rank(&self, number: u32) -> Rank<'a> {
         let node = self.dataset.nodes.get(number);
         match node.kind {
-            Kind::Iri => (0, node.text, ""),
-            Kind::Blank if self.labels.contains_key(&number) => (1, "", ""),
-            Kind::String | Kind::Text | Kind::Typed | Kind::Reference => (2, node.text, node.tag),
-            Kind::Blank => (3, "", ""),
+            Kind::Iri => Rank::Iri(node.text),
+            Kind::Blank if self.labels.contains_key(&number) => Rank::LabelledBlank,
+            Kind::String | Kind::Text | Kind::Typed | Kind::Reference => {
+                Rank::Literal { text: node.text, tag: node.tag }
+            }
+            Kind::Blank => Rank::UnlabelledBlank,
         }
     }
 
@@ -120,6 +131,7 @@ impl<'a> Layout<'a> {
         let mut graphs = HashMap::<u32, Vec<(Rank<'a>, String)>>::default();
         for quads in self.dataset.quads.chunk_by(|a, b| a[0] == b[0] && a[3] == b[3]) {
             let [subject, _, _, graph] = quads[0];
+            // The other subjects are written inside the statement that refers to them.
             if matches!(self.nesting.style(subject), Style::Named | Style::Anonymous) {
                 let level = usize::from(graph != Parcel::DEFAULT_GRAPH);
                 let block = self.subject(quads, level);
@@ -127,13 +139,12 @@ impl<'a> Layout<'a> {
             }
         }
         let default = sorted(graphs.remove(&Parcel::DEFAULT_GRAPH).unwrap_or_default());
-        let named = graphs.into_iter().map(|(graph, blocks)| {
-            (
-                self.rank(graph),
-                format!("{} {{\n{}}}\n", self.name(graph), sorted(blocks).join("\n")),
-            )
-        });
-        default.into_iter().chain(sorted(named.collect())).collect()
+        let mut named = Vec::new();
+        for (graph, blocks) in graphs {
+            let text = format!("{} {{\n{}}}\n", self.name(graph), sorted(blocks).join("\n"));
+            named.push((self.rank(graph), text));
+        }
+        default.into_iter().chain(sorted(named)).collect()
     }
 
     fn subject(&mut self, quads: &[Quad], level: usize) -> String {
@@ -142,6 +153,7 @@ impl<'a> Layout<'a> {
         let name = if self.nesting.style(subject) == Style::Named {
             self.name(subject)
         } else if self.nesting.heads_list(self.dataset, subject) && quads.len() > 2 {
+            // `( … )` can be a subject only if some property follows it.
             quads.retain(|quad| quad[1] != self.dataset.first && quad[1] != self.dataset.rest);
             self.list(subject, level)
         } else {
@@ -155,11 +167,16 @@ impl<'a> Layout<'a> {
     fn properties(&mut self, quads: &[Quad], level: usize) -> Vec<String> {
         let dataset = self.dataset;
         let mut groups: Vec<_> = quads.chunk_by(|a, b| a[1] == b[1]).collect();
-        groups.sort_by_key(|group| (group[0][1] != dataset.a, dataset.nodes.get(group[0][1]).text));
+        // `a` comes first, and the others by IRI.
+        groups.sort_by_key(|group| {
+            let [_, predicate, ..] = group[0];
+            (predicate != dataset.rdf_type, dataset.nodes.get(predicate).text)
+        });
         let mut properties = Vec::new();
         for group in groups {
             let predicate = group[0][1];
-            let verb = if predicate == dataset.a { "a".to_owned() } else { self.name(predicate) };
+            let verb =
+                if predicate == dataset.rdf_type { "a".to_owned() } else { self.name(predicate) };
             let objects =
                 group.iter().map(|quad| (self.rank(quad[2]), self.object(quad[2], level)));
             let mut property = verb;
@@ -189,7 +206,8 @@ impl<'a> Layout<'a> {
                 let quads = self.dataset.about(node);
                 let properties = self.properties(quads, level + 1);
                 let is_inline = quads.len() <= 1 && fits_one_line(&properties);
-                enclose(["[", "]"], &properties, " ;", (!is_inline).then_some(level))
+                let wrap = if is_inline { Wrap::OneLine } else { Wrap::Block { level } };
+                enclose(["[", "]"], &properties, " ;", wrap)
             }
         }
     }
@@ -198,7 +216,8 @@ impl<'a> Layout<'a> {
         let members: Vec<_> = nesting::members(self.dataset, head)
             .map(|member| self.object(member, level + 1))
             .collect();
-        enclose(["(", ")"], &members, "", (!fits_one_line(&members)).then_some(level))
+        let wrap = if fits_one_line(&members) { Wrap::OneLine } else { Wrap::Block { level } };
+        enclose(["(", ")"], &members, "", wrap)
     }
 
     fn name(&mut self, node: u32) -> String {
@@ -226,17 +245,20 @@ fn join(parts: &[String], separator: &str, level: usize) -> String {
     parts.join(&format!("{separator}\n{}", INDENT.repeat(level)))
 }
 
-/// Puts parts in brackets: on one line, or if a `level` is given, on lines that are one deeper.
-fn enclose(
-    [open, close]: [&str; 2],
-    parts: &[String],
-    separator: &str,
-    level: Option<usize>,
-) -> String {
-    match level {
+enum Wrap {
+    OneLine,
+    /// A line for each part, one deeper than the closing bracket at `level`.
+    Block {
+        level: usize,
+    },
+}
+
+/// Puts parts in brackets.
+fn enclose([open, close]: [&str; 2], parts: &[String], separator: &str, wrap: Wrap) -> String {
+    match wrap {
         _ if parts.is_empty() => format!("{open}{close}"),
-        None => format!("{open} {} {close}", parts.join(" ")),
-        Some(level) => {
+        Wrap::OneLine => format!("{open} {} {close}", parts.join(" ")),
+        Wrap::Block { level } => {
             let indent = INDENT.repeat(level);
             format!(
                 "{open}\n{indent}{INDENT}{}\n{indent}{close}",

@@ -1,14 +1,15 @@
 //! Which blank nodes can go without a label.
 //!
 //! One that is the object of exactly one statement, and appears in no other graph, is written inside
-//! that statement. A ring of such nodes needs one label to hang from.
+//! that statement. In a ring of such nodes, one must have a label for the others to nest in.
 
 use foldhash::{HashMap, HashSet};
 
 use super::Dataset;
 use super::labels::Identity;
 
-/// Indentation grows with depth, and many parsers recurse. A node below this starts afresh, with a label.
+/// Indentation grows with depth, and many parsers recurse. A node that would be deeper gets a
+/// label, and is written as a subject at the top level.
 const DEEPEST: usize = 64;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,7 +62,9 @@ impl Nesting {
     /// Marks the nodes that need no label, and returns the subject that refers to each nested one.
     fn find_parents(&mut self, dataset: &Dataset) -> HashMap<u32, u32> {
         let mut parents = HashMap::default();
+        // The first graph that each blank node was seen in.
         let mut graphs = HashMap::default();
+        // The nodes that need a label: in two graphs, the object of two statements, or a graph's name.
         let mut shared = HashSet::default();
         for &[subject, _, object, graph] in &dataset.quads {
             for node in [subject, object].into_iter().filter(|&node| dataset.is_blank(node)) {
@@ -84,6 +87,8 @@ impl Nesting {
         parents
     }
 
+    /// Gives a label to one node of each ring: that with the least identity, so that the choice does
+    /// not depend on where the walk entered the ring.
     fn break_rings(&mut self, parents: &HashMap<u32, u32>, identities: &HashMap<u32, Identity>) {
         let mut visited = HashSet::default();
         for &start in parents.keys() {
@@ -93,6 +98,7 @@ impl Nesting {
                 path.push(node);
                 node = parent;
             }
+            // The walk stopped at `node`. If that is on this path, the path has closed a ring.
             let ring = path.into_iter().skip_while(|&on_path| on_path != node);
             if let Some(least) = ring.min_by_key(|node| identities.get(node)) {
                 self.styles[least as usize] = Style::Named;
@@ -116,6 +122,7 @@ impl Nesting {
         }
     }
 
+    /// Walks down from each top-level subject, and labels the nodes that lie deeper than [`DEEPEST`].
     fn limit_depth(&mut self, dataset: &Dataset) {
         let mut pending: Vec<_> = (dataset.quads.chunk_by(|a, b| a[0] == b[0]))
             .map(|quads| (quads[0][0], 0))

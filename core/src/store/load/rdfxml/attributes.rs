@@ -23,7 +23,7 @@ pub(super) struct Attributes<'e> {
 }
 
 impl<'e> Attributes<'e> {
-    /// Only `xml:base` and `xml:lang`, for an element that says nothing itself.
+    /// Only `xml:base` and `xml:lang`, which an element passes on to its children.
     pub(super) fn inherited(element: &'e Element) -> Self {
         let value = |local| {
             let found = element.attributes.iter().find(|(name, _)| name.within(XML) == Some(local));
@@ -37,6 +37,7 @@ impl<'e> Attributes<'e> {
         for (name, value) in &element.attributes {
             let refuse =
                 |why| Err(Error::syntax(element.position, format!("the attribute {name} {why}")));
+            // XML reserves these names. RDF/XML uses only the two that `inherited` has read.
             if name.qualified.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("xml")) {
                 continue;
             }

@@ -15,7 +15,7 @@ use oxiri::Iri;
 use oxrdf::vocab::rdf;
 
 use super::packer::Packer;
-use super::stream::Send;
+use super::stream::SendPacket;
 use super::xml::{Element, Event, Reader, is_space};
 use crate::codec::MAX_TERM_BYTES;
 use crate::error::excerpt;
@@ -23,14 +23,14 @@ use crate::store::dump::rdfxml::{RDF, is_syntax_name};
 use crate::{Error, Result};
 use attributes::Attributes;
 pub(super) use root::is_rdf;
-use terms::{Scope, Term, Terms};
+use terms::{Scope, Term, TermBuilder};
 
 /// A writer that declares a new prefix on each element would otherwise fill the catalog.
 const MOST_PREFIXES: usize = 1000;
 
 struct Parser<'a, 's, R> {
     xml: Reader<R>,
-    terms: Terms<'a, 's>,
+    terms: TermBuilder<'a, 's>,
     prefixes: BTreeMap<String, String>,
     /// Whether any element so far has declared RDF's namespace.
     mentions_rdf: bool,
@@ -40,12 +40,12 @@ pub(super) fn parse(
     input: impl Read,
     base: Option<String>,
     packer: &mut Packer,
-    send: Send<'_>,
+    send: SendPacket<'_>,
 ) -> Result<()> {
     let (xml, root) = Reader::open(input)?;
     let base = base.map(Iri::parse).transpose()?.map(Rc::new);
     let scope = Scope { base, language: None, position: root.position };
-    let terms = Terms::new(packer, send);
+    let terms = TermBuilder::new(packer, send);
     let mut parser = Parser { xml, terms, prefixes: BTreeMap::new(), mentions_rdf: false };
     parser.root(&root, &scope)?;
     parser.xml.finish()?;
@@ -162,6 +162,7 @@ impl<R: Read> Parser<'_, '_, R> {
     fn properties(&mut self, subject: &Term, parent: &Element, outer: &Scope) -> Result<()> {
         let mut members = 0_u64;
         while let Some(element) = self.child(parent)? {
+            // The parent is the root, which may yet turn out to be OWL/XML.
             if self.xml.depth() == 2 {
                 root::check_child(&parent.name, &element.name, element.position)?;
             }
@@ -183,6 +184,7 @@ impl<R: Read> Parser<'_, '_, R> {
             };
             let object = self.object(&element, &attributes, &scope)?;
             self.terms.emit(subject, &predicate, &object)?;
+            // On a property element, `rdf:ID` names a reification of its statement.
             if let Some(id) = attributes.id {
                 let reifier = self.terms.identified(id, &scope);
                 let class = Term::constant(rdf::STATEMENT);
@@ -236,6 +238,7 @@ impl<R: Read> Parser<'_, '_, R> {
         }
     }
 
+    /// Reads a property's content that is either a literal or one node element.
     fn text_or_node(
         &mut self,
         element: &Element,
@@ -261,23 +264,27 @@ impl<R: Read> Parser<'_, '_, R> {
         }
     }
 
+    /// Reads node elements as the members of a list, and gives its head.
     fn collection(&mut self, element: &Element, scope: &Scope) -> Result<Term> {
-        let mut cells: Vec<Term> = Vec::with_capacity(3);
+        let rest = Term::constant(rdf::REST);
+        let nil = Term::constant(rdf::NIL);
+        let mut head = None;
+        // The newest cell, once there is one after the head.
+        let mut last = None;
         while let Some(child) = self.child(element)? {
             let member = self.node(&child, scope)?;
             let cell = self.terms.blank(None, scope);
             self.terms.emit(&cell, &Term::constant(rdf::FIRST), &member)?;
-            if let Some(last) = cells.last() {
-                self.terms.emit(last, &Term::constant(rdf::REST), &cell)?;
+            match last.as_ref().or(head.as_ref()) {
+                Some(previous) => {
+                    self.terms.emit(previous, &rest, &cell)?;
+                    last = Some(cell);
+                }
+                None => head = Some(cell),
             }
-            // Only the head and the last cell are needed again.
-            cells.truncate(1);
-            cells.push(cell);
         }
-        let nil = Term::constant(rdf::NIL);
-        if let Some(last) = cells.last() {
-            self.terms.emit(last, &Term::constant(rdf::REST), &nil)?;
-        }
-        Ok(cells.into_iter().next().unwrap_or(nil))
+        let Some(head) = head else { return Ok(nil) };
+        self.terms.emit(last.as_ref().unwrap_or(&head), &rest, &nil)?;
+        Ok(head)
     }
 }

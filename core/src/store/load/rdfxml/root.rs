@@ -1,4 +1,7 @@
 //! What a document's root element says that it is, and where its RDF starts.
+//!
+//! RDF/XML's grammar is loose enough to read most XML as statements, which would be nonsense. So
+//! other formats are refused by their root, and an unknown root needs some sign of RDF.
 
 use std::io::Read;
 
@@ -90,6 +93,7 @@ impl<R: Read> Parser<'_, '_, R> {
 
     /// Reads each `rdf:RDF` within an element of another format.
     fn wrapper(&mut self, root: &Element, outer: &Scope) -> Result<()> {
+        // One for each open element, so the loop ends with the root's end tag.
         let mut scopes =
             vec![self.terms.scope(outer, &Attributes::inherited(root), root.position)?];
         let mut has_rdf = false;
@@ -100,11 +104,8 @@ impl<R: Read> Parser<'_, '_, R> {
                     self.nodes(&child, scope)?;
                 }
                 Some(child) => {
-                    scopes.push(self.terms.scope(
-                        scope,
-                        &Attributes::inherited(&child),
-                        child.position,
-                    )?);
+                    let inherited = Attributes::inherited(&child);
+                    scopes.push(self.terms.scope(scope, &inherited, child.position)?);
                 }
                 None => _ = scopes.pop(),
             }

@@ -16,10 +16,11 @@ use crate::error::excerpt;
 use crate::store::dump::names::{is_xml_name, turtle_label};
 use crate::store::load::iri;
 use crate::store::load::packer::Packer;
-use crate::store::load::stream::Send;
+use crate::store::load::stream::SendPacket;
 use crate::store::load::xml::Name;
 use crate::{Error, Position, Result};
 
+/// A term that owns its text, since it outlives the element that it came from.
 pub(super) enum Term {
     Iri(String),
     Blank(String),
@@ -54,9 +55,9 @@ pub(super) struct Scope {
     pub(super) position: Position,
 }
 
-pub(super) struct Terms<'a, 's> {
+pub(super) struct TermBuilder<'a, 's> {
     pub(super) packer: &'a mut Packer,
-    send: Send<'s>,
+    send: SendPacket<'s>,
     /// What the labels of unnamed nodes start with. It is random, so no `rdf:nodeID` is the same.
     stem: String,
     unnamed: u64,
@@ -64,12 +65,13 @@ pub(super) struct Terms<'a, 's> {
     ids: HashSet<u128>,
 }
 
-impl<'a, 's> Terms<'a, 's> {
-    pub(super) fn new(packer: &'a mut Packer, send: Send<'s>) -> Self {
+impl<'a, 's> TermBuilder<'a, 's> {
+    pub(super) fn new(packer: &'a mut Packer, send: SendPacket<'s>) -> Self {
         let stem = BlankNode::default().as_str().chars().take(20).collect();
         Self { packer, send, stem, unnamed: 0, ids: HashSet::new() }
     }
 
+    /// Packs a statement, or reports the first of its terms that is malformed.
     pub(super) fn emit(&mut self, subject: &Term, predicate: &Term, object: &Term) -> Result<()> {
         match (subject.node(), predicate.node(), object.node()) {
             (Ok(subject), Ok(predicate), Ok(object)) => {
@@ -131,16 +133,16 @@ impl<'a, 's> Terms<'a, 's> {
         if !is_xml_name(id) {
             return malformed("is not an XML name");
         }
-        match self.iri(&format!("#{id}"), scope) {
-            // Its statements are sound, so a load that takes what it can takes them.
-            Term::Iri(iri)
-                if !self.packer.skips_invalid
-                    && !self.ids.insert(xxhash_rust::xxh3::xxh3_128(iri.as_bytes())) =>
-            {
-                malformed("is used twice")
-            }
-            term => term,
+        let term = self.iri(&format!("#{id}"), scope);
+        // RDF/XML forbids using an id twice. The statements are valid all the same, so a load that
+        // skips invalid ones keeps them.
+        if let Term::Iri(iri) = &term
+            && !self.packer.skips_invalid
+            && !self.ids.insert(xxhash_rust::xxh3::xxh3_128(iri.as_bytes()))
+        {
+            return malformed("is used twice");
         }
+        term
     }
 
     /// The blank node with an `rdf:nodeID`, or a new one.
@@ -180,7 +182,8 @@ impl<'a, 's> Terms<'a, 's> {
         }
     }
 
-    /// Fails for a malformed subject, which may be in no statement, unless such faults are skipped.
+    /// Fails for a malformed subject, unless invalid statements are skipped. A node element with no
+    /// properties gives no statement, so [`emit`](Self::emit) would never see the fault.
     pub(super) fn check(&self, term: &Term) -> Result<()> {
         if self.packer.skips_invalid { Ok(()) } else { term.node().map(drop) }
     }

@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use crate::Result;
 use crate::codec::NodeSet;
 use crate::store::dump::canonical::{
-    Blanks, Colour, Quad, Search, UNKNOWN, colours_of, feature, mix,
+    Blanks, Canonicalizer, Colour, Quad, UNKNOWN, colours_of, feature, mix,
 };
 
 const OLD: usize = 0;
@@ -53,6 +53,7 @@ pub(super) fn pair(
     for node in pairing.unpaired(OLD) {
         let uses = sides[OLD].quads_of(node).as_flattened().iter().filter(|&&term| term == node);
         if is_used_elsewhere(node, uses.count() as u64)? {
+            // With a colour it is no longer free, so the greedy pass leaves it unpaired.
             pairing.colours[node as usize] = mix([node.into()]);
         }
     }
@@ -68,11 +69,12 @@ enum Evidence {
     Partial,
 }
 
+/// A hash that nodes on both sides may share: of one feature, with the node's signature if `Whole`.
 type Clue = (Evidence, Colour);
 
 struct Pairing<'a> {
     sides: &'a [Blanks; 2],
-    /// A node that is taken has a colour, which is also its partner's.
+    /// A blank node's colour is [`UNKNOWN`] while it is free. Partners share one.
     colours: Vec<Colour>,
     partners: HashMap<u32, u32>,
     /// All that each node's statements said of it at the start.
@@ -99,14 +101,15 @@ impl Pairing<'_> {
         self.colours[new as usize] = colour;
     }
 
+    /// Pairs whole components whose canonical forms are equal.
     fn pair_unchanged(&mut self) {
         let [old, new] = [OLD, NEW].map(|side| {
-            let mut search = Search::new(&self.sides[side], self.colours.clone());
+            let mut canonicalizer = Canonicalizer::new(&self.sides[side], self.colours.clone());
             let components = self.sides[side].components(&self.unpaired(side));
             // One that is too symmetric to order is left to the greedy pass.
             components
                 .iter()
-                .filter_map(|component| search.order(component).ok())
+                .filter_map(|component| canonicalizer.order(component).ok())
                 .collect::<Vec<_>>()
         });
         let mut stored = HashMap::<_, Vec<_>>::default();
@@ -121,6 +124,7 @@ impl Pairing<'_> {
         }
     }
 
+    /// Pairs the holders of the rarest clue, until no clue has a free holder on both sides.
     fn pair_similar(&mut self) {
         let sides = self.sides;
         let mut fresh = Vec::new();
@@ -142,6 +146,7 @@ impl Pairing<'_> {
             let Some(Reverse((_, clue))) = self.queue.pop() else { return };
             let Some(pair) = self.take_pair(clue) else { continue };
             self.join(pair[OLD], pair[NEW]);
+            // The clue may have more holders, and the pair's new colour gives its neighbours new clues.
             fresh.push(clue);
             for side in [OLD, NEW] {
                 for (neighbour, quad) in sides[side].neighbours(pair[side]) {
@@ -171,6 +176,7 @@ impl Pairing<'_> {
     /// A free holder of a clue from each side.
     fn take_pair(&mut self, clue: Clue) -> Option<[u32; 2]> {
         let colours = &self.colours;
+        // Holders that another clue has paired meanwhile are dropped on the way.
         let [old, new] = self.holders.get_mut(&clue)?.each_mut().map(|nodes| {
             std::iter::from_fn(|| nodes.pop()).find(|&node| colours[node as usize] == UNKNOWN)
         });

@@ -20,7 +20,7 @@ const ELSEWHERE: &str = "is in another file, and none is ever fetched";
 enum Entity {
     Internal {
         text: Rc<str>,
-        /// The bytes that it expands to, as far as the entities before it tell.
+        /// The bytes that it expands to, counting only the entities declared before it.
         size: u64,
     },
     External,
@@ -72,7 +72,7 @@ impl Doctype {
             } else if source.eat("%")? {
                 let reference = format!("%{};", source.name()?);
                 source.expect(";")?;
-                // Whatever an unread one declares is missed with an error, if it is used.
+                // An external one is not read. Using an entity that it declares is then an error.
                 if let Some(Entity::Internal { text, .. }) = self.entities.get(&reference) {
                     source.enter(reference, text.clone())?;
                 }
@@ -142,13 +142,15 @@ impl Doctype {
             } else {
                 source.expect(quote)?;
                 let size = nested.saturating_add(text.len() as u64);
-                source.afford(size)?;
+                // Refuses a chain of entities that multiply each other before any is expanded.
+                source.check_expansion(size)?;
                 return Ok(Entity::Internal { text: text.into(), size });
             }
         }
     }
 
-    /// Reads on from `%`. Where no parameter entity has the name, ontologies mean a percent sign.
+    /// Reads on from `%`. If no parameter entity has the name, the `%` is kept as text: XML forbids
+    /// that, but ontologies have percent-encoded IRIs in their entities.
     fn parameter_in_value(&self, source: &mut Source<impl Read>, out: &mut String) -> Result<()> {
         let mut reference = String::from('%');
         source.take(&mut reference, |rest| rest.find(|next| !continues_name(next)))?;
@@ -192,6 +194,7 @@ impl Doctype {
                 let value = self.attribute_value(source)?;
                 default = Some(if collapses { collapse(&value) } else { value });
             }
+            // The first declaration of an attribute binds.
             if !list.collapses.contains_key(&name) {
                 list.defaults.extend(default.map(|value| (name.clone(), value)));
                 list.collapses.insert(name, collapses);
@@ -200,7 +203,7 @@ impl Doctype {
     }
 
     /// Applies what is declared of an element's attributes: their types, and their defaults.
-    pub(super) fn complete(
+    pub(super) fn apply_attribute_list(
         &self,
         source: &mut Source<impl Read>,
         element: &str,
@@ -215,7 +218,7 @@ impl Doctype {
             }
         }
         for (name, value) in missing {
-            source.charge(name.len() + value.len())?;
+            source.count_expansion(name.len() + value.len())?;
             attributes.push((name.clone(), value.clone()));
         }
         Ok(())
@@ -293,13 +296,19 @@ impl Doctype {
 
 /// Passes a `SYSTEM` or `PUBLIC` identifier, and says whether there was one.
 fn external_id(source: &mut Source<impl Read>) -> Result<bool> {
-    let literals = if source.eat("PUBLIC")? { 2 } else { usize::from(source.eat("SYSTEM")?) };
+    let literals = if source.eat("PUBLIC")? {
+        2
+    } else if source.eat("SYSTEM")? {
+        1
+    } else {
+        return Ok(false);
+    };
     for _ in 0..literals {
         source.expect_space()?;
         let quote = source.quote()?;
         source.take_through(&mut String::new(), quote)?;
     }
-    Ok(literals > 0)
+    Ok(true)
 }
 
 /// Passes the rest of a declaration that only validation would need.

@@ -1,8 +1,8 @@
 //! A streaming reader of XML 1.0 with namespaces, which does not validate and fetches nothing.
 //!
-//! It is our own because a literal must come out exactly as XML says. Of the crates, the quick
+//! It is our own because a literal must come out exactly as XML says. Of the fast crates, the
 //! streaming one leaves line ends, attribute values, the DTD and well-formedness to its caller, and
-//! the strict quick one needs the whole document in memory.
+//! the strict one needs the whole document in memory.
 
 mod canonical;
 mod doctype;
@@ -37,7 +37,7 @@ pub(super) enum Event<'a> {
 struct OpenElement {
     name: String,
     line: u64,
-    /// The namespaces' mark before it.
+    /// Where to [release](namespaces::Scopes::release) the namespace bindings to when it ends.
     mark: usize,
     /// How many entities were open. It must end in the entity that it started in.
     entity_depth: usize,
@@ -48,8 +48,8 @@ pub(super) struct Reader<R> {
     doctype: Doctype,
     namespaces: Namespaces,
     open: Vec<OpenElement>,
-    /// Whether the last start tag was an empty-element tag, whose end is yet to be told.
-    ends_at_once: bool,
+    /// Whether the last start tag was like `<a/>`, so that the next event is its end.
+    is_empty_element: bool,
     text: String,
 }
 
@@ -61,15 +61,15 @@ impl<R: Read> Reader<R> {
             doctype: Doctype::default(),
             namespaces: Namespaces::new(),
             open: Vec::new(),
-            ends_at_once: false,
+            is_empty_element: false,
             text: String::new(),
         };
         let version = markup::declaration(&mut reader.source)?;
         reader.doctype.allows_controls = version.is_some_and(|version| version == "1.1");
-        reader.skip_miscellany()?;
+        reader.skip_comments_and_instructions()?;
         if reader.source.eat("<!DOCTYPE")? {
             reader.doctype.read(&mut reader.source)?;
-            reader.skip_miscellany()?;
+            reader.skip_comments_and_instructions()?;
         }
         let position = reader.position();
         if !reader.source.eat("<")? {
@@ -81,7 +81,7 @@ impl<R: Read> Reader<R> {
 
     /// Reads what follows the end of the root.
     pub(super) fn finish(&mut self) -> Result<()> {
-        self.skip_miscellany()?;
+        self.skip_comments_and_instructions()?;
         match self.source.peek()? {
             Some(_) => {
                 Err(self.source.error("the document goes on after the end of its root element"))
@@ -103,7 +103,7 @@ impl<R: Read> Reader<R> {
         self.source.limit(format!("a term may have {} MiB at most", MAX_TERM_BYTES >> 20))
     }
 
-    fn skip_miscellany(&mut self) -> Result<()> {
+    fn skip_comments_and_instructions(&mut self) -> Result<()> {
         loop {
             self.source.skip_space()?;
             if self.source.eat("<!--")? {
@@ -118,7 +118,7 @@ impl<R: Read> Reader<R> {
 
     /// The next part of the innermost open element.
     pub(super) fn next(&mut self) -> Result<Event<'_>> {
-        if std::mem::take(&mut self.ends_at_once) {
+        if std::mem::take(&mut self.is_empty_element) {
             return Ok(self.close());
         }
         self.read_text()?;
@@ -156,6 +156,8 @@ impl<R: Read> Reader<R> {
                     return Err(source.error("write `]]&gt;` for `]]>` in text"));
                 }
                 Some(_) => text.extend(source.next()?),
+                // The document or an entity has ended. That is an error if the innermost element
+                // started in it.
                 None => match open.last() {
                     Some(open) if open.entity_depth == source.depth() => {
                         let name = excerpt(&open.name);
@@ -178,8 +180,9 @@ impl<R: Read> Reader<R> {
         let mut attributes = Vec::new();
         loop {
             let is_spaced = source.skip_space()?;
-            self.ends_at_once = source.eat("/")?;
-            if self.ends_at_once || !is_spaced || source.peek()? == Some('>') {
+            self.is_empty_element = source.eat("/")?;
+            // Only white space can lead to another attribute.
+            if self.is_empty_element || !is_spaced || source.peek()? == Some('>') {
                 source.expect(">")?;
                 break;
             }
@@ -189,7 +192,7 @@ impl<R: Read> Reader<R> {
             source.skip_space()?;
             attributes.push((name, self.doctype.attribute_value(source)?));
         }
-        self.doctype.complete(source, &name, &mut attributes)?;
+        self.doctype.apply_attribute_list(source, &name, &mut attributes)?;
         self.open.push(OpenElement {
             name: name.clone(),
             line: position.line,

@@ -1,4 +1,6 @@
 //! Namespaces in XML 1.0: the prefixes in scope, and names resolved by them.
+//!
+//! Each prefix has a stack of bindings, so a lookup costs the same at any depth.
 
 use std::fmt;
 use std::rc::Rc;
@@ -129,6 +131,7 @@ impl Namespaces {
         for (name, value) in written {
             attributes.push((self.resolve(name, &self.none)?, value));
         }
+        // Two prefixes may stand for one namespace, so the resolved names are compared too.
         if let Some(at) = repeated(&attributes, |(name, _)| (name.local(), &*name.namespace)) {
             return Err(twice(&attributes[at].0.qualified));
         }
@@ -146,6 +149,7 @@ impl Namespaces {
     }
 }
 
+/// Where the part after the prefix starts, or 0 if there is no prefix.
 fn local_start(name: &str) -> Result<usize, String> {
     let Some(colon) = name.bytes().position(|byte| byte == b':') else { return Ok(0) };
     let local = &name[colon + 1..];

@@ -2,7 +2,7 @@
 //!
 //! The document comes through a window of valid characters with normalised line ends. An entity's
 //! text takes its place until it is [left](Source::leave), and nothing here reads across that
-//! border, which is how markup comes to start and end in one entity.
+//! border. That enforces XML's rule that markup ends in the entity where it starts.
 
 use std::io::Read;
 use std::rc::Rc;
@@ -30,7 +30,8 @@ pub(super) struct Source<R> {
     input: R,
     /// Bytes that are read and not yet in the window: part of a character, or a carriage return.
     pending: Vec<u8>,
-    /// What is wrong with the byte after the window. It is told when reading gets there.
+    /// What is wrong with the byte after the window. It is reported when reading gets there, so
+    /// that the error has the right place.
     fault: Option<String>,
     window: String,
     at: usize,
@@ -38,6 +39,7 @@ pub(super) struct Source<R> {
     position: Position,
     counted: usize,
     entities: Vec<OpenEntity>,
+    /// The bytes of the document so far, and those that entities and defaults have added.
     read: u64,
     expanded: u64,
 }
@@ -106,7 +108,10 @@ impl<R: Read> Source<R> {
 
     #[inline]
     fn consume(&mut self, bytes: usize) {
-        *self.entities.last_mut().map_or(&mut self.at, |open| &mut open.at) += bytes;
+        match self.entities.last_mut() {
+            Some(open) => open.at += bytes,
+            None => self.at += bytes,
+        }
     }
 
     /// Reads on, and says whether there may be more. An entity has no more.
@@ -119,6 +124,7 @@ impl<R: Read> Source<R> {
             self.at = self.window.len();
             return Err(self.error(fault));
         }
+        // The position must catch up before the text that it counts is dropped.
         self.position();
         self.window.drain(..self.at);
         self.at = 0;
@@ -148,6 +154,7 @@ impl<R: Read> Source<R> {
             // A line feed may follow in the next chunk.
             text = text.strip_suffix('\r').unwrap_or(text);
         }
+        // CRLF and a lone CR each become a line feed.
         let mut lines = text.split('\r');
         self.window.extend(lines.next());
         for line in lines {
@@ -171,6 +178,7 @@ impl<R: Read> Source<R> {
     /// Takes `token` if it comes next.
     #[inline]
     pub(super) fn eat(&mut self, token: &str) -> Result<bool> {
+        // Refills only while the token could still match, since a refill reports any fault ahead.
         while self.rest().len() < token.len() && token.starts_with(self.rest()) && self.refill()? {}
         let is_next = self.rest().starts_with(token);
         if is_next {
@@ -243,7 +251,7 @@ impl<R: Read> Source<R> {
         }
         let mut name = String::new();
         self.take(&mut name, |rest| rest.find(|next| !continues_name(next) && next != ':'))?;
-        // Or what is left of it would be taken for another name.
+        // A document that ends here is cut short. The stump would give a misleading error elsewhere.
         if self.entities.is_empty() && self.peek()?.is_none() {
             return Err(self.expected("the rest of a name"));
         }
@@ -273,7 +281,7 @@ impl<R: Read> Source<R> {
         if self.entities.len() == ENTITY_DEPTH {
             return Err(self.limit(format!("entities may nest {ENTITY_DEPTH} deep at most")));
         }
-        self.charge(text.len())?;
+        self.count_expansion(text.len())?;
         self.entities.push(OpenEntity { name, text, at: 0 });
         Ok(())
     }
@@ -282,14 +290,14 @@ impl<R: Read> Source<R> {
         self.entities.pop();
     }
 
-    /// Counts text that the document gets without holding it.
-    pub(super) fn charge(&mut self, bytes: usize) -> Result<()> {
+    /// Counts text from an entity or an attribute's default towards the limit on expansion.
+    pub(super) fn count_expansion(&mut self, bytes: usize) -> Result<()> {
         self.expanded += bytes as u64;
-        self.afford(0)
+        self.check_expansion(0)
     }
 
     /// Fails if entities could not expand to this many more bytes.
-    pub(super) fn afford(&mut self, bytes: u64) -> Result<()> {
+    pub(super) fn check_expansion(&mut self, bytes: u64) -> Result<()> {
         if self.expanded.saturating_add(bytes) <= ENTITY_BYTES + ENTITY_RATIO * self.read {
             return Ok(());
         }

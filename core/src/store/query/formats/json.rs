@@ -3,7 +3,7 @@
 
 use std::io::{self, Write};
 
-use super::Table;
+use super::SolutionWriter;
 use crate::Result;
 use crate::codec::{Kind, SharedNode};
 use crate::store::dump::names::turtle_label;
@@ -25,7 +25,7 @@ impl<W: Write> JsonSolutions<W> {
     }
 }
 
-impl<W: Write> Table for JsonSolutions<W> {
+impl<W: Write> SolutionWriter for JsonSolutions<W> {
     fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
         let out = &mut self.writer;
         out.write_all(if std::mem::take(&mut self.is_first) { b"{" } else { b",{" })?;

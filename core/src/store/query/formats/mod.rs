@@ -16,7 +16,7 @@ use super::{QueryResults, Solutions};
 use crate::codec::{Node, SharedNode};
 use crate::{Error, Result, format_named};
 use json::JsonSolutions;
-use separated::{Dialect, Separated};
+use separated::{Dialect, SeparatedSolutions};
 use xlsx::Workbook;
 use xml::XmlSolutions;
 
@@ -58,7 +58,7 @@ impl FromStr for ResultFormat {
 }
 
 /// A writer of solutions that has written its header.
-trait Table {
+trait SolutionWriter {
     fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()>;
     fn finish(self) -> Result<()>;
 }
@@ -97,26 +97,30 @@ impl QueryResults<'_> {
             }
             (Self::Boolean(answer), ResultFormat::Xlsx) => xlsx::boolean(answer, &mut out)?,
             (Self::Solutions(solutions), ResultFormat::Json) => {
-                write_table(solutions, |names| JsonSolutions::start(&mut out, names))?
+                write_solutions(solutions, |names| JsonSolutions::start(&mut out, names))?
             }
             (Self::Solutions(solutions), ResultFormat::Xml) => {
-                write_table(solutions, |names| XmlSolutions::start(&mut out, names))?
+                write_solutions(solutions, |names| XmlSolutions::start(&mut out, names))?
             }
             (Self::Solutions(solutions), ResultFormat::Csv) => {
-                write_table(solutions, |names| Separated::start(&mut out, Dialect::Csv, &names))?
+                write_solutions(solutions, |names| {
+                    SeparatedSolutions::start(&mut out, Dialect::Csv, &names)
+                })?
             }
             (Self::Solutions(solutions), ResultFormat::Tsv) => {
-                write_table(solutions, |names| Separated::start(&mut out, Dialect::Tsv, &names))?
+                write_solutions(solutions, |names| {
+                    SeparatedSolutions::start(&mut out, Dialect::Tsv, &names)
+                })?
             }
             (Self::Solutions(solutions), ResultFormat::Xlsx) => {
-                write_table(solutions, |names| Workbook::start(&mut out, &names))?
+                write_solutions(solutions, |names| Workbook::start(&mut out, &names))?
             }
         }
         Ok(out.flush()?)
     }
 }
 
-fn write_table<T: Table>(
+fn write_solutions<T: SolutionWriter>(
     mut solutions: Solutions<'_>,
     start: impl FnOnce(Vec<String>) -> Result<T>,
 ) -> Result<()> {

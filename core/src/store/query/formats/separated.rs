@@ -1,8 +1,11 @@
 //! Solutions as SPARQL's CSV and TSV.
+//!
+//! CSV has only the text of a term, so it can hold any. TSV spells terms as Turtle does, and refuses
+//! those that Turtle cannot.
 
 use std::io::{self, Write};
 
-use super::{Table, refused};
+use super::{SolutionWriter, refused};
 use crate::Result;
 use crate::codec::{Kind, Node, SharedNode};
 use crate::store::dump::escape::{is_bare_literal, obstacle, write_escaped};
@@ -14,12 +17,28 @@ pub(super) enum Dialect {
     Tsv,
 }
 
-pub(super) struct Separated<W> {
+impl Dialect {
+    fn separator(self) -> &'static [u8] {
+        match self {
+            Self::Csv => b",",
+            Self::Tsv => b"\t",
+        }
+    }
+
+    fn line_end(self) -> &'static [u8] {
+        match self {
+            Self::Csv => b"\r\n",
+            Self::Tsv => b"\n",
+        }
+    }
+}
+
+pub(super) struct SeparatedSolutions<W> {
     out: W,
     dialect: Dialect,
 }
 
-impl<W: Write> Separated<W> {
+impl<W: Write> SeparatedSolutions<W> {
     pub(super) fn start(mut out: W, dialect: Dialect, names: &[String]) -> Result<Self> {
         match dialect {
             Dialect::Csv => write!(out, "{}\r\n", names.join(","))?,
@@ -36,6 +55,7 @@ impl<W: Write> Separated<W> {
         if node.kind == Kind::Blank {
             return write!(self.out, "_:{}", turtle_label(node.text));
         }
+        // With no early exit, the test compiles to vector instructions.
         if !node.text.bytes().fold(false, |any, byte| any | is_special(byte)) {
             return self.out.write_all(node.text.as_bytes());
         }
@@ -49,8 +69,14 @@ impl<W: Write> Separated<W> {
             Kind::Iri => ["<", node.text, ">"],
             Kind::Blank => return write!(self.out, "_:{}", turtle_label(node.text)),
             Kind::Typed if is_bare_literal(node) => ["", node.text, ""],
-            Kind::Typed => self.quoted(node.text).map(|()| ["^^<", node.tag, ">"])?,
-            Kind::Text => self.quoted(node.text).map(|()| ["@", node.tag, ""])?,
+            Kind::Typed => {
+                self.quoted(node.text)?;
+                ["^^<", node.tag, ">"]
+            }
+            Kind::Text => {
+                self.quoted(node.text)?;
+                ["@", node.tag, ""]
+            }
             Kind::String | Kind::Reference => return self.quoted(node.text),
         };
         parts.iter().try_for_each(|part| self.out.write_all(part.as_bytes()))
@@ -70,25 +96,16 @@ impl<W: Write> Separated<W> {
     }
 }
 
-impl<W: Write> Table for Separated<W> {
+impl<W: Write> SolutionWriter for SeparatedSolutions<W> {
     fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
-        let (separator, ending): (&[u8], &[u8]) = match self.dialect {
-            Dialect::Csv => (b",", b"\r\n"),
-            Dialect::Tsv => (b"\t", b"\n"),
-        };
         for (at, cell) in row.iter().enumerate() {
             if at > 0 {
-                self.out.write_all(separator)?;
+                self.out.write_all(self.dialect.separator())?;
             }
             let node = cell.as_ref().map(SharedNode::node);
             match (self.dialect, node) {
                 // Readers of CSV pass over an empty line, and would lose the row.
-                (Dialect::Csv, _)
-                    if row.len() == 1
-                        && node.is_none_or(|node| {
-                            node.text.is_empty() && node.kind != Kind::Blank
-                        }) =>
-                {
+                (Dialect::Csv, _) if row.len() == 1 && is_empty_in_csv(node) => {
                     self.out.write_all(b"\"\"")?
                 }
                 (Dialect::Csv, Some(node)) => self.csv(node)?,
@@ -99,10 +116,14 @@ impl<W: Write> Table for Separated<W> {
                 (_, None) => {}
             }
         }
-        Ok(self.out.write_all(ending)?)
+        Ok(self.out.write_all(self.dialect.line_end())?)
     }
 
     fn finish(self) -> Result<()> {
         Ok(())
     }
+}
+
+fn is_empty_in_csv(cell: Option<Node<'_>>) -> bool {
+    cell.is_none_or(|node| node.text.is_empty() && node.kind != Kind::Blank)
 }

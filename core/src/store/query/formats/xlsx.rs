@@ -8,7 +8,7 @@ use std::io::Write;
 
 use oxrdf::vocab::xsd;
 
-use super::Table;
+use super::SolutionWriter;
 use super::zip::{Entry, Zip};
 use crate::codec::{Kind, Node, SharedNode};
 use crate::store::dump::escape::{is_xml_character, write_xml};
@@ -167,13 +167,16 @@ impl<W: Write> Workbook<W> {
             Kind::Typed => value_of(node),
             Kind::Iri | Kind::String | Kind::Text | Kind::Reference => None,
         };
-        let Some((kind, value)) = value else { return self.text(column, node.text, Style::Text) };
+        let Some(CellValue { cell_type, value }) = value else {
+            return self.text(column, node.text, Style::Text);
+        };
         let name = &self.columns[column];
-        Ok(write!(self.buffer, r#"<c r="{name}{}" t="{kind}"><v>{value}</v></c>"#, self.rows)?)
+        Ok(write!(self.buffer, r#"<c r="{name}{}" t="{cell_type}"><v>{value}</v></c>"#, self.rows)?)
     }
 
     fn text(&mut self, column: usize, text: &str, style: Style) -> Result<()> {
         let place = format!("{}{}", self.columns[column], self.rows);
+        // Spreadsheets count UTF-16 units. There are never more of those than bytes.
         if text.len() > MOST_CHARACTERS && text.encode_utf16().count() > MOST_CHARACTERS {
             let text = Node::string(text);
             return Err(limit(format!(
@@ -200,7 +203,8 @@ impl<W: Write> Workbook<W> {
     }
 }
 
-/// Also without the last underscore, which the escape of the next character could supply.
+/// Whether text starts like `_x0001_`. The last underscore may also come from the escape of the
+/// character in its place.
 fn looks_escaped(text: &str) -> bool {
     let mut after = text.get(6..).unwrap_or_default().chars();
     text.starts_with("_x")
@@ -208,15 +212,22 @@ fn looks_escaped(text: &str) -> bool {
         && after.next().is_some_and(|next| next == '_' || !is_xml_character(next))
 }
 
-/// A cell's type and value for a boolean, or for a number whose whole part a spreadsheet can hold.
-fn value_of(node: Node<'_>) -> Option<(&'static str, String)> {
+/// A cell that is not text, as the sheet spells it.
+struct CellValue {
+    cell_type: &'static str,
+    value: String,
+}
+
+/// The cell for a boolean, or for a number whose whole part a spreadsheet can hold.
+fn value_of(node: Node<'_>) -> Option<CellValue> {
+    let boolean = |value: &str| Some(CellValue { cell_type: "b", value: value.to_owned() });
     let is_within = |allowed: &[u8]| {
         node.text.bytes().all(|byte| byte.is_ascii_digit() || allowed.contains(&byte))
     };
     let whole = node.text.split('.').next()?.trim_start_matches(['+', '-', '0']);
     let is_number = match node.tag.strip_prefix("http://www.w3.org/2001/XMLSchema#")? {
-        "boolean" if matches!(node.text, "true" | "1") => return Some(("b", "1".to_owned())),
-        "boolean" if matches!(node.text, "false" | "0") => return Some(("b", "0".to_owned())),
+        "boolean" if matches!(node.text, "true" | "1") => return boolean("1"),
+        "boolean" if matches!(node.text, "false" | "0") => return boolean("0"),
         "double" | "float" => is_within(b"+-.eE"),
         "decimal" => is_within(b"+-.") && whole.len() <= PRECISION,
         "integer" | "long" | "int" | "short" | "byte" | "nonNegativeInteger"
@@ -227,15 +238,19 @@ fn value_of(node: Node<'_>) -> Option<(&'static str, String)> {
         _ => false,
     };
     let number: f64 = node.text.parse().ok().filter(|_| is_number)?;
+    // By its digits, since a tiny number also parses as zero.
     let is_zero = !node.text.split(['e', 'E']).next()?.contains(|digit| matches!(digit, '1'..='9'));
-    match number.abs() {
-        _ if is_zero => Some(("n", "0".to_owned())),
-        1e-5..1e15 => Some(("n", number.to_string())),
-        _ => number.is_normal().then(|| ("n", format!("{number:E}"))),
-    }
+    let value = match number.abs() {
+        _ if is_zero => "0".to_owned(),
+        1e-5..1e15 => number.to_string(),
+        _ if number.is_normal() => format!("{number:E}"),
+        // Too large or too small for a double.
+        _ => return None,
+    };
+    Some(CellValue { cell_type: "n", value })
 }
 
-impl<W: Write> Table for Workbook<W> {
+impl<W: Write> SolutionWriter for Workbook<W> {
     fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
         if self.rows == MOST_ROWS {
             return Err(limit(format!("{} rows at most below its header", MOST_ROWS - 1)));
@@ -243,7 +258,9 @@ impl<W: Write> Table for Workbook<W> {
         self.rows += 1;
         write!(self.buffer, r#"<row r="{}">"#, self.rows)?;
         for (column, cell) in row.iter().enumerate() {
-            cell.as_ref().map(|cell| self.cell(column, cell.node())).transpose()?;
+            if let Some(cell) = cell {
+                self.cell(column, cell.node())?;
+            }
         }
         self.buffer.extend(b"</row>");
         if self.buffer.len() >= 1 << 16 {

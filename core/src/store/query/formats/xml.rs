@@ -1,8 +1,9 @@
-//! Solutions and booleans in SPARQL's XML.
+//! Solutions and booleans in SPARQL's XML. XML 1.0 cannot hold most control characters, so a term
+//! with one fails the write.
 
 use std::io::{self, Write};
 
-use super::{Table, refused};
+use super::{SolutionWriter, refused};
 use crate::Result;
 use crate::codec::{Kind, Node, SharedNode};
 use crate::store::dump::escape::{write_xml, xml_obstacle};
@@ -29,7 +30,7 @@ impl<W: Write> XmlSolutions<W> {
     }
 }
 
-impl<W: Write> Table for XmlSolutions<W> {
+impl<W: Write> SolutionWriter for XmlSolutions<W> {
     fn write(&mut self, row: &[Option<SharedNode>]) -> Result<()> {
         self.out.write_all(b"<result>")?;
         for (name, cell) in self.names.iter().zip(row) {
@@ -68,7 +69,7 @@ fn term(out: &mut impl Write, node: Node<'_>) -> io::Result<()> {
         out.write_all(b"\"")?;
     }
     out.write_all(b">")?;
-    // Some readers trim an element's text, and references are safe from that.
+    // Some readers trim an element's text, so white space at its ends is written as references.
     let rest = node.text.trim_ascii_start();
     let middle = rest.trim_ascii_end();
     references(out, &node.text[..node.text.len() - rest.len()])?;

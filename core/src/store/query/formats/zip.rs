@@ -32,7 +32,8 @@ pub(super) struct Entry<W> {
     size: u64,
 }
 
-fn narrow(bytes: u64) -> Result<u32> {
+/// A size or an offset in the 32 bits that zip has for it.
+fn size_field(bytes: u64) -> Result<u32> {
     let too_large =
         |_| Error::new(ErrorKind::Limit, "a workbook may hold 4 GiB at most; choose CSV or TSV");
     u32::try_from(bytes).map_err(too_large)
@@ -53,7 +54,7 @@ impl<W: Write> Zip<W> {
     }
 
     pub(super) fn start(mut self, name: &'static str) -> Result<Entry<W>> {
-        let offset = narrow(self.written)?;
+        let offset = size_field(self.written)?;
         let mut header = b"PK\x03\x04".to_vec();
         push(&mut header, ENTRY_FIELDS.map(u16::to_le_bytes));
         // The checksum and the two sizes are not known yet.
@@ -68,7 +69,7 @@ impl<W: Write> Zip<W> {
 
     pub(super) fn finish(mut self) -> Result<()> {
         let mut end = std::mem::take(&mut self.directory);
-        let extent = [end.len() as u32, narrow(self.written)?];
+        let extent = [end.len() as u32, size_field(self.written)?];
         end.extend(b"PK\x05\x06");
         // The numbers of two disks, and the entries on this one and on all.
         push(&mut end, [0, 0, self.entries, self.entries].map(u16::to_le_bytes));
@@ -82,9 +83,10 @@ impl<W: Write> Zip<W> {
 impl<W: Write> Entry<W> {
     pub(super) fn append(&mut self, bytes: &[u8]) -> Result<()> {
         self.size += bytes.len() as u64;
-        narrow(self.size)?;
+        size_field(self.size)?;
         self.checksum.update(bytes);
         self.encoder.write_all(bytes)?;
+        // Passes on what the encoder has given so far, so that an entry is never held whole.
         self.zip.put(self.encoder.get_ref())?;
         self.encoder.get_mut().clear();
         Ok(())
@@ -93,8 +95,11 @@ impl<W: Write> Entry<W> {
     pub(super) fn finish(self) -> Result<Zip<W>> {
         let mut zip = self.zip;
         zip.put(&self.encoder.finish()?)?;
-        let sizes =
-            [self.checksum.finalize(), narrow(zip.written - self.data_offset)?, narrow(self.size)?];
+        let sizes = [
+            self.checksum.finalize(),
+            size_field(zip.written - self.data_offset)?,
+            size_field(self.size)?,
+        ];
         zip.put(b"PK\x07\x08")?;
         zip.put(sizes.map(u32::to_le_bytes).as_flattened())?;
 

@@ -77,7 +77,8 @@ fn fact(prefix: &str, marker: &str, [subject, predicate, object]: [&str; 3]) -> 
 
 /// An empty store whose models, numbered from 1, share the tables `g1t1_stmt` and `g1t0_reif`.
 fn store(prefix: &str, marker: &str, models: &[&str]) -> String {
-    let (asserted, reified) = (format!("{prefix}g1t1_stmt"), format!("{prefix}g1t0_reif"));
+    let asserted = format!("{prefix}g1t1_stmt");
+    let reified = format!("{prefix}g1t0_reif");
     let mut sql = format!(
         "CREATE TABLE {asserted} (Subj text, Prop text, Obj text, GraphID int);\n\
          CREATE TABLE {reified} (Subj text, Prop text, Obj text, GraphID int, Stmt text, HasType char(1));\n"
