@@ -63,7 +63,7 @@ impl Settings {
 
     /// Reads the start of what follows `SET`.
     pub(super) fn set(&mut self, lexer: &mut Lexer<'_>) -> Result<()> {
-        _ = lexer.keyword("settings")? || lexer.keyword("local")?;
+        _ = lexer.keyword("session")? || lexer.keyword("local")?;
         let is_user_variable = lexer.symbol(b'@')?;
         if lexer.token != Token::Word {
             return Ok(());

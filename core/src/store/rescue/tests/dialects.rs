@@ -77,6 +77,14 @@ fn latin1_is_what_each_engine_means_by_it() {
 }
 
 #[test]
+fn a_setting_counts_whatever_its_scope() {
+    for scope in ["SESSION", "LOCAL"] {
+        let setting = format!("SET {scope} standard_conforming_strings = off;\n");
+        assert_strings(postgres(setting + &objects("", &[r"'Lv:0::a\tb'"])), &["a\tb"]);
+    }
+}
+
+#[test]
 fn a_blob_is_utf8_or_else_in_its_tables_charset() {
     let checksum = crc32fast::hash("Г©".as_bytes());
     let body = objects(":", &["'Lr:1'", "'Lr:2'", "'Lr:3'"])
