@@ -54,6 +54,14 @@ pub(super) fn repair(reference: &str) -> Option<String> {
     if is_plain(reference) || IriRef::parse(reference).is_ok() {
         return None;
     }
+    // Encoding white space before a scheme gives no IRI at all, so there it can only be padding.
+    let trimmed = reference.trim_ascii();
+    if !reference.starts_with(trimmed) && scheme_length(trimmed).is_some() {
+        return match IriRef::parse(trimmed) {
+            Ok(_) => Some(trimmed.to_owned()),
+            Err(_) => repair(trimmed),
+        };
+    }
     let (scheme, rest) = reference.split_at(scheme_length(reference).unwrap_or(0));
     let (rest, fragment) = split_off(rest, '#');
     let (mut path, query) = split_off(rest, '?');
@@ -185,13 +193,13 @@ mod tests {
             ("http://a@b@my host:80/", "http://a%40b@my%20host:80/"),
             ("http://[::1]:80/a\\b", "http://[::1]:80/a%5Cb"),
             ("../a b", "../a%20b"),
+            ("http://e/a ", "http://e/a%20"),
+            (" http://e/a", "http://e/a"),
+            ("\n\t http://e/a b\n", "http://e/a%20b"),
         ] {
             assert_eq!(repair(broken).as_deref(), Some(mended));
         }
-        assert_eq!(
-            [repair("http://e/a%20b"), repair("a"), repair(" http://e/")],
-            [None, None, None]
-        );
+        assert_eq!([repair("http://e/a%20b"), repair("a"), repair("1 a:b")], [None, None, None]);
     }
 
     proptest! {
