@@ -69,9 +69,11 @@ pub(super) fn mentions_rdf(element: &Element) -> bool {
     element.declarations.iter().any(|(_, namespace)| &**namespace == RDF)
 }
 
-/// Whether XML that starts so is RDF/XML or XMP. A picture that has some metadata is not.
-pub(in crate::store::load) fn is_rdf(start: &[u8]) -> bool {
-    Reader::open(start).is_ok_and(|(_, root)| match classify(&root) {
+/// Whether XML is RDF/XML or XMP, judging by its root's start tag. A picture that has some metadata
+/// is not. It fails if the XML is malformed up to there.
+pub(in crate::store::load) fn is_rdf(xml: impl Read) -> Result<bool> {
+    let (_, root) = Reader::open(xml)?;
+    Ok(match classify(&root) {
         Ok(Root::Rdf) => true,
         Ok(Root::Wrapper) => root.name.local() != "svg",
         Ok(Root::Node) => {
