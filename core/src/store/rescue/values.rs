@@ -106,7 +106,7 @@ impl RowValues {
         }
     }
 
-    /// Appends a constant's bytes and leaves the lexer on its last token. `None` if there is no constant.
+    /// Appends a constant's bytes, if one comes next, and leaves the lexer on its last token.
     fn constant(&mut self, lexer: &mut Lexer<'_>) -> Result<Option<ValueForm>> {
         if lexer.is("null") {
             return Ok(Some(ValueForm::Null));
