@@ -1,4 +1,7 @@
 //! IRIs as documents give them: resolving one, repairing one, and a file's own.
+//!
+//! oxiri decides what is well-formed. A repair percent-encodes part by part, since each part of an
+//! IRI allows other characters, and is kept only if oxiri accepts the result.
 
 use std::fmt::Write;
 use std::io;
@@ -14,7 +17,8 @@ fn is_ordinary(byte: u8) -> bool {
     matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'&'..=b'.' | b'_' | b'~' | b'!' | b'$' | b';' | b'=')
 }
 
-/// A quick test that most absolute IRIs pass, and nothing else does.
+/// A quick test for a valid absolute IRI: a scheme, ordinary characters, slashes and at most one `#`.
+/// An IRI that fails it may still be valid, and needs the full parser.
 pub(super) fn is_plain(iri: &str) -> bool {
     let Some(scheme) = scheme_length(iri) else { return false };
     let mut unusual = iri[scheme..].bytes().filter(|&byte| !is_ordinary(byte) && byte != b'/');
@@ -50,6 +54,14 @@ pub(super) fn repair(reference: &str) -> Option<String> {
     if is_plain(reference) || IriRef::parse(reference).is_ok() {
         return None;
     }
+    // Encoding white space before a scheme gives no IRI at all, so there it can only be padding.
+    let trimmed = reference.trim_ascii();
+    if !reference.starts_with(trimmed) && scheme_length(trimmed).is_some() {
+        return match IriRef::parse(trimmed) {
+            Ok(_) => Some(trimmed.to_owned()),
+            Err(_) => repair(trimmed),
+        };
+    }
     let (scheme, rest) = reference.split_at(scheme_length(reference).unwrap_or(0));
     let (rest, fragment) = split_off(rest, '#');
     let (mut path, query) = split_off(rest, '?');
@@ -81,6 +93,7 @@ fn repair_authority(out: &mut String, authority: &str) {
         out.push('@');
         host = after;
     }
+    // A valid host stays as it is, with the brackets and colons of an IPv6 address.
     if IriRef::parse(format!("//{host}")).is_ok() {
         return out.push_str(host);
     }
@@ -91,12 +104,15 @@ fn repair_authority(out: &mut String, authority: &str) {
     out.push_str(port);
 }
 
-/// Appends the part of an IRI that follows `delimiter`, and may hold `allowed` beside the ordinary.
+/// Appends one part of an IRI, and percent-encodes what is neither ordinary nor `allowed` there.
+/// `delimiter` is the `?` or `#` that the part follows, if any.
 fn encode(out: &mut String, part: &str, allowed: &str, delimiter: &str) {
     for (at, character) in part.char_indices() {
         let fits = match u8::try_from(character) {
-            Ok(b'%') => (part.as_bytes().get(at + 1..at + 3))
-                .is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit)),
+            Ok(b'%') => {
+                let digits = part.as_bytes().get(at + 1..at + 3);
+                digits.is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
+            }
             Ok(byte @ ..0x80) => is_ordinary(byte) || allowed.contains(character),
             // Only a query may hold characters for private use.
             _ => IriRef::parse(format!("{delimiter}{character}")).is_ok(),
@@ -177,13 +193,13 @@ mod tests {
             ("http://a@b@my host:80/", "http://a%40b@my%20host:80/"),
             ("http://[::1]:80/a\\b", "http://[::1]:80/a%5Cb"),
             ("../a b", "../a%20b"),
+            ("http://e/a ", "http://e/a%20"),
+            (" http://e/a", "http://e/a"),
+            ("\n\t http://e/a b\n", "http://e/a%20b"),
         ] {
             assert_eq!(repair(broken).as_deref(), Some(mended));
         }
-        assert_eq!(
-            [repair("http://e/a%20b"), repair("a"), repair(" http://e/")],
-            [None, None, None]
-        );
+        assert_eq!([repair("http://e/a%20b"), repair("a"), repair("1 a:b")], [None, None, None]);
     }
 
     proptest! {

@@ -1,4 +1,7 @@
 //! What a document's root element says that it is, and where its RDF starts.
+//!
+//! RDF/XML's grammar is loose enough to read most XML as statements, which would be nonsense. So
+//! other formats are refused by their root, and an unknown root needs some sign of RDF.
 
 use std::io::Read;
 
@@ -66,9 +69,11 @@ pub(super) fn mentions_rdf(element: &Element) -> bool {
     element.declarations.iter().any(|(_, namespace)| &**namespace == RDF)
 }
 
-/// Whether XML that starts so is RDF/XML or XMP. A picture that has some metadata is not.
-pub(in crate::store::load) fn is_rdf(start: &[u8]) -> bool {
-    Reader::open(start).is_ok_and(|(_, root)| match classify(&root) {
+/// Whether XML is RDF/XML or XMP, judging by its root's start tag. A picture that has some metadata
+/// is not. It fails if the XML is malformed up to there.
+pub(in crate::store::load) fn is_rdf(xml: impl Read) -> Result<bool> {
+    let (_, root) = Reader::open(xml)?;
+    Ok(match classify(&root) {
         Ok(Root::Rdf) => true,
         Ok(Root::Wrapper) => root.name.local() != "svg",
         Ok(Root::Node) => {
@@ -90,6 +95,7 @@ impl<R: Read> Parser<'_, '_, R> {
 
     /// Reads each `rdf:RDF` within an element of another format.
     fn wrapper(&mut self, root: &Element, outer: &Scope) -> Result<()> {
+        // One for each open element, so the loop ends with the root's end tag.
         let mut scopes =
             vec![self.terms.scope(outer, &Attributes::inherited(root), root.position)?];
         let mut has_rdf = false;
@@ -100,11 +106,8 @@ impl<R: Read> Parser<'_, '_, R> {
                     self.nodes(&child, scope)?;
                 }
                 Some(child) => {
-                    scopes.push(self.terms.scope(
-                        scope,
-                        &Attributes::inherited(&child),
-                        child.position,
-                    )?);
+                    let inherited = Attributes::inherited(&child);
+                    scopes.push(self.terms.scope(scope, &inherited, child.position)?);
                 }
                 None => _ = scopes.pop(),
             }
