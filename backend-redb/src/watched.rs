@@ -144,10 +144,11 @@ impl WatchedFile {
         start: Bound<u64>,
         try_lock: impl Fn() -> Result<bool, BackendError>,
     ) -> Result<(), BackendError> {
-        // Gives `None` if the time ran out or the wait was interrupted.
+        // Gives `None` if the time ran out. An interrupt's error travels through redb as an I/O error.
         let try_for = |wait| {
             let attempt = || Ok(try_lock().map(|locked| locked.then_some(())).transpose());
-            retry_until(wait, attempt).ok().flatten()
+            retry_until(wait, attempt)
+                .unwrap_or_else(|interrupted| Some(Err(io::Error::other(interrupted).into())))
         };
         let timed_out = |what: &str, wait: Duration| {
             let message = format!("{what} for more than {wait:?}");

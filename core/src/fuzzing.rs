@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::codec::jena2::{Encoding, LongTable};
+use crate::layout::jena2::{Encoding, LongTable};
 use crate::storage::kv::page;
 use crate::{Position, QueryOptions, QueryParser, Result, Store};
 

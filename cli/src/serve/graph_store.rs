@@ -152,11 +152,14 @@ fn parts<'a>(media_type: &MediaType, body: &'a [u8]) -> Outcome<Vec<Part<'a>>> {
     } else {
         vec![Part { name: "the body".to_owned(), format: media_type.rdf_format()?, bytes: body }]
     };
-    // The loader would unpack gzip, to a size that `--max-body` does not bound.
-    match parts.iter().find(|part| part.bytes.starts_with(&[0x1f, 0x8b])) {
-        Some(part) => Err(Failure::unsupported(format!("{} is gzipped: unpack it", part.name))),
-        None => Ok(parts),
+    // The loader would unpack it, to a size that `--max-body` does not bound.
+    for part in &parts {
+        if let Some(compression) = Document::compression_of(part.bytes) {
+            let message = format!("{} is compressed with {compression}: unpack it", part.name);
+            return Err(Failure::unsupported(message));
+        }
     }
+    Ok(parts)
 }
 
 struct Upload<'a> {

@@ -122,7 +122,15 @@ fn bad_requests_are_told_why_and_change_nothing() {
     ] {
         server.ask(line, &[header], body).assert_refused(status, reason);
     }
-    server.ask("PUT /store", &[TURTLE], [0x1f, 0x8b, 8]).assert_refused(415, "gzipped");
+    let compressed: [(&str, &[u8]); 4] = [
+        ("gzip", b"\x1f\x8b\x08"),
+        ("bzip2", b"BZh9"),
+        ("xz", b"\xfd7zXZ\0"),
+        ("zstd", b"\x28\xb5\x2f\xfd"),
+    ];
+    for (compression, start) in compressed {
+        server.ask("PUT /store", &[TURTLE], start).assert_refused(415, compression);
+    }
     assert_eq!(server.ask("GET /update", &[], "").header("allow"), "POST");
     assert_eq!(server.objects(), "0 1 2");
 }

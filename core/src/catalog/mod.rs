@@ -1,68 +1,95 @@
-//! What a store knows about itself: its options, its graphs, and which table holds what.
+//! What a store knows about itself, whatever its layout: its stamp, options, statistics and system
+//! graph, and who else writes to its tables.
 //!
 //! A [`Catalog`] is immutable and shared by all snapshots of one *generation*. A transaction that
-//! changes it works on a copy, so a rollback has nothing to undo.
+//! changes it works on a copy, so a rollback has nothing to undo. The price is that every snapshot
+//! reads the stamp, to learn whether the cached catalog is its own.
 
-mod critical;
-pub(crate) mod description;
-mod graphs;
-mod inherited;
-mod jena2;
-mod mapping;
-mod normalized;
-mod open;
-mod part;
-mod schema;
+mod ddl_lock;
 mod settings;
 mod stamp;
 pub(crate) mod statistics;
 mod system;
-mod view;
 pub(crate) mod vocabulary;
 
 use std::sync::Arc;
 
-pub(crate) use critical::Critical;
-pub(crate) use graphs::{Home, Place};
-pub use mapping::{ColumnMapping, Mapping, TableMapping};
-pub(crate) use mapping::{Mapped, MappedTable, MappedTerm, Slot, Vacancy};
-pub(crate) use open::Founding;
-pub(crate) use part::InheritedTable;
-pub(crate) use part::{
-    ClassColumn, Content, Part, PropertyColumn, PropertyTable, Scope, StatementTable,
-};
-pub(crate) use schema::Comments;
-pub use schema::{ColumnSchema, Schema, TableSchema};
+pub(crate) use ddl_lock::DdlLock;
 pub use settings::Layout;
 pub(crate) use settings::{Setting, Settings};
 pub(crate) use stamp::{FORMAT_VERSION, Stamp};
+pub(crate) use system::{Additions, SystemGraph, SystemTriple, timestamp};
 
-use crate::codec::Codec;
-use crate::storage::Table;
+use crate::codec::{CellCodec, Codec, Terms, Visibility};
+use crate::storage::{ReadTxn, Table};
+use crate::{Error, Result};
 use vocabulary::Vocabulary;
 
 #[derive(Clone)]
 pub(crate) struct Catalog {
     pub(crate) stamp: Stamp,
     pub(crate) settings: Settings,
+    pub(crate) ownership: Ownership,
     pub(crate) codec: Arc<Codec>,
     pub(crate) vocabulary: Vocabulary,
-    /// The partitions of all graphs. Those whose scope includes a graph are its ordered list.
-    pub(crate) parts: Vec<Arc<Part>>,
     pub(crate) statistics: Table,
-    pub(crate) schema: Arc<Schema>,
-    /// The partition of each of the schema's tables.
-    declared: Vec<Arc<Part>>,
-    pub(crate) saved_mapping: Arc<Mapping>,
-    /// Only the catalog of a snapshot or a transaction has mapped tables. Maintenance sees none.
-    pub(crate) mapped: Mapped,
-    /// Set while the database has no store, and so none of the catalog's own tables.
-    founding: Option<Arc<Founding>>,
-    system: StatementTable,
-    graphs: graphs::Graphs,
+    pub(crate) system: SystemGraph,
+    /// Whether the system graph records property tables.
+    pub(crate) has_schema: bool,
+}
+
+/// Whose rules a store's tables keep.
+///
+/// Ours are that a term has one cell, a statement has one row, and the statistics and the
+/// generation follow every write. Jena keeps none of them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Ownership {
+    /// The database has no store yet, and so none of the catalog's tables.
+    Absent,
+    /// We made the store, and only rdfshelf has written to it.
+    Exclusive,
+    /// We made the store, and another program has written to it, or may have.
+    Shared,
+    /// Jena made the database. We add no table to it, so it has no stamp and no statistics.
+    Foreign,
 }
 
 impl Catalog {
+    /// The catalog of a store that is ours alone. It has not looked at any table, so its vocabulary
+    /// is yet to be [resolved](Self::resolve_vocabulary).
+    pub(crate) fn new(
+        stamp: Stamp,
+        settings: Settings,
+        cells: Arc<dyn CellCodec>,
+        system_table: Table,
+    ) -> Self {
+        let statistics = statistics::table(settings.prefix(), cells.column_type());
+        let codec = Codec::new(cells);
+        Self {
+            stamp,
+            settings,
+            ownership: Ownership::Exclusive,
+            system: SystemGraph::new(system_table, codec.clone()),
+            codec,
+            vocabulary: Vocabulary::default(),
+            statistics,
+            has_schema: false,
+        }
+    }
+
+    /// Finds the ids of the vocabulary, and keeps them valid in all later operations.
+    pub(crate) fn resolve_vocabulary(&mut self, txn: &dyn ReadTxn) -> Result<()> {
+        let mut terms = self.terms(Visibility::Uncommitted);
+        self.vocabulary = Vocabulary::new(&terms.ids(txn, &Vocabulary::nodes())?);
+        self.codec = terms.into_codec();
+        Ok(())
+    }
+
+    /// The ids of a new operation.
+    pub(crate) fn terms(&self, visibility: Visibility) -> Terms {
+        Terms::new(&self.codec, visibility)
+    }
+
     /// Whether a statement table may have one row several times.
     pub(crate) fn may_repeat_rows(&self) -> bool {
         !self.settings.flag(Setting::DoDuplicateCheck)
@@ -73,57 +100,38 @@ impl Catalog {
     }
 
     pub(crate) fn has_store(&self) -> bool {
-        self.founding.is_none()
+        self.ownership != Ownership::Absent
     }
 
-    /// Whether there is a store, and it is not one that Jena made.
+    /// Whether there is a store, and we made it.
     pub(crate) fn has_stamp(&self) -> bool {
-        self.has_store() && !self.stamp.inherited
+        matches!(self.ownership, Ownership::Exclusive | Ownership::Shared)
     }
 
-    /// The partitions that are not an application's tables.
-    pub(crate) fn own_parts(&self) -> &[Arc<Part>] {
-        &self.parts[self.mapped.parts().len()..]
+    /// Whether the tables may hold whatever Jena writes: it made them, or shares them with us.
+    #[inline]
+    pub(crate) fn has_other_writers(&self) -> bool {
+        matches!(self.ownership, Ownership::Shared | Ownership::Foreign)
     }
 
-    /// The schema's tables, each with its partition.
-    pub(crate) fn declared(&self) -> impl Iterator<Item = (&TableSchema, &Part)> {
-        self.schema.tables.iter().zip(self.declared.iter().map(|part| &**part))
-    }
-
-    /// Every table that belongs to the store.
-    pub(crate) fn tables(&self) -> Vec<&Table> {
-        let mut tables = vec![&self.stamp.table, &self.statistics];
-        tables.extend(self.graphs.tables());
-        tables.extend(self.value_tables());
-        tables.extend(self.own_parts().iter().map(|part| part.table()));
-        tables
-    }
-
-    /// The tables whose rows cells refer to. Each is keyed by an id in its first column.
-    pub(crate) fn value_tables(&self) -> Vec<&Table> {
-        match &self.codec.cells {
-            crate::codec::Cells::Ids(dictionary) => vec![&dictionary.table],
-            crate::codec::Cells::Text(long) => long.tables().collect(),
+    /// Refuses `what` if Jena made the database.
+    pub(crate) fn require_own(&self, what: &str) -> Result<()> {
+        if self.ownership == Ownership::Foreign {
+            return Err(Error::invalid(format!(
+                "a database that Jena made cannot {what}; copy it into a new store first"
+            )));
         }
+        Ok(())
     }
 
-    /// Rebuilds `parts` after a table has come or gone.
-    fn arrange(&mut self) {
-        self.parts = self.mapped.parts().to_vec();
-        if !self.has_store() {
-            return;
+    /// Refuses `what` if Jena made the database or shares it.
+    pub(crate) fn require_unshared(&self, what: &str) -> Result<()> {
+        if self.ownership == Ownership::Shared {
+            return Err(Error::invalid(format!(
+                "a store that Jena or another program writes to cannot {what}; \
+                 copy it into a new store first"
+            )));
         }
-        let mut parts = self.graphs.parts(self);
-        parts.push(Part {
-            scope: Scope::Home(Home::System),
-            content: Content::Statements(self.system.clone()),
-        });
-        if self.is_inherited() {
-            parts = parts.into_iter().map(inherited::inherit).collect();
-        }
-        self.parts.extend(parts.into_iter().map(Arc::new).chain(self.declared.iter().cloned()));
-        // Statement tables take whatever is left, so they come last.
-        self.parts.sort_by_key(|part| part.is_statements());
+        self.require_own(what)
     }
 }

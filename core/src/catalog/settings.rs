@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
-use super::vocabulary;
-use crate::codec::jena2::{self, Encoding};
+use super::SystemTriple;
+use super::vocabulary::{self, DEFAULT_MODEL, JENA_NAMESPACE};
 use crate::{Error, Result};
 
 /// How statements and terms are arranged in tables. It changes speed and size, never answers.
@@ -20,7 +20,9 @@ pub enum Layout {
 }
 
 impl Layout {
-    pub(super) fn default_prefix(self) -> &'static str {
+    pub(crate) const ALL: [Self; 2] = [Self::Normalized, Self::Jena2];
+
+    pub(crate) fn default_prefix(self) -> &'static str {
         match self {
             Self::Normalized => "rdf_",
             Self::Jena2 => "jena_",
@@ -84,32 +86,37 @@ impl Setting {
     ];
 
     /// The option that a predicate in Jena's namespace or ours names.
-    pub(crate) fn named(iri: &str) -> Option<Self> {
-        let name = Self::local_name(iri)?;
+    fn named(iri: &str) -> Option<Self> {
+        // A store may describe thousands of models, which are not worth spelling each option for.
+        let name = Self::local_name(iri).filter(|_| !vocabulary::describes_a_model(iri))?;
         Self::ALL.into_iter().find(|setting| format!("{setting:?}") == name)
     }
 
     /// As `named`, but a name in those namespaces that is no part of a system graph is a mistake.
-    pub(crate) fn configured_by(iri: &str) -> Result<Option<Self>> {
+    /// `describes_a_schema` knows the names by which a system graph records property tables.
+    pub(crate) fn configured_by(
+        iri: &str,
+        describes_a_schema: impl FnOnce(&str) -> bool,
+    ) -> Result<Option<Self>> {
         let facts =
             ["EngineType", "DriverVersion", "LayoutVersion", "FormatDate", "IsTransactionDb"];
-        match (Self::named(iri), Self::local_name(iri)) {
-            (None, Some(name))
-                if !facts.contains(&name)
-                    && !super::schema::is_vocabulary(name)
-                    && !super::jena2::describes_a_model(iri) =>
-            {
-                Err(Error::invalid(format!(
-                    "there is no option {name}; the options are {:?}",
-                    Self::ALL
-                )))
-            }
-            (setting, _) => Ok(setting),
+        let setting = Self::named(iri);
+        if let Some(name) = Self::local_name(iri)
+            && setting.is_none()
+            && !facts.contains(&name)
+            && !describes_a_schema(name)
+            && !vocabulary::describes_a_model(iri)
+        {
+            let all = Self::ALL;
+            return Err(Error::invalid(format!(
+                "there is no option {name}; the options are {all:?}"
+            )));
         }
+        Ok(setting)
     }
 
     fn local_name(iri: &str) -> Option<&str> {
-        iri.strip_prefix(jena2::NAMESPACE).or_else(|| iri.strip_prefix(vocabulary::NAMESPACE))
+        iri.strip_prefix(JENA_NAMESPACE).or_else(|| iri.strip_prefix(vocabulary::NAMESPACE))
     }
 
     fn applies_to(self, layout: Layout) -> bool {
@@ -164,9 +171,7 @@ impl Setting {
             }
             Self::LongObjectLength | Self::IndexKeyLength => number(LEAST_LENGTH),
             Self::CompressURILength | Self::CompressCacheSize => number(0),
-            Self::StoreWithModel
-                if value == super::jena2::DEFAULT || oxiri::Iri::parse(value).is_ok() =>
-            {
+            Self::StoreWithModel if value == DEFAULT_MODEL || oxiri::Iri::parse(value).is_ok() => {
                 Ok(value.to_owned())
             }
             Self::StoreWithModel => Err(refuse("a graph's IRI or DEFAULT")),
@@ -187,6 +192,26 @@ impl Setting {
 pub(crate) struct Settings(BTreeMap<Setting, String>);
 
 impl Settings {
+    /// The two options that must be known before the system graph can be found.
+    pub(crate) fn of_store(layout: Layout, prefix: &str) -> Self {
+        let mut settings = Self::default();
+        settings.set(Setting::Layout, layout);
+        settings.set(Setting::TableNamePrefix, prefix);
+        settings
+    }
+
+    /// These settings, and the further ones that a system graph records.
+    pub(crate) fn with_recorded(mut self, system: &[SystemTriple]) -> Result<Self> {
+        for [_, predicate, value] in system {
+            let setting = Setting::named(predicate.node().text);
+            // The stamp and the names of the tables have the last word on the first two.
+            if let Some(setting) = setting.filter(|&setting| setting > Setting::TableNamePrefix) {
+                self.set(setting, value.node().text);
+            }
+        }
+        self.checked().map_err(Error::corrupt)
+    }
+
     pub(crate) fn set(&mut self, setting: Setting, value: impl fmt::Display) {
         self.0.insert(setting, value.to_string());
     }
@@ -218,19 +243,8 @@ impl Settings {
         self.text(setting) == "true"
     }
 
-    pub(super) fn number(&self, setting: Setting) -> u32 {
+    pub(crate) fn number(&self, setting: Setting) -> u32 {
         self.text(setting).parse().unwrap_or(0)
-    }
-
-    pub(super) fn encoding(&self) -> Encoding {
-        Encoding {
-            long_object_length: self.number(Setting::LongObjectLength),
-            index_key_length: self.number(Setting::IndexKeyLength),
-            compress_over: self
-                .flag(Setting::DoCompressURI)
-                .then(|| self.number(Setting::CompressURILength)),
-            end_marker: false,
-        }
     }
 
     /// Every option of the layout that has a value.
@@ -243,11 +257,11 @@ impl Settings {
     }
 
     /// The predicates and values that record these settings.
-    pub(super) fn statements(&self) -> impl Iterator<Item = (String, &str)> {
+    pub(crate) fn statements(&self) -> impl Iterator<Item = (String, &str)> {
         let layout = self.layout();
         self.effective().filter_map(move |(setting, value)| {
             let jenas = layout == Layout::Jena2 && setting.is_jenas();
-            let namespace = if jenas { jena2::NAMESPACE } else { vocabulary::NAMESPACE };
+            let namespace = if jenas { JENA_NAMESPACE } else { vocabulary::NAMESPACE };
             let recorded =
                 jenas || layout == Layout::Normalized || value != setting.default(layout);
             recorded.then(|| (format!("{namespace}{setting:?}"), value))

@@ -6,13 +6,14 @@
 
 use foldhash::HashMap;
 
-use super::Catalog;
+use super::{Catalog, Ownership};
 use crate::Result;
 use crate::codec::{Id, Terms};
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
 
 pub(super) fn table(prefix: &str, cell: ColumnType) -> Table {
     let mut columns = vec![Column::required("predicate", cell)];
+    // `loose` is the stored name of the count that the code calls `spilled`.
     columns.extend(
         ["named", "statements", "loose", "classes"]
             .map(|name| Column::required(name, ColumnType::Integer)),
@@ -59,23 +60,23 @@ impl Sketch {
 
 /// What is known of the statements with one predicate, or a change to that.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Usage {
+pub(crate) struct PredicateStatistics {
     /// Never less than the true number, and more only where rows repeat.
     pub(crate) statements: i64,
     /// How many of them are in statement tables. If the predicate has a column, these spilled.
-    pub(crate) loose: i64,
+    pub(crate) spilled: i64,
     /// A bit for each [`Class`](crate::codec::Class) that an object has had.
     pub(crate) classes: i64,
     subjects: Sketch,
     objects: Sketch,
 }
 
-impl Usage {
+impl PredicateStatistics {
     /// What a predicate is taken for where there are no statistics: common, with more subjects
     /// than objects, and with statements anywhere.
     const UNKNOWN: Self = Self {
         statements: 10_000,
-        loose: 10_000,
+        spilled: 10_000,
         classes: !0,
         subjects: Sketch([7; REGISTERS]),
         objects: Sketch([4; REGISTERS]),
@@ -93,7 +94,7 @@ impl Usage {
 
     pub(crate) fn merge(&mut self, other: &Self) {
         self.statements = self.statements.saturating_add(other.statements);
-        self.loose = self.loose.saturating_add(other.loose);
+        self.spilled = self.spilled.saturating_add(other.spilled);
         self.classes |= other.classes;
         self.subjects.merge(&other.subjects.0);
         self.objects.merge(&other.objects.0);
@@ -101,14 +102,14 @@ impl Usage {
 }
 
 /// A predicate, and whether we mean its use in the named graphs or in the default graph.
-pub(crate) type Key = (Id, bool);
+pub(crate) type StatisticsKey = (Id, bool);
 
-fn push_key(terms: &mut Terms, (predicate, named): Key, rows: &mut Rows) {
+fn push_key(terms: &mut Terms, (predicate, named): StatisticsKey, rows: &mut Rows) {
     terms.push_cell(predicate, rows);
     rows.push_cell(Value::Integer(named.into()));
 }
 
-fn key_rows(terms: &mut Terms, keys: impl IntoIterator<Item = Key>) -> Rows {
+fn key_rows(terms: &mut Terms, keys: impl IntoIterator<Item = StatisticsKey>) -> Rows {
     let mut rows = Rows::new(2);
     for key in keys {
         push_key(terms, key, &mut rows);
@@ -117,26 +118,30 @@ fn key_rows(terms: &mut Terms, keys: impl IntoIterator<Item = Key>) -> Rows {
     rows
 }
 
-pub(super) fn parse(row: storage::Row<'_>) -> Result<Usage> {
-    let (statements, loose, classes) = (row.integer(2)?, row.integer(3)?, row.integer(4)?);
-    let mut usage = Usage { statements, loose, classes, ..Usage::default() };
+/// The counts and sketches in a row of the table.
+pub(crate) fn parse(row: storage::Row<'_>) -> Result<PredicateStatistics> {
+    let statements = row.integer(2)?;
+    let spilled = row.integer(3)?;
+    let classes = row.integer(4)?;
+    let mut entry =
+        PredicateStatistics { statements, spilled, classes, ..PredicateStatistics::default() };
     if let (Value::Blob(subjects), Value::Blob(objects)) = (row.get(5), row.get(6)) {
-        usage.subjects.merge(subjects);
-        usage.objects.merge(objects);
+        entry.subjects.merge(subjects);
+        entry.objects.merge(objects);
     }
-    Ok(usage)
+    Ok(entry)
 }
 
 impl Catalog {
-    /// The usage of each key that has any.
-    pub(crate) fn usage(
+    /// The statistics of each key that has any statements.
+    pub(crate) fn statistics_of(
         &self,
         txn: &dyn ReadTxn,
         terms: &mut Terms,
-        keys: &[Key],
-    ) -> Result<Vec<Option<Usage>>> {
-        if self.is_inherited() {
-            return Ok(vec![Some(Usage::UNKNOWN); keys.len()]);
+        keys: &[StatisticsKey],
+    ) -> Result<Vec<Option<PredicateStatistics>>> {
+        if self.has_other_writers() {
+            return Ok(vec![Some(PredicateStatistics::UNKNOWN); keys.len()]);
         }
         let mut found = vec![None; keys.len()];
         if !self.has_store() {
@@ -150,14 +155,16 @@ impl Catalog {
         Ok(found)
     }
 
-    /// The usage of every predicate.
-    pub(crate) fn all_usage(
+    /// The statistics of every predicate.
+    pub(crate) fn all_statistics(
         &self,
         txn: &dyn ReadTxn,
         terms: &mut Terms,
-    ) -> Result<Vec<(Key, Usage)>> {
-        if self.is_inherited() {
-            return Ok([false, true].map(|named| ((Id::NONE, named), Usage::UNKNOWN)).into());
+    ) -> Result<Vec<(StatisticsKey, PredicateStatistics)>> {
+        if self.has_other_writers() {
+            return Ok([false, true]
+                .map(|named| ((Id::NONE, named), PredicateStatistics::UNKNOWN))
+                .into());
         }
         let mut all = Vec::new();
         if !self.has_store() {
@@ -173,26 +180,26 @@ impl Catalog {
 
 /// Changes that the statistics do not show yet.
 #[derive(Default)]
-pub(crate) struct Tally(HashMap<Key, Usage>);
+pub(crate) struct StatisticsDelta(HashMap<StatisticsKey, PredicateStatistics>);
 
-impl Tally {
-    /// Notes statements that a table has gained. It is `loose` if it is a statement table.
-    pub(crate) fn added(&mut self, terms: &Terms, quads: &[[Id; 4]], loose: bool) {
+impl StatisticsDelta {
+    /// Notes statements that a table has gained. They have `spilled` if it is a statement table.
+    pub(crate) fn added(&mut self, terms: &Terms, quads: &[[Id; 4]], spilled: bool) {
         for &[subject, predicate, object, graph] in quads {
-            let usage = self.0.entry((predicate, graph != Id::DEFAULT_GRAPH)).or_default();
-            usage.statements += 1;
-            usage.loose += i64::from(loose);
-            usage.classes |= 1 << object.class() as i64;
-            usage.subjects.add(terms.stable_hash(subject));
-            usage.objects.add(terms.stable_hash(object));
+            let entry = self.0.entry((predicate, graph != Id::DEFAULT_GRAPH)).or_default();
+            entry.statements += 1;
+            entry.spilled += i64::from(spilled);
+            entry.classes |= 1 << object.class() as i64;
+            entry.subjects.add(terms.stable_hash(subject));
+            entry.objects.add(terms.stable_hash(object));
         }
     }
 
-    pub(crate) fn removed(&mut self, quads: &[[Id; 4]], loose: bool) {
+    pub(crate) fn removed(&mut self, quads: &[[Id; 4]], spilled: bool) {
         for &[_, predicate, _, graph] in quads {
-            let usage = self.0.entry((predicate, graph != Id::DEFAULT_GRAPH)).or_default();
-            usage.statements -= 1;
-            usage.loose -= i64::from(loose);
+            let entry = self.0.entry((predicate, graph != Id::DEFAULT_GRAPH)).or_default();
+            entry.statements -= 1;
+            entry.spilled -= i64::from(spilled);
         }
     }
 
@@ -202,20 +209,21 @@ impl Tally {
         catalog: &Catalog,
         terms: &mut Terms,
     ) -> Result<()> {
-        if self.0.is_empty() || catalog.is_inherited() {
+        if self.0.is_empty() || catalog.ownership != Ownership::Exclusive {
             return Ok(());
         }
-        let (keys, changes): (Vec<Key>, Vec<Usage>) = self.0.into_iter().unzip();
-        let old = catalog.usage(txn, terms, &keys)?;
+        let (keys, changes): (Vec<StatisticsKey>, Vec<PredicateStatistics>) =
+            self.0.into_iter().unzip();
+        let old = catalog.statistics_of(txn, terms, &keys)?;
         let mut rows = Rows::new(catalog.statistics.columns.len());
-        for ((&key, mut usage), old) in keys.iter().zip(changes).zip(&old) {
-            usage.merge(&old.unwrap_or_default());
-            if usage.statements > 0 {
+        for ((&key, mut entry), old) in keys.iter().zip(changes).zip(&old) {
+            entry.merge(&old.unwrap_or_default());
+            if entry.statements > 0 {
                 push_key(terms, key, &mut rows);
-                let counts = [usage.statements, usage.loose, usage.classes].map(Value::Integer);
+                let counts = [entry.statements, entry.spilled, entry.classes].map(Value::Integer);
                 rows.push(
                     counts.into_iter().chain(
-                        [&usage.subjects, &usage.objects].map(|sketch| Value::Blob(&sketch.0)),
+                        [&entry.subjects, &entry.objects].map(|sketch| Value::Blob(&sketch.0)),
                     ),
                 );
             }

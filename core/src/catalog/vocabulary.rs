@@ -8,6 +8,23 @@ use crate::codec::{Id, Node, NodeSet};
 /// The namespace of our own vocabulary.
 pub(crate) const NAMESPACE: &str = "urn:rdfshelf:";
 
+/// What the IRIs of a recorded schema's nodes start with.
+pub(crate) const RECORDED_SCHEMA: &str = "urn:rdfshelf:schema/";
+
+/// The namespace of Jena's system vocabulary, in which options may be given for any layout.
+pub(crate) const JENA_NAMESPACE: &str = "http://jena.hpl.hp.com/2003/04/DB#";
+
+/// Jena's name for the default graph. It calls a graph a *model*.
+pub(crate) const DEFAULT_MODEL: &str = "DEFAULT";
+
+/// Whether a predicate of Jena's is one of the many that are not about the database as a whole.
+pub(super) fn describes_a_model(predicate: &str) -> bool {
+    let starts = ["Graph", "LSet", "PSet", "Prefix", "StmtTable", "ReifTable"];
+    predicate
+        .strip_prefix(JENA_NAMESPACE)
+        .is_some_and(|name| starts.iter().any(|start| name.starts_with(start)))
+}
+
 /// The name of the graph in which a store describes itself.
 ///
 /// It can be read like any other graph and never changed. It is not among the store's graphs, so
@@ -25,7 +42,7 @@ pub(crate) struct Vocabulary {
 }
 
 impl Vocabulary {
-    pub(super) fn nodes() -> NodeSet {
+    pub(crate) fn nodes() -> NodeSet {
         let iris =
             [rdf::SUBJECT, rdf::PREDICATE, rdf::OBJECT, rdf::TYPE, rdf::STATEMENT, SYSTEM_GRAPH];
         iris.into_iter().map(|iri| Node::iri(iri.as_str())).collect()

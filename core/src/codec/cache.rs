@@ -1,5 +1,7 @@
 //! Decoded terms, shared by the snapshots of a store that descend from one another.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::SharedNode;
@@ -8,6 +10,14 @@ use crate::sync::Lock;
 /// A long text is seldom wanted twice, and its page is cached anyway.
 const HEAVIEST: usize = 512;
 
+/// Whether all that an operation reads has been committed, and so may be cached for others.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Visibility {
+    Committed,
+    /// It sees the writes of a transaction, which may yet be rolled back.
+    Uncommitted,
+}
+
 /// Nodes by the id of their row.
 ///
 /// Within one history a committed id never names another value, so entries hold for every snapshot.
@@ -15,7 +25,7 @@ const HEAVIEST: usize = 512;
 ///
 /// Entries live in two generations. When the young one is full the old one is dropped, and what is
 /// used in between moves over, which approximates least-recently-used at no cost per hit.
-pub(crate) struct Cache {
+pub(crate) struct TermCache {
     generations: Lock<Generations>,
     capacity: usize,
     weigh: fn(&SharedNode) -> usize,
@@ -28,9 +38,14 @@ struct Generations {
     young_weight: usize,
 }
 
-impl Cache {
+impl TermCache {
     pub(crate) fn of_bytes(capacity: usize) -> Self {
         Self { generations: Lock::default(), capacity, weigh: SharedNode::bytes }
+    }
+
+    /// A cache that keeps nothing.
+    pub(crate) fn disabled() -> Arc<Self> {
+        Arc::new(Self::of_bytes(0))
     }
 
     pub(crate) fn of_entries(capacity: usize) -> Self {
@@ -38,7 +53,8 @@ impl Cache {
     }
 
     fn put(&self, generations: &mut Generations, key: i64, node: SharedNode) {
-        let (weight, half) = ((self.weigh)(&node), self.capacity.div_ceil(2));
+        let weight = (self.weigh)(&node);
+        let half = self.capacity.div_ceil(2);
         if weight > half.min(HEAVIEST) {
             return;
         }
@@ -52,11 +68,11 @@ impl Cache {
 
     /// Fills each of `nodes` whose position is in `wanted`, beside its key. What the cache lacks
     /// comes from `fetch`, which is given distinct keys in ascending order and returns their nodes.
-    pub(super) fn fill(
+    pub(crate) fn fill(
         &self,
         mut wanted: Vec<(i64, usize)>,
         nodes: &mut [Option<SharedNode>],
-        committed: bool,
+        visibility: Visibility,
         fetch: impl FnOnce(&[i64]) -> crate::Result<Vec<SharedNode>>,
     ) -> crate::Result<()> {
         let mut generations = self.generations.lock();
@@ -79,7 +95,7 @@ impl Cache {
         for (run, node) in runs().zip(&fetched) {
             run.iter().for_each(|&(_, at)| nodes[at] = Some(node.clone()));
         }
-        if committed {
+        if visibility == Visibility::Committed {
             let mut generations = self.generations.lock();
             keys.into_iter()
                 .zip(fetched)

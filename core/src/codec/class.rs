@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use oxsdatatypes::{Boolean, Date, DateTime, Decimal, Double, Float, TimezoneOffset};
 
-use super::{Kind, Node, is_floating};
+use super::{Node, TermKind};
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
@@ -20,7 +20,7 @@ pub(crate) enum Class {
     /// A literal of type `xsd:string`.
     String = 3,
     /// A literal with a language.
-    Text = 4,
+    LangString = 4,
     /// An integer or decimal of at most 15 digits, or a double other than NaN.
     Number = 5,
     /// An `xsd:dateTime` with a time zone.
@@ -40,7 +40,7 @@ impl Class {
             1 => Self::Iri,
             2 => Self::Blank,
             3 => Self::String,
-            4 => Self::Text,
+            4 => Self::LangString,
             5 => Self::Number,
             6 => Self::Instant,
             7 => Self::LocalTime,
@@ -51,20 +51,29 @@ impl Class {
 
     #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn is_literal(self) -> bool {
-        !matches!(self, Self::Iri | Self::Blank)
+        match self {
+            Self::Iri | Self::Blank => false,
+            Self::String
+            | Self::LangString
+            | Self::Number
+            | Self::Instant
+            | Self::LocalTime
+            | Self::Day
+            | Self::Other => true,
+        }
     }
 
     /// A node's class and its comparable value: a number, 0 or 1, or seconds since 1970.
     pub(crate) fn of(node: Node<'_>) -> (Self, Option<f64>) {
         let class = match node.kind {
-            Kind::Iri => Self::Iri,
-            Kind::Blank => Self::Blank,
-            Kind::String => Self::String,
-            Kind::Text => Self::Text,
-            Kind::Reference if node.text.starts_with('U') => Self::Iri,
-            Kind::Reference if node.text.starts_with('B') => Self::Blank,
-            Kind::Reference => Self::Other,
-            Kind::Typed => {
+            TermKind::Iri => Self::Iri,
+            TermKind::Blank => Self::Blank,
+            TermKind::String => Self::String,
+            TermKind::LangString => Self::LangString,
+            TermKind::Reference if node.text.starts_with('U') => Self::Iri,
+            TermKind::Reference if node.text.starts_with('B') => Self::Blank,
+            TermKind::Reference => Self::Other,
+            TermKind::Typed => {
                 return match node.tag.strip_prefix(XSD).and_then(|name| value(name, node.text)) {
                     Some((class, value)) if !value.is_nan() => (class, Some(value)),
                     _ => (Self::Other, None),
@@ -73,6 +82,21 @@ impl Class {
         };
         (class, None)
     }
+
+    /// Whether a stored term can rightly have this class. Version 0.1.0 took misspelt infinities,
+    /// such as `"inf"`, for numbers. A class is part of an id, so those stay as they are.
+    pub(crate) fn suits(self, node: Node<'_>) -> bool {
+        let is_infinite = || {
+            node.tag.strip_prefix(XSD) == Some("double")
+                && node.text.parse().is_ok_and(f64::is_infinite)
+        };
+        self == Self::of(node).0 || self == Self::Number && is_infinite()
+    }
+}
+
+/// Whether a text that Rust reads as a float is one in XML Schema too.
+pub(crate) fn is_floating(text: &str) -> bool {
+    matches!(text, "INF" | "+INF" | "-INF" | "NaN") || text.bytes().any(|it| it.is_ascii_digit())
 }
 
 /// The least and greatest value of an XSD integer type, by its local name.

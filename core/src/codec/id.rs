@@ -16,7 +16,7 @@ impl Id {
     /// The default graph, in the place of a graph's name.
     pub(crate) const DEFAULT_GRAPH: Self = Self(15);
 
-    pub(super) fn stored(serial: i64, class: Class) -> Self {
+    pub(crate) fn stored(serial: i64, class: Class) -> Self {
         Self(serial << CLASS_BITS | class as i64)
     }
 

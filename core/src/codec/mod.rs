@@ -1,28 +1,30 @@
-//! Terms to cells and back.
+//! Terms, their ids, and the cells that stand for them in tables.
 //!
-//! Everything above this layer works on [`Id`]s, whatever the layout. In `normalized` an id is the
-//! cell itself and names a row of the dictionary. In `jena2` a cell is text, and [`Terms`] gives
-//! each one that an operation meets a *local* id. A term that is stored nowhere, such as the result
-//! of an expression, gets a local id too. Within one `Terms`, equal terms always have equal ids.
+//! Everything above this layer works on [`Id`]s, whatever the layout. A layout says through
+//! [`CellCodec`] what it puts into a cell. That may be the id itself, which then names a row of a
+//! dictionary. Or it may be text, and [`Terms`] then gives each cell that an operation meets a
+//! *local* id. A term that is stored nowhere, such as the result of an expression, gets a local id
+//! too.
+//!
+//! So joins and sets compare integers on every layout. The price is that an id means something only
+//! together with its `Terms`. Within one `Terms`, equal terms always have equal ids.
 
 mod cache;
+mod cells;
 mod class;
-pub(crate) mod dictionary;
 mod id;
-mod inherited;
-pub(crate) mod jena2;
-pub(crate) mod mapped;
-mod misspelt;
 mod native;
 mod node;
 mod node_set;
 mod terms;
+pub(crate) mod values;
+pub(crate) mod xml_name;
 
-pub(crate) use cache::Cache;
-pub(crate) use class::{Class, integer_bounds};
+pub(crate) use cache::{TermCache, Visibility};
+pub(crate) use cells::{CellCodec, DictionaryColumns, StoredIds, Undecoded};
+pub(crate) use class::{Class, integer_bounds, is_floating};
 pub(crate) use id::Id;
-pub(crate) use misspelt::is_floating;
 pub use native::NativeType;
-pub(crate) use node::{Kind, MAX_TERM_BYTES, Node, SharedNode};
+pub(crate) use node::{MAX_TERM_BYTES, Node, SharedNode, TermKind, short_hash};
 pub(crate) use node_set::NodeSet;
-pub(crate) use terms::{Cells, Codec, Identity, Terms};
+pub(crate) use terms::{Codec, LocalIds, Terms, not_a_term};

@@ -9,7 +9,7 @@ use std::fmt::Write;
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
 
-use super::{Class, Kind, Node};
+use super::{Class, Node, TermKind};
 use crate::storage::{ColumnType, Value};
 
 /// An index entry holds a text whole, and PostgreSQL refuses one of much over 2 kB.
@@ -133,7 +133,7 @@ impl NativeType {
                 .filter(|number| number.fract() == 0.0 && number.abs() < 1e15)
                 .map(|number| Value::Integer(number as i64)),
             Self::Real | Self::Decimal => number(constant).map(Value::Real),
-            Self::Text if constant.kind == Kind::String => Some(constant.text.into()),
+            Self::Text if constant.kind == TermKind::String => Some(constant.text.into()),
             Self::Boolean if constant.tag == xsd::BOOLEAN.as_str() => {
                 Class::of(constant).1.map(|truth| Value::Integer(truth as i64))
             }

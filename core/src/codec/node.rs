@@ -17,26 +17,26 @@ pub(crate) const MAX_TERM_BYTES: usize = 256 << 20;
 
 /// What a [`Node`] is. The numbers go into the dictionary's hashes, so they never change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Kind {
+pub(crate) enum TermKind {
     Iri = 1,
     Blank = 2,
     /// A literal of type `xsd:string`.
     String = 3,
     /// A literal with a language.
-    Text = 4,
+    LangString = 4,
     /// A literal of any other type.
     Typed = 5,
-    /// A Jena2 cell that refers to other rows. Only the codec sees these.
+    /// The text of a cell that refers to other rows. Only a layout's codec sees these.
     Reference = 6,
 }
 
 /// An RDF term.
 #[derive(Clone, Copy, Debug, Eq)]
 pub(crate) struct Node<'a> {
-    pub(crate) kind: Kind,
+    pub(crate) kind: TermKind,
     /// The IRI, label or lexical form.
     pub(crate) text: &'a str,
-    /// The language of a `Text` or the datatype of a `Typed`. Otherwise empty.
+    /// The language of a `LangString` or the datatype of a `Typed`. Otherwise empty.
     pub(crate) tag: &'a str,
 }
 
@@ -58,33 +58,34 @@ impl Hash for Node<'_> {
 
 impl<'a> Node<'a> {
     pub(crate) const fn iri(text: &'a str) -> Self {
-        Self { kind: Kind::Iri, text, tag: "" }
+        Self { kind: TermKind::Iri, text, tag: "" }
     }
 
     pub(crate) const fn blank(text: &'a str) -> Self {
-        Self { kind: Kind::Blank, text, tag: "" }
+        Self { kind: TermKind::Blank, text, tag: "" }
     }
 
     pub(crate) const fn string(text: &'a str) -> Self {
-        Self { kind: Kind::String, text, tag: "" }
+        Self { kind: TermKind::String, text, tag: "" }
     }
 
     /// The language may be in any case. It is lower-cased wherever the node is kept.
     pub(crate) const fn tagged(text: &'a str, language: &'a str) -> Self {
-        Self { kind: Kind::Text, text, tag: language }
+        Self { kind: TermKind::LangString, text, tag: language }
     }
 
     pub(crate) fn typed(text: &'a str, datatype: &'a str) -> Self {
         if datatype == xsd::STRING.as_str() {
             return Self::string(text);
         }
-        Self { kind: Kind::Typed, text, tag: datatype }
+        Self { kind: TermKind::Typed, text, tag: datatype }
     }
 
     pub(crate) fn from_term(term: impl Into<TermRef<'a>>) -> Result<Self> {
         let term = term.into();
         let unsupported = || Error::invalid(format!("RDF 1.2 terms cannot be stored yet: {term}"));
-        // An application can turn on oxrdf's `rdf-12` feature, which adds a variant.
+        // An application can turn on oxrdf's `rdf-12` feature, which adds a variant that we cannot
+        // name. This is the one match on oxrdf's terms with a wildcard, and the wildcard refuses.
         #[allow(unreachable_patterns)]
         match term {
             TermRef::NamedNode(iri) => Ok(Self::iri(iri.as_str())),
@@ -100,6 +101,12 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// The subject, predicate and object of a quad.
+    pub(crate) fn triple_of(quad: QuadRef<'a>) -> Result<[Self; 3]> {
+        let predicate = Self::iri(quad.predicate.as_str());
+        Ok([Self::from_term(quad.subject)?, predicate, Self::from_term(quad.object)?])
+    }
+
     /// `None` is the default graph.
     pub(crate) fn from_graph(graph: GraphNameRef<'a>) -> Option<Self> {
         match graph {
@@ -112,11 +119,13 @@ impl<'a> Node<'a> {
     pub(crate) fn to_term(self) -> TermRef<'a> {
         let Self { kind, text, tag } = self;
         match kind {
-            Kind::Iri => NamedNodeRef::new_unchecked(text).into(),
-            Kind::Blank => BlankNodeRef::new_unchecked(text).into(),
-            Kind::String | Kind::Reference => LiteralRef::new_simple_literal(text).into(),
-            Kind::Text => LiteralRef::new_language_tagged_literal_unchecked(text, tag).into(),
-            Kind::Typed => {
+            TermKind::Iri => NamedNodeRef::new_unchecked(text).into(),
+            TermKind::Blank => BlankNodeRef::new_unchecked(text).into(),
+            TermKind::String | TermKind::Reference => LiteralRef::new_simple_literal(text).into(),
+            TermKind::LangString => {
+                LiteralRef::new_language_tagged_literal_unchecked(text, tag).into()
+            }
+            TermKind::Typed => {
                 LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(tag)).into()
             }
         }
@@ -125,9 +134,9 @@ impl<'a> Node<'a> {
     /// The node as a subject or a graph name, which no literal can be.
     pub(crate) fn to_resource(self) -> Option<NamedOrBlankNodeRef<'a>> {
         match self.kind {
-            Kind::Iri => Some(NamedNodeRef::new_unchecked(self.text).into()),
-            Kind::Blank => Some(BlankNodeRef::new_unchecked(self.text).into()),
-            _ => None,
+            TermKind::Iri => Some(NamedNodeRef::new_unchecked(self.text).into()),
+            TermKind::Blank => Some(BlankNodeRef::new_unchecked(self.text).into()),
+            TermKind::String | TermKind::LangString | TermKind::Typed | TermKind::Reference => None,
         }
     }
 
@@ -136,8 +145,8 @@ impl<'a> Node<'a> {
         [subject, predicate, object]: [Self; 3],
         graph: Option<Self>,
     ) -> Option<QuadRef<'a>> {
-        let predicate =
-            (predicate.kind == Kind::Iri).then(|| NamedNodeRef::new_unchecked(predicate.text))?;
+        let predicate = (predicate.kind == TermKind::Iri)
+            .then(|| NamedNodeRef::new_unchecked(predicate.text))?;
         let graph = graph.map_or(Some(GraphNameRef::DefaultGraph), |graph| {
             graph.to_resource().map(Into::into)
         })?;
@@ -154,8 +163,8 @@ impl<'a> Node<'a> {
 
     /// The language in lower case, if it is not so already.
     pub(super) fn lowered_language(self) -> Option<String> {
-        let upper =
-            self.kind == Kind::Text && self.tag.bytes().any(|byte| byte.is_ascii_uppercase());
+        let upper = self.kind == TermKind::LangString
+            && self.tag.bytes().any(|byte| byte.is_ascii_uppercase());
         upper.then(|| self.tag.to_ascii_lowercase())
     }
 
@@ -165,6 +174,11 @@ impl<'a> Node<'a> {
         let tag = if self.tag.is_empty() { 0 } else { xxh3_64(self.tag.as_bytes()) };
         xxh3_64_with_seed(self.text.as_bytes(), tag ^ self.kind as u64)
     }
+}
+
+/// The part of a [`Node::stable_hash`] that a dictionary indexes. 32 bits keep the index small.
+pub(crate) fn short_hash(hash: u64) -> i64 {
+    (hash as i32).into()
 }
 
 impl fmt::Display for Node<'_> {
@@ -178,7 +192,7 @@ impl fmt::Display for Node<'_> {
 /// A [`Node`] that owns its text, and is cheap to clone.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct SharedNode {
-    kind: Kind,
+    kind: TermKind,
     tag_len: u32,
     /// The text and then the tag.
     data: Arc<str>,
@@ -189,6 +203,13 @@ impl SharedNode {
     pub(crate) fn node(&self) -> Node<'_> {
         let (text, tag) = self.data.split_at(self.data.len() - self.tag_len as usize);
         Node { kind: self.kind, text, tag }
+    }
+
+    /// As [`Node::to_quad`]. Only the graph may be `None`, for the default graph.
+    pub(crate) fn to_quad(nodes: &[Option<Self>; 4]) -> Option<QuadRef<'_>> {
+        let [subject, predicate, object, graph] =
+            nodes.each_ref().map(|node| node.as_ref().map(Self::node));
+        Node::to_quad([subject?, predicate?, object?], graph)
     }
 
     /// Roughly the memory that it keeps alive.

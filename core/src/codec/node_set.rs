@@ -2,7 +2,7 @@
 
 use hashbrown::HashTable;
 
-use super::{Kind, Node};
+use super::{Node, TermKind};
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -10,7 +10,7 @@ struct Entry {
     start: usize,
     text_len: usize,
     tag_len: u32,
-    kind: Kind,
+    kind: TermKind,
 }
 
 /// Distinct nodes, numbered from 0 in the order they came. Their text lies in one buffer.
@@ -46,7 +46,9 @@ impl NodeSet {
         if let Some(number) = self.find_hashed(node, hash) {
             return number;
         }
-        let (start, text_len, tag_len) = (self.text.len(), node.text.len(), node.tag.len() as u32);
+        let start = self.text.len();
+        let text_len = node.text.len();
+        let tag_len = node.tag.len() as u32;
         let entry = Entry { hash, start, text_len, tag_len, kind: node.kind };
         let number = self.vacant.pop().unwrap_or(self.entries.len() as u32);
         match self.entries.get_mut(number as usize) {

@@ -1,17 +1,39 @@
 //! The statement table, which holds any statement as one row.
 
 use super::{
-    Coverage, GRAPH, Matches, Names, Partition, Pattern, Probe, Quad, Shape, Source, Target, shape,
+    Columns, Coverage, GRAPH, IdPattern, IdQuad, Matches, OBJECT, OwnTable, PREDICATE, Partition,
+    Probe, Pushdown, Resolver, SUBJECT, Scope, Shape, Source, Target, TermColumn, shape,
 };
-use crate::catalog::{Catalog, StatementTable};
+use crate::catalog::Catalog;
 use crate::codec::Id;
-use crate::storage::{Batch, ColumnType, Cursor, Rows, Scan};
+use crate::storage::{Batch, ColumnType, Cursor, Rows, Scan, Table};
 use crate::{Error, Result};
 
 /// Rows of text are written this many bytes at a time. Rows of ids are small enough to go at once.
 const WRITE_BYTES: usize = 48 << 20;
 
+/// A row for each statement. Its first three columns are subject, predicate and object.
+pub(super) struct StatementTable {
+    pub(super) scope: Scope,
+    pub(super) table: Table,
+    /// The column for the graph. A table without one serves a single graph.
+    pub(super) graph: Option<usize>,
+}
+
 impl StatementTable {
+    fn statement_columns(&self) -> Columns<'_> {
+        Columns {
+            table: &self.table,
+            subject: TermColumn::term(SUBJECT),
+            predicate: Some(TermColumn::term(PREDICATE)),
+            fixed_predicate: Id::NONE,
+            object: TermColumn::term(OBJECT),
+            graph: self.graph.map(TermColumn::graph),
+            one_row_per_subject: false,
+            serves_all_graphs: false,
+        }
+    }
+
     /// The positions of a quad that have a column, which has the same number.
     fn positions(&self) -> std::ops::Range<usize> {
         0..self.table.columns.len()
@@ -31,16 +53,16 @@ impl StatementTable {
 #[inline]
 fn push_row(
     source: Source<'_>,
-    names: &mut Names,
-    quad: &Quad,
+    resolver: &mut Resolver,
+    quad: &IdQuad,
     positions: &[usize],
     rows: &mut Rows,
 ) -> Result<()> {
     for &at in positions {
         if at == GRAPH {
-            names.push_graph(source, quad[at], rows)?;
+            resolver.push_graph(source, quad[at], rows)?;
         } else {
-            names.terms.push_cell(quad[at], rows);
+            resolver.terms.push_cell(quad[at], rows);
         }
     }
     rows.end_row();
@@ -48,12 +70,24 @@ fn push_row(
 }
 
 impl Partition for StatementTable {
-    fn coverage(&self, _: &Catalog, _: &Pattern) -> Coverage {
-        Coverage::Some
+    fn scope(&self) -> Scope {
+        self.scope
+    }
+
+    fn table(&self) -> Option<OwnTable<'_>> {
+        Some(OwnTable { table: &self.table, graph: self.graph })
+    }
+
+    fn is_last_resort(&self) -> bool {
+        true
+    }
+
+    fn coverage(&self, _: Source<'_>, _: &mut Resolver, _: &IdPattern) -> Result<Coverage> {
+        Ok(Coverage::Some)
     }
 
     fn probe<'a>(&'a self, source: Source<'a>, shape: Shape) -> Result<Box<dyn Probe + 'a>> {
-        let scan = self.scan(source.catalog, shape);
+        let scan = self.scan(source.catalog(), shape);
         Ok(Box::new(StatementProbe {
             source,
             cursor: source.txn.cursor(&scan)?,
@@ -67,27 +101,27 @@ impl Partition for StatementTable {
     fn count(
         &self,
         source: Source<'_>,
-        names: &mut Names,
-        pattern: &Pattern,
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
         limit: u64,
     ) -> Result<Option<u64>> {
-        // In `jena2` the default graph may share a table with named ones.
+        // In a layout of text, the default graph may share a table with named ones.
         if pattern[GRAPH].is_none() && !self.holds_ids() {
             return Ok(None);
         }
-        let scan = self.scan(source.catalog, shape(pattern));
+        let scan = self.scan(source.catalog(), shape(pattern));
         let mut key = Rows::new(scan.equal.len());
-        push_row(source, names, pattern, &scan.equal, &mut key)?;
+        push_row(source, resolver, pattern, &scan.equal, &mut key)?;
         source.txn.count(&scan, &key, limit).map(Some)
     }
 
-    fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
+    fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<IdQuad>) -> Result<Vec<IdQuad>> {
         target.prepare_for(&self.table, quads.len())?;
         let positions: Vec<usize> = self.positions().collect();
         let mut rows = Rows::new(positions.len());
         for quad in quads.iter() {
-            let (source, names) = target.reading();
-            push_row(source, names, quad, &positions, &mut rows)?;
+            let (source, resolver) = target.reading();
+            push_row(source, resolver, quad, &positions, &mut rows)?;
             if rows.payload() >= WRITE_BYTES {
                 target.txn.insert(&self.table, &rows)?;
                 rows.reset(positions.len());
@@ -97,12 +131,27 @@ impl Partition for StatementTable {
         Ok(std::mem::take(quads))
     }
 
-    fn remove(&self, target: &mut Target<'_>, quads: &[Quad]) -> Result<()> {
+    fn remove(&self, target: &mut Target<'_>, quads: &[IdQuad]) -> Result<()> {
         let positions: Vec<usize> = self.positions().collect();
         let mut keys = Rows::new(positions.len());
-        let (source, names) = target.reading();
-        quads.iter().try_for_each(|quad| push_row(source, names, quad, &positions, &mut keys))?;
+        let (source, resolver) = target.reading();
+        quads
+            .iter()
+            .try_for_each(|quad| push_row(source, resolver, quad, &positions, &mut keys))?;
         target.txn.delete(&self.table, &positions, &keys)
+    }
+
+    fn pushdown<'a>(
+        &'a self,
+        _: Source<'_>,
+        _: &mut Resolver,
+        _: &IdPattern,
+    ) -> Result<Option<Pushdown<'a>>> {
+        Ok(Some(Pushdown::Cells(self.statement_columns())))
+    }
+
+    fn columns(&self, _: &Catalog) -> Vec<Columns<'_>> {
+        vec![self.statement_columns()]
     }
 }
 
@@ -117,19 +166,19 @@ struct StatementProbe<'a> {
 }
 
 impl Probe for StatementProbe<'_> {
-    fn seek(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<()> {
+    fn seek(&mut self, resolver: &mut Resolver, patterns: &[IdPattern]) -> Result<()> {
         let keys = &mut self.batch.rows;
         keys.reset(self.given.len());
         patterns
             .iter()
-            .try_for_each(|pattern| push_row(self.source, names, pattern, &self.given, keys))?;
+            .try_for_each(|pattern| push_row(self.source, resolver, pattern, &self.given, keys))?;
         self.cursor.seek(keys)
     }
 
     fn fill(
         &mut self,
-        names: &mut Names,
-        patterns: &[Pattern],
+        resolver: &mut Resolver,
+        patterns: &[IdPattern],
         out: &mut Matches,
         limit: usize,
     ) -> Result<bool> {
@@ -138,6 +187,7 @@ impl Probe for StatementProbe<'_> {
         out.clear();
         out.patterns.extend(keys);
         out.quads.extend(keys.iter().map(|&key| patterns[key]));
+        // Rows of nothing but ids are copied without a look at the type of each cell.
         if let Some(words) = rows.integers().filter(|words| self.holds_ids && !words.is_empty()) {
             if !words.iter().all(|&word| Id::from_cell(word).is_some()) {
                 return Err(Error::corrupt("a statement holds a number that is no term's id"));
@@ -150,8 +200,8 @@ impl Probe for StatementProbe<'_> {
         for (row, quad) in out.quads.iter_mut().enumerate() {
             for (&at, cell) in self.open.iter().zip(rows.cells(row)) {
                 quad[at] = match at {
-                    GRAPH => names.read_graph(self.source, cell)?,
-                    _ => names.terms.read_cell(cell)?,
+                    GRAPH => resolver.read_graph(self.source, cell)?,
+                    _ => resolver.terms.read_cell(cell)?,
                 };
             }
         }

@@ -12,4 +12,5 @@ pub(crate) mod lint;
 pub(crate) mod parse;
 pub(crate) mod plan;
 pub(crate) mod rdql;
+pub(crate) mod update;
 pub(crate) mod value;

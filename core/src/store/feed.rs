@@ -14,8 +14,8 @@ use oxrdf::{GraphName, Quad};
 use super::history::Revision;
 use super::{Shared, Store};
 use crate::Result;
-use crate::codec::{Node, SharedNode};
-use crate::partition::Journal;
+use crate::codec::SharedNode;
+use crate::partition::{Change, Journal};
 use crate::sync::Lock;
 
 /// How many events, and quads in them, may wait for one subscriber.
@@ -60,14 +60,16 @@ impl Commit {
         };
         let mut commit =
             Self { summarised: journal.summarised.iter().map(name).collect(), ..Self::default() };
-        for (nodes, &added) in
-            journal.quads.iter().filter(|(nodes, _)| !journal.summarised.contains(&nodes[3]))
-        {
-            let [subject, predicate, object, graph] =
-                nodes.each_ref().map(|node| node.as_ref().map(SharedNode::node));
-            let quad = (|| Node::to_quad([subject?, predicate?, object?], graph))();
-            (if added { &mut commit.added } else { &mut commit.removed })
-                .extend(quad.map(Quad::from));
+        for (nodes, change) in &journal.quads {
+            let [.., graph] = nodes;
+            if journal.summarised.contains(graph) {
+                continue;
+            }
+            let list = match change {
+                Change::Added => &mut commit.added,
+                Change::Removed => &mut commit.removed,
+            };
+            list.extend(SharedNode::to_quad(nodes).map(Quad::from));
         }
         commit
     }

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use oxrdf::{GraphName, GraphNameRef, TripleRef};
+use oxrdf::{GraphName, GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, Triple, TripleRef};
 
-use super::quads::Search;
 use super::snapshot::Lease;
-use super::transaction::parcel_of;
-use super::{Pattern, Quads, ReificationStyle, Snapshot, Store, Transaction, Triples};
+use super::{Quads, Snapshot, Store, Transaction, Triples};
 use crate::codec::Node;
-use crate::partition::Sight;
+use crate::io::dump::is_prefix;
+use crate::partition::{
+    Pattern, QuadBatch, QuadScan, ReificationStyle, ReificationView, Reifications, SetOperation,
+};
 use crate::{Error, Result};
 
 /// What a [`Graph`] can read through: a [`Store`], a `&Snapshot` or a `&mut Transaction`.
@@ -66,18 +67,6 @@ impl sealed::Write for &mut Transaction {
     }
 }
 
-/// A way to combine the triples of two graphs. Blank nodes are equal if their labels are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SetOperation {
-    /// Those in either.
-    Union,
-    /// Those in both.
-    Intersection,
-    /// Those in the first and not in the second.
-    Difference,
-}
-
 /// One graph of a store, a snapshot or a transaction. It need not exist until it is written to.
 ///
 /// ```
@@ -94,16 +83,23 @@ pub enum SetOperation {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Graph<S> {
-    pub(super) through: S,
-    pub(super) name: GraphName,
-    pub(super) style: ReificationStyle,
-    /// Whether reads give only the reified statements, or only the asserted ones.
-    only_reified: Option<bool>,
+    through: S,
+    name: GraphName,
+    style: ReificationStyle,
+    shows: Shown,
+}
+
+/// Which statements the reads of a [`Graph`] give.
+#[derive(Clone, Copy, Debug)]
+enum Shown {
+    AsStyleSays,
+    OnlyAsserted,
+    OnlyReified,
 }
 
 impl<S: Readable> Graph<S> {
     pub(super) fn new(through: S, name: GraphNameRef<'_>, style: ReificationStyle) -> Self {
-        Self { through, name: name.into_owned(), style, only_reified: None }
+        Self { through, name: name.into_owned(), style, shows: Shown::AsStyleSays }
     }
 
     /// Its name.
@@ -118,25 +114,26 @@ impl<S: Readable> Graph<S> {
 
     /// The same graph, reading as if it had no statements that reify others.
     pub fn only_asserted(self) -> Self {
-        Self { only_reified: Some(false), ..self }
+        Self { shows: Shown::OnlyAsserted, ..self }
     }
 
     /// The same graph, reading as if it had only statements that reify others.
     pub fn only_reified(self) -> Self {
-        Self { only_reified: Some(true), ..self }
+        Self { shows: Shown::OnlyReified, ..self }
     }
 
-    fn sight(&self, snapshot: &Snapshot) -> Sight {
-        match self.only_reified {
-            None => self.style.reads(&snapshot.catalog),
-            Some(false) => self.style.asserted(&snapshot.catalog),
-            Some(true) => self.style.reified(&snapshot.catalog),
+    fn view(&self, snapshot: &Snapshot) -> ReificationView {
+        let catalog = &snapshot.metadata.catalog;
+        match self.shows {
+            Shown::AsStyleSays => self.style.reads(catalog),
+            Shown::OnlyAsserted => self.style.asserted(catalog),
+            Shown::OnlyReified => self.style.reified(catalog),
         }
     }
 
     fn count_up_to(&self, pattern: Pattern<'_>, limit: u64) -> Result<u64> {
         let snapshot = self.through.lease()?;
-        snapshot.count_up_to(pattern.graph(&self.name), self.sight(&snapshot), limit)
+        snapshot.count_up_to(pattern.graph(&self.name), self.view(&snapshot), limit)
     }
 
     /// Whether the store has this graph.
@@ -147,8 +144,7 @@ impl<S: Readable> Graph<S> {
     /// The triples that match a pattern, whose own graph is ignored.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Triples<'_>> {
         let pattern = pattern.graph(&self.name);
-        Quads::matching(self.through.lease()?, pattern, |snapshot| self.sight(snapshot))
-            .map(Triples)
+        Quads::matching(self.through.lease()?, pattern, |snapshot| self.view(snapshot)).map(Triples)
     }
 
     /// The number of triples that match a pattern, whose own graph is ignored.
@@ -174,7 +170,7 @@ impl<S: Readable> Graph<S> {
     fn combined(&self, operation: SetOperation, other: GraphNameRef<'_>) -> Result<Triples<'_>> {
         let graphs = [self.name(), other];
         Quads::start(self.through.lease()?, |snapshot| {
-            Search::combining(snapshot, operation, graphs, self.sight(snapshot))
+            QuadScan::combining(snapshot.source().with_view(self.view(snapshot)), operation, graphs)
         })
         .map(Triples)
     }
@@ -196,26 +192,41 @@ impl<S: Readable> Graph<S> {
 
     /// The graph's namespace prefixes, by their short names.
     pub fn prefixes(&self) -> Result<BTreeMap<String, String>> {
-        self.through.lease()?.graph_prefixes(self.name())
+        self.through.lease()?.source().graph_prefixes(self.name())
+    }
+
+    /// The nodes that reify a triple, and nothing else, with all four fragments.
+    pub fn reifiers<'a>(&self, triple: impl Into<TripleRef<'a>>) -> Result<Vec<NamedOrBlankNode>> {
+        let snapshot = self.through.lease()?;
+        Reifications::new(snapshot.source(), self.name(), self.style).reifiers(triple.into())
+    }
+
+    /// The triple that a node reifies. `None` if a fragment is missing, or one has two values.
+    pub fn reified_statement<'a>(
+        &self,
+        reifier: impl Into<NamedOrBlankNodeRef<'a>>,
+    ) -> Result<Option<Triple>> {
+        let snapshot = self.through.lease()?;
+        Reifications::new(snapshot.source(), self.name(), self.style).statement(reifier.into())
     }
 }
 
 impl<S: Writable> Graph<S> {
     /// Adds a triple, and says whether it is new.
     pub fn insert<'a>(&mut self, triple: impl Into<TripleRef<'a>>) -> Result<bool> {
-        let (parcel, style) = (parcel_of([triple.into().in_graph(&self.name)])?, self.style);
+        let batch = QuadBatch::of([triple.into().in_graph(&self.name)])?;
         self.through.within(|txn| {
-            let sight = style.writes(&txn.catalog);
-            Ok(txn.with_writer(|writer| writer.insert(parcel, sight))? > 0)
+            let view = self.style.writes(&txn.metadata.catalog);
+            Ok(txn.with_writer(|writer| writer.insert_in(view, batch))? > 0)
         })
     }
 
     /// Removes a triple, and says whether it was there.
     pub fn remove<'a>(&mut self, triple: impl Into<TripleRef<'a>>) -> Result<bool> {
-        let (parcel, style) = (parcel_of([triple.into().in_graph(&self.name)])?, self.style);
+        let batch = QuadBatch::of([triple.into().in_graph(&self.name)])?;
         self.through.within(|txn| {
-            let sight = style.writes(&txn.catalog);
-            Ok(txn.with_writer(|writer| writer.remove(parcel, sight))? > 0)
+            let view = self.style.writes(&txn.metadata.catalog);
+            Ok(txn.with_writer(|writer| writer.remove_in(view, batch))? > 0)
         })
     }
 
@@ -224,9 +235,35 @@ impl<S: Writable> Graph<S> {
         self.through.within(|txn| txn.clear_graph(&self.name))
     }
 
+    /// Makes `reifier` stand for a triple, which this does not assert. It completes a partial
+    /// reification that agrees, and fails with [`ErrorKind::Constraint`](crate::ErrorKind) on one
+    /// that does not.
+    pub fn reify<'a>(
+        &mut self,
+        reifier: impl Into<NamedOrBlankNodeRef<'a>>,
+        triple: impl Into<TripleRef<'a>>,
+    ) -> Result<()> {
+        self.through.within(|txn| {
+            let reifications = Reifications::new(txn.source(), self.name.as_ref(), self.style);
+            let fragments = reifications.fragments_to_add(reifier.into(), triple.into())?;
+            let view = reifications.view();
+            txn.with_writer(|writer| writer.insert_in(view, fragments)).map(drop)
+        })
+    }
+
+    /// Removes all fragments of a reifier, and says whether it had any.
+    pub fn unreify<'a>(&mut self, reifier: impl Into<NamedOrBlankNodeRef<'a>>) -> Result<bool> {
+        self.through.within(|txn| {
+            let reifications = Reifications::new(txn.source(), self.name.as_ref(), self.style);
+            let fragments = reifications.fragments_of(reifier.into())?;
+            let view = reifications.view();
+            Ok(txn.with_writer(|writer| writer.remove_in(view, fragments))? > 0)
+        })
+    }
+
     /// Gives a namespace a short name, which is a legal prefix in Turtle and may be empty.
     pub fn set_prefix(&mut self, name: &str, namespace: &str) -> Result<()> {
-        if !super::dump::is_prefix(name, namespace) {
+        if !is_prefix(name, namespace) {
             return Err(Error::invalid(format!(
                 "{name}: <{namespace}> is not a prefix with an absolute IRI"
             )));

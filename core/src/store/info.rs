@@ -1,7 +1,8 @@
 //! A summary of a store.
 
-use super::{Snapshot, TableInfo};
+use super::Snapshot;
 use crate::catalog::{FORMAT_VERSION, Setting};
+use crate::partition::{TableInfo, table_infos};
 use crate::{Layout, Result};
 
 /// What a store is and how much it holds.
@@ -29,20 +30,20 @@ pub struct Info {
 impl Snapshot {
     /// A summary of the store.
     pub fn info(&self) -> Result<Info> {
-        let (source, mut names) = self.reading();
-        let options =
-            self.catalog.settings.effective().filter(|&(setting, _)| setting != Setting::Layout);
+        let source = self.source();
+        let settings = &source.catalog().settings;
+        let options = settings.effective().filter(|&(setting, _)| setting != Setting::Layout);
         Ok(Info {
             location: self.store.shared.location.clone(),
             engine: self.store.shared.storage.engine(),
-            layout: self.catalog.stamp.layout,
+            layout: settings.layout(),
             format_version: FORMAT_VERSION,
             options: options
                 .map(|(setting, value)| (format!("{setting:?}"), value.to_owned()))
                 .collect(),
             quads: self.len()?,
-            named_graphs: self.catalog.named_graphs(source.txn, &mut names.terms)?.len() as u64,
-            tables: self.table_infos()?,
+            named_graphs: source.named_graphs(&mut source.resolver())?.len() as u64,
+            tables: table_infos(source)?,
         })
     }
 }

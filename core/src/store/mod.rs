@@ -1,27 +1,24 @@
-//! The public face: a [`Store`] hands out [`Snapshot`]s to read and [`Transaction`]s to write.
+//! The public handles: a [`Store`] hands out [`Snapshot`]s to read and [`Transaction`]s to write.
+//!
+//! A handle owns what must outlive a call: the connection, the caches and the open transaction. Its
+//! methods borrow those as a [`Source`](crate::partition::Source) or a
+//! [`Writer`](crate::partition::Writer), and leave the work to the layers below.
 
 #[cfg(feature = "async")]
 mod asynchronous;
-mod copy;
-mod dump;
 mod feed;
 mod graph;
-mod guests;
 mod history;
 mod info;
-mod load;
 mod maintenance;
 mod mapping;
+mod open;
 mod options;
-mod pattern;
 mod quads;
 #[cfg(feature = "sparql")]
 mod query;
-mod reification;
-mod rescue;
 mod schema;
 mod snapshot;
-mod subjects;
 mod transaction;
 
 use std::fmt;
@@ -30,28 +27,24 @@ use std::sync::Arc;
 
 #[cfg(feature = "async")]
 pub use asynchronous::*;
-pub use dump::{Dump, format_named};
 pub use feed::{Commit, Event, Subscription};
-pub use graph::{Graph, Readable, SetOperation, Writable};
+pub use graph::{Graph, Readable, Writable};
 pub use info::Info;
-pub use load::{Document, Folder, Load, Loaded, Progress, Repair};
-pub use maintenance::*;
-pub use mapping::{ColumnMapping, Mapping, TableMapping};
 pub use options::Options;
 use oxrdf::{GraphNameRef, NamedOrBlankNode, NamedOrBlankNodeRef, QuadRef};
-pub use pattern::Pattern;
 pub use quads::{Quads, Triples};
 #[cfg(feature = "sparql")]
 pub use query::{
-    Aggregate, CancelToken, Determinism, Query, QueryOptions, QueryParser, QueryResults,
-    QueryTriples, Request, ResultFormat, Solution, Solutions, Update, Warning,
+    Aggregate, CancelToken, Query, QueryOptions, QueryParser, QueryResults, QueryTriples, Request,
+    Solution, Solutions, Update,
 };
-pub use reification::ReificationStyle;
-pub use schema::{Advice, ColumnSchema, NativeType, Schema, TableInfo, TableSchema};
 pub use snapshot::Snapshot;
 pub use transaction::Transaction;
 
-use crate::catalog::{Catalog, Critical};
+use crate::catalog::DdlLock;
+use crate::io::dump::Dump;
+use crate::io::load::{Load, Loaded};
+use crate::partition::{Epoch, Mapping, Pattern, Recalled, ReificationStyle, SubjectCache};
 use crate::storage::{Access, Backend, Memory, Storage, WriteTxn};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Result};
@@ -91,7 +84,7 @@ struct Shared {
     mapping: Option<Mapping>,
     bound: Lock<Option<mapping::Bound>>,
     term_cache_size: usize,
-    subjects: Option<subjects::SubjectCache>,
+    subjects: Option<SubjectCache>,
     feed: Lock<feed::Feed>,
 }
 
@@ -106,18 +99,19 @@ impl Store {
         Self::open(Memory::new())
     }
 
-    /// Refuses maintenance, which has nothing to do where there is no store.
-    fn require_store(&self, catalog: &Catalog) -> Result<()> {
-        if catalog.has_store() {
-            return Ok(());
-        }
-        let message = "this database has mapped tables, and no rdfshelf store";
-        Err(Error::new(ErrorKind::NotAStore, message).within(&self.shared.location))
+    fn ddl_lock(&self) -> DdlLock {
+        let Shared { storage, access, known, .. } = &*self.shared;
+        DdlLock::new(storage.clone(), known.lock().metadata.catalog.settings.prefix(), access.wait)
     }
 
-    fn critical(&self) -> Critical {
-        let Shared { storage, access, known, .. } = &*self.shared;
-        Critical::new(storage.clone(), known.lock().catalog.settings.prefix(), access.wait)
+    /// The subject cache's epoch. It is a snapshot's too, if it was the same before and after that began.
+    fn epoch(&self) -> Option<Epoch> {
+        self.shared.subjects.as_ref()?.epoch()
+    }
+
+    /// Answers a find without any snapshot, if the subject cache can.
+    fn recall(&self, pattern: Pattern<'_>) -> Option<Recalled> {
+        self.shared.subjects.as_ref()?.recall(pattern)
     }
 
     /// A view of all that has been committed, which no later commit changes.
@@ -127,18 +121,18 @@ impl Store {
     pub fn snapshot(&self) -> Result<Snapshot> {
         let epoch = self.epoch();
         let (txn, own) = self.shared.read()?;
-        let catalog = self.with_mapped_tables(own, &*txn)?;
-        // The application writes to mapped tables past the subject cache.
-        let epoch = epoch.filter(|_| epoch == self.epoch() && catalog.mapped.is_empty());
-        Ok(Snapshot { catalog, handle: Handle::Read(txn), store: self.clone(), epoch })
+        let metadata = self.with_external_tables(own, &*txn)?;
+        // The application writes to its own tables past the subject cache.
+        let epoch = epoch.filter(|_| epoch == self.epoch() && metadata.external().is_none());
+        Ok(Snapshot { metadata, handle: Handle::Read(txn), store: self.clone(), epoch })
     }
 
     /// Begins a transaction. There is one at a time, so this waits for the last to end, and fails
     /// with [`ErrorKind::Busy`] after [`Options::wait`].
     pub fn transaction(&self) -> Result<Transaction> {
         let (txn, start) = self.begin()?;
-        let catalog = self.with_mapped_tables(start.catalog.clone(), &*txn)?;
-        Ok(Transaction::new(self, txn, start, catalog))
+        let metadata = self.with_external_tables(start.metadata.clone(), &*txn)?.for_transaction();
+        Ok(Transaction::new(self, txn, start, metadata))
     }
 
     fn begin(&self) -> Result<(Box<dyn WriteTxn>, Start)> {
@@ -213,7 +207,7 @@ impl Store {
         if let Some(recalled) = self.recall(pattern) {
             return Ok(Quads::recalled(&recalled));
         }
-        Quads::matching(Lease::Owned(self.snapshot()?), pattern, Snapshot::sight)
+        Quads::matching(Lease::Owned(self.snapshot()?), pattern, Snapshot::view)
     }
 
     /// See [`Snapshot::count`].
@@ -273,7 +267,7 @@ impl Store {
 
     /// Who holds the mutex that guards formatting and the creating and dropping of graphs.
     pub fn mutex_holder(&self) -> Result<Option<String>> {
-        self.critical().holder()
+        self.ddl_lock().holder()
     }
 
     /// Clears the lock table that a Jena application left behind, and says whether there was one.

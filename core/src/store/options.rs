@@ -1,18 +1,18 @@
 //! How a store is opened and created.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use oxrdf::{GraphNameRef, TripleRef};
 
-use super::history::Known;
-use super::subjects::SubjectCache;
-use super::{Document, Mapping, ReificationStyle, Shared, Store, Transaction};
-use crate::catalog::{Catalog, Critical, Founding, Setting, Settings, Stamp};
-use crate::codec::{Cache, Node};
-use crate::storage::{Access, Backend, Storage};
-use crate::sync::Lock;
-use crate::{Error, ErrorKind, Layout, Pattern, Result};
+use super::open::Creation;
+use super::{Store, Transaction};
+use crate::catalog::vocabulary::JENA_NAMESPACE;
+use crate::catalog::{Layout, Setting, Settings};
+use crate::codec::Node;
+use crate::io::load::Document;
+use crate::partition::{Mapping, Pattern, ReificationStyle, Schema};
+use crate::storage::{Access, Backend};
+use crate::{Error, Result};
 
 /// Options for opening a store.
 ///
@@ -30,11 +30,11 @@ use crate::{Error, ErrorKind, Layout, Pattern, Result};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options {
-    access: Access,
-    settings: Settings,
-    style: ReificationStyle,
-    subject_cache: usize,
-    mapping: Option<Mapping>,
+    pub(super) access: Access,
+    pub(super) settings: Settings,
+    pub(super) style: ReificationStyle,
+    pub(super) subject_cache: usize,
+    pub(super) mapping: Option<Mapping>,
 }
 
 impl Options {
@@ -192,12 +192,13 @@ impl Options {
         let mut given = Settings::default();
         for triple in graph {
             let TripleRef { predicate, object, .. } = triple.into();
-            if predicate.as_str().strip_prefix(crate::codec::jena2::NAMESPACE)
-                == Some("LayoutVersion")
-            {
+            if predicate.as_str().strip_prefix(JENA_NAMESPACE) == Some("LayoutVersion") {
                 self.settings.set(Setting::Layout, Layout::Jena2);
             }
-            let Some(setting) = Setting::configured_by(predicate.as_str())? else { continue };
+            let Some(setting) = Setting::configured_by(predicate.as_str(), Schema::is_vocabulary)?
+            else {
+                continue;
+            };
             let value = Node::from_term(object)?.text;
             if let Some(other) = given.given(setting).filter(|&other| other != value) {
                 return Err(Error::invalid(format!(
@@ -212,7 +213,8 @@ impl Options {
 
     /// As [`configure`](Self::configure), with the statements of a document.
     pub fn configure_from(self, document: Document<'_>) -> Result<Self> {
-        let (name, graph) = (document.name().to_owned(), Store::in_memory()?);
+        let name = document.name().to_owned();
+        let graph = Store::in_memory()?;
         graph.load(document)?;
         let quads = graph.find(Pattern::any())?.collect::<Result<Vec<_>>>()?;
         self.configure(quads.iter().map(|quad| quad.as_ref())).map_err(|error| error.within(name))
@@ -223,7 +225,7 @@ impl Options {
     /// If there is none and none is to be created, or the place holds something else, or a newer
     /// release wrote it, the error's kind says which, and nothing has been changed.
     pub fn open(&self, backend: impl Backend) -> Result<Store> {
-        self.connect(&backend, false)
+        self.connect(&backend, Creation::AtOnce)
     }
 
     /// Opens the store and runs `work` in a transaction, as [`Store::write`] does.
@@ -245,109 +247,14 @@ impl Options {
         backend: impl Backend,
         work: impl FnOnce(&mut Transaction) -> Result<T, E>,
     ) -> Result<(Store, T), E> {
-        let store = self.connect(&backend, true)?;
+        let store = self.connect(&backend, Creation::InFirstTransaction)?;
         let mut txn = store.transaction()?;
         txn.with_writer(|writer| writer.ensure_store())
             // Someone else may have created it while we waited.
-            .and_then(|()| self.settings.checked()?.check_against(&txn.catalog.settings))
+            .and_then(|()| self.settings.checked()?.check_against(&txn.metadata.catalog.settings))
             .map_err(|error| error.within(&store.shared.location))?;
         let outcome = work(&mut txn)?;
         txn.commit()?;
         Ok((store, outcome))
     }
-
-    /// With `founds_later`, a store that is to be created is left to its first transaction.
-    fn connect(&self, backend: &dyn Backend, founds_later: bool) -> Result<Store> {
-        let settings = self.settings.checked()?;
-        let mut access = self.access.clone();
-        access.create &= !access.read_only;
-        // A store that could not be created must not leave an empty database behind.
-        let unfit = settings.check_suit(settings.layout()).err().filter(|_| access.create);
-        access.create &= unfit.is_none();
-        let may_found = access.create;
-        access.create &= self.mapping.is_none();
-        let term_cache_size = access.cache_size / 4;
-        access.cache_size -= term_cache_size;
-
-        let location = backend.location();
-        let opened = backend.connect(&access).and_then(|storage| {
-            let storage: Arc<dyn Storage> = storage.into();
-            if self.mapping.is_some() || founds_later && may_found {
-                let (txn, engine) = (storage.read()?, storage.engine());
-                if Catalog::find(&*txn, &settings)?.is_none() {
-                    settings.check_suit(settings.layout())?;
-                    settings.check_lengths(engine, storage.max_short_text())?;
-                    let founding =
-                        Founding { settings: settings.clone(), engine, is_allowed: may_found };
-                    return Ok((storage, Known::loaded(Catalog::absent(&*txn, founding)?, &*txn)?));
-                }
-            }
-            let prefix = find_or_format(&storage, &settings, &access)?;
-            let txn = storage.read()?;
-            let catalog = Catalog::load(&*txn, &prefix, &Cache::of_bytes(term_cache_size).into())?;
-            settings.check_against(&catalog.settings)?;
-            Ok((storage, Known::loaded(catalog, &*txn)?))
-        });
-        let (storage, known) = opened.map_err(|error| match error.kind() {
-            ErrorKind::NotFound | ErrorKind::NotAStore => unfit.unwrap_or(error).within(&location),
-            _ => error.within(&location),
-        })?;
-        let store = Store {
-            shared: Arc::new(Shared {
-                storage,
-                location,
-                access,
-                known: Lock::new(known),
-                mapping: self.mapping.clone(),
-                bound: Lock::default(),
-                term_cache_size,
-                subjects: (self.subject_cache > 0).then(|| SubjectCache::new(self.subject_cache)),
-                feed: Lock::default(),
-            }),
-            style: self.style,
-        };
-        store.admit_jena().map_err(|error| error.within(&store.shared.location))?;
-        if self.mapping.is_some() {
-            store.snapshot().map_err(|error| error.within(&store.shared.location))?;
-        }
-        Ok(store)
-    }
-}
-
-/// The table name prefix of the store that `settings` mean.
-fn find_or_format(
-    storage: &Arc<dyn Storage>,
-    settings: &Settings,
-    access: &Access,
-) -> Result<String> {
-    let snapshot = storage.read()?;
-    if let Some(prefix) = Catalog::find(&*snapshot, settings)? {
-        return Ok(prefix);
-    }
-    if !access.create {
-        let others = Stamp::prefixes(&*snapshot)?.join(", ");
-        return Err(if others.is_empty() {
-            let message = format!("this {} database holds no rdfshelf store", storage.engine());
-            Error::new(ErrorKind::NotAStore, message)
-        } else {
-            let wanted = settings.prefix();
-            Error::new(
-                ErrorKind::NotFound,
-                format!("no store has the table name prefix {wanted}; the database has {others}"),
-            )
-        });
-    }
-    drop(snapshot);
-    settings.check_lengths(storage.engine(), storage.max_short_text())?;
-    let mut critical = Critical::new(storage.clone(), settings.prefix(), access.wait);
-    let mut txn = storage.write()?;
-    critical.enter()?;
-    // Someone else may have formatted it while we waited.
-    if let Some(prefix) = Catalog::find(&*txn, settings)? {
-        return Ok(prefix);
-    }
-    Catalog::format(&mut *txn, settings, storage.engine())?;
-    Catalog::load(&*txn, settings.prefix(), &Cache::of_bytes(0).into())?.offer_view(&mut *txn)?;
-    txn.commit()?;
-    Ok(settings.prefix().to_owned())
 }

@@ -1,17 +1,18 @@
 //! Reading.
 
 use std::collections::BTreeMap;
+use std::io::Write;
 use std::ops::Deref;
 use std::sync::Arc;
 
 use oxrdf::{GraphNameRef, NamedOrBlankNode, QuadRef};
 
-use super::{Graph, Pattern, Quads, Store};
-use crate::catalog::Catalog;
-use crate::codec::Id;
-use crate::partition::{Finder, GRAPH, Names, Sight, Source};
+use super::{Graph, Quads, Store};
+use crate::Result;
+use crate::codec::Visibility;
+use crate::io::{self, dump::Dump};
+use crate::partition::{Epoch, Metadata, Pattern, Recalled, ReificationView, Source};
 use crate::storage::{ReadTxn, WriteTxn};
-use crate::{Error, Result};
 
 /// A store as it was at one moment.
 ///
@@ -19,10 +20,10 @@ use crate::{Error, Result};
 /// a snapshot lives the engine keeps what later commits replace, so do not hold one for ever.
 pub struct Snapshot {
     pub(super) handle: Handle,
-    pub(super) catalog: Arc<Catalog>,
+    pub(super) metadata: Arc<Metadata>,
     pub(super) store: Store,
     /// Set if it may use the subject cache.
-    pub(super) epoch: Option<super::subjects::Epoch>,
+    pub(super) epoch: Option<Epoch>,
 }
 
 pub(super) enum Handle {
@@ -48,49 +49,64 @@ impl Deref for Lease<'_> {
 }
 
 impl Snapshot {
-    /// What an operation reads from, and its ids.
-    pub(super) fn reading(&self) -> (Source<'_>, Names) {
-        let (txn, committed): (&dyn ReadTxn, _) = match &self.handle {
-            Handle::Read(txn) => (&**txn, true),
-            Handle::Write(txn) => (&**txn, false),
-        };
-        (Source { txn, catalog: &self.catalog }, Names::new(&self.catalog, committed))
+    /// What an operation reads from.
+    pub(super) fn source(&self) -> Source<'_> {
+        let view = self.view();
+        match &self.handle {
+            Handle::Read(txn) => Source {
+                txn: &**txn,
+                metadata: &self.metadata,
+                view,
+                visibility: Visibility::Committed,
+            },
+            Handle::Write(txn) => Source::uncommitted(&**txn, &self.metadata, view),
+        }
     }
 
-    pub(super) fn sight(&self) -> Sight {
-        self.store.style.reads(&self.catalog)
+    pub(super) fn view(&self) -> ReificationView {
+        self.store.style.reads(&self.metadata.catalog)
+    }
+
+    /// Answers a find through the subject cache, if it can. That holds only what the store's own
+    /// style shows.
+    pub(super) fn recall(
+        &self,
+        pattern: Pattern<'_>,
+        view: ReificationView,
+    ) -> Result<Option<Recalled>> {
+        match (&self.store.shared.subjects, self.epoch) {
+            (Some(cache), Some(epoch)) if view == self.view() => {
+                cache.recall_or_read(epoch, self.source(), pattern)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// The quads that match a pattern, read as they are asked for.
     pub fn find(&self, pattern: Pattern<'_>) -> Result<Quads<'_>> {
-        Quads::matching(Lease::Borrowed(self), pattern, Self::sight)
+        Quads::matching(Lease::Borrowed(self), pattern, Self::view)
     }
 
     pub(super) fn count_up_to(
         &self,
         pattern: Pattern<'_>,
-        sight: Sight,
+        view: ReificationView,
         limit: u64,
     ) -> Result<u64> {
-        if let Some(recalled) = self.recall(pattern, sight)? {
+        if let Some(recalled) = self.recall(pattern, view)? {
             return Ok(recalled.count().min(limit));
         }
-        let (source, mut names) = self.reading();
-        let (mut finder, mut count) = (Finder::new(source, sight), 0);
-        for pattern in pattern.resolve(source, &mut names)? {
-            count += finder.count(&mut names, pattern, limit - count)?;
-        }
-        Ok(count)
+        self.source().with_view(view).count(pattern, limit)
     }
 
     /// The number of quads that match a pattern. It decodes no terms.
     pub fn count(&self, pattern: Pattern<'_>) -> Result<u64> {
-        self.count_up_to(pattern, self.sight(), u64::MAX)
+        self.count_up_to(pattern, self.view(), u64::MAX)
     }
 
     /// Whether the quad is there.
     pub fn contains<'a>(&self, quad: impl Into<QuadRef<'a>>) -> Result<bool> {
-        Ok(self.count_up_to(quad.into().into(), self.sight(), 1)? > 0)
+        Ok(self.count_up_to(quad.into().into(), self.view(), 1)? > 0)
     }
 
     /// The number of quads.
@@ -100,7 +116,7 @@ impl Snapshot {
 
     /// Whether there are no quads.
     pub fn is_empty(&self) -> Result<bool> {
-        Ok(self.count_up_to(Pattern::any(), self.sight(), 1)? == 0)
+        Ok(self.count_up_to(Pattern::any(), self.view(), 1)? == 0)
     }
 
     /// A handle on one graph. If it does not exist, it reads as empty.
@@ -110,48 +126,22 @@ impl Snapshot {
 
     /// The named graphs, empty ones too: IRIs in ascending order, and then blank nodes.
     pub fn graphs(&self) -> Result<Vec<NamedOrBlankNode>> {
-        let (source, mut names) = self.reading();
-        let ids = self.catalog.named_graphs(source.txn, &mut names.terms)?;
-        let nodes = names.terms.nodes(source.txn, &ids)?;
-        let mut nodes: Vec<_> = nodes.iter().flatten().map(|node| node.node()).collect();
-        nodes.sort_by_key(|node| (node.kind, node.text));
-        let name = |node: crate::codec::Node<'_>| node.to_resource().map(Into::into);
-        nodes
-            .into_iter()
-            .map(|node| name(node).ok_or_else(|| Error::corrupt("a literal names a graph")))
-            .collect()
-    }
-
-    fn graph_id(&self, name: GraphNameRef<'_>) -> Result<(Source<'_>, Names, Id)> {
-        let (source, mut names) = self.reading();
-        let id = Pattern::any().graph(name).resolve(source, &mut names)?[0][GRAPH];
-        Ok((source, names, id))
+        self.source().graphs()
     }
 
     /// Whether a graph exists. The default graph always does.
     pub fn contains_graph<'a>(&self, name: impl Into<GraphNameRef<'a>>) -> Result<bool> {
-        let (source, names, id) = self.graph_id(name.into())?;
-        Ok(self.catalog.has_graphs(source.txn, &names.terms, &[id])?[0])
-    }
-
-    pub(super) fn graph_prefixes(
-        &self,
-        name: GraphNameRef<'_>,
-    ) -> Result<BTreeMap<String, String>> {
-        let (source, mut names, id) = self.graph_id(name)?;
-        names
-            .place(source, id)?
-            .map_or(Ok(BTreeMap::new()), |place| self.catalog.prefixes(source.txn, place))
+        self.source().contains_graph(name.into())
     }
 
     /// The namespace prefixes of all graphs. Where they disagree the default graph wins, and then
     /// the graph that [`graphs`](Self::graphs) lists first.
     pub fn prefixes(&self) -> Result<BTreeMap<String, String>> {
-        let mut all = BTreeMap::new();
-        for graph in self.graphs()?.iter().rev() {
-            all.append(&mut self.graph_prefixes(graph.as_ref().into())?);
-        }
-        all.append(&mut self.graph_prefixes(GraphNameRef::DefaultGraph)?);
-        Ok(all)
+        self.source().prefixes()
+    }
+
+    /// Streams statements to `writer`, which need not be buffered, with the stored prefixes.
+    pub fn dump(&self, dump: impl Into<Dump>, writer: impl Write) -> Result<()> {
+        io::dump::dump(self.source(), dump.into(), writer)
     }
 }

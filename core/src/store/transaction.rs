@@ -7,14 +7,14 @@ use std::sync::Arc;
 use oxrdf::{GraphNameRef, NamedOrBlankNodeRef, QuadRef};
 
 use super::history::Start;
-use super::quads::Search;
 use super::snapshot::Handle;
-use super::{Graph, SetOperation, Snapshot, Store, mapping};
-use crate::catalog::{Catalog, Critical};
+use super::{Graph, Snapshot, Store};
+use crate::catalog::DdlLock;
 use crate::codec::Node;
-use crate::partition::{Edits, Journal, Parcel, Sight, Writer};
+use crate::io::load::{Load, Loaded};
+use crate::partition::{Beside, Journal, Metadata, QuadBatch, QuadScan, SetOperation, Writer};
 use crate::storage::WriteTxn;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, io};
 
 /// Changes that take effect together, at [`commit`](Self::commit), or not at all.
 ///
@@ -22,38 +22,13 @@ use crate::{Error, ErrorKind, Result};
 /// It dereferences to a [`Snapshot`] that shows its writes.
 #[must_use = "a transaction that is not committed is rolled back"]
 pub struct Transaction {
-    view: Snapshot,
-    /// Dropped after the view, so the mutex is held until the transaction is over.
-    critical: Critical,
-    failed: bool,
+    snapshot: Snapshot,
+    /// Dropped after the snapshot, so the lock is held until the transaction is over.
+    ddl_lock: DdlLock,
+    has_failed: bool,
     /// Kept only while someone subscribes to the change feed, or there is a subject cache.
     journal: Option<Journal>,
-    /// Whether answers may have changed in ways that the journal does not show.
-    pub(super) unjournalled: bool,
-    /// The changes to mapped rows that are yet to be written. There are none between two calls.
-    edits: Edits,
-    /// Whether more writes are to come in this call, so that the edits can wait for them.
-    gathers_edits: bool,
     start: Start,
-}
-
-pub(super) fn push_quad(parcel: &mut Parcel, quad: QuadRef<'_>) -> Result<()> {
-    let triple = [
-        Node::from_term(quad.subject)?,
-        Node::from_term(quad.predicate)?,
-        Node::from_term(quad.object)?,
-    ];
-    triple.iter().try_for_each(|node| node.check_size())?;
-    parcel.push(triple, Node::from_graph(quad.graph_name));
-    Ok(())
-}
-
-pub(super) fn parcel_of<'a>(
-    quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
-) -> Result<Parcel> {
-    let mut parcel = Parcel::default();
-    quads.into_iter().try_for_each(|quad| push_quad(&mut parcel, quad.into()))?;
-    Ok(parcel)
 }
 
 fn writable(handle: &mut Handle) -> Result<&mut dyn WriteTxn> {
@@ -68,91 +43,42 @@ impl Transaction {
         store: &Store,
         txn: Box<dyn WriteTxn>,
         start: Start,
-        catalog: Arc<Catalog>,
+        metadata: Arc<Metadata>,
     ) -> Self {
         let shared = &store.shared;
         let is_watched = shared.subjects.is_some() || shared.feed.lock().has_subscribers();
+        let handle = Handle::Write(txn);
         Self {
-            view: Snapshot {
-                epoch: None,
-                catalog,
-                handle: Handle::Write(txn),
-                store: store.clone(),
-            },
-            critical: store.critical(),
-            failed: false,
+            snapshot: Snapshot { handle, metadata, store: store.clone(), epoch: None },
+            ddl_lock: store.ddl_lock(),
+            has_failed: false,
             journal: is_watched.then(Journal::default),
-            unjournalled: false,
-            edits: Edits::default(),
-            gathers_edits: false,
             start,
         }
     }
 
-    /// Runs something that writes in several steps. If it fails or panics, we can no longer commit.
-    pub(super) fn atomically<T>(
-        &mut self,
-        steps: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<T> {
-        if self.failed {
-            return Err(Error::aborted());
-        }
-        struct Pending<'a>(&'a mut Transaction, bool);
-        impl Drop for Pending<'_> {
-            fn drop(&mut self) {
-                self.0.failed |= self.1;
-            }
-        }
-        let mut pending = Pending(self, true);
-        let outcome = steps(pending.0)?;
-        pending.1 = false;
-        Ok(outcome)
-    }
-
+    /// Runs a write and flushes it. If it fails or panics it may be half done, so we can no longer
+    /// commit.
     pub(super) fn with_writer<T>(
         &mut self,
         write: impl FnOnce(&mut Writer<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.atomically(|Self { view, critical, journal, edits, gathers_edits, .. }| {
-            let txn = writable(&mut view.handle)?;
-            let mut writer =
-                Writer::new(txn, &mut view.catalog, critical, edits).with_journal(journal.as_mut());
-            let outcome = write(&mut writer)?;
-            if *gathers_edits { Ok(outcome) } else { writer.settle().map(|()| outcome) }
-        })
-    }
-
-    /// As [`atomically`](Self::atomically), and each mapped row is written once for all the steps.
-    /// One that reads must [`settle`](Self::settle) first.
-    #[cfg(feature = "sparql")]
-    pub(super) fn gathering(&mut self, steps: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.gathers_edits = true;
-        self.atomically(steps)?;
-        self.gathers_edits = false;
-        self.settle()
-    }
-
-    #[cfg(feature = "sparql")]
-    pub(super) fn settle(&mut self) -> Result<()> {
-        self.with_writer(|writer| writer.settle())
-    }
-
-    pub(super) fn write_sight(&self) -> Sight {
-        self.store.style.writes(&self.catalog)
-    }
-
-    pub(super) fn insert_parcel(&mut self, parcel: Parcel) -> Result<u64> {
-        let sight = self.write_sight();
-        self.with_writer(|writer| writer.insert(parcel, sight))
-    }
-
-    pub(super) fn remove_parcel(&mut self, parcel: Parcel) -> Result<u64> {
-        let sight = self.write_sight();
-        self.with_writer(|writer| writer.remove(parcel, sight))
+        if self.has_failed {
+            return Err(Error::aborted());
+        }
+        self.has_failed = true;
+        let Snapshot { handle, metadata, store, .. } = &mut self.snapshot;
+        let journal = self.journal.as_mut();
+        let mut writer =
+            Writer::new(writable(handle)?, metadata, &mut self.ddl_lock, journal, store.style);
+        let outcome = write(&mut writer)?;
+        writer.flush()?;
+        self.has_failed = false;
+        Ok(outcome)
     }
 
     pub(super) fn clear_jena_lock(&mut self) -> Result<bool> {
-        self.critical.clear_jena_lock(writable(&mut self.view.handle)?)
+        self.ddl_lock.clear_jena_lock(writable(&mut self.snapshot.handle)?)
     }
 
     /// Adds a quad, creating its graph if need be, and says whether it is new.
@@ -166,7 +92,7 @@ impl Transaction {
         &mut self,
         quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
     ) -> Result<u64> {
-        self.atomically(|txn| txn.insert_parcel(parcel_of(quads)?))
+        self.with_writer(|writer| writer.insert(QuadBatch::of(quads)?))
     }
 
     /// Removes a quad, and says whether it was there. Its graph stays, even if it is now empty.
@@ -179,7 +105,25 @@ impl Transaction {
         &mut self,
         quads: impl IntoIterator<Item = impl Into<QuadRef<'a>>>,
     ) -> Result<u64> {
-        self.atomically(|txn| txn.remove_parcel(parcel_of(quads)?))
+        self.with_writer(|writer| writer.remove(QuadBatch::of(quads)?))
+    }
+
+    /// Adds the statements and namespace prefixes of documents.
+    ///
+    /// Blank nodes of different documents stay apart. The first document that goes into an empty
+    /// store keeps its labels, and any other has a random prefix put before them.
+    pub fn load<'a>(&mut self, load: impl Into<Load<'a>>) -> Result<Loaded> {
+        let load = load.into();
+        self.with_writer(|writer| io::load::load(writer, load))
+    }
+
+    /// Adds all that another store holds, whatever its backend and layout: statements, empty graphs
+    /// and prefixes. Its blank nodes are treated as a document's are by [`load`](Self::load).
+    ///
+    /// A store with no statements and no schema takes the other's schema too, unless a table's name
+    /// is in use here, as it is when the two share a database.
+    pub fn copy_from(&mut self, other: &Snapshot) -> Result<Loaded> {
+        self.with_writer(|writer| io::copy::copy(other.source(), writer))
     }
 
     /// A handle that reads and changes one graph within this transaction.
@@ -191,7 +135,7 @@ impl Transaction {
     /// Adds an empty graph unless it exists, and says whether it is new.
     pub fn create_graph<'a>(&mut self, name: impl Into<NamedOrBlankNodeRef<'a>>) -> Result<bool> {
         let name = Node::from_term(name.into())?;
-        self.with_writer(|writer| writer.create_graph(name, None))
+        self.with_writer(|writer| writer.create_graph(name, Beside::Any))
     }
 
     /// As [`create_graph`](Self::create_graph), but in the `jena2` layout the new graph shares the
@@ -201,8 +145,9 @@ impl Transaction {
         name: impl Into<NamedOrBlankNodeRef<'a>>,
         other: impl Into<GraphNameRef<'b>>,
     ) -> Result<bool> {
-        let (name, other) = (Node::from_term(name.into())?, Node::from_graph(other.into()));
-        self.with_writer(|writer| writer.create_graph(name, Some(other)))
+        let name = Node::from_term(name.into())?;
+        let other = Node::from_graph(other.into());
+        self.with_writer(|writer| writer.create_graph(name, Beside::Graph(other)))
     }
 
     /// Removes all statements of a graph, and keeps the graph and its prefixes.
@@ -225,14 +170,18 @@ impl Transaction {
         right: impl Into<GraphNameRef<'a>>,
         target: impl Into<GraphNameRef<'a>>,
     ) -> Result<u64> {
-        let (target, mut parcel) = (target.into(), Parcel::default());
-        Search::combining(self, operation, [left.into(), right.into()], self.sight())?
-            .for_each(|quad| push_quad(&mut parcel, QuadRef { graph_name: target, ..quad }))?;
-        let (target, sight) = (Node::from_graph(target), self.write_sight());
+        // All of it is read first, since the target is about to be cleared.
+        let target = target.into();
+        let mut batch = QuadBatch::default();
+        QuadScan::combining(self.source(), operation, [left.into(), right.into()])?
+            .for_each(|quad| batch.push_quad(QuadRef { graph_name: target, ..quad }))?;
+        let target = Node::from_graph(target);
         self.with_writer(|writer| {
-            target.map(|name| writer.create_graph(name, None)).transpose()?;
+            if let Some(name) = target {
+                writer.create_graph(name, Beside::Any)?;
+            }
             writer.clear(target)?;
-            writer.insert(parcel, sight)
+            writer.insert(batch)
         })
     }
 
@@ -242,49 +191,50 @@ impl Transaction {
     /// What the application writes through it commits or rolls back with the rest. It must leave
     /// our tables alone, and must not end the transaction.
     pub fn native<T: Any>(&mut self) -> Option<&T> {
-        self.unjournalled = true;
-        if let Some(journal) =
-            self.journal.as_mut().filter(|_| !self.view.catalog.mapped.is_empty())
-        {
-            // There is no telling which mapped rows the application is about to change.
-            journal.summarised.insert(None);
+        if let Some(journal) = &mut self.journal {
+            journal.mark_incomplete();
+            // There is no telling which of its rows the application is about to change.
+            if self.snapshot.metadata.external().is_some() {
+                journal.summarise_default_graph();
+            }
         }
-        writable(&mut self.view.handle).ok()?.native()?.downcast_ref()
+        writable(&mut self.snapshot.handle).ok()?.native()?.downcast_ref()
     }
 
     /// Makes the changes visible to everyone. When this returns they are on disk, unless
     /// durability is [relaxed](crate::Options::durable).
     ///
-    /// It fails if a mapped row has lost a value that it must have, and was given no other.
+    /// It fails if a row of an application's table has lost a value that it must have, and was given no other.
     pub fn commit(mut self) -> Result<()> {
-        self.with_writer(|writer| writer.settle_finally())?;
-        let Self { view, critical, journal, unjournalled, start, .. } = self;
-        let Snapshot { handle, catalog, store, .. } = view;
+        self.with_writer(|writer| writer.prepare_commit())?;
+        let Self { snapshot, ddl_lock, journal, start, .. } = self;
+        let Snapshot { handle, metadata, store, .. } = snapshot;
         let Handle::Write(mut txn) = handle else { return Ok(()) };
         if !txn.has_changes() {
             return txn.commit();
         }
-        let catalog_changed = catalog.stamp.generation != start.catalog.stamp.generation;
-        if catalog_changed {
-            catalog.offer_view(&mut *txn)?;
-        }
-        let same_mapping = Arc::ptr_eq(&catalog.saved_mapping, &start.catalog.saved_mapping);
-        // Handing on the very same value keeps the mapping that is bound to it.
-        let mut catalog =
-            if catalog_changed { mapping::unmapped(&catalog) } else { start.catalog.clone() };
-        start.claim_run(&mut *txn, &mut catalog)?;
+        let mut metadata = if start.is_same_generation(&metadata) {
+            // Handing on the very same value keeps the mapping that is bound to it.
+            start.metadata.clone()
+        } else {
+            metadata.offer_view(&mut *txn)?;
+            Arc::new(metadata.with_external(None))
+        };
+        start.claim_run(&mut *txn, &mut metadata)?;
 
         // The feed's lock also keeps the caches' changes in the order of their commits.
         let shared = &*store.shared;
         let mut feed = shared.feed.lock();
-        let changes = journal.as_ref().filter(|_| !unjournalled && same_mapping);
-        let pending = shared.subjects.as_ref().map(|cache| cache.write_through(changes));
+        let cache_guard =
+            shared.subjects.as_ref().map(|cache| cache.write_through(journal.as_ref()));
         txn.commit()?;
-        let revision = shared.committed(&start, catalog);
-        pending.into_iter().for_each(|pending| pending.confirm());
+        let revision = shared.committed(&start, metadata);
+        if let Some(guard) = cache_guard {
+            guard.confirm();
+        }
         feed.committed(shared, start.revision(), revision, journal);
         drop(feed);
-        drop(critical);
+        drop(ddl_lock);
         Ok(())
     }
 
@@ -296,6 +246,6 @@ impl Deref for Transaction {
     type Target = Snapshot;
 
     fn deref(&self) -> &Snapshot {
-        &self.view
+        &self.snapshot
     }
 }

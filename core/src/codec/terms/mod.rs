@@ -1,100 +1,27 @@
 //! The ids of one operation.
 
-mod mapped;
-#[cfg(feature = "sparql")]
-mod sweep;
+mod locals;
+mod values;
 
 use std::sync::Arc;
 
-use super::dictionary::Dictionary;
-use super::jena2::{self, Cell, Resolved};
-use super::{Class, Id, Kind, NativeType, Node, NodeSet, SharedNode};
-use crate::storage::{ColumnType, ReadTxn, Rows, Value, WriteTxn};
+pub(crate) use locals::LocalIds;
+
+use super::{CellCodec, Id, Node, NodeSet, SharedNode, StoredIds, TermKind, Undecoded, Visibility};
+use crate::storage::{ReadTxn, Rows, Value, WriteTxn};
 use crate::{Error, Result};
+use values::{RecentValues, Sieve};
 
-/// How much a [`Terms`] remembers of the native values that it has read.
-const NATIVE_BYTES: usize = 8 << 20;
-
-/// What a layout puts into a cell.
-#[derive(Clone)]
-#[allow(clippy::large_enum_variant, reason = "a catalog has just one")]
-pub(crate) enum Cells {
-    Ids(Dictionary),
-    Text(jena2::Tables),
-}
-
-/// A layout's way with terms.
-#[derive(Clone)]
+/// A layout's cells, and the local ids that every [`Terms`] starts with. Those let a catalog hold
+/// ids of its own, such as that of `rdf:type`, in a layout that has only local ones.
 pub(crate) struct Codec {
-    pub(crate) cells: Cells,
-    /// The local nodes that every [`Terms`] starts with, so the catalog can hold ids of its own.
-    seed: Locals,
-    pub(super) identity: Identity,
-}
-
-/// What an id stands for.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Identity {
-    Cell,
-    /// A term whatever its cells, as it must in tables that Jena writes to.
-    Value(jena2::Labels),
+    pub(crate) cells: Arc<dyn CellCodec>,
+    seed: LocalIds,
 }
 
 impl Codec {
-    pub(crate) fn new(cells: Cells) -> Arc<Self> {
-        Arc::new(Self { cells, seed: Locals::default(), identity: Identity::Cell })
-    }
-
-    /// This codec or, if that has the other way with ids, one that starts afresh.
-    pub(crate) fn with_identity(self: &Arc<Self>, identity: Identity) -> Arc<Self> {
-        if self.identity == identity {
-            return self.clone();
-        }
-        Arc::new(Self { cells: self.cells.clone(), seed: Locals::default(), identity })
-    }
-
-    /// The type of a column of cells.
-    pub(crate) fn column_type(&self) -> ColumnType {
-        match &self.cells {
-            Cells::Ids(_) => ColumnType::Integer,
-            Cells::Text(tables) => ColumnType::ShortText(tables.encoding.long_object_length),
-        }
-    }
-}
-
-#[derive(Clone, Default)]
-pub(super) struct Locals {
-    nodes: NodeSet,
-    ids: Vec<Id>,
-    /// For each node, whether it can be written as a cell as it is.
-    is_cell: Vec<bool>,
-}
-
-impl Locals {
-    pub(super) fn intern(&mut self, node: Node<'_>, is_cell: bool) -> Id {
-        let number = self.nodes.intern(node);
-        if number as usize == self.ids.len() {
-            self.ids.push(Id::local(number, Class::of(node).0));
-            self.is_cell.push(is_cell);
-        } else if self.ids[number as usize].is_none() {
-            // The number was swept, and is used again.
-            self.ids[number as usize] = Id::local(number, Class::of(node).0);
-            self.is_cell[number as usize] = is_cell;
-        }
-        self.ids[number as usize]
-    }
-
-    fn reference(&mut self, cell: &str) -> Id {
-        self.intern(Node { kind: Kind::Reference, text: cell, tag: "" }, true)
-    }
-
-    fn resolved(&mut self, nodes: &NodeSet, resolved: Vec<Resolved>) -> Vec<Id> {
-        let id = |(node, resolved)| match resolved {
-            Resolved::Inline => self.intern(node, true),
-            Resolved::Reference(cell) => self.reference(&cell),
-            Resolved::Missing => self.intern(node, false),
-        };
-        nodes.iter().zip(resolved).map(id).collect()
+    pub(crate) fn new(cells: Arc<dyn CellCodec>) -> Arc<Self> {
+        Arc::new(Self { cells, seed: LocalIds::default() })
     }
 }
 
@@ -103,97 +30,81 @@ impl Locals {
 /// Storing a term may change its id from a local one to the one that it is stored under, so a
 /// write takes all its ids from [`store`](Self::store).
 pub(crate) struct Terms {
-    pub(super) codec: Arc<Codec>,
-    pub(super) locals: Locals,
-    /// Whether all that we read is committed, and so may be cached for others.
-    pub(super) committed: bool,
-    cell: String,
-    /// The literals of native cells that were read lately, and the id of each.
-    natives: (NodeSet, Vec<Id>),
-    sieve: mapped::Sieve,
+    cells: Arc<dyn CellCodec>,
+    locals: LocalIds,
+    visibility: Visibility,
+    /// Scratch space for spelling a cell or a value.
+    text: String,
+    recent: RecentValues,
+    sieve: Sieve,
 }
 
 impl Terms {
-    pub(crate) fn new(codec: &Arc<Codec>, committed: bool) -> Self {
+    pub(crate) fn new(codec: &Codec, visibility: Visibility) -> Self {
         Self {
+            cells: codec.cells.clone(),
             locals: codec.seed.clone(),
-            codec: codec.clone(),
-            committed,
-            cell: String::new(),
-            natives: Default::default(),
-            sieve: Default::default(),
+            visibility,
+            text: String::new(),
+            recent: RecentValues::default(),
+            sieve: Sieve::default(),
         }
     }
 
     /// A codec under which all ids that were given out so far stay valid.
     pub(crate) fn into_codec(self) -> Arc<Codec> {
-        Arc::new(Codec { cells: self.codec.cells.clone(), seed: self.locals, ..*self.codec })
+        Arc::new(Codec { cells: self.cells, seed: self.locals })
+    }
+
+    pub(crate) fn visibility(&self) -> Visibility {
+        self.visibility
+    }
+
+    /// For a layout that reads cells by rules of its own.
+    pub(crate) fn locals(&mut self) -> &mut LocalIds {
+        &mut self.locals
     }
 
     /// The id of each node, whether or not it is stored.
     pub(crate) fn ids(&mut self, txn: &dyn ReadTxn, nodes: &NodeSet) -> Result<Vec<Id>> {
-        match &self.codec.cells {
-            Cells::Ids(dictionary) => {
-                let mut ids = dictionary.find(txn, nodes)?;
-                for (id, node) in ids.iter_mut().zip(nodes.iter()).filter(|(id, _)| id.is_none()) {
-                    *id = self.locals.intern(node, false);
-                }
-                Ok(ids)
-            }
-            Cells::Text(_) if self.codec.identity != Identity::Cell => {
-                Ok(nodes.iter().map(|node| self.locals.intern(node, true)).collect())
-            }
-            Cells::Text(tables) => Ok(self.locals.resolved(nodes, tables.find(txn, nodes)?)),
-        }
+        self.cells.ids(txn, nodes, &mut self.locals)
     }
 
     pub(crate) fn id(&mut self, txn: &dyn ReadTxn, node: Node<'_>) -> Result<Id> {
         Ok(self.ids(txn, &NodeSet::from_iter([node]))?[0])
     }
 
-    /// The id of each node, after writing whatever its cell will refer to. If the layout can tell,
-    /// also the id from which on all are of terms that no statement has yet.
-    pub(crate) fn store(
-        &mut self,
-        txn: &mut dyn WriteTxn,
-        nodes: &NodeSet,
-    ) -> Result<(Vec<Id>, Option<Id>)> {
-        (self.natives, self.sieve) = Default::default();
-        match &self.codec.cells {
-            Cells::Ids(dictionary) => dictionary.store(txn, nodes),
-            Cells::Text(_) if self.codec.identity != Identity::Cell => {
-                nodes.iter().try_for_each(super::inherited::check_storable)?;
-                Ok((self.ids(txn, nodes)?, None))
-            }
-            Cells::Text(tables) => {
-                Ok((self.locals.resolved(nodes, tables.store(txn, nodes)?), None))
-            }
-        }
+    /// The id of each node, after writing whatever its cell will refer to.
+    pub(crate) fn store(&mut self, txn: &mut dyn WriteTxn, nodes: &NodeSet) -> Result<StoredIds> {
+        // Both remember that some terms are not stored.
+        self.recent = RecentValues::default();
+        self.sieve = Sieve::default();
+        self.cells.store(txn, nodes, &mut self.locals)
     }
 
     /// The node of each id, or `None` for [`Id::NONE`] and [`Id::DEFAULT_GRAPH`].
     pub(crate) fn nodes(&self, txn: &dyn ReadTxn, ids: &[Id]) -> Result<Vec<Option<SharedNode>>> {
         let mut nodes = vec![None; ids.len()];
-        let (mut stored, mut references) = (Vec::new(), Vec::new());
-        // Joins repeat terms, and sharing a node costs less than making it again.
-        let mut recent = [0; 64];
+        let mut wanted = Undecoded::default();
+        // Joins repeat terms, and sharing a node costs less than making it again. This holds the
+        // latest position of each id, as far as the low bits of its serial tell ids apart.
+        let mut latest = [0; 64];
         for (at, &id) in ids.iter().enumerate() {
-            let earlier = std::mem::replace(&mut recent[id.serial() as usize % 64], at);
+            let earlier = std::mem::replace(&mut latest[id.serial() as usize % 64], at);
             if ids[earlier] == id && nodes[earlier].is_some() {
                 nodes[at] = nodes[earlier].clone();
                 continue;
             }
             match id.local_number().map(|number| self.locals.nodes.get(number)) {
-                Some(node) if node.kind == Kind::Reference => references.push((node.text, at)),
+                Some(node) if node.kind == TermKind::Reference => {
+                    wanted.references.push((node.text, at));
+                }
                 Some(node) => nodes[at] = Some(node.into()),
                 None if id.is_none() || id == Id::DEFAULT_GRAPH => {}
-                None => stored.push((id.0, at)),
+                None => wanted.ids.push((id.0, at)),
             }
         }
-        match &self.codec.cells {
-            Cells::Ids(dictionary) => dictionary.decode(txn, stored, &mut nodes, self.committed)?,
-            Cells::Text(tables) => tables.decode(txn, &references, &mut nodes, self.committed)?,
-        }
+        self.cells.decode(txn, wanted, &mut nodes, self.visibility)?;
         Ok(nodes)
     }
 
@@ -204,78 +115,22 @@ impl Terms {
     /// Whether any table could hold the term. A pattern with one that none can matches nothing.
     #[inline]
     pub(crate) fn has_cell(&self, id: Id) -> bool {
-        id.local_number().is_none_or(|number| self.locals.is_cell[number as usize])
+        self.locals.has_cell(id)
     }
 
-    /// Appends the cell of `id` to a row. It is null if there is none, and so matches nothing.
+    /// Appends the cell of `id` to a row. If there is none, what it appends matches nothing.
     #[inline]
     pub(crate) fn push_cell(&mut self, id: Id, rows: &mut Rows) {
-        match (&self.codec.cells, id.local_number()) {
-            // A local id is not in the dictionary, and keeping it leaves the row all integers.
-            (Cells::Ids(_), _) if id.is_some() => rows.push_cell(Value::Integer(id.0)),
-            (Cells::Text(tables), Some(number)) if self.locals.is_cell[number as usize] => {
-                tables.encoding.write_cell(self.locals.nodes.get(number), &mut self.cell);
-                rows.push_cell(Value::Text(&self.cell));
-            }
-            _ => rows.push_cell(Value::Null),
-        }
+        self.cells.push_cell(id, &self.locals, &mut self.text, rows);
     }
 
     /// The id of a cell, or [`Id::NONE`] if it is null.
     #[inline]
     pub(crate) fn read_cell(&mut self, cell: Value<'_>) -> Result<Id> {
-        let id = match (&self.codec.cells, cell) {
-            (Cells::Ids(_), Value::Integer(id)) => Id::from_cell(id),
-            (_, Value::Null) => Some(Id::NONE),
-            (Cells::Text(tables), Value::Text(text)) => match tables.encoding.parse(text) {
-                Some(Cell::Inline(node)) => Some(self.locals.intern(node, true)),
-                Some(Cell::Compressed { .. } | Cell::Long { .. }) => {
-                    Some(self.locals.reference(text))
-                }
-                Some(Cell::Variable(_) | Cell::Any) | None => None,
-            },
-            _ => None,
-        };
-        id.ok_or_else(|| not_a_term(cell))
-    }
-
-    /// Appends the id of each cell of a native column, or [`Id::NONE`] for a null. The values that
-    /// were not met lately are looked up together.
-    pub(crate) fn read_native<'a>(
-        &mut self,
-        txn: &dyn ReadTxn,
-        native: NativeType,
-        cells: impl Iterator<Item = Value<'a>>,
-        ids: &mut Vec<Id>,
-    ) -> Result<()> {
-        let (mut nodes, known) = std::mem::take(&mut self.natives);
-        let mut number = |cell: Value<'_>| match native.node(cell, &mut self.cell) {
-            Some(node) => Ok(Some(nodes.intern(node) as usize)),
-            None if cell.is_null() => Ok(None),
-            None => Err(not_a_term(cell)),
-        };
-        let numbers = cells.map(&mut number).collect::<Result<Vec<_>>>()?;
-        self.look_up(txn, (nodes, known), |known| {
-            ids.extend(numbers.into_iter().map(|number| number.map_or(Id::NONE, |at| known[at])));
-        })
-    }
-
-    /// Finds the ids of those nodes that have none yet, and remembers all once they are `used`.
-    fn look_up(
-        &mut self,
-        txn: &dyn ReadTxn,
-        (nodes, mut known): (NodeSet, Vec<Id>),
-        used: impl FnOnce(&[Id]),
-    ) -> Result<()> {
-        if known.len() < nodes.len() {
-            let new = (known.len()..nodes.len()).map(|number| nodes.get(number as u32));
-            known.extend(self.ids(txn, &new.collect())?);
+        if cell.is_null() {
+            return Ok(Id::NONE);
         }
-        used(&known);
-        if nodes.bytes() < NATIVE_BYTES {
-            self.natives = (nodes, known);
-        }
-        Ok(())
+        self.cells.read_cell(cell, &mut self.locals).ok_or_else(|| not_a_term(cell))
     }
 
     /// A hash of the term that is the same in every operation on this store.
@@ -295,22 +150,27 @@ impl Terms {
     /// Forgets the local ids given out since `mark`, so that a long scan takes constant memory.
     pub(crate) fn release(&mut self, mark: usize) {
         if mark < self.mark() {
-            self.natives = Default::default();
+            self.recent = RecentValues::default();
+            self.locals.truncate(mark);
         }
-        self.locals.nodes.truncate(mark);
-        self.locals.ids.truncate(mark);
-        self.locals.is_cell.truncate(mark);
+    }
+
+    /// Forgets each local id whose number is not `live`, for a query that has done with them.
+    #[cfg(feature = "sparql")]
+    pub(crate) fn sweep(&mut self, live: &[bool]) {
+        self.recent = RecentValues::default();
+        self.locals.sweep(live);
     }
 
     /// Roughly the memory in use.
     #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     pub(crate) fn bytes(&self) -> usize {
-        self.locals.nodes.bytes() + self.natives.0.bytes()
+        self.locals.nodes.bytes() + self.recent.bytes()
     }
 }
 
 #[cold]
-fn not_a_term(cell: Value<'_>) -> Error {
+pub(crate) fn not_a_term(cell: Value<'_>) -> Error {
     let cell = crate::error::excerpt(&format!("{cell:?}"));
     Error::corrupt(format!("the cell {cell} is not an RDF term"))
 }

@@ -2,19 +2,18 @@
 
 use foldhash::HashMap;
 
-use super::row::{Row, refusal};
-use crate::catalog::{Mapped, MappedTable};
-use crate::codec::mapped::Datum;
+use super::row::{EditedRow, refusal};
+use super::{Mapped, MappedTable};
+use crate::codec::values::Datum;
 use crate::codec::{Node, SharedNode};
-use crate::partition::Source;
+use crate::partition::Triple;
+use crate::storage::ReadTxn;
 use crate::{ErrorKind, Result};
 
-pub(in crate::partition) type Triple = [SharedNode; 3];
-
 #[derive(Default)]
-pub(crate) struct Edits {
+pub(super) struct Edits {
     /// In the order in which they were first touched.
-    pub(super) rows: Vec<Row>,
+    pub(super) rows: Vec<EditedRow>,
     positions: HashMap<(usize, SharedNode), usize>,
 }
 
@@ -28,12 +27,13 @@ pub(super) struct Route<'a, 'n> {
 }
 
 /// The slots that have a statement's predicate, and its class if it states one.
-pub(super) fn slots_for<'a>(
+pub(super) fn slots_of_statement<'a>(
     mapped: &'a Mapped,
     [_, predicate, object]: [Node<'_>; 3],
 ) -> impl Iterator<Item = (&'a MappedTable, usize)> + use<'a> {
-    let (predicate, class) = (mapped.words.find(predicate), mapped.words.find(object));
-    mapped.tables().filter(move |_| predicate.is_some()).flat_map(move |table| {
+    let predicate = mapped.words.find(predicate);
+    let class = mapped.words.find(object);
+    mapped.tables.iter().filter(move |_| predicate.is_some()).flat_map(move |table| {
         let suits = move |&at: &usize| {
             let slot = &table.slots[at];
             Some(slot.predicate) == predicate && (slot.class.is_none() || slot.class == class)
@@ -47,7 +47,7 @@ pub(super) fn routes<'a, 'n>(mapped: &'a Mapped, triple: [Node<'n>; 3]) -> Vec<R
         let [row, value] = table.slots[slot].orient([triple[0], triple[2]]);
         Some(Route { table, slot, row, key: table.key_of(row)?, value })
     };
-    slots_for(mapped, triple).filter_map(route).collect()
+    slots_of_statement(mapped, triple).filter_map(route).collect()
 }
 
 impl Route<'_, '_> {
@@ -60,14 +60,21 @@ impl Route<'_, '_> {
 }
 
 impl Edits {
-    fn row(&mut self, source: Source<'_>, route: &Route<'_, '_>) -> Result<&mut Row> {
+    fn row(
+        &mut self,
+        mapped: &Mapped,
+        txn: &dyn ReadTxn,
+        route: &Route<'_, '_>,
+    ) -> Result<&mut EditedRow> {
         let name = (route.table.number, SharedNode::from(route.row));
         if let Some(&at) = self.positions.get(&name) {
             return Ok(&mut self.rows[at]);
         }
-        let (at, vacancy) = (self.rows.len(), source.catalog.mapped.vacancies.get(&name));
+        let at = self.rows.len();
+        let vacancies = mapped.vacancies.lock();
+        let vacancy = vacancies.get(&name);
         let named = (name.1.clone(), route.key.clone());
-        self.rows.push(Row::read(source.txn, route.table, named, vacancy)?);
+        self.rows.push(EditedRow::read(txn, route.table, named, vacancy)?);
         self.positions.insert(name, at);
         Ok(&mut self.rows[at])
     }
@@ -75,12 +82,13 @@ impl Edits {
     /// Those of `routes` that give their statement now.
     pub(super) fn holding<'a, 'n>(
         &mut self,
-        source: Source<'_>,
+        mapped: &Mapped,
+        txn: &dyn ReadTxn,
         routes: Vec<Route<'a, 'n>>,
     ) -> Result<Vec<Route<'a, 'n>>> {
         let mut holding = Vec::new();
         for route in routes {
-            if self.row(source, &route)?.has(&route.table.slots[route.slot], route.value) {
+            if self.row(mapped, txn, &route)?.has(&route.table.slots[route.slot], route.value) {
                 holding.push(route);
             }
         }
@@ -90,13 +98,14 @@ impl Edits {
     /// Empties the slot of a route that is holding its statement.
     pub(super) fn remove(
         &mut self,
-        source: Source<'_>,
+        mapped: &Mapped,
+        txn: &dyn ReadTxn,
         route: &Route<'_, '_>,
         triple: &Triple,
     ) -> Result<()> {
         let cause = (route.slot, triple.clone());
         route.check_writable(&cause)?;
-        let row = self.row(source, route)?;
+        let row = self.row(mapped, txn, route)?;
         row.remove(route.table, &route.table.slots[route.slot]);
         row.causes.push(cause);
         Ok(())
@@ -104,11 +113,17 @@ impl Edits {
 
     /// Gives a statement to the first route that takes it, and says whether it is new: a row may
     /// have had the same value in another spelling.
-    pub(super) fn insert(&mut self, source: Source<'_>, triple: [Node<'_>; 3]) -> Result<bool> {
+    pub(super) fn insert(
+        &mut self,
+        mapped: &Mapped,
+        txn: &dyn ReadTxn,
+        triple: [Node<'_>; 3],
+    ) -> Result<bool> {
         let mut refused = None;
-        for route in routes(&source.catalog.mapped, triple) {
-            let (table, cause) = (route.table, (route.slot, triple.map(SharedNode::from)));
-            let row = self.row(source, &route)?;
+        for route in routes(mapped, triple) {
+            let table = route.table;
+            let cause = (route.slot, triple.map(SharedNode::from));
+            let row = self.row(mapped, txn, &route)?;
             let outcome = route.check_writable(&cause).and_then(|()| {
                 row.insert(table, &table.slots[route.slot], route.value)
                     .map_err(|why| refusal(ErrorKind::Constraint, table, &[&cause], why))

@@ -1,126 +1,200 @@
-//! An application's own table as a partition of the default graph.
+//! An application's own tables as one partition of the default graph.
+//!
+//! Nothing is copied, so nothing can be stale, and the price is that we know only what the engine
+//! can tell: there are no statistics, and any statement may also be in another table.
 //!
 //! SQL only narrows a search here. A flexible column finds `5` equal to `'5'`, and a collation
 //! `a` to `A`, so what the engine returns is compared again, as cells or as terms.
 //!
 //! A row is written whole and in an order that its foreign keys accept, so writes do not go
-//! statement by statement: they gather as [`Edits`].
+//! statement by statement: they gather as [`Edits`] until they are flushed.
 
 mod edits;
-mod intake;
+mod estimate;
+mod flush;
+mod mapping;
 mod order;
 mod probe;
 mod row;
-mod settle;
+mod search;
+mod table;
+mod take;
+mod words;
 
-pub(crate) use edits::Edits;
-pub(super) use edits::Triple;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+pub use mapping::{ColumnMapping, Mapping, TableMapping};
 
 use super::{
-    Coverage, Names, OBJECT, PREDICATE, Partition, Pattern, Probe, Quad, SUBJECT, Shape, Source,
-    Target,
+    Cardinality, Columns, Coverage, Flushed, IdPattern, OBJECT, OwnTable, PREDICATE, Partition,
+    Probe, Pushdown, QuadBatch, Resolver, Scope, Shape, Source, Triple, ValueColumns,
 };
-use crate::Result;
-use crate::catalog::{Catalog, MappedTable, Slot};
-use crate::storage::{Rows, Scan, Value};
+use crate::catalog::Catalog;
+use crate::codec::{NodeSet, SharedNode};
+use crate::storage::{self, ReadTxn, WriteTxn};
+use crate::sync::Lock;
+use crate::{Error, ErrorKind, Result};
+use edits::Edits;
+use table::{MappedTable, Slot};
 
-impl Slot {
-    /// Whether it may give a match, as far as the predicate and any class tell.
-    pub(crate) fn suits(
-        &self,
-        source: Source<'_>,
-        names: &mut Names,
-        pattern: &Pattern,
-    ) -> Result<bool> {
-        let mut is = |at: usize, word| -> Result<bool> {
-            Ok(pattern[at].is_none() || names.word(source, pattern[at])? == Some(word))
-        };
-        Ok(is(PREDICATE, self.predicate)? && self.class.map_or(Ok(true), |it| is(OBJECT, it))?)
+/// A mapping that has been bound to the tables of a database.
+struct Mapped {
+    /// In the mapping's order.
+    tables: Arc<[MappedTable]>,
+    /// The mapping's properties and classes, called *words*. We cannot hold their ids, since any
+    /// process may store one of them at any time and so give it another.
+    words: Arc<NodeSet>,
+    /// These two stay empty, except in the copy that a transaction has.
+    edits: Lock<Edits>,
+    vacancies: Lock<Vacancies>,
+}
+
+/// By the number of a table and the name of a row.
+type Vacancies = HashMap<(usize, SharedNode), Vacancy>;
+
+/// Statements that a transaction has removed and a row cannot do without. Reads leave them out,
+/// and by the commit they must have been replaced, or the rest of the row removed too.
+#[derive(Clone)]
+struct Vacancy {
+    columns: Vec<usize>,
+    class: bool,
+    /// The removed statements, each with its slot.
+    causes: Vec<(usize, Triple)>,
+}
+
+impl Mapped {
+    fn new(tables: Arc<[MappedTable]>, words: Arc<NodeSet>) -> Self {
+        Self { tables, words, edits: Lock::default(), vacancies: Lock::default() }
+    }
+
+    fn has_vacancies(&self) -> bool {
+        !self.vacancies.lock().is_empty()
     }
 }
 
-impl MappedTable {
-    /// The slots that may give a match.
-    pub(crate) fn slots_for(
+impl Partition for Mapped {
+    fn scope(&self) -> Scope {
+        Scope::DefaultGraph
+    }
+
+    fn table(&self) -> Option<OwnTable<'_>> {
+        None
+    }
+
+    fn coverage(
         &self,
         source: Source<'_>,
-        names: &mut Names,
-        pattern: &Pattern,
-    ) -> Result<Vec<&Slot>> {
-        let (word, mut slots) = (names.word(source, pattern[PREDICATE])?, Vec::new());
-        for slot in &self.slots {
-            if (pattern[PREDICATE].is_none() || word == Some(slot.predicate))
-                && slot.suits(source, names, pattern)?
-            {
-                slots.push(slot);
-            }
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
+    ) -> Result<Coverage> {
+        if self.slots_for(source, resolver, pattern)?.next().is_none() {
+            return Ok(Coverage::Nothing);
         }
-        Ok(slots)
-    }
-}
-
-impl Partition for MappedTable {
-    /// It takes the terms to say more.
-    fn coverage(&self, _: &Catalog, _: &Pattern) -> Coverage {
-        Coverage::Some
-    }
-
-    fn claim(&self, source: Source<'_>, names: &mut Names, pattern: &Pattern) -> Result<Coverage> {
-        let is_type = pattern[PREDICATE] == source.catalog.vocabulary.rdf_type;
-        Ok(if self.slots_for(source, names, pattern)?.is_empty() {
-            Coverage::Nothing
-        } else if pattern[PREDICATE].is_none() {
-            Coverage::Some
-        } else if is_type
-            && pattern[OBJECT].is_some()
-            && !names.has_members(source, pattern[OBJECT])?
-        {
-            Coverage::All
-        } else {
-            Coverage::UnlessSpilled
-        })
+        if pattern[PREDICATE].is_none() {
+            return Ok(Coverage::Some);
+        }
+        // Most stores have some `rdf:type` in a statement table, so a class is asked about by itself.
+        let is_class =
+            pattern[PREDICATE] == source.catalog().vocabulary.rdf_type && pattern[OBJECT].is_some();
+        if is_class && !words::has_spilled_members(source, resolver, pattern[OBJECT])? {
+            return Ok(Coverage::All);
+        }
+        Ok(Coverage::UnlessSpilled)
     }
 
     fn probe<'a>(&'a self, source: Source<'a>, _: Shape) -> Result<Box<dyn Probe + 'a>> {
-        Ok(Box::new(probe::MappedProbe::new(self, source)))
+        Ok(Box::new(search::MappedSearch::new(self, source)))
     }
 
     fn count(
         &self,
         source: Source<'_>,
-        names: &mut Names,
-        pattern: &Pattern,
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
         limit: u64,
     ) -> Result<Option<u64>> {
-        if pattern[SUBJECT].is_some()
-            || self.may_repeat()
-            || !source.catalog.mapped.vacancies.is_empty()
-        {
+        self.count_matches(source, resolver, pattern, limit).map(Some)
+    }
+
+    fn take_additions(&self, txn: &dyn ReadTxn, batch: &mut QuadBatch) -> Result<Vec<Triple>> {
+        self.edits.lock().take_additions(self, txn, batch)
+    }
+
+    fn take_removals(&self, txn: &dyn ReadTxn, batch: &QuadBatch) -> Result<Vec<Triple>> {
+        self.edits.lock().take_removals(self, txn, batch)
+    }
+
+    fn flush(&self, txn: &mut dyn WriteTxn, is_observed: bool) -> Result<Flushed> {
+        let edits = std::mem::take(&mut *self.edits.lock());
+        edits.flush(self, txn, is_observed)
+    }
+
+    fn check_complete(&self, txn: &dyn ReadTxn) -> Result<()> {
+        self.check_no_vacancies(txn)
+    }
+
+    /// Clearing a graph is too short a way to lose all of an application's data.
+    fn check_clearable(&self, txn: &dyn ReadTxn) -> Result<()> {
+        for table in self.tables.iter().map(MappedTable::table) {
+            if !storage::is_empty(txn, table)? {
+                let message = format!(
+                    "the default graph cannot be cleared while it shows the rows of the mapped table \
+                     {:?}; remove the statements that are to go",
+                    table.name
+                );
+                return Err(Error::new(ErrorKind::Constraint, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn for_transaction(&self) -> Option<Arc<dyn Partition>> {
+        Some(Arc::new(Self::new(self.tables.clone(), self.words.clone())))
+    }
+
+    fn estimate(
+        &self,
+        source: Source<'_>,
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
+    ) -> Result<Option<Cardinality>> {
+        self.cardinality(source, resolver, pattern)
+    }
+
+    fn lacks_index(
+        &self,
+        source: Source<'_>,
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
+        bound: Shape,
+    ) -> Result<bool> {
+        self.needs_table_scans(source, resolver, pattern, bound)
+    }
+
+    fn pushdown<'a>(
+        &'a self,
+        source: Source<'_>,
+        resolver: &mut Resolver,
+        pattern: &IdPattern,
+    ) -> Result<Option<Pushdown<'a>>> {
+        // A table shows the statements of its vacancies, and one with no unique key may repeat itself.
+        let slots: Vec<_> = self.slots_for(source, resolver, pattern)?.collect();
+        let [(table, slot)] = slots[..] else { return Ok(None) };
+        let has_value = slot.class.is_none() || pattern[OBJECT].is_some();
+        if self.has_vacancies() || !table.is_unique || pattern[PREDICATE].is_none() || !has_value {
             return Ok(None);
         }
-        let mut count = 0;
-        for slot in self.slots_for(source, names, pattern)? {
-            let key = if self.has_blank_rows() { &[][..] } else { &self.row.columns };
-            let columns = key.iter().chain(&slot.value.columns).copied();
-            let nullable = columns.filter(|&column| self.table().columns[column].nullable);
-            let scan = match Vec::from_iter(nullable)[..] {
-                _ if pattern[OBJECT].is_some() && slot.class.is_none() => return Ok(None),
-                [] => Scan::new(self.table()),
-                [column] => Scan::new(self.table()).between(column, Value::Null, Value::Null),
-                _ => return Ok(None),
-            };
-            count += source.txn.count(&scan, &Rows::unit(), limit - count)?;
-        }
-        Ok(Some(count))
+        Ok(Some(Pushdown::Values(ValueColumns {
+            table: table.values(),
+            row: &table.row,
+            value: &slot.value,
+            is_inverse: slot.is_inverse,
+        })))
     }
 
-    /// Its own statements were taken as edits before any was given an id.
-    fn insert(&self, _: &mut Target<'_>, _: &mut Vec<Quad>) -> Result<Vec<Quad>> {
-        Ok(Vec::new())
-    }
-
-    /// As for `insert`.
-    fn remove(&self, _: &mut Target<'_>, _: &[Quad]) -> Result<()> {
-        Ok(())
+    /// An application's rows refer to no stored term.
+    fn columns(&self, _: &Catalog) -> Vec<Columns<'_>> {
+        Vec::new()
     }
 }

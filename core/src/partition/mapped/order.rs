@@ -5,13 +5,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::catalog::MappedTable;
-use crate::codec::mapped::Datum;
+use super::MappedTable;
+use crate::codec::values::Datum;
 use crate::storage::Value;
 
 /// One `INSERT`, `UPDATE` or `DELETE`.
 #[derive(Clone)]
-pub(super) struct Change<'a> {
+pub(super) struct RowChange<'a> {
     pub(super) table: &'a MappedTable,
     /// The position of its row among the edits.
     pub(super) row: usize,
@@ -33,7 +33,7 @@ fn values<'a>(row: &'a Option<Vec<Datum>>, columns: &[usize]) -> Option<Vec<Valu
 }
 
 /// For each change, those that it needs.
-fn needs(changes: &[Change<'_>]) -> Vec<Vec<Need>> {
+fn needs(changes: &[RowChange<'_>]) -> Vec<Vec<Need>> {
     let mut by_table: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     for (at, change) in changes.iter().enumerate() {
         by_table.entry(&change.table.table().name).or_default().push(at);
@@ -50,7 +50,8 @@ fn needs(changes: &[Change<'_>]) -> Vec<Vec<Need>> {
                 let [old, new] = [&changes[at].old, &changes[at].new].map(|it| values(it, columns));
                 if old == new { [None, None] } else { [old, new] }
             };
-            let (mut going, mut coming) = (BTreeMap::new(), BTreeMap::new());
+            let mut going = BTreeMap::new();
+            let mut coming = BTreeMap::new();
             for &parent in parents {
                 let [old, new] = moved(parent, &theirs);
                 going.extend(old.map(|old| (old, parent)));
@@ -82,7 +83,7 @@ impl Need {
     }
 }
 
-impl Change<'_> {
+impl RowChange<'_> {
     fn can_be_null(&self, column: usize) -> bool {
         self.table.table().columns[column].nullable && !self.table.row.columns.contains(&column)
     }
@@ -97,9 +98,11 @@ impl Change<'_> {
         }
         let mut update = self.clone();
         if need.is_release {
-            (update.new, self.old) = (between.clone(), between);
+            update.new = between.clone();
+            self.old = between;
         } else {
-            (update.old, self.new) = (between.clone(), between);
+            update.old = between.clone();
+            self.new = between;
         }
         update
     }
@@ -107,13 +110,15 @@ impl Change<'_> {
 
 /// Where references form a cycle, one of them is null in between, at the cost of one more `UPDATE`.
 /// If none can be, the engine decides: its constraint may be deferred.
-pub(super) fn arrange(mut changes: Vec<Change<'_>>) -> Vec<Change<'_>> {
+pub(super) fn arrange(mut changes: Vec<RowChange<'_>>) -> Vec<RowChange<'_>> {
     changes.sort_by_key(|change| (change.new.is_some(), change.old.is_none()));
     let needs = needs(&changes);
     // A change's rank counts its unmet needs of each kind, of which a null can meet all but the firm
     // ones. The least goes next. A cycle of deletes is broken early, to free their unique values in time.
-    let (firm, loose, among_deletes) = (0, 1, 3);
-    let rank = |change: &Change<'_>| [0, 0, usize::from(change.new.is_some()), 0];
+    let firm = 0;
+    let loose = 1;
+    let among_deletes = 3;
+    let rank = |change: &RowChange<'_>| [0, 0, usize::from(change.new.is_some()), 0];
     let mut unmet = Vec::from_iter(changes.iter().map(rank));
     let mut needed_by = vec![Vec::new(); changes.len()];
     for (at, need) in
@@ -129,7 +134,9 @@ pub(super) fn arrange(mut changes: Vec<Change<'_>>) -> Vec<Change<'_>> {
         needed_by[need.first].push((at, kind));
     }
     let mut waiting = BTreeSet::from_iter(unmet.iter().copied().zip(0..));
-    let (mut before, mut order, mut after) = (Vec::new(), Vec::new(), Vec::new());
+    let mut before = Vec::new();
+    let mut order = Vec::new();
+    let mut after = Vec::new();
     while let Some((_, at)) = waiting.pop_first() {
         for need in needs[at].iter().filter(|it| waiting.contains(&(unmet[it.first], it.first))) {
             let update = changes[need.referrer(at)].split_off(need);

@@ -6,12 +6,14 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Triple;
+use super::words::SlotFilter;
+use super::{Mapped, MappedTable, Slot};
 use crate::Result;
-use crate::catalog::{MappedTable, MappedTerm, Slot};
 use crate::codec::Id;
-use crate::codec::mapped::Datum;
-use crate::partition::{GRAPH, Matches, Names, OBJECT, PREDICATE, Pattern, Probe, SUBJECT, Source};
+use crate::codec::values::Datum;
+use crate::partition::{
+    GRAPH, IdPattern, Matches, OBJECT, PREDICATE, Resolver, SUBJECT, Source, Triple, ValueTerm,
+};
 use crate::storage::{Batch, Cursor, Rows, Scan};
 
 struct Pass<'a> {
@@ -40,7 +42,8 @@ struct Running<'a> {
     columns: Vec<usize>,
 }
 
-pub(super) struct MappedProbe<'a> {
+pub(super) struct TableProbe<'a> {
+    mapped: &'a Mapped,
     table: &'a MappedTable,
     source: Source<'a>,
     passes: Vec<Pass<'a>>,
@@ -50,31 +53,46 @@ pub(super) struct MappedProbe<'a> {
     seen: Option<HashSet<(usize, Triple)>>,
 }
 
-impl<'a> MappedProbe<'a> {
-    pub(super) fn new(table: &'a MappedTable, source: Source<'a>) -> Self {
-        let seen = table.may_repeat().then(HashSet::default);
-        Self { table, source, passes: Vec::new(), running: None, batch: Batch::default(), seen }
+impl<'a> TableProbe<'a> {
+    /// Starts a search for patterns of one shape, each of which has its filter.
+    pub(super) fn new(
+        mapped: &'a Mapped,
+        table: &'a MappedTable,
+        source: Source<'a>,
+        patterns: &[IdPattern],
+        filters: &[SlotFilter],
+    ) -> Self {
+        Self {
+            mapped,
+            table,
+            source,
+            passes: passes(table, patterns, filters),
+            running: None,
+            batch: Batch::default(),
+            seen: table.may_repeat().then(HashSet::default),
+        }
     }
 
     /// How to go by the term at one position of the patterns, and the columns to search if any.
     fn lead(
         &self,
-        names: &Names,
-        (term, position): (&MappedTerm, usize),
-        patterns: &[Pattern],
+        resolver: &Resolver,
+        (term, position): (&ValueTerm, usize),
+        patterns: &[IdPattern],
         selected: &[usize],
     ) -> Result<Lead> {
         let ids = Vec::from_iter(selected.iter().map(|&at| patterns[at][position]));
-        let (mut keys, mut owners) = (Rows::new(term.columns.len()), Vec::new());
+        let mut keys = Rows::new(term.columns.len());
+        let mut owners = Vec::new();
         let mut can_seek = term.codec.can_list();
-        for (node, &at) in names.terms.nodes(self.source.txn, &ids)?.iter().zip(selected) {
+        for (node, &at) in resolver.terms.nodes(self.source.txn, &ids)?.iter().zip(selected) {
             for cells in node.iter().flat_map(|node| term.codec.cells(node.node())) {
                 can_seek &= !cells.iter().any(Datum::is_null);
                 keys.push(cells.iter().map(Datum::value));
                 owners.push(at);
             }
         }
-        if can_seek && (keys.len() <= 1 || self.table.is_indexed(&term.columns)) {
+        if can_seek && (keys.len() <= 1 || self.table.values().is_indexed(&term.columns)) {
             return Ok(Lead::Keys(keys, owners));
         }
         let mut by_term: HashMap<Id, Vec<usize>> = HashMap::default();
@@ -84,17 +102,19 @@ impl<'a> MappedProbe<'a> {
 
     fn start(
         &self,
-        names: &Names,
+        resolver: &Resolver,
         pass: Pass<'a>,
-        patterns: &[Pattern],
+        patterns: &[IdPattern],
     ) -> Result<Option<Running<'a>>> {
-        let (table, slot, first) = (self.table, pass.slots[0], &patterns[pass.patterns[0]]);
+        let table = self.table;
+        let slot = pass.slots[0];
+        let first = &patterns[pass.patterns[0]];
         let [row, value] = slot.orient([SUBJECT, OBJECT]);
         let given = [(&table.row, row), (&slot.value, value)]
             .into_iter()
             .find(|(term, at)| first[*at].is_some() && !term.columns.is_empty());
         let lead = match given {
-            Some(given) => self.lead(names, given, patterns, &pass.patterns)?,
+            Some(given) => self.lead(resolver, given, patterns, &pass.patterns)?,
             None => Lead::All(pass.patterns),
         };
         let (keys, equal) = match (&lead, given) {
@@ -115,30 +135,36 @@ impl<'a> MappedProbe<'a> {
     }
 
     /// Turns the rows of the batch into the statements that match.
-    fn expand(&mut self, names: &mut Names, patterns: &[Pattern], out: &mut Matches) -> Result<()> {
+    fn expand(
+        &mut self,
+        resolver: &mut Resolver,
+        patterns: &[IdPattern],
+        out: &mut Matches,
+    ) -> Result<()> {
         let (Some(running), Batch { rows, keys }) = (&self.running, &self.batch) else {
             return Ok(());
         };
-        let (source, table) = (self.source, self.table);
-        let read = |names: &mut Names, term: &MappedTerm| {
+        let source = self.source;
+        let table = self.table;
+        let read = |resolver: &mut Resolver, term: &ValueTerm| {
             let place = |column| running.columns.iter().position(|other| other == column);
-            let (columns, mut ids) =
-                (Vec::from_iter(term.columns.iter().filter_map(place)), Vec::new());
-            names
+            let columns = Vec::from_iter(term.columns.iter().filter_map(place));
+            let mut ids = Vec::new();
+            resolver
                 .terms
-                .read_mapped(source.txn, &term.codec, (rows, &columns), &mut ids)
+                .read_values(source.txn, &term.codec, rows, &columns, &mut ids)
                 .map(|()| ids)
         };
-        let row_ids = read(names, &table.row)?;
-        let vacancies = &source.catalog.mapped.vacancies;
+        let row_ids = read(resolver, &table.row)?;
+        let vacancies = self.mapped.vacancies.lock();
         let row_names = if vacancies.is_empty() {
             Vec::new()
         } else {
-            names.terms.nodes(source.txn, &row_ids)?
+            resolver.terms.nodes(source.txn, &row_ids)?
         };
         for slot in &running.slots {
-            let (values, predicate) =
-                (read(names, &slot.value)?, names.word_id(source, slot.predicate)?);
+            let values = read(resolver, &slot.value)?;
+            let predicate = self.mapped.word_id(source, resolver, slot.predicate)?;
             for (row, (&id, &value)) in row_ids.iter().zip(&values).enumerate() {
                 let name = row_names.get(row).cloned().flatten();
                 let is_vacant =
@@ -170,12 +196,12 @@ impl<'a> MappedProbe<'a> {
                 }
             }
         }
-        self.drop_seen(names, out)
+        self.drop_seen(resolver, out)
     }
 
-    fn drop_seen(&mut self, names: &Names, out: &mut Matches) -> Result<()> {
+    fn drop_seen(&mut self, resolver: &Resolver, out: &mut Matches) -> Result<()> {
         let Some(seen) = &mut self.seen else { return Ok(()) };
-        let nodes = names.terms.nodes(self.source.txn, out.quads.as_flattened())?;
+        let nodes = resolver.terms.nodes(self.source.txn, out.quads.as_flattened())?;
         let mut found = out.patterns.clone().into_iter().zip(nodes.as_chunks().0);
         out.retain(|_| match found.next() {
             Some((at, [Some(s), Some(p), Some(o), _])) => {
@@ -185,34 +211,12 @@ impl<'a> MappedProbe<'a> {
         });
         Ok(())
     }
-}
 
-impl Probe for MappedProbe<'_> {
-    fn seek(&mut self, names: &mut Names, patterns: &[Pattern]) -> Result<()> {
-        (self.running, self.passes) = (None, Vec::new());
-        self.seen.iter_mut().for_each(HashSet::clear);
-        let Some(first) = patterns.first() else { return Ok(()) };
-        // With no predicate, a row is read once for all its slots, unless there is only an object to go by.
-        let by_row =
-            first[PREDICATE].is_none() && (first[SUBJECT].is_some() || first[OBJECT].is_none());
-        let (together, alone): (Vec<_>, Vec<_>) =
-            self.table.slots.iter().partition(|slot| by_row && !slot.is_inverse);
-        for slot in alone {
-            let mut suited = Vec::new();
-            for (at, pattern) in patterns.iter().enumerate() {
-                suited.extend(slot.suits(self.source, names, pattern)?.then_some(at));
-            }
-            self.passes.push(Pass { slots: vec![slot], patterns: suited });
-        }
-        self.passes.push(Pass { slots: together, patterns: Vec::from_iter(0..patterns.len()) });
-        self.passes.retain(|pass| !pass.slots.is_empty() && !pass.patterns.is_empty());
-        Ok(())
-    }
-
-    fn fill(
+    /// As [`Probe::fill`](crate::partition::Probe::fill).
+    pub(super) fn fill(
         &mut self,
-        names: &mut Names,
-        patterns: &[Pattern],
+        resolver: &mut Resolver,
+        patterns: &[IdPattern],
         out: &mut Matches,
         limit: usize,
     ) -> Result<bool> {
@@ -221,12 +225,33 @@ impl Probe for MappedProbe<'_> {
             if let Some(running) = &mut self.running {
                 running.cursor.fill(&mut self.batch, limit)?;
                 if !self.batch.rows.is_empty() {
-                    return self.expand(names, patterns, out).map(|()| true);
+                    return self.expand(resolver, patterns, out).map(|()| true);
                 }
             }
             self.running = None;
             let Some(pass) = self.passes.pop() else { return Ok(false) };
-            self.running = self.start(names, pass, patterns)?;
+            self.running = self.start(resolver, pass, patterns)?;
         }
     }
+}
+
+fn passes<'a>(
+    table: &'a MappedTable,
+    patterns: &[IdPattern],
+    filters: &[SlotFilter],
+) -> Vec<Pass<'a>> {
+    let Some(first) = patterns.first() else { return Vec::new() };
+    // With no predicate, a row is read once for all its slots, unless there is only an object to go by.
+    let by_row =
+        first[PREDICATE].is_none() && (first[SUBJECT].is_some() || first[OBJECT].is_none());
+    let (together, alone): (Vec<_>, Vec<_>) =
+        table.slots.iter().partition(|slot| by_row && !slot.is_inverse);
+    let mut passes = Vec::new();
+    for slot in alone {
+        let suited = (0..patterns.len()).filter(|&at| filters[at].admits(slot));
+        passes.push(Pass { slots: vec![slot], patterns: suited.collect() });
+    }
+    passes.push(Pass { slots: together, patterns: Vec::from_iter(0..patterns.len()) });
+    passes.retain(|pass| !pass.slots.is_empty() && !pass.patterns.is_empty());
+    passes
 }

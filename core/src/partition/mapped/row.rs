@@ -3,17 +3,17 @@
 //! Removing a statement empties its cells and adding one fills them, so that properties which
 //! share a column change together.
 
-use super::Triple;
-use crate::catalog::{MappedTable, Slot, Vacancy};
-use crate::codec::mapped::Datum;
+use super::{MappedTable, Slot, Vacancy};
+use crate::codec::values::Datum;
 use crate::codec::{Node, SharedNode};
+use crate::partition::Triple;
 use crate::storage::{self, ReadTxn, Rows, Scan};
 use crate::{Error, ErrorKind, Result};
 
 /// How many statements a message quotes.
 const MOST_QUOTED: usize = 3;
 
-pub(super) struct Row {
+pub(super) struct EditedRow {
     pub(super) table: usize,
     pub(super) name: SharedNode,
     pub(super) key: Vec<Datum>,
@@ -35,7 +35,8 @@ pub(super) fn refusal(
     causes: &[&(usize, Triple)],
     why: impl std::fmt::Display,
 ) -> Error {
-    let (mut columns, mut quoted) = (Vec::new(), Vec::new());
+    let mut columns = Vec::new();
+    let mut quoted = Vec::new();
     for (slot, [subject, predicate, object]) in causes.iter().take(MOST_QUOTED) {
         let own = &table.slots[*slot].value.columns;
         for column in if own.is_empty() { &table.row.columns } else { own } {
@@ -66,7 +67,8 @@ impl MappedTable {
         columns.dedup();
         let (equal, cells) = self.search_for(key);
         let scan = Scan::new(self.table()).matching(equal).returning(&columns[..]);
-        let (mut rows, mut is_ambiguous) = (Vec::new(), false);
+        let mut rows = Vec::new();
+        let mut is_ambiguous = false;
         let sought = Rows::single(&Vec::from_iter(cells.iter().map(Datum::value)));
         storage::for_each_row(txn, &scan, &sought, |_, found| {
             let mut row = vec![Datum::Null; self.holds.len()];
@@ -80,7 +82,7 @@ impl MappedTable {
     }
 }
 
-impl Row {
+impl EditedRow {
     pub(super) fn read(
         txn: &dyn ReadTxn,
         table: &MappedTable,
@@ -94,12 +96,14 @@ impl Row {
             is_ambiguous |= stored.len() > 1;
         }
         let cells = stored.first().cloned().unwrap_or_else(|| vec![Datum::Null; table.holds.len()]);
-        let (has_class, causes) = (!stored.is_empty(), Vec::new());
+        let has_class = !stored.is_empty();
+        let causes = Vec::new();
         let mut row =
             Self { table: table.number, name, key, stored, is_ambiguous, cells, has_class, causes };
         if let Some(vacancy) = vacancy.filter(|_| has_class) {
             vacancy.columns.iter().for_each(|&column| row.cells[column] = Datum::Null);
-            (row.has_class, row.causes) = (!vacancy.class, vacancy.causes.clone());
+            row.has_class = !vacancy.class;
+            row.causes = vacancy.causes.clone();
         }
         Ok(row)
     }
@@ -186,7 +190,8 @@ impl Row {
                 .for_each(|(&it, cell)| wanted[it] = cell.clone());
             self.has_class = true;
         }
-        (self.cells, self.has_class) = (wanted, self.has_class || slot.class.is_some());
+        self.cells = wanted;
+        self.has_class = self.has_class || slot.class.is_some();
         Ok(true)
     }
 

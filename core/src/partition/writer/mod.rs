@@ -1,326 +1,353 @@
-//! Adding and removing statements and graphs, and keeping the statistics in step.
+//! Adding and removing statements, and keeping the statistics and the journal in step.
+//!
+//! Every write is a batch, even that of one statement, so there is one path to get right and a load
+//! needs no other. Start reading at [`Writer::insert_in`].
 
-mod inherited;
-mod mapped;
-mod moves;
+mod graphs;
+mod spills;
 
 use std::sync::Arc;
 
+pub(crate) use graphs::Beside;
+
 use super::{
-    Coverage, Edits, Finder, GRAPH, Journal, Matches, Names, OBJECT, PREDICATE, Parcel, Quad,
-    Sight, Source, Target, partition, shape, sort_quads,
+    Change, Coverage, Finder, GRAPH, IdPattern, IdQuad, Journal, Metadata, OBJECT, PREDICATE,
+    Partition, QuadBatch, ReificationStyle, ReificationView, Resolver, SUBJECT, Source, Target,
+    Triple, sort_quads,
 };
-use crate::catalog::statistics::Tally;
-use crate::catalog::{Catalog, Content, Critical, Home, Part, Place};
-use crate::codec::{Id, Node, NodeSet};
-use crate::storage::{BATCH, Rows, WriteTxn};
+use crate::catalog::DdlLock;
+use crate::catalog::statistics::StatisticsDelta;
+use crate::codec::{Id, SharedNode, StoredIds, Visibility};
+use crate::layout::{GraphLocation, TableSet};
+use crate::storage::{self, BATCH, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
-/// One write within a transaction.
+/// Writes within a transaction. Call [`flush`](Self::flush) before reading what they have changed.
 pub(crate) struct Writer<'a> {
-    txn: &'a mut dyn WriteTxn,
-    catalog: &'a mut Arc<Catalog>,
-    critical: &'a mut Critical,
-    edits: &'a mut Edits,
-    names: Names,
-    journal: Option<&'a mut Journal>,
+    pub(super) txn: &'a mut dyn WriteTxn,
+    pub(super) metadata: &'a mut Arc<Metadata>,
+    pub(super) ddl_lock: &'a mut DdlLock,
+    pub(super) journal: Option<&'a mut Journal>,
+    style: ReificationStyle,
+    /// The ids of the write that is under way.
+    resolver: Resolver,
 }
 
 impl<'a> Writer<'a> {
+    /// It records its changes in `journal`, if there is one.
     pub(crate) fn new(
         txn: &'a mut dyn WriteTxn,
-        catalog: &'a mut Arc<Catalog>,
-        critical: &'a mut Critical,
-        edits: &'a mut Edits,
+        metadata: &'a mut Arc<Metadata>,
+        ddl_lock: &'a mut DdlLock,
+        journal: Option<&'a mut Journal>,
+        style: ReificationStyle,
     ) -> Self {
-        let names = Names::new(catalog, false);
-        Self { txn, catalog, critical, edits, names, journal: None }
+        let resolver = Resolver::new(&metadata.catalog, Visibility::Uncommitted);
+        Self { txn, metadata, ddl_lock, journal, style, resolver }
     }
 
-    /// Records the changes in `journal`, if there is one.
-    pub(crate) fn with_journal(self, journal: Option<&'a mut Journal>) -> Self {
-        Self { journal, ..self }
+    /// What a reader in the same transaction sees.
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source::uncommitted(self.txn, self.metadata, self.style.reads(&self.metadata.catalog))
     }
 
-    fn record(&mut self, quads: &[Quad], added: bool) -> Result<()> {
-        let source = Source { txn: self.txn, catalog: self.catalog };
-        self.journal
-            .as_mut()
-            .map_or(Ok(()), |journal| journal.record(source, &self.names, quads, added))
+    /// The statements that [`insert`](Self::insert) and [`remove`](Self::remove) work on.
+    pub(crate) fn view(&self) -> ReificationView {
+        self.style.writes(&self.metadata.catalog)
     }
 
-    fn target(&mut self) -> Target<'_> {
-        Target { txn: self.txn, catalog: self.catalog, names: &mut self.names }
+    /// Adds quads, creating their graphs, and returns how many were new.
+    pub(crate) fn insert(&mut self, batch: QuadBatch) -> Result<u64> {
+        self.insert_in(self.view(), batch)
     }
 
-    fn reading(&mut self) -> (Source<'_>, &mut Names) {
-        (Source { txn: self.txn, catalog: self.catalog }, &mut self.names)
+    /// Removes quads, and returns how many were there.
+    pub(crate) fn remove(&mut self, batch: QuadBatch) -> Result<u64> {
+        self.remove_in(self.view(), batch)
     }
 
-    /// Adds the quads that `sight` does not see yet, creating their graphs, and returns how many.
-    pub(crate) fn insert(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
-        let (parcel, mapped) = self.insert_mapped(parcel, sight)?;
-        if parcel.quads.is_empty() {
-            return Ok(mapped);
+    /// Adds the quads that `view` does not see yet, and returns how many.
+    pub(crate) fn insert_in(&mut self, view: ReificationView, mut batch: QuadBatch) -> Result<u64> {
+        // First as terms.
+        let mut taken = Vec::new();
+        for partition in in_view(self.metadata.partitions(), view) {
+            taken.extend(partition.take_additions(self.txn, &mut batch)?);
         }
+        let added_as_terms = self.not_in_own_tables(taken)?.len();
+        if batch.quads.is_empty() {
+            return Ok(added_as_terms as u64);
+        }
+
+        // Then the rest as ids.
         self.ensure_store()?;
-        let (ids, first_new) = self.names.terms.store(self.txn, &parcel.nodes)?;
-        let mut quads = parcel.into_quads(&ids);
-        self.ensure_graphs(self.graphs_of(&quads)?, None)?;
-        self.ensure_default_graph_for(&quads)?;
+        let StoredIds { ids, first_new } = self.resolver.terms.store(self.txn, &batch.nodes)?;
+        let mut quads = batch.into_sorted(&ids);
+        self.ensure_graphs_of(&quads)?;
+        self.drop_present(view, &mut quads, first_new)?;
+        self.record(&quads, Change::Added)?;
+        let offered = quads.len();
+        let mut delta = StatisticsDelta::default();
+        self.distribute(view, &mut quads, &mut delta)?;
+        self.check_declined(&quads)?;
+        self.finish(delta)?;
+        Ok((added_as_terms + offered - quads.len()) as u64)
+    }
 
-        // A quad with a term that was stored just now cannot be there, which spares a load most searches.
-        let catalog = self.catalog.clone();
-        // The change feed must know what is really new.
-        let unchecked = catalog.may_repeat_rows() && self.journal.is_none();
-        let checked = |quad: &Quad| {
-            let new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
-            let may_repeat = unchecked
-                && !catalog.vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT])
-                // A repeat would spill, and then be found in two partitions.
-                && catalog.declared().all(|(_, part)| partition(part).coverage(&catalog, quad) == Coverage::Nothing);
-            !new_term && !may_repeat
-        };
-        if quads.len() < BATCH || !self.is_empty()? {
-            let doubtful: Vec<Quad> = quads.iter().copied().filter(checked).collect();
-            let (source, names) = self.reading();
-            let mut present =
-                Finder::new(source, sight).unmapped().which_match(names, &doubtful)?.into_iter();
-            quads.retain(|quad| !checked(quad) || present.next() == Some(false));
+    /// Removes the quads that `view` sees, and returns how many.
+    pub(crate) fn remove_in(&mut self, view: ReificationView, batch: QuadBatch) -> Result<u64> {
+        // A statement may be in several partitions, so each is offered the whole batch.
+        let mut taken = Vec::new();
+        for partition in in_view(self.metadata.partitions(), view) {
+            taken.extend(partition.take_removals(self.txn, &batch)?);
         }
+        let removed_as_terms = self.not_in_own_tables(taken)?.len();
 
-        self.record(&quads, true)?;
-        let (added, mut tally) = (quads.len() as u64, Tally::default());
-        self.distribute(&mut quads, sight, &mut tally)?;
-        self.check_placed(&quads)?;
-        self.finish(tally)?;
-        Ok(mapped + added - quads.len() as u64)
+        let ids = self.resolver.terms.ids(self.txn, &batch.nodes)?;
+        let mut quads = batch.into_sorted(&ids);
+        quads.iter().try_for_each(|quad| self.check_writable(quad[GRAPH]))?;
+        quads.retain(|quad| quad[..GRAPH].iter().all(|&id| self.resolver.terms.has_cell(id)));
+
+        let metadata = self.metadata.clone();
+        let mut delta = StatisticsDelta::default();
+        let mut removed = Vec::new();
+        let mut freed = Vec::new();
+        for partition in in_view(metadata.own_partitions(), view) {
+            let held = self.remove_from(partition, &quads, &mut delta)?;
+            if partition.makes_room_on_removal() {
+                freed.extend(&held);
+            }
+            removed.extend(held);
+        }
+        self.unspill(&freed, &mut delta)?;
+        let removed = sort_quads(removed);
+        self.record(&removed, Change::Removed)?;
+        self.finish(delta)?;
+        Ok((removed_as_terms + removed.len()) as u64)
+    }
+
+    /// Has each partition write what it has taken and kept back, after which reads show it.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        for partition in self.metadata.partitions() {
+            let flushed = partition.flush(self.txn, self.journal.is_some())?;
+            // A statement that the store's own tables have too neither came nor went.
+            let removed = self.not_in_own_tables(flushed.removed)?;
+            let added = self.not_in_own_tables(flushed.added)?;
+            if let Some(journal) = &mut self.journal {
+                journal.record_triples(removed, Change::Removed);
+                journal.record_triples(added, Change::Added);
+                if flushed.is_uncertain {
+                    journal.summarise_default_graph();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Flushes, and fails if a partition is left in a state that cannot be committed.
+    pub(crate) fn prepare_commit(&mut self) -> Result<()> {
+        self.flush()?;
+        self.metadata.partitions().iter().try_for_each(|it| it.check_complete(self.txn))
+    }
+
+    /// Creates the store's own tables, if that was left to the first write that needs them.
+    pub(crate) fn ensure_store(&mut self) -> Result<()> {
+        if !self.metadata.catalog.has_store() {
+            *self.metadata = Arc::new(self.metadata.create_pending(self.txn, self.ddl_lock)?);
+            self.forget_ids();
+        }
+        Ok(())
+    }
+
+    /// Whether the statistics show that the store's own tables have no statement.
+    pub(crate) fn is_empty(&self) -> Result<bool> {
+        let catalog = &self.metadata.catalog;
+        Ok(!catalog.has_store()
+            || !catalog.has_other_writers() && storage::is_empty(self.txn, &catalog.statistics)?)
+    }
+
+    /// Takes out of `quads` those that `view` sees already. All ids from `first_new` on are of terms
+    /// that were stored just now.
+    fn drop_present(
+        &mut self,
+        view: ReificationView,
+        quads: &mut Vec<IdQuad>,
+        first_new: Option<Id>,
+    ) -> Result<()> {
+        if quads.len() >= BATCH && self.is_empty()? {
+            return Ok(());
+        }
+        // The store may be set to let rows repeat, but the change feed must know what is really new.
+        let may_repeat = self.metadata.catalog.may_repeat_rows() && self.journal.is_none();
+        let mut is_doubtful = Vec::with_capacity(quads.len());
+        for quad in quads.iter() {
+            // A quad with a new term cannot be there, which spares a load most searches.
+            let has_new_term = first_new.is_some_and(|first| quad.iter().any(|&id| id >= first));
+            is_doubtful.push(!has_new_term && (!may_repeat || self.has_column_for(quad)?));
+        }
+        let doubtful = quads.iter().zip(&is_doubtful).filter(|(_, is_doubtful)| **is_doubtful);
+        let doubtful: Vec<IdQuad> = doubtful.map(|(quad, _)| *quad).collect();
+        let (source, resolver) = self.reading();
+        let present =
+            Finder::in_own_tables(source.with_view(view)).which_match(resolver, &doubtful)?;
+        let mut present = present.into_iter();
+        let mut is_doubtful = is_doubtful.into_iter();
+        quads.retain(|_| is_doubtful.next() == Some(false) || present.next() == Some(false));
+        Ok(())
+    }
+
+    /// Whether a quad is meant for another table than the statement table. A repeat of such a quad
+    /// would spill, and then be found in two partitions.
+    fn has_column_for(&mut self, quad: &IdQuad) -> Result<bool> {
+        let (source, resolver) = self.reading();
+        let mut has_column = source.catalog().vocabulary.is_fragment(quad[PREDICATE], quad[OBJECT]);
+        for table in &source.metadata.declared {
+            has_column |= table.coverage(source, resolver, quad)? != Coverage::Nothing;
+        }
+        Ok(has_column)
     }
 
     /// Moves each of `quads` into the first partition that takes it.
-    fn distribute(&mut self, quads: &mut Vec<Quad>, sight: Sight, tally: &mut Tally) -> Result<()> {
-        let catalog = self.catalog.clone();
-        for part in catalog.own_parts().iter().filter(|part| sight.includes(part)) {
-            let mut offered = self.take_in_scope(part, quads)?;
+    pub(super) fn distribute(
+        &mut self,
+        view: ReificationView,
+        quads: &mut Vec<IdQuad>,
+        delta: &mut StatisticsDelta,
+    ) -> Result<()> {
+        let metadata = self.metadata.clone();
+        for partition in in_view(metadata.own_partitions(), view) {
+            let mut offered = self.take_in_scope(partition, quads)?;
             if !offered.is_empty() {
-                let taken = partition(part).insert(&mut self.target(), &mut offered)?;
-                tally.added(&self.names.terms, &taken, part.is_statements());
+                let taken = partition.insert(&mut self.target(), &mut offered)?;
+                delta.added(&self.resolver.terms, &taken, partition.is_last_resort());
                 quads.append(&mut offered);
             }
         }
         Ok(())
     }
 
-    /// Removes the quads that `sight` sees, and returns how many.
-    pub(crate) fn remove(&mut self, parcel: Parcel, sight: Sight) -> Result<u64> {
-        let mapped = self.remove_mapped(&parcel, sight)?;
-        let ids = self.names.terms.ids(self.txn, &parcel.nodes)?;
-        let mut quads = parcel.into_quads(&ids);
-        self.graphs_of(&quads)?;
-        quads.retain(|quad| quad[..GRAPH].iter().all(|&id| self.names.terms.has_cell(id)));
-
-        let (catalog, mut removed, mut tally) =
-            (self.catalog.clone(), Vec::new(), Tally::default());
-        let mut freed = Vec::new();
-        for part in catalog.own_parts().iter().filter(|part| sight.includes(part)) {
-            let mut candidates = self.take_in_scope(part, &mut quads.clone())?;
-            candidates.retain(|quad| partition(part).coverage(&catalog, quad) != Coverage::Nothing);
-            let mut held = Vec::new();
-            self.search(part, &candidates, |found| held.extend(found))?;
-            if !held.is_empty() {
-                partition(part).remove(&mut self.target(), &held)?;
-                tally.removed(&held, part.is_statements());
-                if matches!(&part.content, Content::Properties(it) if !it.reified && !it.multi_valued)
-                {
-                    freed.extend(&held);
-                }
-                removed.append(&mut held);
-            }
-        }
-        self.unspill(&freed, &mut tally)?;
-        self.finish(tally)?;
-        let removed = sort_quads(removed);
-        self.record(&removed, false)?;
-        Ok(mapped + removed.len() as u64)
-    }
-
-    /// Removes all statements of a graph.
-    pub(crate) fn clear(&mut self, graph: Option<Node<'_>>) -> Result<()> {
-        if graph.is_none() {
-            self.check_no_mapped_rows()?;
-        }
-        let graph = self.graph_id(graph)?;
-        let (source, names) = self.reading();
-        let Some(place) = names.place(source, graph)? else { return Ok(()) };
-        if let Some(journal) = &mut self.journal {
-            journal.summarise(
-                Source { txn: self.txn, catalog: self.catalog },
-                &self.names,
-                &[graph],
-            )?;
-        }
-        let (catalog, mut tally) = (self.catalog.clone(), Tally::default());
-        for part in catalog.own_parts().iter().filter(|part| part.scope.includes(Some(place))) {
-            let pattern = [Id::NONE, Id::NONE, Id::NONE, graph];
-            self.search(part, &[pattern], |found| tally.removed(found, part.is_statements()))?;
-            match part.graph_column() {
-                Some(column) => {
-                    self.txn.delete(part.table(), &[column], &Rows::single(&[place.cell.into()]))?
-                }
-                None => self.txn.delete(part.table(), &[], &Rows::unit())?,
-            }
-        }
-        self.finish(tally)
-    }
-
-    /// Makes sure that a graph exists, and says whether it is new. See [`Catalog::create_graphs`].
-    pub(crate) fn create_graph(
-        &mut self,
-        graph: Node<'_>,
-        beside: Option<Option<Node<'_>>>,
-    ) -> Result<bool> {
-        self.ensure_store()?;
-        let (ids, _) = self.names.terms.store(self.txn, &NodeSet::from_iter([graph]))?;
-        self.check_writable(ids[0])?;
-        if beside == Some(None) {
-            self.ensure_default_graph()?;
-        }
-        let beside = beside.map(|other| self.existing_graph(other)).transpose()?;
-        self.ensure_graphs(ids, beside)
-    }
-
-    /// Removes a graph with its statements and prefixes, and says whether it existed. The default
-    /// graph is only emptied.
-    pub(crate) fn drop_graph(&mut self, graph: Option<Node<'_>>) -> Result<bool> {
-        let id = self.graph_id(graph)?;
-        if !self.catalog.has_graphs(self.txn, &self.names.terms, &[id])?[0] {
-            return Ok(false);
-        }
-        self.clear(graph)?;
-        if graph.is_some() {
-            self.catalog.drop_graph(self.txn, self.critical, &self.names.terms, id)?;
-            self.names.refresh();
-        }
-        Ok(true)
-    }
-
-    /// Gives prefixes of a graph their namespaces, or takes them away. Creates the graph for the former.
-    pub(crate) fn set_prefixes(
-        &mut self,
-        graph: Option<Node<'_>>,
-        prefixes: &[(&str, Option<&str>)],
-    ) -> Result<()> {
-        if prefixes.iter().any(|(_, iri)| iri.is_some()) {
-            self.ensure_store()?;
-            graph.map(|graph| self.create_graph(graph, None)).transpose()?;
-            if graph.is_none() {
-                self.ensure_default_graph()?;
-            }
-        }
-        let graph = self.graph_id(graph)?;
-        let (source, names) = self.reading();
-        let Some(place) = names.place(source, graph)? else { return Ok(()) };
-        let old = self.catalog.prefixes(self.txn, place)?;
-        let mut changed =
-            prefixes.iter().filter(|&&(name, iri)| old.get(name).map(String::as_str) != iri);
-        changed.try_for_each(|&(name, iri)| self.catalog.set_prefix(self.txn, place, name, iri))
-    }
-
-    /// Whether the statistics show that the store's own tables have no statement.
-    pub(crate) fn is_empty(&self) -> Result<bool> {
-        let catalog = &self.catalog;
-        Ok(!catalog.has_store()
-            || !catalog.is_inherited() && crate::storage::is_empty(self.txn, &catalog.statistics)?)
-    }
-
-    fn finish(&mut self, tally: Tally) -> Result<()> {
-        self.names.refresh();
-        tally.write(self.txn, self.catalog, &mut self.names.terms)
-    }
-
-    fn check_writable(&self, graph: Id) -> Result<()> {
-        if graph == self.catalog.vocabulary.system_graph {
-            return Err(Error::new(ErrorKind::ReadOnly, "the system graph cannot be changed"));
+    /// Refuses what no partition took. Only the Minimal style leaves out the statement table, and
+    /// only the unique index of a table that Jena uses declines a fragment for that style.
+    fn check_declined(&self, declined: &[IdQuad]) -> Result<()> {
+        if let Some(quad) = declined.first()
+            && self.metadata.catalog.has_other_writers()
+            && let Some(reifier) = self.resolver.terms.node(self.txn, quad[SUBJECT])?
+        {
+            let message = format!(
+                "Jena's reified table has no room for {}, which has another row there already",
+                reifier.node()
+            );
+            return Err(Error::new(ErrorKind::Constraint, message));
         }
         Ok(())
     }
 
-    fn graph_id(&mut self, graph: Option<Node<'_>>) -> Result<Id> {
-        let id =
-            graph.map_or(Ok(Id::DEFAULT_GRAPH), |graph| self.names.terms.id(self.txn, graph))?;
-        self.check_writable(id).map(|()| id)
-    }
-
-    fn existing_graph(&mut self, graph: Option<Node<'_>>) -> Result<Id> {
-        let id = self.graph_id(graph)?;
-        match graph {
-            Some(graph) if !self.catalog.has_graphs(self.txn, &self.names.terms, &[id])?[0] => {
-                Err(Error::new(ErrorKind::NotFound, format!("there is no graph {graph}")))
+    /// Removes those of `quads` that a partition holds, and returns them.
+    fn remove_from(
+        &mut self,
+        partition: &dyn Partition,
+        quads: &[IdQuad],
+        delta: &mut StatisticsDelta,
+    ) -> Result<Vec<IdQuad>> {
+        let mut candidates = Vec::new();
+        for quad in self.take_in_scope(partition, &mut quads.to_vec())? {
+            let (source, resolver) = self.reading();
+            if partition.coverage(source, resolver, &quad)? != Coverage::Nothing {
+                candidates.push(quad);
             }
-            _ => Ok(id),
         }
-    }
-
-    /// The named graphs of quads that are to be written.
-    fn graphs_of(&self, quads: &[Quad]) -> Result<Vec<Id>> {
-        let mut graphs: Vec<Id> = quads
-            .iter()
-            .map(|quad| quad[GRAPH])
-            .filter(|&graph| graph != Id::DEFAULT_GRAPH)
-            .collect();
-        graphs.sort_unstable();
-        graphs.dedup();
-        graphs.iter().try_for_each(|&graph| self.check_writable(graph))?;
-        Ok(graphs)
-    }
-
-    /// Creates those of `graphs` that are missing, and says whether any was.
-    fn ensure_graphs(&mut self, mut graphs: Vec<Id>, beside: Option<Id>) -> Result<bool> {
-        let mut exists = self.catalog.has_graphs(self.txn, &self.names.terms, &graphs)?.into_iter();
-        graphs.retain(|_| exists.next() == Some(false));
-        if !graphs.is_empty() {
-            self.catalog.create_graphs(
-                self.txn,
-                self.critical,
-                &self.names.terms,
-                &graphs,
-                beside,
-            )?;
-            self.names.refresh();
+        let held = self.matches_in(partition, &candidates)?;
+        if !held.is_empty() {
+            partition.remove(&mut self.target(), &held)?;
+            delta.removed(&held, partition.is_last_resort());
         }
-        Ok(!graphs.is_empty())
+        Ok(held)
     }
 
-    /// Takes out of `quads` those whose graph has `part` in its list.
-    fn take_in_scope(&mut self, part: &Part, quads: &mut Vec<Quad>) -> Result<Vec<Quad>> {
-        let (source, names) = self.reading();
-        let included =
-            |place: Place| place.home != Home::System && part.scope.includes(Some(place));
-        let inside =
-            quads.iter().map(|quad| Ok(names.place(source, quad[GRAPH])?.is_some_and(included)));
-        let inside = inside.collect::<Result<Vec<bool>>>()?;
-        if inside.iter().all(|&inside| inside) {
+    /// Those of some statements that the store's own tables do not have.
+    fn not_in_own_tables(&self, mut triples: Vec<Triple>) -> Result<Vec<Triple>> {
+        if triples.is_empty() {
+            return Ok(triples);
+        }
+        let mut batch = QuadBatch::default();
+        for triple in &triples {
+            batch.push(triple.each_ref().map(SharedNode::node), None);
+        }
+        let source = self.source().with_view(ReificationView::All);
+        let mut resolver = source.resolver();
+        let quads = batch.id_quads(&resolver.terms.ids(self.txn, &batch.nodes)?);
+        let mut is_stored =
+            Finder::in_own_tables(source).which_match(&mut resolver, &quads)?.into_iter();
+        triples.retain(|_| is_stored.next() == Some(false));
+        Ok(triples)
+    }
+
+    /// Takes out of `quads` those whose graph has `partition` in its list.
+    fn take_in_scope(
+        &mut self,
+        partition: &dyn Partition,
+        quads: &mut Vec<IdQuad>,
+    ) -> Result<Vec<IdQuad>> {
+        let scope = partition.scope();
+        let includes = |location: GraphLocation| {
+            location.tables != TableSet::System && scope.includes(Some(location))
+        };
+        let (source, resolver) = self.reading();
+        let mut is_inside = Vec::with_capacity(quads.len());
+        for quad in quads.iter() {
+            is_inside.push(resolver.locate(source, quad[GRAPH])?.is_some_and(includes));
+        }
+        // The usual case, which a load would otherwise pay for with a copy of all its quads.
+        if !is_inside.contains(&false) {
             return Ok(std::mem::take(quads));
         }
-        let mut inside = inside.into_iter();
-        Ok(quads.extract_if(.., |_| inside.next() == Some(true)).collect())
+        let mut is_inside = is_inside.into_iter();
+        Ok(quads.extract_if(.., |_| is_inside.next() == Some(true)).collect())
     }
 
-    /// Visits the matches that one partition has.
-    fn search(
+    /// The matches that one partition has of patterns that are in its scope and have one shape.
+    fn matches_in(
         &mut self,
-        part: &Part,
-        patterns: &[Quad],
-        mut visit: impl FnMut(&[Quad]),
-    ) -> Result<()> {
-        let Some(first) = patterns.first() else { return Ok(()) };
-        let (source, names) = self.reading();
-        let mut probe = partition(part).probe(source, shape(first))?;
-        probe.seek(names, patterns)?;
-        let mut matches = Matches::default();
-        while probe.fill(names, patterns, &mut matches, BATCH)? {
-            visit(&matches.quads);
+        partition: &dyn Partition,
+        patterns: &[IdPattern],
+    ) -> Result<Vec<IdQuad>> {
+        let (source, resolver) = self.reading();
+        let mut matches = Vec::new();
+        partition.for_each_match(source, resolver, patterns, |_, found| matches.extend(found))?;
+        Ok(matches)
+    }
+
+    fn record(&mut self, quads: &[IdQuad], change: Change) -> Result<()> {
+        match &mut self.journal {
+            Some(journal) => journal.record(self.txn, &self.resolver.terms, quads, change),
+            None => Ok(()),
         }
+    }
+
+    /// Ends a write: brings the statistics up to date, and lets go of its ids.
+    pub(super) fn finish(&mut self, delta: StatisticsDelta) -> Result<()> {
+        delta.write(self.txn, &self.metadata.catalog, &mut self.resolver.terms)?;
+        self.forget_ids();
         Ok(())
     }
+
+    /// Starts afresh, as is needed whenever the catalog has gained ids of its own.
+    pub(super) fn forget_ids(&mut self) {
+        self.resolver = Resolver::new(&self.metadata.catalog, Visibility::Uncommitted);
+    }
+
+    fn target(&mut self) -> Target<'_> {
+        Target { txn: self.txn, metadata: self.metadata, resolver: &mut self.resolver }
+    }
+
+    fn reading(&mut self) -> (Source<'_>, &mut Resolver) {
+        (Source::uncommitted(self.txn, self.metadata, ReificationView::All), &mut self.resolver)
+    }
+}
+
+fn in_view(
+    partitions: &[Arc<dyn Partition>],
+    view: ReificationView,
+) -> impl Iterator<Item = &dyn Partition> {
+    let all = partitions.iter().map(|partition| &**partition);
+    all.filter(move |&partition| view.includes(partition))
 }

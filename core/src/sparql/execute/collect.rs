@@ -58,7 +58,11 @@ pub(super) struct Collector {
 
 impl Collector {
     pub(super) fn new(cx: &Context<'_>) -> Self {
-        Self { first_loose: cx.values.mark(), first_local: cx.names.terms.mark(), due: due(cx, 0) }
+        Self {
+            first_loose: cx.values.mark(),
+            first_local: cx.resolver.terms.mark(),
+            due: due(cx, 0),
+        }
     }
 
     /// Sweeps if it is time. `trace` must keep all that the caller and its input hold.
@@ -70,13 +74,13 @@ impl Collector {
         let older = |first: usize, end: usize| (0..end).map(|number| number < first).collect();
         let mut live = Live {
             loose: older(self.first_loose, cx.values.mark()),
-            local: older(self.first_local, cx.names.terms.mark()),
+            local: older(self.first_local, cx.resolver.terms.mark()),
             work: 0,
         };
         trace(&mut live);
         cx.values.sweep(&live.loose, &live.local);
-        cx.names.terms.sweep(&live.local);
-        cx.names.refresh();
+        cx.resolver.terms.sweep(&live.local);
+        cx.resolver.refresh();
         self.due = due(cx, live.work);
     }
 

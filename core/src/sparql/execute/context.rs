@@ -6,7 +6,7 @@ use super::limits::{Charge, Limits};
 use super::values::Values;
 use crate::Result;
 use crate::codec::{Id, NodeSet, SharedNode};
-use crate::partition::{Names, Sight, Source};
+use crate::partition::{Resolver, Source};
 use crate::sparql::algebra::{Dataset, Query};
 use crate::sparql::value::{Environment, Extensions, Listener};
 
@@ -24,7 +24,6 @@ pub(crate) trait Remote {
 
 /// How a query is to be run.
 pub(crate) struct Setup {
-    pub(crate) sight: Sight,
     pub(crate) limits: Limits,
     /// Takes the place of the query's own.
     pub(crate) dataset: Option<Dataset>,
@@ -43,7 +42,7 @@ pub(crate) struct Setup {
 
 pub(crate) struct Context<'a> {
     pub(crate) source: Source<'a>,
-    pub(crate) names: Names,
+    pub(crate) resolver: Resolver,
     pub(crate) setup: Setup,
     /// The graphs whose merge is the default graph. [`Id::NONE`] is all named graphs.
     pub(crate) default_graphs: Vec<Id>,
@@ -59,14 +58,10 @@ pub(crate) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(
-        source: Source<'a>,
-        mut names: Names,
-        query: &Query,
-        mut setup: Setup,
-    ) -> Result<Self> {
+    pub(super) fn new(source: Source<'a>, query: &Query, mut setup: Setup) -> Result<Self> {
+        let mut resolver = source.resolver();
         let mut ids = |graphs: Vec<&SharedNode>| -> Result<Vec<Id>> {
-            let mut ids = names
+            let mut ids = resolver
                 .terms
                 .ids(source.txn, &graphs.iter().map(|graph| graph.node()).collect::<NodeSet>())?;
             ids.sort_unstable();
@@ -90,7 +85,7 @@ impl<'a> Context<'a> {
         }
         Ok(Self {
             source,
-            names,
+            resolver,
             setup,
             default_graphs,
             named_graphs,
@@ -112,7 +107,7 @@ impl<'a> Context<'a> {
     /// The memory of the terms that have an id only in this run.
     #[inline]
     pub(super) fn transient_bytes(&self) -> usize {
-        self.names.terms.bytes() + self.values.computed_bytes()
+        self.resolver.terms.bytes() + self.values.computed_bytes()
     }
 
     pub(crate) fn charge(&self) -> Charge {
@@ -125,7 +120,7 @@ impl<'a> Context<'a> {
     pub(crate) fn admits(&self, graph: Id, written: bool) -> bool {
         match &self.named_graphs {
             Some(graphs) => graphs.binary_search(&graph).is_ok(),
-            None => written || graph != self.source.catalog.vocabulary.system_graph,
+            None => written || graph != self.source.catalog().vocabulary.system_graph,
         }
     }
 }

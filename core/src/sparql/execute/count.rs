@@ -3,13 +3,13 @@
 use super::{Batch, Context, Counter, Live, Producer};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{Finder, PREDICATE, Pattern};
+use crate::partition::{Finder, IdPattern, PREDICATE};
 use crate::sparql::value::Value;
 use crate::storage::{self, Rows, Scan, Table};
 
 /// `COUNT` of all matches of one pattern, or of those with each predicate.
 pub(crate) struct Count<'a> {
-    pub(crate) pattern: Pattern,
+    pub(crate) pattern: IdPattern,
     /// To count by predicate: the table of ids that has all matches, and its column for that.
     pub(crate) predicates: Option<(&'a Table, usize)>,
     pub(crate) matched: bool,
@@ -45,8 +45,7 @@ impl<'a> Producer<'a> for Count<'a> {
             (pattern[PREDICATE], self.next) = (predicate, Some(Id(predicate.0 + 1)));
             row.push(predicate);
         }
-        let count =
-            Finder::new(cx.source, cx.setup.sight).count(&mut cx.names, pattern, u64::MAX)?;
+        let count = Finder::new(cx.source).count(&mut cx.resolver, pattern, u64::MAX)?;
         self.counter.add(count as usize);
         row.extend(cx.identify(vec![Some(Value::integer(count as i64))], self.matched)?);
         let mut out = Batch::new(row.len());

@@ -20,7 +20,8 @@ pub(crate) enum Compiled {
 /// Whether `=` on this term and another of its class is the same as comparing their ids.
 #[inline]
 fn is_unique(id: Id) -> bool {
-    !is_loose(id) && matches!(id.class(), Class::Iri | Class::Blank | Class::String | Class::Text)
+    !is_loose(id)
+        && matches!(id.class(), Class::Iri | Class::Blank | Class::String | Class::LangString)
 }
 
 /// `=`, if the ids settle it.

@@ -9,7 +9,7 @@ use super::scanner::Scanner;
 use super::{Batch, Context, Producer, Setup};
 use crate::Result;
 use crate::codec::{Class, Id, Node, SharedNode};
-use crate::partition::{Matches, Names, OBJECT, Source};
+use crate::partition::{Matches, OBJECT, Source};
 use crate::sparql::algebra::{Form, Query, Slot, Template};
 use crate::sparql::plan::{self, Explanation, Plan};
 use crate::storage::BATCH;
@@ -40,13 +40,8 @@ impl<'a> Run<'a> {
         &self.cx.setup.limits
     }
 
-    pub(crate) fn start(
-        source: Source<'a>,
-        names: Names,
-        query: &Query,
-        setup: Setup,
-    ) -> Result<Self> {
-        let mut cx = Context::new(source, names, query, setup)?;
+    pub(crate) fn start(source: Source<'a>, query: &Query, setup: Setup) -> Result<Self> {
+        let mut cx = Context::new(source, query, setup)?;
         cx.check()?;
         let Plan { mut root, parameters, constants, explanation } = plan::plan(&mut cx, query)?;
         root.open(&mut cx, &parameters)?;

@@ -11,7 +11,7 @@ use super::scanner::Scanner;
 use super::{Batch, Context, Counter, Live, Step};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{self, GRAPH, Matches, Pattern};
+use crate::partition::{self, GRAPH, IdPattern, Matches, Source};
 use crate::storage::BATCH;
 
 /// A place in a pattern.
@@ -60,7 +60,7 @@ pub(crate) struct Match<'a> {
     /// The rows that are being searched for, and those whose patterns have another shape.
     current: Vec<usize>,
     later: Vec<usize>,
-    patterns: Vec<Pattern>,
+    patterns: Vec<IdPattern>,
     matches: Matches,
 }
 
@@ -215,16 +215,16 @@ impl Graphs {
 impl<'a> Step<'a> for Graphs {
     fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()> {
         (self.input, self.probing) = (input, Probing::default());
-        let (catalog, txn) = (cx.source.catalog, cx.source.txn);
+        let Source { txn, metadata, .. } = cx.source;
         let mut graphs = match (self.name, &cx.named_graphs) {
             _ if self.graphs.is_some() => return Ok(()),
             (Position::Constant(graph), _) => {
                 Vec::from_iter(cx.admits(graph, true).then_some(graph))
             }
             (Position::Slot(_), Some(graphs)) => graphs.clone(),
-            (Position::Slot(_), None) => catalog.named_graphs(txn, &mut cx.names.terms)?,
+            (Position::Slot(_), None) => cx.source.named_graphs(&mut cx.resolver)?,
         };
-        let mut exists = catalog.has_graphs(txn, &cx.names.terms, &graphs)?.into_iter();
+        let mut exists = metadata.has_graphs(txn, &cx.resolver.terms, &graphs)?.into_iter();
         graphs.retain(|_| exists.next() == Some(true));
         let width = self.name.slot().iter().count();
         self.graphs

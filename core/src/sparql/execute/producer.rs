@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::batch::RowSet;
 use super::limits::Charge;
 use super::{Batch, Context, Counter, Live, Pipeline};
-use crate::codec::{Class, Id, Kind, Node};
+use crate::codec::{Class, Id, Node, TermKind};
 use crate::sparql::algebra::Query;
 use crate::{ErrorKind, Result};
 
@@ -197,7 +197,7 @@ impl Service {
         let scope = Node::iri(name).stable_hash();
         let ids = cx.ids_of(nodes.into_iter().map(|node| {
             node.map(|node| match node.node() {
-                Node { kind: Kind::Blank, text, .. } => {
+                Node { kind: TermKind::Blank, text, .. } => {
                     Node::blank(&format!("s{scope:016x}{text}")).into()
                 }
                 _ => node,

@@ -43,7 +43,7 @@ impl<'a> Pushed<'a> {
 impl<'a> Step<'a> for Pushed<'a> {
     fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()> {
         let column = |&(slot, codec): &(usize, ColumnCodec)| {
-            codec.cells(cx.source, &mut cx.names, input.project(&[slot]).ids())
+            codec.cells(cx.source, &mut cx.resolver, input.project(&[slot]).ids())
         };
         let columns = self.keys.iter().map(column).collect::<Result<Vec<_>>>()?;
         let mut keys = Rows::new(columns.len());
@@ -65,7 +65,7 @@ impl<'a> Step<'a> for Pushed<'a> {
         let mut ids = Vec::new();
         for (column, &(slot, codec)) in self.outputs.iter().enumerate() {
             ids.clear();
-            codec.read(cx.source, &mut cx.names, &self.found.rows, column, &mut ids)?;
+            codec.read(cx.source, &mut cx.resolver, &self.found.rows, column, &mut ids)?;
             ids.iter().enumerate().for_each(|(row, &id)| out.row_mut(row)[slot] = id);
         }
         for outputs in self

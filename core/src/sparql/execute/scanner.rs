@@ -5,7 +5,7 @@ use super::limits::Charge;
 use super::{Context, Live};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{Finder, GRAPH, Matches, Pattern};
+use crate::partition::{Finder, GRAPH, IdPattern, Matches};
 
 /// Up to this many graphs of `FROM NAMED` are searched one by one. Past it, all graphs at once.
 const FEW_GRAPHS: usize = 16;
@@ -14,7 +14,7 @@ const FEW_GRAPHS: usize = 16;
 /// of its named graphs.
 pub(super) struct Scanner<'a> {
     finder: Finder<'a>,
-    patterns: Vec<Pattern>,
+    patterns: Vec<IdPattern>,
     /// The graphs that the patterns have yet to be tried in.
     passes: Vec<Id>,
     /// Whether matches are to be tested for being in one of the dataset's named graphs.
@@ -27,7 +27,7 @@ pub(super) struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(cx: &Context<'a>) -> Self {
-        let finder = Finder::new(cx.source, cx.setup.sight);
+        let finder = Finder::new(cx.source);
         Self {
             finder,
             patterns: Vec::new(),
@@ -40,7 +40,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The patterns have one shape, and either all or none are in the default graph.
-    pub(super) fn seek(&mut self, cx: &mut Context<'a>, patterns: &[Pattern]) -> Result<()> {
+    pub(super) fn seek(&mut self, cx: &mut Context<'a>, patterns: &[IdPattern]) -> Result<()> {
         (self.sifted, self.seen, self.running) = (false, None, false);
         self.passes.clear();
         match (patterns.first().map(|pattern| pattern[GRAPH]), &cx.named_graphs) {
@@ -58,12 +58,12 @@ impl<'a> Scanner<'a> {
                 self.passes.extend(
                     graphs
                         .iter()
-                        .filter(|&&graph| graph == cx.source.catalog.vocabulary.system_graph),
+                        .filter(|&&graph| graph == cx.source.catalog().vocabulary.system_graph),
                 );
             }
             _ => {
                 self.running = true;
-                return self.finder.seek(&mut cx.names, patterns);
+                return self.finder.seek(&mut cx.resolver, patterns);
             }
         }
         patterns.clone_into(&mut self.patterns);
@@ -77,12 +77,12 @@ impl<'a> Scanner<'a> {
         out: &mut Matches,
         limit: usize,
     ) -> Result<bool> {
-        while !(self.running && self.finder.fill(&mut cx.names, out, limit)?) {
+        while !(self.running && self.finder.fill(&mut cx.resolver, out, limit)?) {
             self.running = false;
             let Some(graph) = self.passes.pop() else { return Ok(false) };
             cx.check()?;
             self.patterns.iter_mut().for_each(|pattern| pattern[GRAPH] = graph);
-            self.finder.seek(&mut cx.names, &self.patterns)?;
+            self.finder.seek(&mut cx.resolver, &self.patterns)?;
             self.running = true;
         }
         if self.sifted || self.seen.is_some() {
@@ -113,8 +113,8 @@ impl<'a> Scanner<'a> {
     pub(super) fn for_each(
         &mut self,
         cx: &mut Context<'a>,
-        patterns: &[Pattern],
-        mut visit: impl FnMut(usize, Pattern),
+        patterns: &[IdPattern],
+        mut visit: impl FnMut(usize, IdPattern),
     ) -> Result<()> {
         self.seek(cx, patterns)?;
         let mut matches = Matches::default();

@@ -92,7 +92,8 @@ impl Context<'_> {
         let mut missing: Vec<Id> =
             ids.filter(|id| id.0 > 0 && !values.decoded.contains_key(id)).collect();
         missing.dedup();
-        for (id, node) in missing.iter().zip(self.names.terms.nodes(self.source.txn, &missing)?) {
+        for (id, node) in missing.iter().zip(self.resolver.terms.nodes(self.source.txn, &missing)?)
+        {
             if let Some(node) = node {
                 values.decoded_bytes += size_of::<Value>() + node.bytes();
                 values.decoded.insert(*id, Value::from_node(node));
@@ -120,7 +121,7 @@ impl Context<'_> {
     ) -> Result<Vec<Id>> {
         let mut set = NodeSet::default();
         let numbers: Vec<_> = nodes.map(|node| node.map(|node| set.intern(node.node()))).collect();
-        let ids = self.names.terms.ids(self.source.txn, &set)?;
+        let ids = self.resolver.terms.ids(self.source.txn, &set)?;
         Ok(numbers
             .into_iter()
             .map(|number| number.map_or(Id::NONE, |number| ids[number as usize]))
@@ -131,7 +132,7 @@ impl Context<'_> {
     pub(crate) fn nodes(&self, ids: &[Id]) -> Result<Vec<Option<SharedNode>>> {
         let stored: Vec<Id> =
             ids.iter().map(|&id| if is_loose(id) { Id::NONE } else { id }).collect();
-        let mut nodes = self.names.terms.nodes(self.source.txn, &stored)?;
+        let mut nodes = self.resolver.terms.nodes(self.source.txn, &stored)?;
         for (node, &id) in nodes.iter_mut().zip(ids).filter(|(_, id)| is_loose(**id)) {
             *node = self.values.get(id).map(Value::to_node);
         }

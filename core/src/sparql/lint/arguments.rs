@@ -3,7 +3,7 @@
 use oxilangtag::LanguageTag;
 
 use crate::ErrorKind;
-use crate::codec::{Kind, Node};
+use crate::codec::{Node, TermKind};
 use crate::error::excerpt;
 use crate::sparql::algebra::{Builder, Expression, Function};
 use crate::sparql::value::{self, RegexArgument};
@@ -29,7 +29,7 @@ fn constant<'a>(argument: Option<&Expression>, query: &'a Builder<'_>) -> Option
 }
 
 fn check_language(tag: Node<'_>) -> Result<(), String> {
-    if tag.kind == Kind::String && LanguageTag::parse(tag.text).is_ok() {
+    if tag.kind == TermKind::String && LanguageTag::parse(tag.text).is_ok() {
         return Ok(());
     }
     let shown = excerpt(&tag.to_string());
@@ -37,7 +37,7 @@ fn check_language(tag: Node<'_>) -> Result<(), String> {
 }
 
 fn check_datatype(datatype: Node<'_>) -> Result<(), String> {
-    if datatype.kind == Kind::Iri {
+    if datatype.kind == TermKind::Iri {
         return Ok(());
     }
     let shown = excerpt(&datatype.to_string());
@@ -52,7 +52,7 @@ fn check_pattern(
     query: &Builder<'_>,
 ) -> Result<(), String> {
     let text = |argument, role: RegexArgument| match constant(argument, query) {
-        Some(node) if node.kind != Kind::String => Err(role.refuse(node).to_string()),
+        Some(node) if node.kind != TermKind::String => Err(role.refuse(node).to_string()),
         node => Ok(node.map(|node| node.text)),
     };
     let source = text(pattern, RegexArgument::Pattern)?;

@@ -9,7 +9,7 @@ use oxrdf::vocab::xsd;
 
 use super::Warning;
 use crate::Position;
-use crate::codec::Kind;
+use crate::codec::TermKind;
 use crate::error::excerpt;
 use crate::sparql::algebra::{Builder, Constant, Expression, Function, Operator, Values, Var};
 
@@ -203,7 +203,7 @@ impl Comparisons {
 }
 
 fn is_string(constant: Constant, query: &Builder<'_>) -> bool {
-    query.node(constant).kind == Kind::String
+    query.node(constant).kind == TermKind::String
 }
 
 /// The text of a constant that is a plain string.

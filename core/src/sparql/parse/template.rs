@@ -170,7 +170,7 @@ impl<'a> Parser<'a> {
         // it is an error.
         if into.is_data()
             && let Some([Slot::Constant(constant), ..]) = into.quads.last()
-            && self.builder.node(*constant).kind != codec::Kind::Iri
+            && self.builder.node(*constant).kind != codec::TermKind::Iri
         {
             let message = format!(
                 "the literal `{}` cannot be a subject; expected an IRI or a blank node",

@@ -9,9 +9,9 @@ use foldhash::HashMap;
 
 use super::{Known, Planner};
 use crate::Result;
-use crate::catalog::statistics::{Key, Usage};
+use crate::catalog::statistics::{PredicateStatistics, StatisticsKey};
 use crate::codec::Id;
-use crate::partition::{self, Finder, GRAPH, OBJECT, PREDICATE, SUBJECT};
+use crate::partition::{self, Cardinality, Finder, GRAPH, OBJECT, PREDICATE, SUBJECT};
 use crate::sparql::algebra::{Element, Path, PathPattern, Pattern, PatternKind, Term, Triple, Var};
 use crate::sparql::execute::Context;
 
@@ -77,37 +77,36 @@ impl Known {
 }
 
 pub(super) struct Statistics {
-    usage: HashMap<Key, Usage>,
+    usage: HashMap<StatisticsKey, PredicateStatistics>,
     /// For the default graph and for the named ones: all predicates together, and their number.
-    totals: Option<[(Usage, f64); 2]>,
-    counts: HashMap<partition::Pattern, f64>,
-    /// By the number of a mapped table.
-    pub(super) mapped_rows: HashMap<usize, f64>,
+    totals: Option<[(PredicateStatistics, f64); 2]>,
+    counts: HashMap<partition::IdPattern, f64>,
 }
 
 impl Statistics {
     pub(super) fn read(cx: &mut Context<'_>, predicates: impl Iterator<Item = Id>) -> Result<Self> {
-        let mut statistics = Self {
-            usage: HashMap::default(),
-            totals: None,
-            counts: HashMap::default(),
-            mapped_rows: HashMap::default(),
-        };
+        let mut statistics =
+            Self { usage: HashMap::default(), totals: None, counts: HashMap::default() };
         // Most queries are of the default graph alone, and others read the rest when they come to it.
         statistics
             .fetch(cx, &predicates.map(|predicate| (predicate, false)).collect::<Vec<_>>())?;
         Ok(statistics)
     }
 
-    fn fetch(&mut self, cx: &mut Context<'_>, keys: &[Key]) -> Result<()> {
-        let found = cx.source.catalog.usage(cx.source.txn, &mut cx.names.terms, keys)?;
+    fn fetch(&mut self, cx: &mut Context<'_>, keys: &[StatisticsKey]) -> Result<()> {
+        let found =
+            cx.source.catalog().statistics_of(cx.source.txn, &mut cx.resolver.terms, keys)?;
         self.usage
             .extend(keys.iter().copied().zip(found.into_iter().map(Option::unwrap_or_default)));
         Ok(())
     }
 
     /// The usage of a predicate, or of all, and how many predicates that is.
-    fn of(&mut self, cx: &mut Context<'_>, key @ (predicate, named): Key) -> Result<(Usage, f64)> {
+    fn of(
+        &mut self,
+        cx: &mut Context<'_>,
+        key @ (predicate, named): StatisticsKey,
+    ) -> Result<(PredicateStatistics, f64)> {
         if predicate.is_some() {
             if !self.usage.contains_key(&key) {
                 self.fetch(cx, &[key])?;
@@ -117,7 +116,7 @@ impl Statistics {
         if self.totals.is_none() {
             let totals = self.totals.insert(Default::default());
             for ((_, named), usage) in
-                cx.source.catalog.all_usage(cx.source.txn, &mut cx.names.terms)?
+                cx.source.catalog().all_statistics(cx.source.txn, &mut cx.resolver.terms)?
             {
                 totals[usize::from(named)].0.merge(&usage);
                 totals[usize::from(named)].1 += 1.0;
@@ -129,8 +128,12 @@ impl Statistics {
 
 impl Planner<'_, '_> {
     /// The usage of a predicate, or of all, in the graphs that a triple's graph may be.
-    pub(super) fn usage(&mut self, predicate: Id, in_default_graph: bool) -> Result<(Usage, f64)> {
-        let (mut usage, mut predicates) = (Usage::default(), 1.0_f64);
+    pub(super) fn usage(
+        &mut self,
+        predicate: Id,
+        in_default_graph: bool,
+    ) -> Result<(PredicateStatistics, f64)> {
+        let (mut usage, mut predicates) = (PredicateStatistics::default(), 1.0_f64);
         for named in [false, true] {
             let wanted = |&graph: &Id| (graph != Id::DEFAULT_GRAPH) == named;
             if if in_default_graph { self.cx.default_graphs.iter().any(wanted) } else { named } {
@@ -143,7 +146,11 @@ impl Planner<'_, '_> {
     }
 
     /// A triple's constants, and those of its variables that are `fixed`.
-    pub(super) fn constants_of(&self, triple: &Triple, fixed: &[(Var, Id)]) -> partition::Pattern {
+    pub(super) fn constants_of(
+        &self,
+        triple: &Triple,
+        fixed: &[(Var, Id)],
+    ) -> partition::IdPattern {
         let id = |term| match term {
             Term::Constant(constant) => self.constants[constant as usize],
             Term::Var(var) => {
@@ -155,7 +162,7 @@ impl Planner<'_, '_> {
     }
 
     /// The matches of a pattern, or `None` if there are too many to count quickly.
-    fn count(&mut self, pattern: partition::Pattern) -> Result<Option<f64>> {
+    fn count(&mut self, pattern: partition::IdPattern) -> Result<Option<f64>> {
         let limit = (4.0 * COUNTING_TIME / self.costs.row).clamp(500.0, 50_000.0).floor();
         if !self.statistics.counts.contains_key(&pattern) {
             let graphs = if pattern[GRAPH] == Id::DEFAULT_GRAPH {
@@ -163,10 +170,10 @@ impl Planner<'_, '_> {
             } else {
                 vec![pattern[GRAPH]]
             };
-            let (mut finder, mut count) = (Finder::new(self.cx.source, self.cx.setup.sight), 0);
+            let (mut finder, mut count) = (Finder::new(self.cx.source), 0);
             for &graph in graphs.iter().take(8) {
                 count += finder.count(
-                    &mut self.cx.names,
+                    &mut self.cx.resolver,
                     [pattern[0], pattern[1], pattern[2], graph],
                     limit as u64,
                 )?;
@@ -174,6 +181,30 @@ impl Planner<'_, '_> {
             self.statistics.counts.insert(pattern, count as f64);
         }
         Ok(Some(self.statistics.counts[&pattern]).filter(|&count| count < limit))
+    }
+
+    /// The possible matches of a pattern that the statistics do not count, if there are any.
+    fn external_size(&mut self, pattern: &partition::IdPattern) -> Result<Option<Cardinality>> {
+        let source = self.cx.source;
+        let Some(external) = source.metadata.external() else { return Ok(None) };
+        if pattern[GRAPH] != Id::DEFAULT_GRAPH || !self.cx.default_graphs.contains(&pattern[GRAPH])
+        {
+            return Ok(None);
+        }
+        external.estimate(source, &mut self.cx.resolver, pattern)
+    }
+
+    /// Whether each search for a triple's bindings would read a whole table.
+    pub(super) fn lacks_index(&mut self, triple: &Triple, known: &Known) -> Result<bool> {
+        let source = self.cx.source;
+        let Some(external) = source.metadata.external().filter(|_| triple.graph.is_none()) else {
+            return Ok(false);
+        };
+        let pattern = self.constants_of(triple, &[]);
+        let [subject, predicate, object] =
+            triple.terms.map(|term| term.var().is_some_and(|var| known.possible.contains(var)));
+        let bound = [subject, predicate, object, false];
+        external.lacks_index(source, &mut self.cx.resolver, &pattern, bound)
     }
 
     /// Only a `precise` estimate looks into the indexes.
@@ -191,7 +222,8 @@ impl Planner<'_, '_> {
         }
         let (usage, predicates) = self.usage(pattern[PREDICATE], triple.graph.is_none())?;
         let (all, subjects, objects) = (usage.statements as f64, usage.subjects(), usage.objects());
-        if let Some(size) = self.mapped_size(&pattern)? {
+        if let Some(size) = self.external_size(&pattern)? {
+            let size = [size.statements, size.subjects, size.objects];
             let matches = |[all, subjects, objects]: [f64; 3]| {
                 let divisor =
                     |at: usize, values: f64| if given[at] { values.max(1.0) } else { 1.0 };
@@ -232,12 +264,12 @@ impl Planner<'_, '_> {
         })
     }
 
-    /// How many statements have a predicate, or any, those of mapped tables included.
+    /// How many statements have a predicate, or any, those that the statistics do not count included.
     fn statements(&mut self, predicate: Id, in_default_graph: bool) -> Result<f64> {
         let graph = if in_default_graph { Id::DEFAULT_GRAPH } else { Id::NONE };
-        let mapped = self.mapped_size(&[Id::NONE, predicate, Id::NONE, graph])?;
+        let external = self.external_size(&[Id::NONE, predicate, Id::NONE, graph])?;
         let stored = self.usage(predicate, in_default_graph)?.0.statements as f64;
-        Ok(stored + mapped.map_or(0.0, |[statements, ..]| statements))
+        Ok(stored + external.map_or(0.0, |size| size.statements))
     }
 
     /// How many pairs of nodes a path connects.

@@ -5,7 +5,6 @@
 //! own instead, and joined by hash.
 
 mod estimate;
-mod estimate_mapped;
 mod explain;
 mod expression;
 mod known;
@@ -53,8 +52,8 @@ struct Planner<'p, 'a> {
     has_property_tables: bool,
     /// Whether anything in the query is volatile. Most often nothing is, and nothing need be searched.
     has_volatile: bool,
-    places: HashMap<crate::partition::Pattern, Option<pushdown::Placed<'a>>>,
-    slots: pushdown::Slots<'a>,
+    places: HashMap<crate::partition::IdPattern, Option<pushdown::Placed<'a>>>,
+    value_places: pushdown::ValuePlaces<'a>,
 }
 
 /// The slots of a row.
@@ -97,8 +96,8 @@ struct Draft<'l, 'a> {
     pipeline: Pipeline<'a>,
     /// Its last patterns, while more may yet join them in one query to the engine.
     chain: Option<pushdown::Chain<'a>>,
-    /// The same for patterns on mapped tables. It never has both.
-    mapped: Option<pushdown::MappedChain<'a>>,
+    /// The same for patterns on tables of plain values. It never has both.
+    value_chain: Option<pushdown::ValueChain<'a>>,
     /// The slot that numbers its rows, if they have been numbered since they were last joined.
     numbering: Option<usize>,
 }
@@ -110,7 +109,7 @@ impl<'l, 'a> Draft<'l, 'a> {
             known,
             pipeline: Pipeline::default(),
             chain: None,
-            mapped: None,
+            value_chain: None,
             numbering: None,
         }
     }
@@ -136,10 +135,10 @@ impl<'l, 'a> Draft<'l, 'a> {
 }
 
 pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> {
-    let constants = cx.names.terms.ids(cx.source.txn, &query.constants)?;
+    let constants = cx.resolver.terms.ids(cx.source.txn, &query.constants)?;
     let mut known = Known::seed();
     for (name, value) in &cx.setup.parameters {
-        let id = cx.names.terms.ids(cx.source.txn, &NodeSet::from_iter([value.node()]))?[0];
+        let id = cx.resolver.terms.ids(cx.source.txn, &NodeSet::from_iter([value.node()]))?[0];
         known.fixed.extend(
             (0..query.names.len())
                 .filter(|&var| query.names[var] == *name)
@@ -159,11 +158,11 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
         explanation: Explanation::default(),
         matched: query.matched.or(&known.ambient),
         estimates: HashMap::default(),
-        has_property_tables: cx.source.catalog.parts.iter().any(|part| !part.is_statements()),
+        has_property_tables: cx.source.metadata.partitions().iter().any(|it| !it.is_last_resort()),
         has_volatile: Volatility(&|iri| cx.setup.extensions.is_volatile(iri))
             .of_select(&query.select),
         places: HashMap::default(),
-        slots: HashMap::default(),
+        value_places: HashMap::default(),
         cx,
         query,
         constants,

@@ -4,7 +4,7 @@ use super::estimate::groups;
 use super::{Draft, Known, Layout, Planner};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{self, Finder, GRAPH, PREDICATE};
+use crate::partition::{self, GRAPH, PREDICATE};
 use crate::sparql::algebra::{
     Aggregate, AggregateFunction, Argument, Expression, Group, Pattern, PatternKind, Select,
 };
@@ -178,9 +178,8 @@ impl<'a> Planner<'_, 'a> {
     /// Where to find the predicates of the whole default graph, if searching for each of them pays.
     fn predicate_column(
         &mut self,
-        pattern: partition::Pattern,
+        pattern: partition::IdPattern,
     ) -> Result<Option<(&'a Table, usize)>> {
-        let source = self.cx.source;
         if pattern != [Id::NONE, Id::NONE, Id::NONE, Id::DEFAULT_GRAPH] {
             return Ok(None);
         }
@@ -188,9 +187,7 @@ impl<'a> Planner<'_, 'a> {
         if (usage.statements as f64) < ROWS_PER_SEARCH * predicates {
             return Ok(None);
         }
-        let part =
-            Finder::new(source, self.cx.setup.sight).sole_part(&mut self.cx.names, pattern)?;
-        let columns = part.and_then(|part| part.columns(source.catalog, &pattern));
+        let columns = self.cell_columns(pattern)?;
         let found = columns
             .filter(|it| it.graph.is_none())
             .and_then(|it| Some((it.table, it.predicate?.position)));

@@ -129,7 +129,9 @@ impl<'a> Planner<'_, 'a> {
                         None => self.join(pattern, draft)?,
                     }
                 }
-                if (draft.chain.is_some() || draft.mapped.is_some()) && self.has_property_tables {
+                if (draft.chain.is_some() || draft.value_chain.is_some())
+                    && self.has_property_tables
+                {
                     self.take_optionals(runs.as_slice().concat(), &mut stages[number..], draft)?;
                 }
                 self.apply_ready(&mut pending, None, draft)?;
@@ -187,7 +189,7 @@ impl<'a> Planner<'_, 'a> {
         let mut in_core = Vec::new();
         for condition in ready {
             if self.push_condition(condition.expression, draft)
-                || self.push_mapped_condition(condition.expression, draft)?
+                || self.push_value_condition(condition.expression, draft)?
             {
                 draft.known.rows *= condition.selectivity();
             } else {

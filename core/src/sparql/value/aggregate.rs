@@ -9,7 +9,7 @@ use super::strings::{MAX_STRING_BYTES, too_long};
 use super::total::{DurationTotal, Total};
 use super::{Environment, Value};
 use crate::Result;
-use crate::codec::Kind;
+use crate::codec::TermKind;
 use crate::sparql::algebra::AggregateFunction;
 
 /// One aggregate over one group. Clone a new one for each group.
@@ -95,7 +95,7 @@ impl Accumulator {
                 }
             }
             State::Concat { separator, text } => {
-                let part = value.filter(|value| value.kind() != Kind::Blank)?.text();
+                let part = value.filter(|value| value.kind() != TermKind::Blank)?.text();
                 let separator = if text.is_some() { &**separator } else { "" };
                 let text = text.get_or_insert_default();
                 if text.len() + separator.len() + part.len() > MAX_STRING_BYTES {

@@ -10,7 +10,7 @@ use super::duration::{Duration, DurationType};
 use super::moment::{Moment, MomentType};
 use super::number::{Number, spell_floating};
 use super::{Meaning, Value, XSD};
-use crate::codec::{Kind, Node, integer_bounds};
+use crate::codec::{Node, TermKind, integer_bounds};
 
 const WHITE_SPACE: [char; 4] = [' ', '\t', '\n', '\r'];
 
@@ -127,7 +127,7 @@ impl Cast {
 
 /// Any text will do, as in XML Schema 1.1. An IRI has no XPath type, but is what people pass.
 fn to_any_uri(value: &Value) -> Option<Value> {
-    let iri = value.node().filter(|node| node.kind == Kind::Iri).map(|node| node.text);
+    let iri = value.node().filter(|node| node.kind == TermKind::Iri).map(|node| node.text);
     let text = iri.or(value.simple_literal()).or(value.any_uri())?;
     let words: Vec<_> = text.split(WHITE_SPACE).filter(|word| !word.is_empty()).collect();
     Some(Value::of(Node::typed(&words.join(" "), xsd::ANY_URI.as_str())))
@@ -136,13 +136,15 @@ fn to_any_uri(value: &Value) -> Option<Value> {
 /// Unlike `STR`, this spells the value and not the term.
 fn to_string(value: &Value) -> Option<Value> {
     match value.kind() {
-        Kind::Blank => None,
-        Kind::String => Some(value.clone()),
-        Kind::Iri | Kind::Text | Kind::Typed | Kind::Reference => Some(match value.number() {
-            // XPath writes these without an exponent only within this range.
-            Some(Number::Float(float)) => Value::string(&spell_floating(float, 1e-6..1e6)),
-            Some(Number::Double(double)) => Value::string(&spell_floating(double, 1e-6..1e6)),
-            _ => Value::string(&value.canonical_text()),
-        }),
+        TermKind::Blank => None,
+        TermKind::String => Some(value.clone()),
+        TermKind::Iri | TermKind::LangString | TermKind::Typed | TermKind::Reference => {
+            Some(match value.number() {
+                // XPath writes these without an exponent only within this range.
+                Some(Number::Float(float)) => Value::string(&spell_floating(float, 1e-6..1e6)),
+                Some(Number::Double(double)) => Value::string(&spell_floating(double, 1e-6..1e6)),
+                _ => Value::string(&value.canonical_text()),
+            })
+        }
     }
 }

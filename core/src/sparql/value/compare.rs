@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::digits::Digits;
 use super::number::Number;
 use super::{Meaning, Value};
-use crate::codec::Kind;
+use crate::codec::TermKind;
 
 impl Value {
     pub(crate) fn same_term(&self, other: &Self) -> bool {
@@ -40,7 +40,7 @@ impl Value {
             _ if self.any_uri().is_some() && other.any_uri().is_some() => Some(false),
             _ => {
                 let might_be_equal = |left: &Self, right: &Self| {
-                    left.is_opaque() && matches!(right.kind(), Kind::String | Kind::Typed)
+                    left.is_opaque() && matches!(right.kind(), TermKind::String | TermKind::Typed)
                 };
                 (!might_be_equal(self, other) && !might_be_equal(other, self)).then_some(false)
             }
@@ -70,10 +70,10 @@ impl Value {
             _ => {
                 let left = self.node()?;
                 let right = other.node()?;
-                let is_text =
-                    matches!(left.kind, Kind::String | Kind::Text) || self.any_uri().is_some();
-                let is_alike =
-                    left.kind == right.kind && (left.kind == Kind::String || left.tag == right.tag);
+                let is_text = matches!(left.kind, TermKind::String | TermKind::LangString)
+                    || self.any_uri().is_some();
+                let is_alike = left.kind == right.kind
+                    && (left.kind == TermKind::String || left.tag == right.tag);
                 (is_text && is_alike).then(|| test(left.text.cmp(right.text)))
             }
         }
@@ -150,20 +150,20 @@ impl Value {
 
     /// Whether it is a literal whose datatype is unknown, or does not allow its text.
     fn is_opaque(&self) -> bool {
-        matches!(self.meaning, Meaning::Term) && self.kind() == Kind::Typed
+        matches!(self.meaning, Meaning::Term) && self.kind() == TermKind::Typed
     }
 
     /// The place of its kind of value in the order of `ORDER BY`.
     fn rank(&self) -> u8 {
         match (self.meaning, self.kind()) {
-            (Meaning::Term, Kind::Blank) => 0,
-            (Meaning::Term, Kind::Iri) => 1,
+            (Meaning::Term, TermKind::Blank) => 0,
+            (Meaning::Term, TermKind::Iri) => 1,
             (Meaning::Number(_), _) => 2,
             (Meaning::Boolean(_), _) => 3,
             (Meaning::Moment(_), _) => 4,
             (Meaning::Duration(_), _) => 5,
-            (Meaning::Term, Kind::String | Kind::Text) => 6,
-            (Meaning::Term, Kind::Typed | Kind::Reference) => 7,
+            (Meaning::Term, TermKind::String | TermKind::LangString) => 6,
+            (Meaning::Term, TermKind::Typed | TermKind::Reference) => 7,
         }
     }
 

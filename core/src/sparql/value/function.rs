@@ -14,7 +14,7 @@ use super::moment::{Field, Zone};
 use super::number::Number;
 use super::pattern::{CompiledRegex, Dialect, RegexArgument, RegexCache};
 use super::{Environment, Value, rdql, strings};
-use crate::codec::{Kind, Node};
+use crate::codec::{Node, TermKind};
 use crate::sparql::algebra::Function as Name;
 use crate::{ErrorKind, Result};
 
@@ -178,7 +178,7 @@ fn built_in(name: &Name, arguments: &[Value], environment: &mut Environment) -> 
         (Name::StrUuid, []) => Some(Value::string(&environment.uuid()?)),
         (Name::BNode, []) => environment.blank_node(None),
         (Name::BNode, [name]) => environment.blank_node(Some(name.simple_literal()?)),
-        (Name::Iri, [iri]) if iri.kind() == Kind::Iri => Some(iri.clone()),
+        (Name::Iri, [iri]) if iri.kind() == TermKind::Iri => Some(iri.clone()),
         (Name::Iri, [reference]) => environment.resolve(reference.simple_literal()?),
         (_, [value]) => unary(name, value),
         (_, [left, right]) => binary(name, left, right),
@@ -189,14 +189,14 @@ fn built_in(name: &Name, arguments: &[Value], environment: &mut Environment) -> 
 fn unary(name: &Name, value: &Value) -> Option<Value> {
     let field = |field| value.moment()?.field(field).map(Value::integer);
     match name {
-        Name::IsIri => Some(Value::boolean(value.kind() == Kind::Iri)),
-        Name::IsBlank => Some(Value::boolean(value.kind() == Kind::Blank)),
+        Name::IsIri => Some(Value::boolean(value.kind() == TermKind::Iri)),
+        Name::IsBlank => Some(Value::boolean(value.kind() == TermKind::Blank)),
         Name::IsLiteral => Some(Value::boolean(value.is_literal())),
         Name::IsNumeric => Some(Value::boolean(value.number().is_some())),
         Name::Str => match value.kind() {
-            Kind::Blank => None,
-            Kind::String => Some(value.clone()),
-            Kind::Iri | Kind::Text | Kind::Typed | Kind::Reference => {
+            TermKind::Blank => None,
+            TermKind::String => Some(value.clone()),
+            TermKind::Iri | TermKind::LangString | TermKind::Typed | TermKind::Reference => {
                 Some(Value::string(&value.text()))
             }
         },
@@ -260,7 +260,7 @@ fn binary(name: &Name, left: &Value, right: &Value) -> Option<Value> {
             Some(Value::of(Node::tagged(left.simple_literal()?, language.as_str())))
         }
         Name::StrDt => {
-            let datatype = right.node().filter(|node| node.kind == Kind::Iri)?.text;
+            let datatype = right.node().filter(|node| node.kind == TermKind::Iri)?.text;
             // No literal has this datatype without a language.
             let text = left.simple_literal().filter(|_| datatype != rdf::LANG_STRING.as_str())?;
             Some(Value::of(Node::typed(text, datatype)))

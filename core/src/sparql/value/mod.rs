@@ -41,7 +41,7 @@ use number::Number;
 use oxrdf::vocab::xsd;
 pub(crate) use pattern::{RegexArgument, check_pattern};
 
-use crate::codec::{Kind, Node, SharedNode, integer_bounds};
+use crate::codec::{Node, SharedNode, TermKind, integer_bounds};
 
 const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 
@@ -91,7 +91,7 @@ impl Meaning {
 impl Value {
     pub(crate) fn from_node(shared: SharedNode) -> Self {
         let node = shared.node();
-        let datatype = node.tag.strip_prefix(XSD).filter(|_| node.kind == Kind::Typed);
+        let datatype = node.tag.strip_prefix(XSD).filter(|_| node.kind == TermKind::Typed);
         let meaning = datatype.and_then(|name| Meaning::parse(name, node.text));
         Self { meaning: meaning.unwrap_or(Meaning::Term), node: Some(shared) }
     }
@@ -136,7 +136,7 @@ impl Value {
             Meaning::Moment(_) | Meaning::Duration(_) => None,
             Meaning::Term => {
                 let node = self.node()?;
-                if matches!(node.kind, Kind::String | Kind::Text) {
+                if matches!(node.kind, TermKind::String | TermKind::LangString) {
                     return Some(!node.text.is_empty());
                 }
                 // An ill-typed boolean or number is false, not an error.
@@ -176,20 +176,20 @@ impl Value {
 
     /// A value without a node is a computed literal, which has a datatype.
     #[inline]
-    fn kind(&self) -> Kind {
-        self.node().map_or(Kind::Typed, |node| node.kind)
+    fn kind(&self) -> TermKind {
+        self.node().map_or(TermKind::Typed, |node| node.kind)
     }
 
     fn is_literal(&self) -> bool {
         match self.kind() {
-            Kind::Iri | Kind::Blank => false,
-            Kind::String | Kind::Text | Kind::Typed | Kind::Reference => true,
+            TermKind::Iri | TermKind::Blank => false,
+            TermKind::String | TermKind::LangString | TermKind::Typed | TermKind::Reference => true,
         }
     }
 
     /// The text of an `xsd:string`.
     fn simple_literal(&self) -> Option<&str> {
-        self.node().filter(|node| node.kind == Kind::String).map(|node| node.text)
+        self.node().filter(|node| node.kind == TermKind::String).map(|node| node.text)
     }
 
     /// The text of an `xsd:anyURI`.
@@ -199,7 +199,7 @@ impl Value {
 
     /// The node of a string, with or without a language.
     fn string_literal(&self) -> Option<Node<'_>> {
-        self.node().filter(|node| matches!(node.kind, Kind::String | Kind::Text))
+        self.node().filter(|node| matches!(node.kind, TermKind::String | TermKind::LangString))
     }
 
     /// The IRI, label or lexical form.
@@ -222,10 +222,10 @@ impl Value {
     fn datatype(&self) -> Option<&str> {
         match (self.node(), self.meaning) {
             (Some(node), _) => match node.kind {
-                Kind::String => Some(xsd::STRING.as_str()),
-                Kind::Text => Some(oxrdf::vocab::rdf::LANG_STRING.as_str()),
-                Kind::Typed => Some(node.tag),
-                Kind::Iri | Kind::Blank | Kind::Reference => None,
+                TermKind::String => Some(xsd::STRING.as_str()),
+                TermKind::LangString => Some(oxrdf::vocab::rdf::LANG_STRING.as_str()),
+                TermKind::Typed => Some(node.tag),
+                TermKind::Iri | TermKind::Blank | TermKind::Reference => None,
             },
             (None, Meaning::Boolean(_)) => Some(xsd::BOOLEAN.as_str()),
             (None, Meaning::Number(number)) => Some(number.datatype()),

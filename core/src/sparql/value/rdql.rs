@@ -9,7 +9,7 @@ use super::cast::Cast;
 use super::number::Number;
 use super::pattern::{CompiledRegex, Dialect};
 use super::{Meaning, Value, strings};
-use crate::codec::Kind;
+use crate::codec::TermKind;
 
 const NAMESPACE: &str = "urn:rdfshelf:rdql:";
 
@@ -84,7 +84,7 @@ impl RdqlOperator {
             }
             (Self::Equal | Self::SameText, [left, right]) => {
                 // The label of a blank node is internal to the store, so no string may equal it.
-                let alike = (left.kind() == Kind::Blank) == (right.kind() == Kind::Blank);
+                let alike = (left.kind() == TermKind::Blank) == (right.kind() == TermKind::Blank);
                 Some(Value::boolean(alike && left.text() == right.text()))
             }
             (Self::Language, [text, range]) => {

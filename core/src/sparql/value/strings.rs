@@ -6,7 +6,7 @@ use super::Value;
 use super::decimal::Rounding;
 use super::faults::Faults;
 use super::number::round;
-use crate::codec::{Kind, Node};
+use crate::codec::{Node, TermKind};
 use crate::{Error, ErrorKind, Result};
 
 /// The longest string that an expression may build. A few nested calls could otherwise ask for
@@ -32,7 +32,7 @@ pub(super) fn with_language_of(model: Node<'_>, text: &str) -> Value {
 pub(super) fn compatible<'a>(text: &'a Value, part: &'a Value) -> Option<(Node<'a>, &'a str)> {
     let text = text.string_literal()?;
     let part = part.string_literal()?;
-    (part.kind == Kind::String || part.tag == text.tag).then_some((text, part.text))
+    (part.kind == TermKind::String || part.tag == text.tag).then_some((text, part.text))
 }
 
 pub(super) fn before(text: &Value, part: &Value) -> Option<Value> {

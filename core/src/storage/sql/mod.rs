@@ -81,7 +81,8 @@ pub trait Dialect: Send + Sync {
     }
 
     /// Whether to make the views that are [offered](WriteTxn::offer_view). A view must not keep
-    /// its tables from being dropped, and may use `instr` and `substr`.
+    /// its tables from being dropped. Its query uses `CASE`, `CAST`, `||`, `coalesce`, `nullif`,
+    /// `substr` and named subqueries, and no other function.
     fn keeps_views(&self) -> bool {
         false
     }

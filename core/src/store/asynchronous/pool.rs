@@ -131,7 +131,8 @@ impl Pool {
         let pool = Self(Arc::default());
         pool.0.state.lock().idle = vec![None; workers];
         for worker in 0..workers {
-            let (queue, store) = (pool.0.clone(), store.clone());
+            let queue = pool.0.clone();
+            let store = store.clone();
             pool.0.state.lock().running += 1;
             spawn(name, move || {
                 queue.serve(Desk { worker, parked: HashMap::new(), tickets: 0, store });

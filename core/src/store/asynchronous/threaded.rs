@@ -73,7 +73,8 @@ impl Sealed for Threaded {}
 #[async_trait]
 impl AsyncStore for Threaded {
     async fn find(&self, pattern: OwnedPattern) -> Result<ResultStream<Quad>> {
-        let (pool, interest) = (self.readers.clone(), Interest::default());
+        let pool = self.readers.clone();
+        let interest = Interest::default();
         let dropped = interest.signal();
         let start = move |desk: &mut Desk| {
             let quads = desk.store.find(pattern.borrowed())?;
@@ -106,7 +107,8 @@ impl AsyncStore for Threaded {
 
     #[cfg(feature = "sparql")]
     async fn query(&self, query: Query) -> Result<AsyncQueryResults> {
-        let (pool, interest) = (self.readers.clone(), Interest::default());
+        let pool = self.readers.clone();
+        let interest = Interest::default();
         let options = self.closing.stopping(interest.signal().stopping(query.options().clone()));
         let start = move |desk: &mut Desk| {
             let results = desk.store.query(query.with_options(options))?;

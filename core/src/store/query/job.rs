@@ -8,11 +8,12 @@ use oxrdf::{NamedNodeRef, Term};
 
 use super::QueryOptions;
 use crate::codec::{Node, SharedNode};
+use crate::partition::Source;
 use crate::sparql::algebra;
 use crate::sparql::execute::{Limits, Remote, Run, Setup};
 use crate::sparql::lint::{MOST_WARNINGS, Warning};
 use crate::sparql::value::Extensions;
-use crate::{Error, ErrorKind, Result, Snapshot};
+use crate::{Error, ErrorKind, Result};
 
 /// What a [`Warning`] leads to.
 #[derive(Clone)]
@@ -63,7 +64,7 @@ impl Job {
 
     pub(super) fn start<'a>(
         &self,
-        snapshot: &'a Snapshot,
+        source: Source<'a>,
         query: &algebra::Query,
         parameters: &[(String, Term)],
     ) -> Result<Run<'a>> {
@@ -72,7 +73,6 @@ impl Job {
         };
         let job = Rc::new(self.clone());
         let setup = Setup {
-            sight: snapshot.sight(),
             limits: self.limits.clone(),
             dataset: self.options.dataset.clone(),
             union: self.options.union,
@@ -83,8 +83,7 @@ impl Job {
             pushdown: self.options.pushdown,
             explain: self.explain,
         };
-        let (source, names) = snapshot.reading();
-        Run::start(source, names, query, setup)
+        Run::start(source, query, setup)
     }
 
     /// The same job on a store's graphs as they are, whatever dataset the caller has chosen.
@@ -113,7 +112,7 @@ impl Remote for Rc<Job> {
         };
         let snapshot = store.snapshot()?;
         let job = Job { limits: limits.clone(), explain: false, ..self.without_dataset() };
-        let mut run = job.start(&snapshot, query, &[])?;
+        let mut run = job.start(snapshot.source(), query, &[])?;
         while let Some((rows, nodes)) = run.solutions()? {
             take(rows, nodes)?;
         }

@@ -1,17 +1,14 @@
 //! Queries and updates.
 
-mod formats;
 mod job;
 mod options;
 mod parser;
 mod results;
 mod update;
-mod waits;
 
 use std::fmt;
 use std::sync::Arc;
 
-pub use formats::ResultFormat;
 use job::{Job, OnWarning};
 pub use options::{CancelToken, QueryOptions};
 use oxrdf::{Term, Variable};
@@ -23,10 +20,8 @@ pub use update::Update;
 use super::snapshot::Lease;
 use super::{Snapshot, Store};
 use crate::sparql::algebra::{self, Form};
-use crate::sparql::execute::Run;
-use crate::sparql::lint::Lints;
-pub use crate::sparql::lint::Warning;
-pub use crate::sparql::value::Determinism;
+use crate::sparql::execute::{Run, interrupt};
+use crate::sparql::lint::{Lints, Warning};
 use crate::sparql::value::Extensions;
 use crate::{Error, Result};
 
@@ -145,7 +140,7 @@ impl Query {
     fn start<'a>(&self, snapshot: &'a Snapshot, job: &Job) -> Result<Run<'a>> {
         self.parameters.check([&*self.parsed].into_iter())?;
         self.warnings().into_iter().try_for_each(|warning| job.warn(warning))?;
-        job.start(snapshot, &self.parsed, &self.parameters.0)
+        job.start(snapshot.source(), &self.parsed, &self.parameters.0)
     }
 }
 
@@ -203,7 +198,7 @@ impl Snapshot {
         let query = query.into_request()?;
         let mut job = query.job();
         job.explain = true;
-        let _interrupt = waits::interrupt(&job.limits);
+        let _interrupt = interrupt(&job.limits);
         let mut run = query.start(self, &job)?;
         while run.has_solution()? {}
         Ok(run.explain())
@@ -215,14 +210,14 @@ impl Store {
     pub fn query(&self, query: impl Request<Query>) -> Result<QueryResults<'static>> {
         let query = query.into_request()?;
         let job = query.job();
-        let _interrupt = waits::interrupt(&job.limits);
+        let _interrupt = interrupt(&job.limits);
         QueryResults::start(Lease::Owned(self.snapshot()?), &job, query)
     }
 
     /// Runs an update in a transaction of its own.
     pub fn update(&self, update: impl Request<Update>) -> Result<()> {
         let update = update.into_request()?;
-        let _interrupt = waits::interrupt(&update.options().limits());
+        let _interrupt = interrupt(&update.options().limits());
         self.write(|txn| txn.update(update))
     }
 }

@@ -1,18 +1,18 @@
 //! What a query gives, and writing that out.
 
 use std::collections::BTreeMap;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use oxrdf::{Triple, TripleRef, Variable};
 use oxrdfio::RdfFormat;
 
-use super::waits::interrupt;
 use super::{Job, Query, Solution};
 use crate::codec::{Node, SharedNode};
+use crate::io::dump::Output;
+use crate::io::results::{ResultFormat, TripleFormat, write_triples_as_workbook};
 use crate::sparql::algebra::Form;
-use crate::sparql::execute::{Run, Statement};
-use crate::store::dump::Output;
+use crate::sparql::execute::{Run, Statement, interrupt};
 use crate::store::snapshot::Lease;
 use crate::{Error, Result};
 
@@ -71,13 +71,44 @@ impl<'a> QueryResults<'a> {
         })
     }
 
-    pub(super) fn mismatch(&self, wanted: &str) -> Error {
+    fn mismatch(&self, wanted: &str) -> Error {
         let gives = match self {
             Self::Solutions(_) => "solutions",
             Self::Boolean(_) => "true or false",
             Self::Triples(_) => "triples",
         };
         Error::invalid(format!("this query gives {gives}, not {wanted}"))
+    }
+
+    /// Streams the results to `writer`, which need not be buffered. Triples get the default graph's prefixes.
+    pub fn write(self, format: ResultFormat, writer: impl Write) -> Result<()> {
+        let mut out = BufWriter::with_capacity(1 << 14, writer);
+        match (self, format.for_tables(), format.for_triples()) {
+            (Self::Boolean(answer), Some(format), _) => format.write_boolean(answer, &mut out)?,
+            (Self::Solutions(mut solutions), Some(format), _) => {
+                let names = solutions.variables().iter().map(|it| it.as_str().to_owned()).collect();
+                // Before the header, so that a query which fails at once writes nothing.
+                solutions.refill()?;
+                format.write_solutions(
+                    names,
+                    Box::new(|visit| solutions.for_each_row(visit)),
+                    &mut out,
+                )?;
+            }
+            (Self::Triples(triples), _, Some(TripleFormat::Rdf(format))) => {
+                triples.write(format, &mut out)?;
+            }
+            (Self::Triples(triples), _, Some(TripleFormat::Xlsx)) => {
+                write_triples_as_workbook(triples, &mut out)?;
+            }
+            (results @ Self::Triples(_), _, None) => {
+                return Err(results.mismatch("a table; choose a format such as ttl or nt"));
+            }
+            (results, None, _) => {
+                return Err(results.mismatch("triples; choose json, xml, csv, tsv or xlsx"));
+            }
+        }
+        Ok(out.flush()?)
     }
 
     /// The solutions, or an error if the query is no `SELECT`.
@@ -120,17 +151,18 @@ impl Solutions<'_> {
     }
 
     /// Makes sure that there is a row in the batch, and says whether it could.
-    pub(super) fn refill(&mut self) -> Result<bool> {
+    fn refill(&mut self) -> Result<bool> {
         if self.rows == 0
             && let Some((rows, nodes)) = advance(&mut self.running, |run| run.solutions())?
         {
-            (self.rows, self.nodes) = (rows, nodes.into_iter());
+            self.rows = rows;
+            self.nodes = nodes.into_iter();
         }
         Ok(self.rows > 0)
     }
 
     /// Visits the rows that are left, with no allocation for each.
-    pub(super) fn for_each_row(
+    fn for_each_row(
         mut self,
         mut visit: impl FnMut(&[Option<SharedNode>]) -> Result<()>,
     ) -> Result<()> {
@@ -189,10 +221,10 @@ impl QueryTriples<'_> {
         }
     }
 
-    pub(super) fn write(mut self, format: RdfFormat, writer: impl Write) -> Result<()> {
+    fn write(mut self, format: RdfFormat, writer: impl Write) -> Result<()> {
         let prefixes = match &self.running {
             Some(running) if !matches!(format, RdfFormat::NTriples | RdfFormat::NQuads) => {
-                running.borrow_owner().graph_prefixes(oxrdf::GraphNameRef::DefaultGraph)?
+                running.borrow_owner().source().graph_prefixes(oxrdf::GraphNameRef::DefaultGraph)?
             }
             _ => BTreeMap::new(),
         };

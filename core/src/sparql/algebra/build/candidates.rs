@@ -18,7 +18,7 @@ impl Builder<'_> {
         let constant = |operand: &Expression| match *operand {
             Expression::Constant(constant)
                 if *operator == Operator::SameTerm
-                    || self.constants.get(constant).kind != codec::Kind::Typed =>
+                    || self.constants.get(constant).kind != codec::TermKind::Typed =>
             {
                 Some(constant)
             }

@@ -4,7 +4,7 @@
 //! if the statistics show that all terms of the variable are of one comparable [`Class`].
 
 use super::chain::{Chain, Side};
-use crate::codec::{Cells, Class, dictionary};
+use crate::codec::Class;
 use crate::partition::ColumnCodec;
 use crate::sparql::algebra::{Constant, Expression, Operator, Select, Var};
 use crate::sparql::plan::{Draft, Planner};
@@ -49,37 +49,41 @@ impl<'a> Planner<'_, 'a> {
         }
         let repeats =
             draft.known.rows > FEW_ROWS.max(4.0 * draft.known.distinct.get(&var).unwrap_or(&1.0));
-        let has_values =
-            self.runs_joins() && matches!(self.cx.source.catalog.codec.cells, Cells::Ids(_));
-        match output.class.filter(|_| has_values && !repeats && chain.tables() < MOST_TABLES)? {
-            class @ Class::String => Some(Scale::Dictionary(class, dictionary::TEXT)),
+        let dictionary = self.cx.source.catalog().codec.cells.dictionary()?;
+        if !self.runs_joins() || repeats || chain.tables() >= MOST_TABLES {
+            return None;
+        }
+        match output.class? {
+            class @ Class::String => Some(Scale::Dictionary(class, dictionary.text)),
             Class::Number if !self.has_only_true_numbers() => None,
             class @ (Class::Number | Class::Instant | Class::LocalTime | Class::Day) => {
-                Some(Scale::Dictionary(class, dictionary::VALUE))
+                Some(Scale::Dictionary(class, dictionary.value))
             }
-            _ => None,
+            Class::Iri | Class::Blank | Class::LangString | Class::Other => None,
         }
     }
 
     /// If that cannot be found out, we compare them ourselves, and will meet the failure there.
     fn has_only_true_numbers(&self) -> bool {
-        let Cells::Ids(dictionary) = &self.cx.source.catalog.codec.cells else { return false };
-        dictionary.has_only_true_numbers(self.cx.source.txn).unwrap_or(false)
+        self.cx
+            .source
+            .catalog()
+            .codec
+            .cells
+            .has_only_true_numbers(self.cx.source.txn)
+            .unwrap_or(false)
     }
 
     /// The column by which a variable compares. Its term is looked up once at most.
     fn field(&self, var: Var, scale: Scale, chain: &mut Chain<'a>) -> Option<Field> {
         let at = chain.outputs.iter().position(|output| output.var == var)?;
         let output = chain.outputs[at];
-        let (Scale::Dictionary(_, column), Cells::Ids(terms)) =
-            (scale, &self.cx.source.catalog.codec.cells)
-        else {
-            return Some(output.field);
-        };
+        let Scale::Dictionary(_, column) = scale else { return Some(output.field) };
+        let dictionary = self.cx.source.catalog().codec.cells.dictionary()?;
         let step = output.term.unwrap_or_else(|| {
-            let step = chain.add_step(&terms.table, None);
+            let step = chain.add_step(dictionary.table, None);
             chain.require(
-                Field { step, column: dictionary::ID },
+                Field { step, column: dictionary.id },
                 Comparison::Equal,
                 Side::Field(output.field),
             );
@@ -149,9 +153,9 @@ impl<'a> Planner<'_, 'a> {
             _ if class == Class::Iri
                 && comparison == Comparison::NotEqual
                 && output.codec == ColumnCodec::Term
-                && self.cx.names.terms.has_cell(id) =>
+                && self.cx.resolver.terms.has_cell(id) =>
             {
-                self.cx.names.terms.push_cell(id, &mut cell);
+                self.cx.resolver.terms.push_cell(id, &mut cell);
                 cell.end_row();
                 (output.field, cell.get(0, 0))
             }

@@ -7,19 +7,21 @@
 
 mod chain;
 mod conditions;
-mod mapped;
 mod rows;
+mod values;
 
 use std::sync::Arc;
 
 pub(super) use chain::Chain;
 use chain::{Output, RowKey, Side};
-pub(super) use mapped::{MappedChain, Slots};
+pub(super) use values::{ValueChain, ValuePlaces};
 
 use super::pattern::Search;
 use super::{Draft, Planner};
 use crate::codec::{Class, Id};
-use crate::partition::{self, ColumnCodec, Columns, Finder, GRAPH, OBJECT, PREDICATE, TermColumn};
+use crate::partition::{
+    self, ColumnCodec, Columns, Finder, GRAPH, OBJECT, PREDICATE, Pushdown, TermColumn,
+};
 use crate::sparql::algebra::{Term, Triple};
 use crate::sparql::execute::Pushed;
 use crate::storage::join::{Comparison, Field, Join, Joined};
@@ -33,7 +35,7 @@ const MOST_TABLES: usize = 30;
 pub(super) struct Placed<'a> {
     columns: Columns<'a>,
     /// Its constants, with the store's graph in place of the dataset's.
-    pattern: partition::Pattern,
+    pattern: partition::IdPattern,
 }
 
 impl<'a> Placed<'a> {
@@ -66,16 +68,29 @@ impl<'a> Planner<'_, 'a> {
         self.costs.joined_seek.is_some() && self.cx.setup.pushdown
     }
 
+    /// The columns of one of the store's own tables that hold all matches of a pattern.
+    pub(super) fn cell_columns(
+        &mut self,
+        pattern: partition::IdPattern,
+    ) -> Result<Option<Columns<'a>>> {
+        Ok(match Finder::new(self.cx.source).pushdown(&mut self.cx.resolver, pattern)? {
+            Some(Pushdown::Cells(columns)) => Some(columns),
+            Some(Pushdown::Values(_)) | None => None,
+        })
+    }
+
+    fn graph_cells_are_ids(&self) -> bool {
+        self.cx.source.metadata.layout.graph_cells_are_ids()
+    }
+
     fn place(&mut self, triple: &Triple) -> Result<Option<Placed<'a>>> {
-        let (source, mut pattern) = (self.cx.source, self.constants_of(triple, &[]));
+        let mut pattern = self.constants_of(triple, &[]);
         let Some(graph) = self.single_search(pattern[GRAPH]) else { return Ok(None) };
         pattern[GRAPH] = graph;
         if let Some(&placed) = self.places.get(&pattern) {
             return Ok(placed);
         }
-        let part =
-            Finder::new(source, self.cx.setup.sight).sole_part(&mut self.cx.names, pattern)?;
-        let columns = part.and_then(|part| part.columns(source.catalog, &pattern));
+        let columns = self.cell_columns(pattern)?;
         // Without a column for it, a variable would get no value.
         let fits =
             |columns: &Columns<'_>| columns.predicate.is_some() || pattern[PREDICATE].is_some();
@@ -87,8 +102,7 @@ impl<'a> Planner<'_, 'a> {
     /// Whether equal cells of two columns are equal terms.
     fn joinable(&self, a: ColumnCodec, b: ColumnCodec) -> bool {
         let holds_ids = |codec| {
-            matches!(codec, ColumnCodec::Term | ColumnCodec::Graph)
-                && self.cx.source.catalog.graph_cells_are_ids()
+            matches!(codec, ColumnCodec::Term | ColumnCodec::Graph) && self.graph_cells_are_ids()
         };
         a == b || holds_ids(a) && holds_ids(b)
     }
@@ -109,7 +123,7 @@ impl<'a> Planner<'_, 'a> {
             return Ok(false);
         }
         let Some(placed) = self.place(triple)? else {
-            return self.push_mapped(triple, search, draft);
+            return self.push_values(triple, search, draft);
         };
         let variables: Vec<_> = placed
             .places(triple)
@@ -155,6 +169,8 @@ impl<'a> Planner<'_, 'a> {
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
         let (source, is_first) = (self.cx.source, draft.chain.is_none());
+        // Whether rows of the default graph may lie among those of named graphs.
+        let mixes_graphs = placed.columns.serves_all_graphs || !self.graph_cells_are_ids();
         let chain = draft.chain.get_or_insert_with(|| Chain::new(search));
         let step =
             same_row.unwrap_or_else(|| chain.add_step(placed.columns.table, placed.row(triple)));
@@ -162,16 +178,16 @@ impl<'a> Planner<'_, 'a> {
             placed.places(triple).filter(|&(at, ..)| same_row.is_none() || at == OBJECT)
         {
             let (field, var) = (Field { step, column: position }, term.and_then(Term::var));
-            if at == GRAPH && placed.pattern[GRAPH].is_none() && placed.columns.mixes_graphs {
+            if at == GRAPH && placed.pattern[GRAPH].is_none() && mixes_graphs {
                 let default = chain.constant(|rows| {
-                    codec.push(source, &mut self.cx.names, Id::DEFAULT_GRAPH, rows)
+                    codec.push(source, &mut self.cx.resolver, Id::DEFAULT_GRAPH, rows)
                 })?;
                 chain.require(field, Comparison::NotEqual, default);
             }
             let side = match (var, var.and_then(|var| chain.output(var))) {
                 (None, _) if placed.pattern[at].is_none() => continue,
                 (None, _) => chain.constant(|rows| {
-                    codec.push(source, &mut self.cx.names, placed.pattern[at], rows)
+                    codec.push(source, &mut self.cx.resolver, placed.pattern[at], rows)
                 })?,
                 (_, Some(output)) => Side::Field(output.field),
                 (Some(var), None) if draft.known.certain.contains(var) => chain.key(var, codec),
@@ -203,11 +219,11 @@ impl<'a> Planner<'_, 'a> {
     fn sole_class(
         &mut self,
         triple: &Triple,
-        pattern: partition::Pattern,
+        pattern: partition::IdPattern,
     ) -> Result<Option<Class>> {
         // The system graph has no statistics.
         if pattern[PREDICATE].is_none()
-            || pattern[GRAPH] == self.cx.source.catalog.vocabulary.system_graph
+            || pattern[GRAPH] == self.cx.source.catalog().vocabulary.system_graph
         {
             return Ok(None);
         }
@@ -232,8 +248,8 @@ impl<'a> Planner<'_, 'a> {
 
     /// Ends the draft's chain, if it has one, by making a step of it.
     pub(super) fn flush(&mut self, draft: &mut Draft<'_, 'a>) -> Result<()> {
-        if let Some(mapped) = draft.mapped.take() {
-            return self.flush_mapped(mapped, draft);
+        if let Some(chain) = draft.value_chain.take() {
+            return self.flush_values(chain, draft);
         }
         let Some(chain) = draft.chain.take() else { return Ok(()) };
         if chain.is_trivial {

@@ -28,9 +28,9 @@ impl<'a> Planner<'_, 'a> {
     fn row_of(&mut self, pattern: &Pattern) -> Result<Option<RowKey<'a>>> {
         match &pattern.kind {
             PatternKind::Triple(triple) if self.has_property_tables => {
-                if let Some((table, slot)) = self.mapped_slot(triple)? {
-                    let [row, _] = slot.orient([triple.terms[0], triple.terms[2]]);
-                    return Ok(Some((&table.table().name, row, None)));
+                if let Some(columns) = self.value_columns(triple)? {
+                    let [row, _] = columns.orient([triple.terms[0], triple.terms[2]]);
+                    return Ok(Some((&columns.table.table().name, row, None)));
                 }
                 Ok(self.place(triple)?.and_then(|placed| placed.row(triple)))
             }
@@ -66,8 +66,8 @@ impl<'a> Planner<'_, 'a> {
         observed: &Vars,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<bool> {
-        if draft.mapped.is_some() {
-            return self.push_mapped_optional(pattern, observed, draft);
+        if draft.value_chain.is_some() {
+            return self.push_value_optional(pattern, observed, draft);
         }
         let (Some(chain), Some(triples)) =
             (draft.chain.as_mut().filter(|chain| chain.reads_rows()), triples(pattern))

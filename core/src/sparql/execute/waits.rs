@@ -1,0 +1,12 @@
+//! Letting a query's timeout and tokens end the store's waits, such as that for a silent server.
+
+use crate::sparql::execute::Limits;
+use crate::storage::Interrupt;
+
+/// To be held for as long as this thread works for the query.
+pub(crate) fn interrupt(limits: &Limits) -> Option<Interrupt> {
+    limits.can_stop().then(|| {
+        let limits = limits.clone();
+        Interrupt::when(move || limits.check())
+    })
+}
