@@ -79,7 +79,7 @@ impl Generator {
     }
 
     pub(super) fn exists(&mut self, depth: usize) -> Expression {
-        self.pick(&[Expression::Exists, Expression::NotExists])(self.group(depth))
+        self.pick::<fn(_) -> _>(&[Expression::Exists, Expression::NotExists])(self.group(depth))
     }
 
     pub(super) fn aggregate(&mut self, depth: usize) -> Expression {

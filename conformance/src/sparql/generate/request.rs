@@ -30,7 +30,9 @@ impl Generator {
     }
 
     fn sources(&mut self) -> Vec<Source> {
-        let source = |it: &mut Self| it.pick(&[Source::Default, Source::Named])(it.graph_name());
+        let source = |it: &mut Self| {
+            it.pick::<fn(_) -> _>(&[Source::Default, Source::Named])(it.graph_name())
+        };
         self.maybe(12, |it| it.several(1..=4, source)).unwrap_or_default()
     }
 
@@ -159,7 +161,8 @@ impl Generator {
             1 => Command::Clear(target),
             2 => Command::Drop(target),
             _ => {
-                let transfer = self.pick(&[Command::Add, Command::Copy, Command::Move]);
+                let transfer =
+                    self.pick::<fn(_, _) -> _>(&[Command::Add, Command::Copy, Command::Move]);
                 transfer(self.maybe(75, Self::graph_name), self.maybe(75, Self::graph_name))
             }
         }

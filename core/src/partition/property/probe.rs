@@ -232,7 +232,7 @@ impl Probe for PropertyProbe<'_> {
                     return Ok(true);
                 }
             }
-            self.current = self.current + 1;
+            self.current += 1;
             self.started = false;
         }
         Ok(false)
