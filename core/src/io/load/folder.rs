@@ -13,7 +13,8 @@ use std::sync::atomic::AtomicU64;
 use memchr::memmem;
 
 use super::{Document, decode, detect, rdfxml};
-use crate::{Error, ErrorKind, Result, format_named};
+use crate::io::dump::format_named;
+use crate::{Error, ErrorKind, Result};
 
 /// The RDF files below a folder, in the order of their names.
 ///
