@@ -37,6 +37,7 @@ impl Default for Sketch {
 impl Sketch {
     #[inline]
     fn add(&mut self, hash: u64) {
+        // The low bits choose a register, which keeps the longest run of zeros that the high ones had.
         let register = &mut self.0[hash as usize % REGISTERS];
         *register = (*register).max(hash.leading_zeros() as u8 + 1);
     }
@@ -54,6 +55,7 @@ impl Sketch {
             self.0.iter().map(|&register| 1.0 / (1_u64 << register.min(63)) as f64).sum();
         let estimate = 0.709 * size * size / sum;
         let empty = self.0.iter().filter(|&&register| register == 0).count() as f64;
+        // For few values the formula is biased, and the number of empty registers says more.
         if estimate <= 2.5 * size && empty > 0.0 { size * (size / empty).ln() } else { estimate }
     }
 }
@@ -203,6 +205,7 @@ impl StatisticsDelta {
         }
     }
 
+    /// Adds the changes to the stored rows. A predicate whose count reaches zero loses its row.
     pub(crate) fn write(
         self,
         txn: &mut dyn WriteTxn,

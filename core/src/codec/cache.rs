@@ -1,4 +1,6 @@
 //! Decoded terms, shared by the snapshots of a store that descend from one another.
+//!
+//! One lock guards it, and is taken once for a batch of ids and not for each.
 
 use std::sync::Arc;
 
@@ -89,6 +91,7 @@ impl TermCache {
             return Ok(());
         }
         wanted.sort_unstable();
+        // An id may be wanted at several positions, and is fetched once for them all.
         let runs = || wanted.chunk_by(|a, b| a.0 == b.0);
         let keys: Vec<i64> = runs().map(|run| run[0].0).collect();
         let fetched = fetch(&keys)?;

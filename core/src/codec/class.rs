@@ -1,4 +1,7 @@
 //! What can be said of a term without decoding it, and the number by which SQL can compare it.
+//!
+//! The class is in the id, so a filter such as `isIRI` can often be decided without any text. The
+//! price is that a stored term's class can never be corrected: see [`Class::suits`].
 
 use std::str::FromStr;
 
@@ -70,6 +73,7 @@ impl Class {
             TermKind::Blank => Self::Blank,
             TermKind::String => Self::String,
             TermKind::LangString => Self::LangString,
+            // The first letter of a reference tells a resource's kind, and nothing of a literal's.
             TermKind::Reference if node.text.starts_with('U') => Self::Iri,
             TermKind::Reference if node.text.starts_with('B') => Self::Blank,
             TermKind::Reference => Self::Other,
@@ -139,10 +143,12 @@ fn value(datatype: &str, text: &str) -> Option<(Class, f64)> {
                 if time.timezone_offset().is_some() { Class::Instant } else { Class::LocalTime };
             let fraction = text.split_once('.').map_or("", |(_, fraction)| fraction);
             let digits = fraction.bytes().take_while(u8::is_ascii_digit).count();
+            // Within these bounds, a double keeps any two times apart and in order.
             Some((exact_if(digits <= 3 && time.year().abs() < 10_000, class), seconds(time)?))
         }
         "date" => {
             let day = Date::from_str(text).ok()?;
+            // A date with a zone is not ordered against one without in the way that their seconds are.
             let exact = day.timezone_offset().is_none() && day.year().abs() < 10_000;
             Some((exact_if(exact, Class::Day), seconds(day.try_into().ok()?)?))
         }

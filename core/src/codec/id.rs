@@ -1,4 +1,6 @@
 //! The number that stands for a term.
+//!
+//! It is an `i64` so that every engine can hold it as an integer, and no id is negative.
 
 use super::Class;
 

@@ -99,6 +99,7 @@ impl NativeType {
             Self::Boolean => Value::Integer((node.text == "true").into()),
             Self::Real | Self::Decimal => Value::Real(number(node)?),
         };
+        // A value has one spelling, so a literal that is spelled otherwise would not come back.
         (self.node(cell, &mut String::new())? == node).then_some(cell)
     }
 

@@ -1,4 +1,7 @@
 //! A term as flat text, which is how the store holds and compares it.
+//!
+//! A [`Node`] borrows its text and a [`SharedNode`] owns it. Neither checks its text, so making one
+//! costs nothing, and whoever reads a document must have checked it.
 
 use std::cell::RefCell;
 use std::fmt;
@@ -224,6 +227,7 @@ impl From<Node<'_>> for SharedNode {
             Some(language) => [node.text, &language].concat().into(),
             None if node.tag.is_empty() => node.text.into(),
             None => {
+                // An `Arc<str>` is made from one slice, and this saves allocating that slice each time.
                 thread_local!(static JOINED: RefCell<String> = const { RefCell::new(String::new()) });
                 JOINED.with_borrow_mut(|joined| {
                     joined.extend([node.text, node.tag]);

@@ -1,4 +1,7 @@
 //! An interner of nodes.
+//!
+//! It makes no allocation for each node, and keeps each node's hash, which is computed once in a
+//! load however many sets and indexes the node passes through.
 
 use hashbrown::HashTable;
 
@@ -92,6 +95,7 @@ impl NodeSet {
     pub(crate) fn truncate(&mut self, len: usize) {
         if len < self.entries.len() {
             self.entries.truncate(len);
+            // A reused number has its text after that of later numbers, so the last entry may not end last.
             let end = |entry: &Entry| entry.start + entry.text_len + entry.tag_len as usize;
             self.text.truncate(self.entries.iter().map(end).max().unwrap_or(0));
             self.vacant.retain(|&number| (number as usize) < len);

@@ -1,4 +1,7 @@
 //! Reading what a user says in our vocabulary: a schema or a mapping.
+//!
+//! It is strict where RDF is not: a property of ours that is unknown, given twice or attached to
+//! nothing is an error, since passing over it would quietly give another table than was meant.
 
 use foldhash::{HashMap, HashSet};
 use oxrdf::vocab::rdf;

@@ -1,4 +1,6 @@
 //! What a find looks for.
+//!
+//! It has terms, and is turned into ids for each find, since an id is good for one operation only.
 
 use oxrdf::{GraphNameRef, NamedNodeRef, NamedOrBlankNodeRef, QuadRef, TermRef};
 

@@ -1,4 +1,7 @@
 //! The statement table, which holds any statement as one row.
+//!
+//! It has an index for each way in which a pattern may be given, as far as the layout provides them, so
+//! a search is one range of one index. The engine chooses which, from the columns that are given.
 
 use super::{
     Columns, Coverage, GRAPH, IdPattern, IdQuad, Matches, OBJECT, OwnTable, PREDICATE, Partition,
@@ -205,6 +208,7 @@ impl Probe for StatementProbe<'_> {
                 };
             }
         }
+        // An open graph is any named one, and the default graph may share the table.
         if self.open.contains(&GRAPH) {
             out.retain(|quad| quad[GRAPH].is_some());
         }

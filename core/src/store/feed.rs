@@ -186,6 +186,7 @@ impl Feed {
             .for_each(|mailbox| mailbox.update(|queue| queue.push(event.clone())));
     }
 
+    /// Tells of whatever has happened up to `revision` that nobody has been told of.
     fn catch_up(&mut self, revision: Revision) {
         if revision.has_moved_since(self.told) {
             self.told = revision;
@@ -225,6 +226,7 @@ impl Drop for Feed {
     }
 }
 
+/// Polls for the commits of others, until the store or its last subscriber has gone.
 fn watch(store: &Weak<Shared>) {
     loop {
         std::thread::sleep(POLL_INTERVAL);

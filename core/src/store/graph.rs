@@ -1,4 +1,7 @@
 //! A handle on one graph.
+//!
+//! It is only a name and a way to reach the store, so one type serves a store, a snapshot and a
+//! transaction, and making one reads nothing.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,7 @@
 //! Using an application's own tables as RDF.
+//!
+//! The application may alter its tables at any time, so each snapshot checks that the bound mapping
+//! is of the definitions that it sees. Binding it again is rare, and costs reading each table's.
 
 use std::str::FromStr;
 use std::sync::Arc;

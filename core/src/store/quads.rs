@@ -1,4 +1,6 @@
 //! Lazy iterators over what a find matches.
+//!
+//! An iterator borrows from its snapshot, and may also own it. `self_cell` keeps the two together.
 
 use oxrdf::{Quad, Triple};
 

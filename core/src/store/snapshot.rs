@@ -1,4 +1,6 @@
 //! Reading.
+//!
+//! A snapshot holds a read transaction of the engine and the metadata that goes with it.
 
 use std::collections::BTreeMap;
 use std::io::Write;

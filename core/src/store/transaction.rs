@@ -1,4 +1,7 @@
 //! Writing.
+//!
+//! A transaction is a snapshot whose engine transaction can write. Every write goes through
+//! [`Transaction::with_writer`], and becomes visible to the caches and the feed in [`Transaction::commit`].
 
 use std::any::Any;
 use std::ops::Deref;

@@ -119,8 +119,10 @@ impl LiteralCodec {
     }
 
     #[inline]
+    /// The literal of a cell, unless that is null. `text` is scratch space for its spelling.
     pub(super) fn node<'a>(&'a self, cell: Value<'a>, text: &'a mut String) -> Option<Node<'a>> {
         text.clear();
+        // A cell of another type than its column's does not get the column's datatype or language.
         let is_own = self.domain.holds.suits(cell);
         let special = match (&self.form, cell) {
             (_, Value::Null) => return None,
@@ -157,6 +159,8 @@ impl LiteralCodec {
         Some(Node::typed(text, datatype.as_str()))
     }
 
+    /// The cells whose literal is exactly `node`. It proposes each value that the text could spell,
+    /// and keeps those that read back as it.
     pub(super) fn cells(&self, node: Node<'_>) -> impl Iterator<Item = Datum> {
         let text = node.text;
         let mut cells =
@@ -184,6 +188,8 @@ impl LiteralCodec {
         cells.into_iter()
     }
 
+    /// The cell to store for a literal of the right type. Unlike [`cells`](Self::cells) it takes any
+    /// spelling of the value, so the literal may read back as another term.
     pub(super) fn cell_to_write(&self, node: Node<'_>) -> Option<Datum> {
         let datatype = datatype_of(node);
         let holds = self.domain.holds;
@@ -232,6 +238,7 @@ impl LiteralCodec {
         !(self.form == Form::Decimal && self.domain.holds == Holds::Text)
     }
 
+    /// Whether no two cells have the same literal. In a column for any type, `5` and `'5'` may.
     pub(super) fn is_one_to_one(&self) -> bool {
         let has_one_type = self.domain.holds != Holds::Any;
         match &self.form {

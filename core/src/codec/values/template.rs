@@ -126,6 +126,7 @@ impl Template {
             && cells.into_iter().all(|(a, b)| (a.0.holds, &a.1) == (b.0.holds, &b.1))
     }
 
+    /// Whether the two might give one name. Only their starts are compared, so it may be wrongly true.
     pub(super) fn may_meet(&self, other: &Self) -> bool {
         self.kind == other.kind
             && (self.start.starts_with(&other.start) || other.start.starts_with(&self.start))
@@ -157,6 +158,7 @@ impl Template {
         Some(Node { kind: self.kind, text, tag: "" })
     }
 
+    /// Appends a value of any type, with a mark before it if it would be read back as another.
     fn write_rare(&self, holds: Holds, cell: Value<'_>, text: &mut String) {
         let mut spelling = String::new();
         spell(cell, &mut spelling);
@@ -184,6 +186,7 @@ impl Template {
                 None => unmarked(domain.holds, &unescape(self.kind, part)?),
             });
         }
+        // Several texts unescape to one value, and only the one that we would write is its name.
         let is_its_name =
             self.node(cells.iter().map(Datum::value), &mut String::new()) == Some(node);
         is_its_name.then_some(cells)

@@ -1,4 +1,7 @@
 //! The models of a `jena2` store, and the tables that they share.
+//!
+//! All are held in memory, so finding a graph's tables reads nothing. The price is that creating or
+//! dropping a graph makes every other snapshot read the system graph again.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -82,6 +85,7 @@ impl Models {
         let mut about: HashMap<Node<'_>, Vec<&SystemTriple>> = HashMap::default();
         triples.iter().for_each(|triple| about.entry(triple[0].node()).or_default().push(triple));
         let of = |subject, name| objects(about.get(&subject).into_iter().flatten().copied(), name);
+        // Jena names the database's node at random, and it is the one that has this property.
         let engine = db("EngineType");
         let database = triples.iter().find(|[_, predicate, _]| predicate.node().text == engine);
         let [database, ..] =
@@ -101,6 +105,7 @@ impl Models {
                 [text("StmtTable")?, text("ReifTable")?],
             ));
         }
+        // In the order of creation, so that the newest pair of tables comes last.
         found.sort_by_key(|&(number, ..)| number);
         let names: HashSet<&str> = found.iter().map(|&(_, _, name, _)| name).collect();
         let mut pairs = HashMap::default();

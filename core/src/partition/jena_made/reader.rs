@@ -119,6 +119,7 @@ impl<'a> RowReader<'a> {
         let (columns, choices): (Vec<_>, Vec<_>) = given.unzip();
         let blank = || (Rows::new(choices.len()), Vec::new());
         let (keys, patterns) = self.waiting.entry(columns).or_insert_with(blank);
+        // `number` has a digit for each column, which picks one of its cells.
         for mut number in 0..choices.iter().map(Vec::len).product() {
             for cells in &choices {
                 keys.push_cell(cells[number % cells.len()]);

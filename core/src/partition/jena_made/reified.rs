@@ -78,6 +78,7 @@ impl JenaMadeTable {
             let [reifier, _, _, graph] = fragments[0];
             let graph = graph_cell(target, graph)?;
             let rows = touched.entry(reifier).or_default();
+            // The fragments are tried on the reifier's row, and all taken back if that breaks a rule.
             let before = rows.clone();
             let mut fitting = Vec::new();
             let at = rows.iter().position(|row| row.graph == graph).unwrap_or_else(|| {
@@ -127,6 +128,8 @@ impl JenaMadeTable {
                     }
                 }
             }
+            // A row that has lost its type may now be the reifier's second untyped one. Its values then
+            // move to the statement table.
             for at in own {
                 if !rows[at].typed && collides(rows, at) {
                     let values = catalog.vocabulary.reifying.into_iter().zip(&mut rows[at].terms);

@@ -1,4 +1,6 @@
 //! The rows that a transaction is about to change.
+//!
+//! Each row is read once, when a statement first touches it, and changed in memory from then on.
 
 use foldhash::HashMap;
 
@@ -42,6 +44,7 @@ pub(super) fn slots_of_statement<'a>(
     })
 }
 
+/// The slots that could give a statement, whether or not their rows exist.
 pub(super) fn routes<'a, 'n>(mapped: &'a Mapped, triple: [Node<'n>; 3]) -> Vec<Route<'a, 'n>> {
     let route = |(table, slot): (&'a MappedTable, usize)| {
         let [row, value] = table.slots[slot].orient([triple[0], triple[2]]);

@@ -1,4 +1,7 @@
 //! Writing edits as `INSERT`, `UPDATE` and `DELETE`.
+//!
+//! What a flush changed is read back from the rows, and not taken from the edits, because a default or
+//! a column's type may have made it something else.
 
 use foldhash::HashSet;
 
@@ -15,6 +18,7 @@ fn one_row<'a>(cells: impl IntoIterator<Item = &'a Datum>) -> Rows {
     Rows::single(&Vec::from_iter(cells.into_iter().map(Datum::value)))
 }
 
+/// The statements that the rows of one name give.
 fn statements(
     mapped: &Mapped,
     table: &MappedTable,
@@ -43,6 +47,7 @@ impl RowChange<'_> {
     fn insert(&self, txn: &mut dyn WriteTxn, new: &[Datum]) -> Result<()> {
         let mapped = self.table;
         let mut table = self.typed_table(new);
+        // A column that is left out gets its default.
         let is_given = |&column: &usize| {
             !new[column].is_null()
                 || !mapped.definition.columns[column].has_default
@@ -112,6 +117,7 @@ impl RowChange<'_> {
             let columns = |slot: usize| table.slots[slot].value.columns.iter().copied();
             Vec::from_iter(row.causes.iter().rev().filter(|(slot, _)| columns(*slot).any(test)))
         };
+        // The columns that the message names, or else those of a foreign key, or else all.
         let causes = [about(&is_named), about(&refers)].into_iter().find(|it| !it.is_empty());
         let causes = causes.unwrap_or_else(|| row.causes.iter().collect());
         refusal(error.kind(), table, &causes, error)

@@ -50,6 +50,7 @@ fn needs(changes: &[RowChange<'_>]) -> Vec<Vec<Need>> {
                 let [old, new] = [&changes[at].old, &changes[at].new].map(|it| values(it, columns));
                 if old == new { [None, None] } else { [old, new] }
             };
+            // The keys that parents give up and take, each with its change.
             let mut going = BTreeMap::new();
             let mut coming = BTreeMap::new();
             for &parent in parents {
@@ -113,10 +114,15 @@ impl RowChange<'_> {
 pub(super) fn arrange(mut changes: Vec<RowChange<'_>>) -> Vec<RowChange<'_>> {
     changes.sort_by_key(|change| (change.new.is_some(), change.old.is_none()));
     let needs = needs(&changes);
-    // A change's rank counts its unmet needs of each kind, of which a null can meet all but the firm
-    // ones. The least goes next. A cycle of deletes is broken early, to free their unique values in time.
-    let firm = 0;
-    let loose = 1;
+    // A topological sort that can break cycles. Each change has a rank of four numbers, and the least
+    // goes next. In order of weight they are:
+    //
+    // 0. its unmet needs that no null can meet, since the reference is required;
+    // 1. those that a null can meet, at the cost of one more `UPDATE`;
+    // 2. whether it is no delete, so that deletes free their unique values first;
+    // 3. those that a null can meet in a row that is to be deleted anyway.
+    let required = 0;
+    let nullable = 1;
     let among_deletes = 3;
     let rank = |change: &RowChange<'_>| [0, 0, usize::from(change.new.is_some()), 0];
     let mut unmet = Vec::from_iter(changes.iter().map(rank));
@@ -126,9 +132,9 @@ pub(super) fn arrange(mut changes: Vec<RowChange<'_>>) -> Vec<RowChange<'_>> {
     {
         let referrer = &changes[need.referrer(at)];
         let kind = match need.columns.iter().any(|&column| referrer.can_be_null(column)) {
-            false => firm,
+            false => required,
             true if referrer.new.is_none() => among_deletes,
-            true => loose,
+            true => nullable,
         };
         unmet[at][kind] += 1;
         needed_by[need.first].push((at, kind));
@@ -138,6 +144,7 @@ pub(super) fn arrange(mut changes: Vec<RowChange<'_>>) -> Vec<RowChange<'_>> {
     let mut order = Vec::new();
     let mut after = Vec::new();
     while let Some((_, at)) = waiting.pop_first() {
+        // A need that is still unmet closes a cycle.
         for need in needs[at].iter().filter(|it| waiting.contains(&(unmet[it.first], it.first))) {
             let update = changes[need.referrer(at)].split_off(need);
             if need.is_release { &mut before } else { &mut after }.push(update);

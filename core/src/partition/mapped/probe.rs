@@ -92,6 +92,7 @@ impl<'a> TableProbe<'a> {
                 owners.push(at);
             }
         }
+        // Without an index each key costs a scan, so several are better served by one scan and a hash.
         if can_seek && (keys.len() <= 1 || self.table.values().is_indexed(&term.columns)) {
             return Ok(Lead::Keys(keys, owners));
         }
@@ -110,6 +111,7 @@ impl<'a> TableProbe<'a> {
         let slot = pass.slots[0];
         let first = &patterns[pass.patterns[0]];
         let [row, value] = slot.orient([SUBJECT, OBJECT]);
+        // The row's name is preferred, since it is the key. A class has no column to search.
         let given = [(&table.row, row), (&slot.value, value)]
             .into_iter()
             .find(|(term, at)| first[*at].is_some() && !term.columns.is_empty());
@@ -122,6 +124,7 @@ impl<'a> TableProbe<'a> {
             (Lead::Keys(keys, _), Some((term, _))) => (keys, &term.columns[..]),
             _ => (&Rows::unit(), &[][..]),
         };
+        // The columns that were searched come first, to be compared with the key again.
         let mut columns = equal.to_vec();
         for term in pass.slots.iter().map(|slot| &slot.value).chain([&table.row]) {
             for column in &term.columns {
@@ -175,6 +178,7 @@ impl<'a> TableProbe<'a> {
                 let candidates = match &running.lead {
                     _ if id.is_none() || value.is_none() || is_vacant => continue,
                     Lead::Keys(sought, owners) => {
+                        // The engine may have found a cell that it only takes for equal.
                         if !sought.cells(keys[row]).eq(rows.cells(row).take(sought.width())) {
                             continue;
                         }

@@ -83,6 +83,7 @@ impl MappedTable {
             .any(|ours| other.slots.iter().any(|theirs| self.agree(ours, other, theirs)))
     }
 
+    /// Whether a slot of ours and one of `other` might give the same statement.
     fn agree(&self, ours: &Slot, other: &Self, theirs: &Slot) -> bool {
         let a = ours.orient([&self.row, &ours.value]);
         let b = theirs.orient([&other.row, &theirs.value]);

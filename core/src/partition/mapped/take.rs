@@ -1,4 +1,7 @@
 //! Taking the statements of mapped rows out of a batch.
+//!
+//! A statement names its row by the key, so most go straight to an edit. A new row with no name yet is
+//! an ordinary blank node, which is given its name from what the same batch says of its key.
 
 use std::collections::BTreeMap;
 
@@ -82,6 +85,7 @@ impl NewRow<'_> {
 /// The virtual blank node for each ordinary one that a batch describes as a row, by its number.
 fn name_rows(mapped: &Mapped, batch: &QuadBatch) -> Result<HashMap<u32, SharedNode>> {
     let mut named: HashMap<u32, SharedNode> = HashMap::default();
+    // One row's key may refer to another new row, so this goes on for as long as a round names any.
     loop {
         let new_rows = new_rows(mapped, batch, &named)?;
         let before = named.len();

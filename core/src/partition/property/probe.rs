@@ -1,4 +1,7 @@
 //! Finding statements in a property table, where a row stands for one statement per value.
+//!
+//! A search is one or more *passes* over the table. A pattern with a predicate needs one slot, and can
+//! use that column's index. One without needs them all, and reads each row once if it can.
 
 use std::ops::Range;
 
@@ -27,6 +30,7 @@ impl PropertyTable {
             .filter_map(|(at, column)| Some((at, column.filter(|_| shape[at])?)))
             .unzip();
         let mut scan = Scan::new(&self.table).matching(positions(&key));
+        // An open range, which leaves out the rows that have no value.
         if let Some(value) = value.filter(|_| !shape[OBJECT] && !self.multi_valued) {
             scan = scan.between(value.position, Value::Null, Value::Null);
         }
@@ -87,7 +91,9 @@ impl PropertyTable {
         pattern: &IdPattern,
         limit: u64,
     ) -> Result<Option<u64>> {
-        // The finder must see fragments to tell which repeat, and no scan leaves out one graph.
+        // The finder must see fragments, to drop those that a statement table repeats. One subject's
+        // row is read faster than each of its slots is counted. And "any named graph" would take a
+        // scan that leaves out the default graph, which there is no way to ask for.
         if self.reified || pattern[SUBJECT].is_some() || pattern[GRAPH].is_none() {
             return Ok(None);
         }
@@ -183,6 +189,7 @@ impl PropertyProbe<'_> {
             .map(|(slot, column)| (OBJECT, table.object_column(slot).codec, column));
         ids.clear();
         for (at, codec, column) in ends.into_iter().chain(objects) {
+            // What was searched for need not be read: it is the pattern's.
             if searched(at) || at == GRAPH && table.graph.is_none() {
                 ids.extend(matched().map(|pattern| patterns[pattern][at]));
             } else {

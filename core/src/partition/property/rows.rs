@@ -23,9 +23,9 @@ struct SubjectRow {
 }
 
 /// The rows that a batch of quads touches, in the order of subject and graph.
-struct Touched(Vec<SubjectRow>);
+struct TouchedRows(Vec<SubjectRow>);
 
-impl Touched {
+impl TouchedRows {
     fn row(&mut self, quad: &IdQuad) -> Option<&mut SubjectRow> {
         let key = (quad[SUBJECT], quad[GRAPH]);
         let at = self.0.binary_search_by_key(&key, |row| (row.subject, row.graph)).ok()?;
@@ -53,6 +53,7 @@ impl PropertyTable {
             }
         } else {
             let mut touched = self.read_rows(target, &taken)?;
+            // Of two values in one batch, the first takes the slot and the second spills.
             let mut fill = |quad: &IdQuad| {
                 let slot = self.slot_for(catalog, quad)?;
                 let row = touched.row(quad)?;
@@ -143,7 +144,8 @@ impl PropertyTable {
         })
     }
 
-    fn read_rows(&self, target: &mut Target<'_>, quads: &[IdQuad]) -> Result<Touched> {
+    /// A row for each subject and graph among `quads`, with what is stored for it.
+    fn read_rows(&self, target: &mut Target<'_>, quads: &[IdQuad]) -> Result<TouchedRows> {
         let (source, resolver) = target.reading();
         let mut subjects: Vec<_> = quads.iter().map(|quad| (quad[SUBJECT], quad[GRAPH])).collect();
         subjects.sort_unstable();
@@ -156,8 +158,9 @@ impl PropertyTable {
             changed: false,
         };
         let mut rows: Vec<SubjectRow> = subjects.into_iter().map(blank).collect();
+        // A first load has many subjects and no row to find.
         if rows.is_empty() || rows.len() > 64 && storage::is_empty(source.txn, &self.table)? {
-            return Ok(Touched(rows));
+            return Ok(TouchedRows(rows));
         }
         let scan = Scan::new(&self.table).matching(positions(&self.key_columns()));
         let mut cursor = source.txn.cursor(&scan)?;
@@ -167,7 +170,7 @@ impl PropertyTable {
         loop {
             cursor.fill(&mut batch, BATCH)?;
             if batch.rows.is_empty() {
-                return Ok(Touched(rows));
+                return Ok(TouchedRows(rows));
             }
             for slot in self.slots() {
                 let TermColumn { position, codec } = self.object_column(slot);
@@ -181,7 +184,7 @@ impl PropertyTable {
     }
 
     /// Replaces the rows that have changed. A row goes with its last value.
-    fn write_rows(&self, target: &mut Target<'_>, Touched(touched): Touched) -> Result<()> {
+    fn write_rows(&self, target: &mut Target<'_>, TouchedRows(touched): TouchedRows) -> Result<()> {
         let changed = || touched.iter().filter(|row| row.changed);
         let old: Vec<_> = changed().filter(|row| row.stored).collect();
         if !old.is_empty() {
@@ -200,6 +203,7 @@ impl PropertyTable {
         Ok(())
     }
 
+    /// Encodes rows a column at a time, which lets a native column decode its terms together.
     fn whole_rows(
         &self,
         source: Source<'_>,
@@ -219,6 +223,7 @@ impl PropertyTable {
         let mut whole = Rows::new(columns.len());
         for row in 0..rows.len() {
             whole.push(columns.iter().enumerate().map(|(at, cells)| match cells.get(row, 0) {
+                // The class's column is never null: it has a cell for "no" too.
                 cell if flag == Some(at) => self.flag(at, !cell.is_null()),
                 cell => cell,
             }));

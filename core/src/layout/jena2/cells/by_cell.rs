@@ -8,7 +8,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::cell::{Cell, Encoding, LongTable};
-use super::long::Long;
+use super::long::LongValues;
 use crate::Result;
 use crate::codec::{
     CellCodec, Id, LocalIds, Node, NodeSet, SharedNode, StoredIds, TermCache, TermKind, Undecoded,
@@ -29,7 +29,7 @@ pub(crate) enum Resolved {
 pub(crate) struct LongTables {
     pub(crate) encoding: Encoding,
     /// In the order of [`LongTable`].
-    pub(super) long: [Long; 3],
+    pub(super) long: [LongValues; 3],
     values: Arc<TermCache>,
     prefixes: Arc<TermCache>,
 }
@@ -42,7 +42,7 @@ impl LongTables {
         prefix_cache: usize,
     ) -> Self {
         let all = [LongTable::Literal, LongTable::Resource, LongTable::Prefix];
-        let long = all.map(|which| Long::new(prefix, which, &encoding));
+        let long = all.map(|which| LongValues::new(prefix, which, &encoding));
         Self { encoding, long, values, prefixes: Arc::new(TermCache::of_entries(prefix_cache)) }
     }
 
@@ -68,7 +68,7 @@ impl LongTables {
     fn resolve(
         &self,
         nodes: &NodeSet,
-        mut rows_of: impl FnMut(&Long, &NodeSet) -> Result<Vec<Option<i64>>>,
+        mut rows_of: impl FnMut(&LongValues, &NodeSet) -> Result<Vec<Option<i64>>>,
     ) -> Result<Vec<Resolved>> {
         let mut namespaces = NodeSet::default();
         let mut split = |(namespace, rest)| (namespaces.intern(Node::iri(namespace)), rest);
@@ -77,6 +77,7 @@ impl LongTables {
         let prefixes = rows_of(&self.long[LongTable::Prefix as usize], &namespaces)?;
 
         let mut resolved = vec![Resolved::Missing; nodes.len()];
+        // For the tables of literals and of resources: the values to seek there, and who needs each.
         let mut long: [(NodeSet, Vec<_>); 2] = Default::default();
         let mut text = String::new();
         for (at, (node, split)) in nodes.iter().zip(splits).enumerate() {
@@ -86,6 +87,7 @@ impl LongTables {
                     Some((Some(prefix), rest)) => {
                         (Cell::Compressed { prefix, rest }, Node::iri(rest), Some(prefix))
                     }
+                    // Its namespace has no row, so no cell has it.
                     Some((None, _)) => continue,
                 };
             self.encoding.write(cell, &mut text);
@@ -141,6 +143,7 @@ impl LongTables {
                 |keys: &[i64]| table.fetch(txn, keys.iter().map(|&key| key.max(!key)).collect());
             self.values.fill(wanted, nodes, visibility, fetch)?;
         }
+        // Those nodes so far have only the rest of their IRI.
         if !prefixed.is_empty() {
             let mut prefixes = vec![None; nodes.len()];
             let fetch =

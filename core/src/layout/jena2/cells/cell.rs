@@ -243,6 +243,7 @@ impl Encoding {
     /// Whether the text of a cell is short enough for a statement table.
     pub(super) fn fits(&self, cell: &str) -> bool {
         let limit = self.long_object_length as usize;
+        // A unit takes one to three bytes, so most cells are decided by their length in bytes.
         cell.len() <= limit || cell.len() <= 3 * limit && units(cell) <= limit
     }
 

@@ -1,4 +1,7 @@
 //! One table of long values.
+//!
+//! Only a value's head is indexed, with a checksum of its tail, so the index stays small and every
+//! candidate's tail has to be compared.
 
 use foldhash::HashSet;
 
@@ -13,7 +16,7 @@ const CHECKSUM: usize = 2;
 const TAIL: usize = 3;
 
 #[derive(Clone)]
-pub(super) struct Long {
+pub(super) struct LongValues {
     which: LongTable,
     pub(super) table: Table,
     encoding: Encoding,
@@ -21,14 +24,14 @@ pub(super) struct Long {
 
 /// What a table that Jena made has of one value.
 #[derive(Clone, Default)]
-pub(super) struct Held {
+pub(super) struct HeldValue {
     /// The rows that hold it.
     pub(super) ids: Vec<i64>,
     /// Whether another value has its head and checksum.
     collides: bool,
 }
 
-impl Long {
+impl LongValues {
     pub(super) fn new(prefix: &str, which: LongTable, encoding: &Encoding) -> Self {
         let columns = [
             Column::required("id", ColumnType::Integer),
@@ -54,10 +57,13 @@ impl Long {
     /// Head and checksum find candidates. Only the tail tells which is the value.
     fn search(&self, txn: &dyn ReadTxn, rows: &[LongRow<'_>]) -> Result<Vec<Option<i64>>> {
         let mut ids = vec![None; rows.len()];
+        // A first load has many values and no row to find.
         if rows.len() > 64 && storage::is_empty(txn, &self.table)? {
             return Ok(ids);
         }
         for columns in [&[HEAD][..], &[HEAD, CHECKSUM]] {
+            // A value without a tail has a null checksum, which no key would match. So it is sought by
+            // its head alone.
             let with_tail = columns.len() == 2;
             let mut wanted: Vec<usize> =
                 (0..rows.len()).filter(|&at| rows[at].tail.is_some() == with_tail).collect();
@@ -99,9 +105,9 @@ impl Long {
     }
 
     /// The rows for the whole text of each value, whichever charset their checksums are of.
-    pub(super) fn rows_of(&self, txn: &dyn ReadTxn, texts: &[String]) -> Result<Vec<Held>> {
+    pub(super) fn rows_of(&self, txn: &dyn ReadTxn, texts: &[String]) -> Result<Vec<HeldValue>> {
         let values: Vec<_> = texts.iter().map(|text| self.encoding.cut(text)).collect();
-        let mut held = vec![Held::default(); values.len()];
+        let mut held = vec![HeldValue::default(); values.len()];
         // Only a tail in ASCII has the same checksum everywhere.
         let checksum = |at: usize| values[at].tail.filter(|(tail, _)| tail.is_ascii()).unzip().1;
         for columns in [&[HEAD][..], &[HEAD, CHECKSUM]] {
@@ -157,6 +163,7 @@ impl Long {
         self.add_missing(txn, &values, ids)
     }
 
+    /// Gives a new row to each value that has no id.
     fn add_missing(
         &self,
         txn: &mut dyn WriteTxn,

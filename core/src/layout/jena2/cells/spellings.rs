@@ -57,6 +57,7 @@ impl LongTables {
         let mut prefixes = prefixes.drain(..);
 
         let mut spellings = vec![Some(Vec::new()); nodes.len()];
+        // For the tables of literals and of resources: the texts to seek there, and who needs each.
         let mut long: [(Vec<String>, Vec<_>); 2] = Default::default();
         let mut text = String::new();
         for (at, (&node, split)) in nodes.iter().zip(splits).enumerate() {

@@ -70,6 +70,7 @@ struct Named {
 }
 
 impl TableMapping {
+    /// Finds the table, and decides on its key and on the template for the names of its rows.
     fn name_rows(&self, txn: &dyn ReadTxn, ours: &[String]) -> Result<Named> {
         if ours.iter().any(|name| name.eq_ignore_ascii_case(&self.name)) {
             return Err(Error::invalid("it belongs to a store, and cannot be mapped"));
@@ -193,6 +194,7 @@ impl Binder<'_> {
                 !columns.is_empty() && is_in_key(columns) && !(has_nulls && template.names_nulls())
             });
         let is_primary = !definition.table.key.is_empty() && is_in_key(&definition.table.key);
+        // Rows that say nothing but their key are alike if they repeat, and can go together.
         let is_all_key = slots.iter().all(|slot| is_in_key(&slot.value.columns));
         let read_only = if definition.is_view {
             Some("it is a view")

@@ -1,4 +1,6 @@
 //! The partitions that a schema declares, and its record in the system graph.
+//!
+//! A table's definition follows from the schema and the layout alone, so only the schema is recorded.
 
 use std::sync::Arc;
 
