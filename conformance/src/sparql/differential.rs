@@ -1,4 +1,4 @@
-//! Generated queries and updates, answered by the store and by the [oracle](super::oracle).
+//! Generated queries and updates, answered by the store and by the oracle.
 //!
 //! A round has one seed, from which come its data, its store's options and schema, and its requests.
 //! `RDFSHELF_CASES` asks for more rounds, and `RDFSHELF_SEED` says which is the first.
