@@ -26,12 +26,9 @@ pub fn cell(text: &str) {
     }
 }
 
-/// A page that decodes has the same rows once it is encoded again.
+/// Any bytes give an error or whole rows, which are the same once they are encoded again.
 pub fn page(content: &[u8], width: usize) {
-    if let Ok(rows) = page::decode(content, width) {
-        let again = page::decode(&page::encode(&rows, 0..rows.len()), width);
-        assert_eq!(format!("{:?}", again.ok()), format!("{:?}", Some(rows)));
-    }
+    page::trials::try_page(content, width);
 }
 
 /// Any text gives a query or an error.

@@ -28,6 +28,7 @@ pub mod fuzzing;
 mod io;
 mod layout;
 mod maintenance;
+mod parallel;
 mod partition;
 mod random;
 mod sort;

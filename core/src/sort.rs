@@ -1,4 +1,4 @@
-//! Sorting tuples of ids, which is much of a bulk load.
+//! Sorting tuples of ids, which is much of a bulk load, and searching what is sorted.
 //!
 //! Each tuple is packed into one integer that sorts as it does. That costs three more passes and a
 //! copy, so input that is short or sorted is left to the standard sort.
@@ -46,6 +46,51 @@ fn sort_as<T, W: Ord>(items: &mut [T], pack: impl Fn(&T) -> W, unpack: impl Fn(W
     items.iter_mut().zip(words).for_each(|(item, word)| *item = unpack(word));
 }
 
+/// The first position in `start..end` that is not `before`, given that those which are come first.
+///
+/// It gallops from `start`, because the answer to a sorted search is usually near the last one.
+#[inline]
+pub(crate) fn gallop(mut start: usize, end: usize, mut before: impl FnMut(usize) -> bool) -> usize {
+    let mut step = 1;
+    while start + step <= end && before(start + step - 1) {
+        start += step;
+        step *= 2;
+    }
+    bisect(start, end.min(start + step - 1), before)
+}
+
+/// As [`gallop`], when the answer is likely to be near `guess`, on either side.
+#[inline]
+pub(crate) fn search_near(
+    guess: usize,
+    end: usize,
+    mut before: impl FnMut(usize) -> bool,
+) -> usize {
+    if guess < end && before(guess) {
+        return gallop(guess + 1, end, before);
+    }
+    // The answer is at or before the guess, so gallop backwards from there.
+    guess - gallop(0, guess, |back| !before(guess - 1 - back))
+}
+
+/// As [`gallop`], when the answer may be anywhere.
+#[inline]
+pub(crate) fn bisect(
+    mut start: usize,
+    mut end: usize,
+    mut before: impl FnMut(usize) -> bool,
+) -> usize {
+    while start < end {
+        let middle = start + (end - start) / 2;
+        if before(middle) {
+            start = middle + 1;
+        } else {
+            end = middle;
+        }
+    }
+    start
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -60,6 +105,17 @@ mod tests {
             expected.sort();
             sort_tuples(&mut tuples);
             assert_eq!(tuples, expected);
+        }
+    }
+
+    #[test]
+    fn galloping_finds_every_boundary() {
+        for start in 0..20 {
+            for boundary in start..=20 {
+                assert_eq!(gallop(start, 20, |at| at < boundary), boundary);
+                assert_eq!(search_near(start, 20, |at| at < boundary), boundary);
+                assert_eq!(search_near(boundary, 20, |at| at < start), start);
+            }
         }
     }
 }

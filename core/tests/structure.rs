@@ -18,7 +18,7 @@ const LAYERS: [&str; 10] = [
 ];
 
 /// Small modules beneath all layers.
-const BASE: [&str; 4] = ["error", "random", "sort", "sync"];
+const BASE: [&str; 5] = ["error", "parallel", "random", "sort", "sync"];
 const BASE_NAMES: [&str; 4] = ["Error", "ErrorKind", "Position", "Result"];
 
 /// The text of each source file, by its path below `src` with forward slashes.

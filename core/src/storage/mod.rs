@@ -10,6 +10,7 @@
 //! a [`ReadTxn`] or a [`WriteTxn`]. To read, describe a [`Scan`] of a [`Table`], open a [`Cursor`]
 //! on it, give that some keys, and take the [`Rows`] in batches.
 
+mod bytes;
 mod definition;
 mod file;
 mod guests;
@@ -19,6 +20,7 @@ pub mod kv;
 mod memory;
 mod mutex;
 mod rows;
+mod runs;
 mod scan;
 #[cfg(feature = "sparql")]
 pub(crate) mod single_table;
@@ -37,10 +39,14 @@ pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
 pub(crate) use rows::Row;
 pub use rows::{Batch, Rows, Value};
+pub(crate) use runs::{Merge, Runs};
 pub use scan::Scan;
 pub use table::{Column, ColumnType, Index, Table};
 
 use crate::Result;
+
+/// The version of the stored format that new databases get.
+pub(crate) const NEWEST_FORMAT: u32 = 2;
 
 /// A place where a database is, or can be made.
 pub trait Backend {
@@ -81,6 +87,8 @@ pub struct Access {
     pub wait: Duration,
     /// The Unix permission bits for the files of a new database, before the umask is applied.
     pub file_mode: u32,
+    /// The [format](ReadTxn::page_format) of a new database. The default is the newest.
+    pub format: u32,
 }
 
 impl Default for Access {
@@ -92,6 +100,7 @@ impl Default for Access {
             durable: true,
             wait: Duration::from_secs(30),
             file_mode: 0o666,
+            format: NEWEST_FORMAT,
         }
     }
 }
@@ -151,6 +160,12 @@ pub trait ReadTxn: Send {
     /// A counter that every commit which changed something moves up, whichever process made it.
     /// In a write transaction, the value that it started from. A restore can take it back.
     fn version(&self) -> Result<u64>;
+
+    /// The version of the format in which the [`kv`] driver keeps the rows, if that is where they
+    /// are. From version 2 on a further index costs little, and a new store gets more of them.
+    fn page_format(&self) -> Option<u32> {
+        None
+    }
 
     /// The names of all tables in ascending order: an application's too, but not the driver's own.
     fn tables(&self) -> Result<Vec<String>>;
@@ -268,6 +283,11 @@ pub trait WriteTxn: ReadTxn {
     /// Says that far more rows are about to go into `table` than it has. An engine that builds
     /// indexes faster than it maintains them may defer them, as long as every read stays correct.
     fn expect_bulk(&mut self, _table: &Table) -> Result<()> {
+        Ok(())
+    }
+
+    /// Rewrites all tables in the newest [format](ReadTxn::page_format). Their rows stay the same.
+    fn upgrade_pages(&mut self) -> Result<()> {
         Ok(())
     }
 

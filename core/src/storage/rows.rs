@@ -52,6 +52,16 @@ impl Value<'_> {
     pub fn is_null(self) -> bool {
         matches!(self, Self::Null)
     }
+
+    /// The bytes of a text or blob.
+    #[inline]
+    pub(crate) fn payload(self) -> usize {
+        match self {
+            Self::Text(text) => text.len(),
+            Self::Blob(blob) => blob.len(),
+            Self::Null | Self::Integer(_) | Self::Real(_) => 0,
+        }
+    }
 }
 
 impl Ord for Value<'_> {

@@ -7,82 +7,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::cache::Page;
 use super::directory::{StoredTable, Tree};
-use super::key::{self, compare, gallop};
+use super::position::{Prefix, TreePosition};
 use super::read::PageSource;
 use crate::storage::scan::check_keys;
-use crate::storage::{Batch, Cursor, Rows, Scan};
+use crate::storage::{Batch, Cursor, Rows, Scan, Value};
 use crate::{Error, Result};
-
-/// A position in a tree. It keeps its page between searches, so that sorted searches merge with the
-/// tree instead of starting from the top.
-#[derive(Default)]
-struct TreePosition {
-    page: Option<Arc<Page>>,
-    row: usize,
-    /// A buffer for the encoded key, kept to save an allocation for each search.
-    key: Vec<u8>,
-}
-
-impl TreePosition {
-    /// Moves to the first row that is not less than the first `len` cells of `keys[at]`. That may
-    /// be just past the end of a page.
-    fn seek(
-        &mut self,
-        pages: &dyn PageSource,
-        tree: &Tree,
-        keys: &Rows,
-        at: usize,
-        len: usize,
-    ) -> Result<()> {
-        // Try the page of the last search first.
-        if let Some(page) = &self.page
-            && !page.rows.is_empty()
-            && !page.misses(keys, at, len)
-        {
-            let rows = &page.rows;
-            let before = |row| compare(rows, row, keys, at, len).is_lt();
-            let is_ahead = self.row > 0 && before(self.row - 1);
-            let row = if is_ahead {
-                gallop(self.row, rows.len(), before)
-            } else {
-                page.search(keys, at, len)
-            };
-            // The answer is certain if a lesser row precedes it on this page. The page's first row
-            // is certain only if it equals a whole key: otherwise the page before may have matches.
-            if row < rows.len()
-                && (row > 0 || (len == tree.key_len && compare(rows, 0, keys, at, len).is_eq()))
-            {
-                self.row = row;
-                return Ok(());
-            }
-        }
-        key::encode(&mut self.key, tree.id, keys.cells(at).take(len));
-        self.page = pages.page_after(tree, &self.key)?;
-        self.row = self.page.as_ref().map_or(0, |page| page.search(keys, at, len));
-        Ok(())
-    }
-
-    /// Finds the row of the primary tree whose key is the one row of `key`, which came from an
-    /// index. Returns the rows of its page and its position among them.
-    #[inline]
-    fn look_up(
-        &mut self,
-        pages: &dyn PageSource,
-        stored: &StoredTable,
-        key: &Rows,
-    ) -> Result<(&Rows, usize)> {
-        self.seek(pages, &stored.primary, key, 0, key.width())?;
-        if let Some(page) = &self.page
-            && self.row < page.rows.len()
-            && compare(&page.rows, self.row, key, 0, key.width()).is_eq()
-        {
-            return Ok((&page.rows, self.row));
-        }
-        Err(Error::corrupt(format!("an index of {} names a missing row", stored.table.name)))
-    }
-}
 
 /// Where in a row of a tree each of `columns` is, if the tree has them all.
 fn positions(tree: &Tree, columns: impl IntoIterator<Item = usize>) -> Option<Vec<usize>> {
@@ -105,8 +35,7 @@ struct RangeFilter {
 
 impl RangeFilter {
     #[inline]
-    fn admits(&self, rows: &Rows, row: usize) -> bool {
-        let value = rows.get(row, self.position);
+    fn admits(&self, value: Value<'_>) -> bool {
         let least = self.bounds.get(0, 0);
         let greatest = self.bounds.get(0, 1);
         // Null sorts before every value, so an open lower bound needs no test of its own.
@@ -145,6 +74,8 @@ pub(super) struct TableCursor<'a> {
     /// The state of the look-ups in the primary tree.
     primary_position: TreePosition,
     lookup_key: Rows,
+    /// For decoding a string.
+    buffer: Vec<u8>,
 }
 
 impl<'a> TableCursor<'a> {
@@ -153,11 +84,9 @@ impl<'a> TableCursor<'a> {
         stored: Arc<StoredTable>,
         scan: &Scan<'_>,
     ) -> Self {
-        let indexes = &stored.table.indexes;
-        let index =
-            scan.index().and_then(|wanted| indexes.iter().position(|index| index == wanted));
-        let tree = index.map_or(&stored.primary, |index| &stored.secondary[index]);
-        let order = &tree.columns[..tree.key_len];
+        let index = stored.index_for(scan);
+        let tree = stored.tree(index);
+        let order = tree.key();
         let cell_of = |column: &usize| scan.equal.iter().position(|equal| equal == column);
         let sought: Vec<usize> = order.iter().map_while(cell_of).collect();
 
@@ -165,7 +94,7 @@ impl<'a> TableCursor<'a> {
         let mut needed = scan.equal.iter().chain(&scan.columns).copied().chain(range_column);
         let covered = needed.all(|column| tree.columns.contains(&column));
         let primary_key =
-            if covered { None } else { positions(tree, stored.key().iter().copied()) };
+            if covered { None } else { positions(tree, stored.primary.key().iter().copied()) };
         // The primary tree has every column, so `position` always finds one.
         let source = if covered { tree } else { &stored.primary };
         let position =
@@ -174,6 +103,10 @@ impl<'a> TableCursor<'a> {
         Self {
             pages,
             index,
+            position: TreePosition::new(pages.changes(tree)),
+            primary_position: TreePosition::new(
+                primary_key.as_ref().and_then(|_| pages.changes(&stored.primary)),
+            ),
             primary_key,
             filters: unsought
                 .map(|(key_cell, &column)| EqualFilter { key_cell, position: position(column) })
@@ -191,19 +124,19 @@ impl<'a> TableCursor<'a> {
             greatest: Rows::default(),
             current_key: 0,
             is_positioned: false,
-            position: TreePosition::default(),
-            primary_position: TreePosition::default(),
             lookup_key: Rows::default(),
+            buffer: Vec::new(),
         }
     }
 
     /// The position of a key, and up to `most` further rows within its bounds. They are rows of the
-    /// page that `self.position` is on when this returns.
+    /// [`run_page`](TreePosition::run_page) of `self.position`.
     #[inline]
     fn next_run(&mut self, most: usize) -> Result<Option<(usize, Range<usize>)>> {
-        let tree = self.index.map_or(&self.stored.primary, |index| &self.stored.secondary[index]);
+        let tree = self.stored.tree(self.index);
         while self.current_key < self.keys.len() {
             let at = self.current_key;
+            let least = Prefix::whole(&self.least, at);
             if !self.is_positioned {
                 // A key that has a null matches nothing.
                 if self.keys.integers().is_none() && self.keys.cells(at).any(|cell| cell.is_null())
@@ -211,35 +144,21 @@ impl<'a> TableCursor<'a> {
                     self.current_key += 1;
                     continue;
                 }
-                self.position.seek(self.pages, tree, &self.least, at, self.least.width())?;
-                self.is_positioned = true;
+                self.position.seek(self.pages, tree, least)?;
             }
-            let greatest = if self.range_follows { &self.greatest } else { &self.least };
-            // No page means the end of the tree.
-            let Some(page) = &self.position.page else {
-                self.current_key = at + 1;
-                self.is_positioned = false;
-                continue;
-            };
-            let rows = &page.rows;
-            let start = self.position.row;
-            let len = greatest.width();
-            let stop = rows.len().min(start.saturating_add(most));
-            let end = gallop(start, stop, |row| compare(rows, row, greatest, at, len).is_le());
-            self.position.row = end;
-            // A whole key has one row at most, and it is on the page that the seek found.
-            let is_whole_key = self.sought.len() == tree.key_len;
-            if end < stop || is_whole_key {
-                self.current_key = at + 1;
-                self.is_positioned = false;
-            } else if start == end {
-                // The page is used up. Moving on had to wait until the caller had read its last
-                // run.
-                self.position.page = self.pages.page_after(tree, &page.fence)?;
-                self.position.row = 0;
+            if self.sought.len() == tree.key_len {
+                self.current_key += 1;
+                match self.position.exact(least) {
+                    Some(row) => return Ok(Some((at, row..row + 1))),
+                    None => continue,
+                }
             }
-            if start < end {
-                return Ok(Some((at, start..end)));
+            let last = if self.range_follows { Prefix::whole(&self.greatest, at) } else { least };
+            let run = self.position.next_run(self.pages, tree, last, most)?;
+            self.is_positioned = run.is_some();
+            match run {
+                Some(run) => return Ok(Some((at, run))),
+                None => self.current_key += 1,
             }
         }
         Ok(None)
@@ -248,34 +167,44 @@ impl<'a> TableCursor<'a> {
     /// Adds to `out` those of a run of rows that pass the filters.
     #[inline]
     fn emit(&mut self, at: usize, run: Range<usize>, out: &mut Rows) -> Result<()> {
-        let Some(page) = &self.position.page else { return Ok(()) };
+        let Some(page) = self.position.run_page() else { return Ok(()) };
+        let buffer = &mut self.buffer;
         if self.primary_key.is_none() && self.filters.is_empty() && self.range.is_none() {
-            out.extend_columns(&page.rows, run, &self.output);
-            return Ok(());
+            return page.copy(run, &self.output, buffer, out);
         }
-        for row in run {
-            let (rows, row) = match &self.primary_key {
-                None => (&page.rows, row),
+        'rows: for row in run {
+            let (page, row) = match &self.primary_key {
+                None => (page, row),
                 Some(key) => {
                     self.lookup_key.reset(key.len());
                     self.lookup_key.extend_columns(&page.rows, row..row + 1, key);
-                    self.primary_position.look_up(self.pages, &self.stored, &self.lookup_key)?
+                    let key = Prefix::whole(&self.lookup_key, 0);
+                    self.primary_position.seek(self.pages, &self.stored.primary, key)?;
+                    let row = self.primary_position.exact(key);
+                    self.primary_position.run_page().zip(row).ok_or_else(|| {
+                        let name = &self.stored.table.name;
+                        Error::corrupt(format!("an index of {name} names a missing row"))
+                    })?
                 }
             };
-            let is_equal = |filter: &EqualFilter| {
-                rows.get(row, filter.position) == self.keys.get(at, filter.key_cell)
-            };
-            if self.filters.iter().all(is_equal)
-                && self.range.as_ref().is_none_or(|range| range.admits(rows, row))
-            {
-                out.extend_columns(rows, row..row + 1, &self.output);
+            for filter in &self.filters {
+                if page.cell(row, filter.position, buffer)? != self.keys.get(at, filter.key_cell) {
+                    continue 'rows;
+                }
             }
+            if let Some(range) = &self.range
+                && !range.admits(page.cell(row, range.position, buffer)?)
+            {
+                continue;
+            }
+            page.copy(row..row + 1, &self.output, buffer, out)?;
         }
         Ok(())
     }
 
-    /// Counts the remaining rows, up to `limit`.
-    pub(super) fn count(&mut self, limit: u64) -> Result<u64> {
+    /// Counts the rows for the one row of `key`, up to `limit`.
+    pub(super) fn count(mut self, key: &Rows, limit: u64) -> Result<u64> {
+        self.seek(key)?;
         let mut matches = Rows::new(0);
         let is_unfiltered = self.filters.is_empty() && self.range.is_none();
         let mut count = 0;

@@ -1,22 +1,81 @@
-//! The driver's own entries: the commit counter, sequences, and which trees hold which table.
+//! The driver's own entries: sequences, symbols, and which trees hold which table.
 //!
 //! They lie in the engine beside the pages, under tree number 0, and so commit with them. A key is
 //! that number, a byte for the kind of entry, a name, and a zero.
 
-use super::bytes::{Input, append_checksum, malformed, put_text, put_varint, verify_checksum};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
 use super::key::TreeId;
+use super::page::{self, Symbols};
 use super::{Reader, Writer};
-use crate::storage::{Column, ColumnType, Index, Table};
+use crate::storage::bytes::{
+    Input, append_checksum, malformed, put_text, put_varint, verify_checksum,
+};
+use crate::storage::{Column, ColumnType, Index, Scan, Table};
+use crate::sync::Lock;
 use crate::{Error, ErrorKind, Result};
 
-/// The version of the encoding of keys, pages and these entries.
-const FORMAT: u64 = 1;
-
-const HEADER: u8 = b'h';
-const SEQUENCE: u8 = b's';
-const TABLE: u8 = b't';
+pub(super) const HEADER: u8 = b'h';
 /// The counter that numbers new trees.
 const TREES: u8 = b'n';
+const SEQUENCE: u8 = b's';
+const TABLE: u8 = b't';
+/// A table of symbols, or the counter that numbers those of a tree.
+const SYMBOLS: u8 = b'y';
+pub(super) const LOG: u8 = b'z';
+
+/// The entries that have been decoded so far. Transactions share one until any of them changes.
+#[derive(Default)]
+pub(super) struct Directory {
+    tables: Lock<HashMap<String, Arc<StoredTable>>>,
+    symbols: Lock<HashMap<(TreeId, u64), Arc<Symbols>>>,
+}
+
+impl Directory {
+    pub(super) fn table(
+        &self,
+        engine: &(impl Reader + ?Sized),
+        name: &str,
+    ) -> Result<Option<Arc<StoredTable>>> {
+        if let Some(stored) = self.tables.lock().get(name) {
+            return Ok(Some(stored.clone()));
+        }
+        let Some(stored) = StoredTable::load(engine, name)?.map(Arc::new) else { return Ok(None) };
+        self.tables.lock().insert(name.to_owned(), stored.clone());
+        Ok(Some(stored))
+    }
+
+    /// The symbols that the content of one of a tree's pages needs.
+    pub(super) fn symbols_for(
+        &self,
+        engine: &(impl Reader + ?Sized),
+        tree: &Tree,
+        content: &[u8],
+    ) -> Result<Option<Arc<Symbols>>> {
+        match page::symbols_of(content)? {
+            0 => Ok(None),
+            number => self.symbols(engine, tree.id, number).map(Some),
+        }
+    }
+
+    pub(super) fn symbols(
+        &self,
+        engine: &(impl Reader + ?Sized),
+        tree: TreeId,
+        number: u64,
+    ) -> Result<Arc<Symbols>> {
+        if let Some(symbols) = self.symbols.lock().get(&(tree, number)) {
+            return Ok(symbols.clone());
+        }
+        let content = get(engine, SYMBOLS, &format!("{tree}/{number}"))?;
+        let content = content.ok_or_else(|| Error::corrupt("a page's symbols are missing"))?;
+        let symbols = Arc::new(Symbols::from_bytes(&content)?);
+        self.symbols.lock().insert((tree, number), symbols.clone());
+        Ok(symbols)
+    }
+}
 
 /// A [`Reader`] has no `get`, only [`Reader::after`]. So a key ends with a zero byte, which makes
 /// it the very next key after the same bytes without that zero.
@@ -24,7 +83,7 @@ fn key(kind: u8, name: &str) -> Vec<u8> {
     [&[0, 0, 0, 0, kind], name.as_bytes(), &[0]].concat()
 }
 
-fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<Vec<u8>>> {
+pub(super) fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<Vec<u8>>> {
     let key = key(kind, name);
     match engine.after(&key[..key.len() - 1])? {
         Some((found, value)) if found == key => Ok(Some(verify_checksum(&key, &value)?.to_vec())),
@@ -34,55 +93,23 @@ fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<V
     }
 }
 
-fn put(engine: &mut dyn Writer, kind: u8, name: &str, content: Vec<u8>) -> Result<()> {
+pub(super) fn put(engine: &mut dyn Writer, kind: u8, name: &str, content: Vec<u8>) -> Result<()> {
     let key = key(kind, name);
     engine.put(&key, &append_checksum(&key, content))
 }
 
-/// Identifies a commit. Snapshots with equal headers share a cache.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Header {
-    /// The commit counter.
-    pub(super) version: u64,
-    /// Tells apart two commits that a restore has given one number. It is 0 where none is stored.
-    nonce: u64,
+pub(super) fn remove(engine: &mut dyn Writer, kind: u8, name: &str) -> Result<()> {
+    engine.remove(&key(kind, name))
 }
 
-impl Header {
-    /// Fails unless the format is ours.
-    pub(super) fn read(engine: &(impl Reader + ?Sized)) -> Result<Self> {
-        let Some(header) = get(engine, HEADER, "")? else {
-            // Every commit with changes writes the header, so only an empty engine may lack one.
-            return match engine.after(&[])? {
-                None => Ok(Self::default()),
-                Some(_) => Err(Error::corrupt("its header is missing")),
-            };
-        };
-        let mut input = Input(&header);
-        let format = input.varint()?;
-        if format != FORMAT {
-            return Err(Error::new(
-                ErrorKind::NewerFormat,
-                format!("its pages have format version {format}, and this release reads {FORMAT}"),
-            ));
-        }
-        let version = input.varint()?;
-        let nonce = if input.0.is_empty() { 0 } else { input.varint()? };
-        Ok(Self { version, nonce })
-    }
-
-    pub(super) fn write(engine: &mut dyn Writer, version: u64) -> Result<()> {
-        let mut header = Vec::new();
-        put_varint(&mut header, FORMAT);
-        put_varint(&mut header, version);
-        put_varint(&mut header, crate::random::nonce()?);
-        put(engine, HEADER, "", header)
-    }
+/// The next value of a counter. They start at 1.
+fn counter(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<u64> {
+    get(engine, kind, name)?.map_or(Ok(1), |content| Input(&content).varint())
 }
 
-/// Adds `count` to a counter that starts at 1, and gives its old value.
+/// Adds `count` to a counter, and gives its old value.
 fn advance(engine: &mut dyn Writer, kind: u8, name: &str, count: u64, most: u64) -> Result<u64> {
-    let first = get(engine, kind, name)?.map_or(Ok(1), |content| Input(&content).varint())?;
+    let first = counter(engine, kind, name)?;
     let next = first.checked_add(count).filter(|&next| next <= most);
     let next = next.ok_or_else(|| Error::new(ErrorKind::Limit, "the store has run out of ids"))?;
     let mut content = Vec::new();
@@ -96,12 +123,41 @@ pub(super) fn reserve(engine: &mut dyn Writer, table: &str, count: u64) -> Resul
 }
 
 pub(super) fn last_id(engine: &(impl Reader + ?Sized), table: &str) -> Result<i64> {
-    let next = get(engine, SEQUENCE, table)?.map_or(Ok(1), |content| Input(&content).varint())?;
+    let next = counter(engine, SEQUENCE, table)?;
     i64::try_from(next.wrapping_sub(1)).map_err(|_| malformed())
 }
 
 pub(super) fn new_tree(engine: &mut dyn Writer) -> Result<TreeId> {
     Ok(advance(engine, TREES, "", 1, TreeId::MAX.into())? as TreeId)
+}
+
+/// The number that the next new tree will get.
+pub(super) fn next_tree(engine: &(impl Reader + ?Sized)) -> Result<TreeId> {
+    counter(engine, TREES, "")?.try_into().ok().filter(|&next| next > 0).ok_or_else(malformed)
+}
+
+/// The number of a tree's newest symbols, or 0.
+pub(super) fn last_symbols(engine: &(impl Reader + ?Sized), tree: TreeId) -> Result<u64> {
+    Ok(counter(engine, SYMBOLS, &tree.to_string())?.saturating_sub(1))
+}
+
+pub(super) fn add_symbols(engine: &mut dyn Writer, tree: TreeId, symbols: &Symbols) -> Result<u64> {
+    let number = advance(engine, SYMBOLS, &tree.to_string(), 1, u64::MAX)?;
+    put(engine, SYMBOLS, &format!("{tree}/{number}"), symbols.to_bytes())?;
+    Ok(number)
+}
+
+/// Says whether the tree had any.
+pub(super) fn remove_symbols(engine: &mut dyn Writer, tree: TreeId) -> Result<bool> {
+    let mut number = 1;
+    while get(engine, SYMBOLS, &format!("{tree}/{number}"))?.is_some() {
+        remove(engine, SYMBOLS, &format!("{tree}/{number}"))?;
+        number += 1;
+    }
+    if number > 1 {
+        remove(engine, SYMBOLS, &tree.to_string())?;
+    }
+    Ok(number > 1)
 }
 
 /// The names of all tables, in ascending order.
@@ -132,6 +188,13 @@ pub(super) struct Tree {
     pub(super) key_len: usize,
 }
 
+impl Tree {
+    /// The columns that identify a row.
+    pub(super) fn key(&self) -> &[usize] {
+        &self.columns[..self.key_len]
+    }
+}
+
 /// A table and its trees.
 #[derive(Clone)]
 pub(super) struct StoredTable {
@@ -157,16 +220,23 @@ impl StoredTable {
         Self { table, primary: Tree { id, columns, key_len }, secondary: Vec::new() }
     }
 
-    pub(super) fn key(&self) -> &[usize] {
-        &self.primary.columns[..self.primary.key_len]
+    /// The position of the index that a scan reads, or `None` for the primary tree.
+    pub(super) fn index_for(&self, scan: &Scan<'_>) -> Option<usize> {
+        let wanted = scan.index()?;
+        self.table.indexes.iter().position(|index| index == wanted)
+    }
+
+    #[inline]
+    pub(super) fn tree(&self, index: Option<usize>) -> &Tree {
+        index.map_or(&self.primary, |index| &self.secondary[index])
     }
 
     /// Adds an index, in the tree `id` if it needs its own.
     pub(super) fn add_index(&mut self, index: Index, id: TreeId) {
-        let tree = if self.key().starts_with(&index.columns) {
+        let tree = if self.primary.key().starts_with(&index.columns) {
             self.primary.clone()
         } else {
-            let columns = followed_by(&index.columns, self.key());
+            let columns = followed_by(&index.columns, self.primary.key());
             Tree { id, key_len: columns.len(), columns }
         };
         self.secondary.push(tree);
@@ -212,7 +282,7 @@ impl StoredTable {
         put(engine, TABLE, &self.table.name, out)
     }
 
-    pub(super) fn load(engine: &(impl Reader + ?Sized), name: &str) -> Result<Option<Self>> {
+    fn load(engine: &(impl Reader + ?Sized), name: &str) -> Result<Option<Self>> {
         let Some(content) = get(engine, TABLE, name)? else { return Ok(None) };
         let mut input = Input(&content);
         let number =
@@ -249,6 +319,6 @@ impl StoredTable {
 
     /// Removes the table's entry. Its trees and its sequence are not touched.
     pub(super) fn forget(&self, engine: &mut dyn Writer) -> Result<()> {
-        engine.remove(&key(TABLE, &self.table.name))
+        remove(engine, TABLE, &self.table.name)
     }
 }

@@ -45,6 +45,35 @@ pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<I
     }
 }
 
+/// A row's key without its tree's number. It sorts as those bytes do, and holds the first 16 as an
+/// integer. That is usually all of a triple of ids, which then needs no allocation.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct RowKey {
+    head: u128,
+    tail: Box<[u8]>,
+    /// Tells a key from a longer one that goes on with zeros.
+    len: usize,
+}
+
+impl RowKey {
+    #[inline]
+    pub(super) fn of<'a>(cells: impl Iterator<Item = Value<'a>>, buffer: &mut Vec<u8>) -> Self {
+        encode(buffer, 0, cells);
+        let tail = buffer.get(size_of::<TreeId>() + size_of::<u128>()..).unwrap_or_default();
+        Self { head: head_of(buffer), tail: tail.into(), len: buffer.len() }
+    }
+}
+
+/// The first 16 bytes of a key after its tree's number, as an integer that sorts as they do.
+#[inline]
+pub(super) fn head_of(key: &[u8]) -> u128 {
+    let within_tree = key.get(size_of::<TreeId>()..).unwrap_or_default();
+    let mut bytes = [0; 16];
+    let len = within_tree.len().min(bytes.len());
+    bytes[..len].copy_from_slice(&within_tree[..len]);
+    u128::from_be_bytes(bytes)
+}
+
 /// A zero byte becomes `00 ff` and the end is `00 00`, so a string sorts before its extensions.
 fn escape(out: &mut Vec<u8>, tag: u8, mut bytes: &[u8]) {
     out.push(tag);
@@ -92,51 +121,6 @@ fn compare_cells(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> 
     a.cells(a_row).take(len).cmp(b.cells(b_row).take(len))
 }
 
-/// The first position in `start..end` that is not `before`, given that those which are come first.
-///
-/// It gallops from `start`, because the answer to a sorted search is usually near the last one.
-#[inline]
-pub(super) fn gallop(mut start: usize, end: usize, mut before: impl FnMut(usize) -> bool) -> usize {
-    let mut step = 1;
-    while start + step <= end && before(start + step - 1) {
-        start += step;
-        step *= 2;
-    }
-    bisect(start, end.min(start + step - 1), before)
-}
-
-/// As [`gallop`], when the answer is likely to be near `guess`, on either side.
-#[inline]
-pub(super) fn search_near(
-    guess: usize,
-    end: usize,
-    mut before: impl FnMut(usize) -> bool,
-) -> usize {
-    if guess < end && before(guess) {
-        return gallop(guess + 1, end, before);
-    }
-    // The answer is at or before the guess, so gallop backwards from there.
-    guess - gallop(0, guess, |back| !before(guess - 1 - back))
-}
-
-/// As [`gallop`], when the answer may be anywhere.
-#[inline]
-pub(super) fn bisect(
-    mut start: usize,
-    mut end: usize,
-    mut before: impl FnMut(usize) -> bool,
-) -> usize {
-    while start < end {
-        let middle = start + (end - start) / 2;
-        if before(middle) {
-            start = middle + 1;
-        } else {
-            end = middle;
-        }
-    }
-    start
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,17 +144,6 @@ mod tests {
             assert!(*a_key < last_fence(7));
             for (b, b_key) in rows.iter().zip(&keys) {
                 assert_eq!(a_key.cmp(b_key), a.cmp(b), "{a:?} and {b:?}");
-            }
-        }
-    }
-
-    #[test]
-    fn galloping_finds_every_boundary() {
-        for start in 0..20 {
-            for boundary in start..=20 {
-                assert_eq!(gallop(start, 20, |at| at < boundary), boundary);
-                assert_eq!(search_near(start, 20, |at| at < boundary), boundary);
-                assert_eq!(search_near(boundary, 20, |at| at < start), start);
             }
         }
     }

@@ -1,47 +1,63 @@
 //! The generic key-value driver: tables and indexes on any engine that keeps bytes in order.
 //!
 //! A table is a set of *trees*, one for each order in which its rows can be found. A tree is a
-//! chain of *pages*, each a compressed run of neighbouring rows under one engine key. Packing costs
-//! a page rewrite for each small change. In return the engine holds a hundredth of the entries, a
-//! scan is a copy out of a decoded page, and sorted look-ups mostly stay within one.
+//! chain of *pages*, each a compressed run of neighbouring rows under one engine key. So the engine
+//! holds a thousandth of the entries, a scan is a copy out of a decoded page, and sorted look-ups
+//! mostly stay within one. A page is dear to rewrite, so small changes gather in a *log* first.
 //!
 //! A backend implements [`Engine`]; or, if it has no snapshots, the smaller [`Atomic`].
 
 // Where to read on:
-// - A scan: `cursor` walks a tree, and gets its pages from `read`, which tries `cache` first.
-// - An insert: `write` has the rows put in each tree's order by `sort`, and `tree` merges them in.
-// - The stored bytes: `key`, `page` and `directory`, on top of `bytes`. `verify` checks them.
-// - Engines that need help: `snapshotting` and `deferred`. `relaxed` flushes in the background.
+// - A scan: `cursor` moves a `position` through the `log` and the pages. Those come from `read`,
+//   which tries `cache` first. A `view` holds what transactions share.
+// - A write: `transaction` hands rows to `write`, which puts them into the `log` or, by `bulk` and
+//   `sort`, into the pages. `rewrite` changes those.
+// - The stored bytes: `key`, `page`, `header` and `directory`. `verify` checks them.
+// - Engines that need help: `snapshotting`, `deferred` and `draft`. `relaxed` flushes in the
+//   background.
 
-mod bytes;
+mod bulk;
 mod cache;
 mod cursor;
 mod deferred;
 mod directory;
+mod draft;
+mod header;
 mod key;
+mod log;
 pub(crate) mod page;
+mod position;
 mod read;
 mod relaxed;
+mod rewrite;
 mod snapshotting;
 mod sort;
-mod tree;
+#[cfg(test)]
+mod tests;
+mod transaction;
 mod verify;
+mod view;
 mod write;
 
 use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 pub use deferred::Deferred;
 pub use snapshotting::{Atomic, Changes, Snapshotting};
 
-use super::{Access, Mutex, ReadTxn, Storage, WriteTxn, retry_until};
-use crate::sync::Lock;
+use super::{Access, Mutex, NEWEST_FORMAT, ReadTxn, Storage, WriteTxn, retry_until};
 use crate::{Error, ErrorKind, Result};
-use cache::Cache;
-use directory::Header;
+use header::Header;
 use read::Txn;
 use relaxed::Timer;
+use transaction::Transaction;
+use view::Views;
+use write::Writing;
+
+/// A log with more changes is merged when its writer closes, so that the next opening is quick.
+const MAX_CHANGES_LEFT: usize = 2048;
 
 /// A key and its value.
 pub type Entry = (Vec<u8>, Vec<u8>);
@@ -92,6 +108,13 @@ pub trait Writer: Reader {
     /// Removes an entry, if there is one.
     fn remove(&mut self, key: &[u8]) -> Result<()>;
 
+    /// Says that nobody reads the keys from `from` on before this transaction has committed, and
+    /// that it does no harm if changes to them outlive a rollback. An engine that keeps a
+    /// transaction in memory may write those changes now.
+    fn spill(&mut self, _from: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
     /// As [`WriteTxn::native`].
     fn native(&self) -> Option<&dyn Any> {
         None
@@ -107,40 +130,32 @@ pub struct Driver {
     /// Only with relaxed durability.
     timer: Option<Timer>,
     engine: Arc<dyn Engine>,
-    /// Decoded pages of the commit that the latest snapshot saw.
-    latest: Lock<CommitCache>,
-    cache_size: usize,
+    views: Arc<Views>,
+    /// The format of a database that has had no commit.
+    new_format: u32,
     page_rows: usize,
     wait: Duration,
-}
-
-/// A cache, and the commit whose pages it holds.
-struct CommitCache {
-    header: Header,
-    cache: Arc<Cache>,
-}
-
-impl CommitCache {
-    fn empty(header: Header, budget: usize) -> Self {
-        Self { header, cache: Arc::new(Cache::new(budget)) }
-    }
+    has_written: AtomicBool,
 }
 
 impl Driver {
     /// Takes over an open engine. Decoded pages get three quarters of [`Access::cache_size`], which
     /// leaves a quarter for the engine's own cache.
     pub fn new(engine: impl Engine, access: &Access) -> Result<Self> {
+        if !(1..=NEWEST_FORMAT).contains(&access.format) {
+            return Err(Error::invalid(format!("there is no format {}", access.format)));
+        }
         let engine: Arc<dyn Engine> = Arc::new(engine);
-        let header = Header::read(&*engine.read()?)?;
+        Header::read(&*engine.read()?)?;
         let is_relaxed = !access.durable && !access.read_only;
-        let cache_size = access.cache_size / 4 * 3;
         Ok(Self {
             timer: is_relaxed.then(|| Timer::start(engine.clone())).transpose()?,
             engine,
-            latest: Lock::new(CommitCache::empty(header, cache_size)),
-            cache_size,
+            views: Arc::new(Views::new(access.cache_size / 4 * 3)),
+            new_format: access.format,
             page_rows: page::MAX_ROWS,
             wait: access.wait,
+            has_written: false.into(),
         })
     }
 
@@ -148,14 +163,15 @@ impl Driver {
         self.page_rows = rows.clamp(2, page::MAX_ROWS);
     }
 
-    /// Snapshots of one commit share their decoded pages. Any other starts a new cache, which
-    /// spares us from knowing what another process, or a restore, has changed.
-    fn cache_for(&self, header: Header) -> Arc<Cache> {
-        let mut latest = self.latest.lock();
-        if latest.header != header {
-            *latest = CommitCache::empty(header, self.cache_size);
-        }
-        latest.cache.clone()
+    /// Begins the only write transaction, or gives `None` at once if another is open.
+    fn try_write(&self) -> Result<Option<Writing>> {
+        let backlog = self.timer.as_ref().map(|timer| timer.backlog.clone());
+        let engine = match &backlog {
+            Some(backlog) => backlog.try_write()?,
+            None => self.engine.try_write()?,
+        };
+        let begin = |it| Writing::begin(it, &self.views, backlog, self.new_format, self.page_rows);
+        engine.map(begin).transpose()
     }
 
     /// Retries `attempt`, which gives `None` while another write transaction is open. Fails with
@@ -176,21 +192,15 @@ impl Storage for Driver {
     fn read(&self) -> Result<Box<dyn ReadTxn>> {
         let engine = self.engine.read()?;
         let header = Header::read(&*engine)?;
-        let cache = self.cache_for(header);
-        Ok(Box::new(Txn { engine, version: header.version, cache, state: () }))
+        let view = self.views.for_reading(&*engine, header)?;
+        let format = if header.format == 0 { self.new_format } else { header.format };
+        Ok(Box::new(Txn::new(engine, Header { format, ..header }, view)))
     }
 
     fn write(&self) -> Result<Box<dyn WriteTxn>> {
-        let backlog = self.timer.as_ref().map(|timer| timer.backlog.clone());
-        let engine = self.wait_for_turn(|| match &backlog {
-            Some(backlog) => backlog.try_write(),
-            None => self.engine.try_write(),
-        })?;
-        let version = Header::read(&*engine)?.version;
-        // A writer caches pages that are not committed, so it cannot share a cache with snapshots.
-        let cache = Arc::new(Cache::new(self.cache_size));
-        let state = write::WriteState::new(self.page_rows, backlog);
-        Ok(Box::new(Txn { engine, version, cache, state }))
+        let writing = self.wait_for_turn(|| self.try_write())?;
+        self.has_written.store(true, Ordering::Relaxed);
+        Ok(Box::new(Transaction::new(writing)))
     }
 
     fn flush(&self) -> Result<()> {
@@ -207,6 +217,7 @@ impl Storage for Driver {
     }
 
     fn shrink(&self) -> Result<()> {
+        self.wait_for_turn(|| self.try_write())?.tidy()?;
         retry_until(self.wait, || Ok(self.engine.try_shrink()?.then_some(())))?.ok_or_else(|| {
             let message = format!("a snapshot or writer stayed open for more than {:?}", self.wait);
             Error::new(ErrorKind::Busy, message)
@@ -217,6 +228,18 @@ impl Storage for Driver {
         match self.engine.verify().and_then(|()| verify::problems(&*self.engine.read()?)) {
             Err(error) if error.kind() == ErrorKind::Corrupt => Ok(vec![error.to_string()]),
             outcome => outcome,
+        }
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        // If this fails, the changes are still in the log, so there is nothing to report.
+        if *self.has_written.get_mut()
+            && self.views.logged_changes() > MAX_CHANGES_LEFT
+            && let Ok(Some(writing)) = self.try_write()
+        {
+            _ = writing.tidy();
         }
     }
 }

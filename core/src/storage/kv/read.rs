@@ -1,77 +1,70 @@
 //! The reading half of a transaction, which snapshots and write transactions share.
 //!
-//! Every read comes down to one question, [`PageSource::page_after`]. The cache answers it if it
-//! can. Otherwise the engine gives the fence, and the rows are a dirty page's or are decoded from
-//! its bytes.
+//! Every read comes down to two questions: [`PageSource::page_after`], and what the log has
+//! changed. A cache answers the first if it can. Otherwise the engine gives the page's bytes.
 
 use std::sync::Arc;
 
-use super::cache::{Cache, Page};
+use foldhash::{HashMap, HashSet};
+
+use super::cache::{Cache, Epoch};
 use super::cursor::TableCursor;
 use super::directory::{self, StoredTable, Tree};
-use super::{Reader, bytes, key, page};
+use super::header::Header;
+use super::key::{self, TreeId};
+use super::log::Changes;
+use super::page::Page;
+use super::view::View;
+use super::{Entry, Reader};
+use crate::storage::bytes::verify_checksum;
 use crate::storage::{Cursor, ReadTxn, Rows, Scan, Table};
 use crate::{Error, ErrorKind, Result};
 
-/// A snapshot is a `Txn<dyn Reader, ()>`. A write transaction has a `Writer`, and a state that
-/// holds its dirty pages.
-pub(super) struct Txn<E: ?Sized, S> {
-    pub(super) engine: Box<E>,
-    pub(super) version: u64,
-    pub(super) cache: Arc<Cache>,
-    pub(super) state: S,
-}
-
-/// Pages that were changed and not yet handed to the engine.
-///
-/// The engine always has the right fences; only the content behind one may be out of date.
-pub(super) trait DirtyPages: Send {
-    fn page(&self, fence: &[u8]) -> Option<Arc<Page>>;
-}
-
-impl DirtyPages for () {
-    fn page(&self, _: &[u8]) -> Option<Arc<Page>> {
-        None
-    }
-}
-
-/// Where a cursor gets its pages.
+/// Where a cursor gets its rows.
 pub(super) trait PageSource {
     /// The page of `tree` with the least fence that is greater than `key`.
     fn page_after(&self, tree: &Tree, key: &[u8]) -> Result<Option<Arc<Page>>>;
+
+    fn changes(&self, tree: &Tree) -> Option<Changes>;
 }
 
-impl<E: Reader + ?Sized, S: DirtyPages> PageSource for Txn<E, S> {
+/// A snapshot is a `Txn<dyn Reader>`, and a write transaction has a `Txn<dyn Writer>`.
+pub(super) struct Txn<E: ?Sized> {
+    pub(super) engine: Box<E>,
+    /// As it was when the transaction began, but for the format and the count of pages.
+    pub(super) header: Header,
+    pub(super) view: View,
+    /// The last version whose changes it sees in the log.
+    pub(super) horizon: u64,
+    /// Pages that the shared cache must not have: a writer's, and those of a snapshot that later
+    /// commits have left behind.
+    pub(super) own_cache: Cache,
+    /// The trees whose pages a writer has changed, with the fences of those that it has replaced.
+    pub(super) replaced: HashMap<TreeId, HashSet<Vec<u8>>>,
+}
+
+impl<E: Reader + ?Sized> PageSource for Txn<E> {
     fn page_after(&self, tree: &Tree, key: &[u8]) -> Result<Option<Arc<Page>>> {
         // Nothing follows the last fence of a tree.
         if key::is_last(key) {
             return Ok(None);
         }
-        if let Some(page) = self.cache.after(tree.id, key) {
+        let View { cache, epoch, .. } = &self.view;
+        // In a tree that we have changed, only the engine knows which fence comes next.
+        let replaced = self.replaced.get(&tree.id);
+        let shared = if replaced.is_none() { cache.after(*epoch, tree.id, key) } else { None };
+        if let Some(page) = shared.or_else(|| self.own_cache.after(Epoch::default(), tree.id, key)) {
             return Ok(Some(page));
         }
-        let Some((fence, value)) = self.engine.after(key)? else { return Ok(None) };
-        if *fence <= *key {
-            return Err(Error::corrupt("its pages are out of order"));
-        }
-        if !key::belongs_to(&fence, tree.id) {
-            // It may be our own page under a damaged key, and the tree would seem to end early.
-            return bytes::verify_checksum(&fence, &value).map(|_| None);
-        }
-        if let Some(page) = self.cache.lower_floor(tree.id, &fence, key) {
-            return Ok(Some(page));
-        }
-        // A dirty page may have left the cache, and the bytes that the engine has for it are stale.
-        let page = match self.state.page(&fence) {
+        let Some((fence, value)) = self.entry_after(tree, key)? else { return Ok(None) };
+        let is_shared = replaced.is_none_or(|fences| !fences.contains(&fence));
+        let known = if is_shared { cache.get(*epoch, tree.id, &fence) } else { None };
+        let page = match known.or_else(|| self.own_cache.get(Epoch::default(), tree.id, &fence)) {
             Some(page) => page,
-            None => {
-                let rows =
-                    page::decode(bytes::verify_checksum(&fence, &value)?, tree.columns.len())?;
-                Arc::new(Page::new(fence, rows))
-            }
+            None => Arc::new(self.decode(tree, fence, &value)?),
         };
         // No fence lies between `key` and this page, nor between its first row and its fence. The
-        // lower of the two lets the cache answer more searches.
+        // lower of the two lets a cache answer more searches.
         let mut first_key = Vec::new();
         let floor = if page.rows.is_empty() {
             key
@@ -79,20 +72,55 @@ impl<E: Reader + ?Sized, S: DirtyPages> PageSource for Txn<E, S> {
             key::encode(&mut first_key, tree.id, page.rows.cells(0).take(tree.key_len));
             key.min(&first_key)
         };
-        self.cache.insert(tree.id, floor, page.clone());
+        if replaced.is_some() || !cache.insert(*epoch, tree.id, floor, &page) {
+            self.own_cache.insert(Epoch::default(), tree.id, floor, &page);
+        }
         Ok(Some(page))
+    }
+
+    fn changes(&self, tree: &Tree) -> Option<Changes> {
+        Changes::of(&self.view.log, tree, self.horizon)
     }
 }
 
-impl<E: Reader + ?Sized, S: DirtyPages> Txn<E, S> {
-    pub(super) fn find_table(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
-        if let Some(stored) = self.cache.tables.lock().get(name) {
-            return Ok(Some(stored.clone()));
+impl<E: Reader + ?Sized> Txn<E> {
+    pub(super) fn new(engine: Box<E>, header: Header, view: View) -> Self {
+        let own_cache = Cache::new(view.cache.budget() / 2);
+        let horizon = header.last.version;
+        Self { engine, header, view, horizon, own_cache, replaced: HashMap::default() }
+    }
+
+    /// The stored page of `tree` with the least fence that is greater than `key`.
+    pub(super) fn entry_after(&self, tree: &Tree, key: &[u8]) -> Result<Option<Entry>> {
+        let Some((fence, value)) = self.engine.after(key)? else { return Ok(None) };
+        if *fence <= *key {
+            return Err(Error::corrupt("its pages are out of order"));
         }
-        let Some(stored) = StoredTable::load(&*self.engine, name)? else { return Ok(None) };
-        let stored = Arc::new(stored);
-        self.cache.tables.lock().insert(name.to_owned(), stored.clone());
-        Ok(Some(stored))
+        if !key::belongs_to(&fence, tree.id) {
+            // It may be our own page under a damaged key, and the tree would seem to end early.
+            return verify_checksum(&fence, &value).map(|_| None);
+        }
+        Ok(Some((fence, value)))
+    }
+
+    pub(super) fn count_pages(&self, tree: &Tree) -> Result<u64> {
+        let mut count = 0;
+        let mut last = tree.id.to_be_bytes().to_vec();
+        while let Some((fence, _)) = self.entry_after(tree, &last)? {
+            count += 1;
+            last = fence;
+        }
+        Ok(count)
+    }
+
+    fn decode(&self, tree: &Tree, fence: Vec<u8>, value: &[u8]) -> Result<Page> {
+        let content = verify_checksum(&fence, value)?;
+        let symbols = self.view.directory.symbols_for(&*self.engine, tree, content)?;
+        Page::decode(fence, content, tree.columns.len(), tree.key_len, symbols.as_ref())
+    }
+
+    pub(super) fn find_table(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
+        self.view.directory.table(&*self.engine, name)
     }
 
     pub(super) fn table(&self, name: &str) -> Result<Arc<StoredTable>> {
@@ -109,15 +137,23 @@ impl<E: Reader + ?Sized, S: DirtyPages> Txn<E, S> {
         Ok(stored)
     }
 
+    pub(super) fn description(&self, name: &str) -> Result<Option<Table>> {
+        Ok(self.find_table(name)?.map(|stored| stored.table.clone()))
+    }
+
     pub(super) fn open(&self, scan: &Scan<'_>) -> Result<TableCursor<'_>> {
         scan.check()?;
         Ok(TableCursor::new(self, self.resolve(scan.table)?, scan))
     }
 }
 
-impl<E: Reader + ?Sized, S: DirtyPages> ReadTxn for Txn<E, S> {
+impl ReadTxn for Txn<dyn Reader> {
     fn version(&self) -> Result<u64> {
-        Ok(self.version)
+        Ok(self.header.last.version)
+    }
+
+    fn page_format(&self) -> Option<u32> {
+        Some(self.header.format)
     }
 
     fn tables(&self) -> Result<Vec<String>> {
@@ -125,7 +161,7 @@ impl<E: Reader + ?Sized, S: DirtyPages> ReadTxn for Txn<E, S> {
     }
 
     fn describe(&self, name: &str) -> Result<Option<Table>> {
-        Ok(self.find_table(name)?.map(|stored| stored.table.clone()))
+        self.description(name)
     }
 
     fn cursor(&self, scan: &Scan<'_>) -> Result<Box<dyn Cursor + '_>> {
@@ -137,8 +173,6 @@ impl<E: Reader + ?Sized, S: DirtyPages> ReadTxn for Txn<E, S> {
     }
 
     fn count(&self, scan: &Scan<'_>, key: &Rows, limit: u64) -> Result<u64> {
-        let mut cursor = self.open(&scan.clone().returning([]))?;
-        cursor.seek(key)?;
-        cursor.count(limit)
+        self.open(&scan.clone().returning([]))?.count(key, limit)
     }
 }

@@ -14,6 +14,11 @@ use crate::storage::{LocalMutex, Mutex};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Result};
 
+/// The changes that a transaction gathers before it [spills](Writer::spill) any.
+const SPILL_BYTES: usize = 4 << 20;
+/// What a removal counts for. The value that it removes has to be read, to be kept for an undo.
+const REMOVAL_BYTES: usize = 2048;
+
 /// New values by key. `None` removes the key.
 pub type Changes = BTreeMap<Vec<u8>, Option<Arc<[u8]>>>;
 
@@ -116,7 +121,7 @@ impl Engine for Snapshotting {
             return Ok(None);
         }
         // From here on, dropping the transaction clears `writing`, also on the error path.
-        let transaction = Transaction { shared: self.0.clone(), changes: Changes::new() };
+        let transaction = Transaction { shared: self.0.clone(), changes: Changes::new(), unspilled: 0 };
         // A successful commit moves `committed` past its record. One that is still here has failed.
         if self.0.committed.lock().next.get().is_some() {
             let message = "a commit failed on its way to the disk; reopen the store to write again";
@@ -196,6 +201,8 @@ impl Reader for Snapshot {
 struct Transaction {
     shared: Arc<Shared>,
     changes: Changes,
+    /// Roughly the bytes that were changed since the last spill.
+    unspilled: usize,
 }
 
 impl Reader for Transaction {
@@ -207,12 +214,32 @@ impl Reader for Transaction {
 impl Writer for Transaction {
     fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         self.changes.insert(key.to_vec(), Some(value.into()));
+        self.unspilled += value.len();
         Ok(())
     }
 
     fn remove(&mut self, key: &[u8]) -> Result<()> {
         self.changes.insert(key.to_vec(), None);
+        self.unspilled += REMOVAL_BYTES;
         Ok(())
+    }
+
+    fn spill(&mut self, from: &[u8]) -> Result<()> {
+        if self.unspilled < SPILL_BYTES {
+            return Ok(());
+        }
+        self.unspilled = 0;
+        let unseen = self.changes.split_off(from);
+        if unseen.is_empty() {
+            return Ok(());
+        }
+        let map = &*self.shared.map;
+        // No reader looks at these keys, so they need no undo record.
+        map.apply(unseen).and_then(|()| map.flush()).inspect_err(|_| {
+            // As after a commit that has failed, no other may follow.
+            let leads_to = Arc::default();
+            _ = self.shared.committed.lock().next.set(UndoRecord { replaced: Changes::new(), leads_to });
+        })
     }
 
     fn commit(mut self: Box<Self>, durable: bool) -> Result<()> {

@@ -6,19 +6,26 @@
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::directory::{self, StoredTable, Tree};
+use super::directory::{self, Directory, StoredTable, Tree};
+use super::header::Header;
 use super::key::{self, TreeId};
-use super::{Reader, bytes, page};
-use crate::storage::Rows;
+use super::log::Log;
+use super::{Reader, page};
+use crate::storage::{Rows, bytes};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
+    // Not the shared ones, which may be better than what is stored.
+    let directory = &Directory::default();
+    let header = Header::read(engine)?;
+    // An entry of the log changes all trees of a table alike, so the pages can be checked without.
+    Log::read(engine, directory, header)?;
     let mut problems = Vec::new();
     let mut owned = HashSet::default();
     for name in directory::table_names(engine)? {
-        let stored = StoredTable::load(engine, &name)?.ok_or_else(bytes::malformed)?;
+        let stored = directory.table(engine, &name)?.ok_or_else(bytes::malformed)?;
         owned.extend(stored.trees().map(|tree| tree.id));
-        match check_table(engine, &stored) {
+        match check_table(engine, directory, &stored) {
             Err(error) if error.kind() == ErrorKind::Corrupt => {
                 problems.push(error.within(name).to_string());
             }
@@ -26,9 +33,14 @@ pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
         }
     }
     // Look at the first page of each tree after the directory, to find any that no table owns.
+    let first_unused = directory::next_tree(engine)?;
     let mut last = key::last_fence(0);
     while let Some((fence, _)) = engine.after(&last)? {
         let tree = fence.first_chunk().map(|&number| TreeId::from_be_bytes(number));
+        // From there on are only the pages of a transaction that has not committed.
+        if header.format != 1 && tree.is_some_and(|tree| tree >= first_unused) {
+            break;
+        }
         match tree.filter(|tree| owned.remove(tree)) {
             Some(tree) => last = key::last_fence(tree),
             None => {
@@ -41,7 +53,7 @@ pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
 }
 
 /// Checks a table's trees. Each index must hash to what its columns in the primary tree hash to.
-fn check_table(engine: &dyn Reader, stored: &StoredTable) -> Result<()> {
+fn check_table(engine: &dyn Reader, directory: &Directory, stored: &StoredTable) -> Result<()> {
     let StoredTable { table, primary, secondary } = stored;
     let indexes: Vec<_> =
         table.indexes.iter().zip(secondary).filter(|(_, tree)| tree.id != primary.id).collect();
@@ -51,7 +63,7 @@ fn check_table(engine: &dyn Reader, stored: &StoredTable) -> Result<()> {
         .map(|(_, tree)| tree.columns.iter().filter_map(position).collect())
         .collect();
     let mut expected = vec![0; indexes.len()];
-    walk(engine, primary, |rows| {
+    walk(engine, directory, primary, |rows| {
         expected
             .iter_mut()
             .zip(&positions)
@@ -60,7 +72,7 @@ fn check_table(engine: &dyn Reader, stored: &StoredTable) -> Result<()> {
     for ((index, tree), expected) in indexes.into_iter().zip(expected) {
         let mut sum = 0;
         let all = Vec::from_iter(0..tree.columns.len());
-        walk(engine, tree, |rows| add_hashes(&mut sum, rows, &all))?;
+        walk(engine, directory, tree, |rows| add_hashes(&mut sum, rows, &all))?;
         if sum != expected {
             return Err(Error::corrupt(format!("the index {} has other rows", index.name)));
         }
@@ -77,7 +89,7 @@ fn add_hashes(sum: &mut u128, rows: &Rows, columns: &[usize]) {
 }
 
 /// Visits a tree's pages, past any cache, and checks that a search would find each row.
-fn walk(engine: &dyn Reader, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Result<()> {
+fn walk(engine: &dyn Reader, directory: &Directory, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Result<()> {
     let disorder = || Error::corrupt("its rows are out of order");
     let mut floor = tree.id.to_be_bytes().to_vec();
     let mut previous = Vec::new();
@@ -89,7 +101,9 @@ fn walk(engine: &dyn Reader, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Resul
         if !key::belongs_to(&fence, tree.id) {
             break;
         }
-        let rows = page::decode(bytes::verify_checksum(&fence, &value)?, tree.columns.len())?;
+        let content = bytes::verify_checksum(&fence, &value)?;
+        let symbols = directory.symbols_for(engine, tree, content)?;
+        let rows = page::decode(content, tree.columns.len(), symbols.as_ref())?;
         for row in 0..rows.len() {
             key::encode(&mut current, tree.id, rows.cells(row).take(tree.key_len));
             if current <= previous || current < floor || current >= fence {
@@ -117,6 +131,8 @@ mod tests {
         let table = Table::new("t", columns).with_key([0]).with_index("by_b", [1]);
         let mut txn = storage.write().unwrap();
         txn.create_table(&table).unwrap();
+        txn.create_table(&Table::new("gone", table.columns.clone())).unwrap();
+        txn.drop_table("gone").unwrap();
         txn.insert(&table, &Rows::from_integers(2, (0..40).collect())).unwrap();
         txn.commit().unwrap();
 
@@ -142,7 +158,8 @@ mod tests {
             problems_after(|_, page| page.as_mut().unwrap()[3] ^= 1),
             [damaged("a page does not match its checksum")]
         );
-        let reversed = page::encode(&Rows::from_integers(2, vec![3, 2, 1, 0]), 0..2);
+        let rows = Rows::from_integers(2, vec![3, 2, 1, 0]);
+        let reversed = page::Cutter::unbounded(&rows).first_page(0..2, page::Fill::Full, 0).content;
         assert_eq!(
             problems_after(
                 |fence, page| *page = Some(bytes::append_checksum(fence, reversed.clone()))
@@ -150,7 +167,7 @@ mod tests {
             [damaged("its rows are out of order")]
         );
         assert_eq!(
-            problems_after(|fence, _| fence[0] = 9)[1],
+            problems_after(|fence, _| fence[3] = 3)[1],
             "there are pages that belong to no table"
         );
     }

@@ -1,268 +1,268 @@
-//! The write transaction: keeps all trees of a table in step.
+//! The state of a write transaction, which keeps all trees of a table in step.
 //!
-//! Every change becomes an operation on whole rows, which are sorted for each tree and merged into
-//! it. So `delete` reads the rows first, to learn their index entries, and `update` removes and
-//! adds them.
+//! A few rows go to the [log](super::log). Many rows go straight into the pages, after the log has
+//! been merged. A commit then either appends an entry to the log or, if it has changed any page,
+//! leaves the log empty.
 
-use std::any::Any;
-use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::Writer;
-use super::cache::Page;
-use super::directory::{self, Header, StoredTable, Tree};
-use super::read::{DirtyPages, PageSource, Txn};
+use super::bulk::DeferredIndex;
+use super::directory::{self, StoredTable, Tree};
+use super::header::{Commit, Header};
+use super::key::{TreeId, compare};
+use super::log::{self, Action, Log, Write};
+use super::position::{Prefix, TreePosition};
+use super::read::{PageSource, Txn};
 use super::relaxed::Backlog;
+use super::rewrite::{Edit, Operation, repeated_key};
 use super::sort::Sorter;
-use super::tree::Operation;
-use crate::storage::{Index, Rows, Scan, Table, WriteTxn, for_each_row};
-use crate::{Error, ErrorKind, Result};
+use super::view::{View, Views};
+use super::{Writer, draft};
+use crate::storage::Rows;
+use crate::{ErrorKind, Result};
 
-pub(super) type WritingTxn = Txn<dyn Writer, WriteState>;
+/// A merge rewrites up to a page for each change, so the log grows with the number of pages. In a
+/// small database it stays short, which is better for scans.
+const CHANGES_PER_PAGE: usize = 4;
+/// The bounds of that. The upper one bounds the work of a process that has to read the log anew.
+const MIN_LOG_CHANGES: usize = 1024;
+const MAX_LOG_CHANGES: usize = 64 << 10;
+const MAX_LOG_BYTES: usize = 4 << 20;
+/// A write of fewer changes may fill the log to twice its limit. That leaves most merges to larger
+/// writes, where the wait is less of a surprise.
+const SMALL_WRITE: usize = 256;
 
-/// How many bytes of rows are sorted at a time when an index is built.
-const INDEX_RUN: usize = 32 << 20;
-
-pub(super) struct WriteState {
-    pub(super) page_rows: usize,
+pub(super) struct Writing {
+    /// Dropped before `txn`, and so while we still have the writer's turn.
+    uncommitted: Option<Uncommitted>,
+    pub(super) txn: Txn<dyn Writer>,
+    views: Arc<Views>,
     /// Where the commit goes, unless it is to be durable.
     backlog: Option<Arc<Backlog>>,
-    /// Changed pages, kept decoded so that many small writes to one cost a single encoding.
-    dirty: BTreeMap<Vec<u8>, (Tree, Arc<Page>)>,
-    pub(super) dirty_bytes: usize,
-    changed: bool,
-    failed: bool,
+    pub(super) page_rows: usize,
+    /// The header that the engine has, if any. Its log entries are the ones to remove.
+    stored_header: Header,
+    /// What the commit's entry in the log would list.
+    writes: Vec<Write>,
+    /// Whether the pages or the directory have changed, so that an entry in the log will not do.
+    has_new_base: bool,
+    /// The least number of a tree that it has made.
+    first_new_tree: Option<TreeId>,
+    pub(super) deferred: Vec<DeferredIndex>,
 }
 
-impl WriteState {
-    pub(super) fn new(page_rows: usize, backlog: Option<Arc<Backlog>>) -> Self {
-        Self {
-            page_rows,
+/// Takes the transaction's changes out of the shared log, unless they have been committed.
+struct Uncommitted(Arc<Log>);
+
+impl Drop for Uncommitted {
+    fn drop(&mut self) {
+        self.0.roll_back();
+    }
+}
+
+impl Writing {
+    /// A database that has had no commit gets `new_format`.
+    pub(super) fn begin(
+        engine: Box<dyn Writer>,
+        views: &Arc<Views>,
+        backlog: Option<Arc<Backlog>>,
+        new_format: u32,
+        page_rows: usize,
+    ) -> Result<Self> {
+        let stored_header = Header::read(&*engine)?;
+        let view = views.for_writing(&*engine, stored_header)?;
+        let uncommitted = Some(Uncommitted(view.log.clone()));
+        let mut txn = Txn::new(engine, stored_header, view);
+        txn.horizon = u64::MAX;
+        if stored_header.format == 0 {
+            txn.header.format = new_format;
+        }
+        Ok(Self {
+            txn,
+            views: views.clone(),
             backlog,
-            dirty: BTreeMap::new(),
-            dirty_bytes: 0,
-            changed: false,
-            failed: false,
-        }
+            page_rows,
+            stored_header,
+            writes: Vec::new(),
+            has_new_base: stored_header.format < 2,
+            first_new_tree: None,
+            deferred: Vec::new(),
+            uncommitted,
+        })
     }
 
-    pub(super) fn mark_dirty(&mut self, tree: &Tree, page: Arc<Page>) {
-        self.forget_dirty(&page.fence);
-        self.dirty_bytes += page.rows.bytes();
-        self.dirty.insert(page.fence.clone(), (tree.clone(), page));
-    }
-
-    pub(super) fn forget_dirty(&mut self, fence: &[u8]) {
-        if let Some((_, page)) = self.dirty.remove(fence) {
-            self.dirty_bytes -= page.rows.bytes();
-        }
-    }
-
-    pub(super) fn take_dirty(&mut self) -> impl Iterator<Item = (Tree, Arc<Page>)> + use<> {
-        self.dirty_bytes = 0;
-        std::mem::take(&mut self.dirty).into_values()
-    }
-}
-
-impl DirtyPages for WriteState {
-    fn page(&self, fence: &[u8]) -> Option<Arc<Page>> {
-        self.dirty.get(fence).map(|(_, page)| page.clone())
-    }
-}
-
-impl WritingTxn {
-    /// Runs a write. If it fails or panics, the transaction can no longer commit.
-    fn guarded<T>(&mut self, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        // The flag is set first and restored on success, so that a panic leaves it set.
-        let failed_before = std::mem::replace(&mut self.state.failed, true);
-        self.state.changed = true;
-        let outcome = write(self)?;
-        self.state.failed = failed_before;
-        Ok(outcome)
-    }
-
-    fn save(&mut self, stored: StoredTable) -> Result<()> {
-        stored.save(&mut *self.engine)?;
-        self.cache.tables.lock().insert(stored.table.name.clone(), Arc::new(stored));
-        Ok(())
-    }
-
-    /// Applies a change with whole rows to every tree.
-    fn apply_to_all(
+    /// Adds whole rows to every tree of a table, or removes them.
+    pub(super) fn write(
         &mut self,
-        stored: &StoredTable,
-        operation: Operation,
+        stored: &Arc<StoredTable>,
+        operation: Operation<'_>,
         rows: &Rows,
     ) -> Result<()> {
-        let sorter = Sorter::new(rows);
-        for tree in stored.trees() {
-            let sorted = sorter.sorted(&tree.columns, tree.key_len);
-            self.apply(tree, operation, sorted.rows()).map_err(|error| match error.kind() {
-                ErrorKind::Constraint => error.within(format_args!("table {}", stored.table.name)),
-                _ => error,
-            })?;
-        }
-        Ok(())
-    }
-
-    fn add(&mut self, stored: &StoredTable, rows: &Rows) -> Result<()> {
-        // A table without a key is keyed by all its columns, and keeps identical rows once.
-        let operation =
-            if stored.table.key.is_empty() { Operation::Union } else { Operation::Insert };
-        self.apply_to_all(stored, operation, rows)
-    }
-
-    /// Fills a new secondary tree from the primary one, a sorted run at a time to bound the memory.
-    fn build(&mut self, primary: &Tree, tree: &Tree) -> Result<()> {
-        let position = |column: &usize| primary.columns.iter().position(|c| c == column);
-        let positions: Vec<usize> = tree.columns.iter().filter_map(position).collect();
-        let in_order: Vec<usize> = (0..positions.len()).collect();
-        let mut run = Rows::new(positions.len());
-        let mut next = self.page_after(primary, &primary.id.to_be_bytes())?;
-        while let Some(page) = next {
-            run.extend_columns(&page.rows, 0..page.rows.len(), &positions);
-            next = self.page_after(primary, &page.fence)?;
-            if next.is_none() || run.bytes() > INDEX_RUN {
-                let sorted = Sorter::new(&run).sorted(&in_order, tree.key_len);
-                self.apply(tree, Operation::Insert, sorted.rows())?;
-                run.reset(positions.len());
-            }
-        }
-        Ok(())
-    }
-}
-
-impl WriteTxn for WritingTxn {
-    fn create_table(&mut self, table: &Table) -> Result<()> {
-        self.guarded(|txn| {
-            table.check()?;
-            if txn.find_table(&table.name)?.is_some() {
-                let message = format!("there already is a table {}", table.name);
-                return Err(Error::new(ErrorKind::Engine, message));
-            }
-            let mut stored = StoredTable::new(table, directory::new_tree(&mut *txn.engine)?);
-            for index in &table.indexes {
-                stored.add_index(index.clone(), directory::new_tree(&mut *txn.engine)?);
-            }
-            txn.save(stored)
-        })
-    }
-
-    fn drop_table(&mut self, name: &str) -> Result<()> {
-        self.guarded(|txn| {
-            let stored = txn.table(name)?;
-            stored.trees().try_for_each(|tree| txn.remove_tree(tree))?;
-            txn.cache.tables.lock().remove(name);
-            stored.forget(&mut *txn.engine)
-        })
-    }
-
-    fn create_index(&mut self, table: &Table, index: &Index) -> Result<()> {
-        self.guarded(|txn| {
-            table.check_columns(&index.columns)?;
-            let mut stored = StoredTable::clone(&*txn.resolve(table)?);
-            if stored.table.indexes.iter().any(|other| other.name == index.name) {
-                let message = format!("there already is an index {}", index.name);
-                return Err(Error::new(ErrorKind::Engine, message));
-            }
-            let id = directory::new_tree(&mut *txn.engine)?;
-            stored.add_index(index.clone(), id);
-            // There is no such tree if the primary one serves as this index.
-            if let Some(tree) = stored.trees().find(|tree| tree.id == id) {
-                txn.build(&stored.primary, tree)?;
-            }
-            txn.save(stored)
-        })
-    }
-
-    fn drop_index(&mut self, table: &Table, name: &str) -> Result<()> {
-        self.guarded(|txn| {
-            let mut stored = StoredTable::clone(&*txn.resolve(table)?);
-            let at = stored.table.indexes.iter().position(|index| index.name == name);
-            let at = at.ok_or_else(|| {
-                Error::new(ErrorKind::Engine, format!("there is no index {name}"))
-            })?;
-            stored.table.indexes.remove(at);
-            let tree = stored.secondary.remove(at);
-            if tree != stored.primary {
-                txn.remove_tree(&tree)?;
-            }
-            txn.save(stored)
-        })
-    }
-
-    fn insert(&mut self, table: &Table, rows: &Rows) -> Result<()> {
-        self.guarded(|txn| {
-            table.check_rows(&table.all_columns(), table.columns.len(), rows)?;
-            txn.add(&*txn.resolve(table)?, rows)
-        })
-    }
-
-    fn update(&mut self, table: &Table, set: &[usize], equal: &[usize], rows: &Rows) -> Result<()> {
-        self.guarded(|txn| {
-            table.check_rows(set, set.len() + equal.len(), rows)?;
-            let mut keys = Rows::new(equal.len());
-            (0..rows.len()).for_each(|row| keys.push(rows.cells(row).skip(set.len())));
-            let mut old = Rows::new(table.columns.len());
-            let mut new = Rows::new(table.columns.len());
-            for_each_row(txn, &Scan::new(table).matching(equal), &keys, |at, row| {
-                old.push(row.cells());
-                new.push(row.cells().enumerate().map(|(column, cell)| {
-                    set.iter().position(|&c| c == column).map_or(cell, |given| rows.get(at, given))
-                }));
-                Ok(())
-            })?;
-            let stored = txn.resolve(table)?;
-            txn.apply_to_all(&stored, Operation::Remove, &old)?;
-            txn.add(&stored, &new)
-        })
-    }
-
-    fn delete(&mut self, table: &Table, equal: &[usize], keys: &Rows) -> Result<()> {
-        self.guarded(|txn| {
-            table.check_rows(&[], equal.len(), keys)?;
-            let stored = txn.resolve(table)?;
-            // A key of no cells matches every row, so the pages can go without being decoded.
-            if equal.is_empty() && !keys.is_empty() {
-                return stored.trees().try_for_each(|tree| txn.remove_tree(tree));
-            }
-            let mut matching = Rows::new(table.columns.len());
-            for_each_row(txn, &Scan::new(table).matching(equal), keys, |_, row| {
-                matching.push(row.cells());
-                Ok(())
-            })?;
-            txn.apply_to_all(&stored, Operation::Remove, &matching)
-        })
-    }
-
-    fn reserve(&mut self, table: &Table, count: u64) -> Result<Range<i64>> {
-        let first = self.guarded(|txn| directory::reserve(&mut *txn.engine, &table.name, count))?;
-        Ok(first..first + count as i64)
-    }
-
-    fn native(&mut self) -> Option<&dyn Any> {
-        // We cannot see what the application writes, so assume that it does.
-        self.state.changed = true;
-        self.engine.native()
-    }
-
-    fn has_changes(&self) -> bool {
-        self.state.changed
-    }
-
-    fn commit(mut self: Box<Self>) -> Result<()> {
-        if self.state.failed {
-            return Err(Error::aborted());
-        }
-        if !self.state.changed {
+        if rows.is_empty() {
             return Ok(());
         }
-        self.write_dirty()?;
-        Header::write(&mut *self.engine, self.version.wrapping_add(1))?;
-        match &self.state.backlog {
-            Some(backlog) => backlog.commit(self.engine),
-            None => self.engine.commit(true),
+        let action = if let Operation::All(action) = operation { action } else { Action::Put };
+        let changes = rows.len() * stored.trees().count();
+        let outcome = if self.make_room(changes, rows.bytes())? {
+            self.write_to_log(stored, operation, action, rows)
+        } else {
+            self.write_to_pages(stored, operation, rows)
+        };
+        outcome.map_err(|error| match error.kind() {
+            ErrorKind::Constraint => error.within(format_args!("table {}", stored.table.name)),
+            _ => error,
+        })
+    }
+
+    /// Says whether a write is for the log. If the log cannot take it as it is, it is merged.
+    fn make_room(&mut self, changes: usize, bytes: usize) -> Result<bool> {
+        let pages = usize::try_from(self.txn.header.pages).unwrap_or(usize::MAX);
+        // With few rows to a page, as in tests, the log is short too.
+        let least = MIN_LOG_CHANGES.min(self.page_rows.saturating_mul(16));
+        let limit = pages.saturating_mul(CHANGES_PER_PAGE).clamp(least, MAX_LOG_CHANGES);
+        let allowance = if changes < SMALL_WRITE { 2 } else { 1 };
+        let is_for_log = changes <= limit / 2 && bytes <= MAX_LOG_BYTES / 2;
+        let size = self.txn.view.log.size();
+        let is_full = size.changes + changes > allowance * limit
+            || size.bytes + bytes > allowance * MAX_LOG_BYTES;
+        if is_full || !is_for_log {
+            self.merge_log()?;
+        }
+        Ok(is_for_log)
+    }
+
+    fn write_to_log(
+        &mut self,
+        stored: &Arc<StoredTable>,
+        operation: Operation<'_>,
+        action: Action,
+        rows: &Rows,
+    ) -> Result<()> {
+        if matches!(operation, Operation::Insert) {
+            self.check_new(&stored.primary, rows)?;
+        }
+        for index in self.deferred.iter_mut().filter(|index| index.is_of(stored)) {
+            index.add(rows);
+        }
+        let is_deferred = |tree: &Tree| self.deferred.iter().any(|index| index.tree == *tree);
+        self.txn.view.log.record(stored.trees().filter(|tree| !is_deferred(tree)), action, rows);
+        if !self.has_new_base {
+            self.writes.push(Write { table: stored.clone(), action, rows: rows.clone() });
+        }
+        Ok(())
+    }
+
+    /// Fails if two of `rows` have one key, or the primary tree has the key of any.
+    fn check_new(&self, tree: &Tree, rows: &Rows) -> Result<()> {
+        let sorted = Sorter::new(rows).sorted(&tree.columns[..tree.key_len], tree.key_len);
+        let keys = sorted.rows();
+        let mut position = TreePosition::new(self.txn.changes(tree));
+        for row in 0..keys.len() {
+            let key = Prefix::whole(keys, row);
+            position.seek(&self.txn, tree, key)?;
+            let repeats = row > 0 && compare(keys, row - 1, keys, row, tree.key_len).is_eq();
+            if repeats || position.exact(key).is_some() {
+                return Err(repeated_key());
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves all changes from the log into the pages. From then on the transaction has a log of its
+    /// own, and is free to change pages and tables.
+    pub(super) fn merge_log(&mut self) -> Result<()> {
+        let log = std::mem::replace(&mut self.txn.view.log, Arc::new(Log::after(Commit::default())));
+        let all = log.net_changes();
+        self.uncommitted = None;
+        self.has_new_base = true;
+        self.writes.clear();
+        for changes in &all {
+            let operation = Operation::Each(&changes.actions);
+            self.rewrite(Edit { tree: &changes.tree, operation, rows: &changes.rows })?;
+        }
+        Ok(())
+    }
+
+    /// Stops sharing the decoded directory, before that is changed.
+    pub(super) fn own_directory(&mut self) {
+        self.txn.view.directory = Arc::default();
+    }
+
+    pub(super) fn save(&mut self, stored: &StoredTable) -> Result<()> {
+        self.own_directory();
+        stored.save(&mut *self.txn.engine)
+    }
+
+    pub(super) fn new_tree(&mut self) -> Result<TreeId> {
+        let engine = &mut *self.txn.engine;
+        if self.first_new_tree.is_none() {
+            self.first_new_tree = Some(draft::discard(engine)?.0);
+            if self.stored_header.format == 0 {
+                draft::mark(engine)?;
+            }
+        }
+        directory::new_tree(engine)
+    }
+
+    /// Whether the transaction has made this tree, so that nobody else can read it.
+    pub(super) fn has_made(&self, tree: &Tree) -> bool {
+        self.first_new_tree.is_some_and(|first| tree.id >= first)
+    }
+
+    /// Lets the engine write the pages of new trees early.
+    pub(super) fn spill(&mut self) -> Result<()> {
+        match self.first_new_tree {
+            // Release 0.1.0 would take a draft for the pages of its own next tree.
+            Some(first) if self.stored_header.format != 1 && self.txn.header.format != 1 => {
+                self.txn.engine.spill(&first.to_be_bytes())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Merges the log and removes any draft. No row changes, so the commit counter stays.
+    pub(super) fn tidy(mut self) -> Result<()> {
+        let Header { format, last, base, .. } = self.stored_header;
+        if format < 2 || !draft::discard(&mut *self.txn.engine)?.1 && last == base {
+            return Ok(());
+        }
+        self.has_new_base = true;
+        self.commit(last.version)
+    }
+
+    /// Commits, and gives the commit counter this value.
+    pub(super) fn commit(mut self, version: u64) -> Result<()> {
+        self.build_deferred(|_| true)?;
+        // Commits that change no row fill the log too.
+        self.make_room(0, 0)?;
+        let commit = Commit::new(version)?;
+        if self.has_new_base {
+            self.merge_log()?;
+            log::entry::remove_all(&mut *self.txn.engine, self.stored_header)?;
+            if self.stored_header.format == 0 {
+                draft::unmark(&mut *self.txn.engine)?;
+            }
+            self.txn.header.base = commit;
+        } else {
+            let previous = self.stored_header.last;
+            log::entry::append(&mut *self.txn.engine, previous, commit, &self.writes)?;
+        }
+        Header { last: commit, ..self.txn.header }.write(&mut *self.txn.engine)?;
+
+        // What is shared moves on first, so that a snapshot of this commit finds it ready. If the
+        // commit then fails, no header will ever name it.
+        let Txn { engine, view, replaced, .. } = self.txn;
+        if self.has_new_base {
+            let epoch = view.cache.advance(&replaced);
+            let log = Arc::new(Log::after(commit));
+            self.views.publish(View { base: commit, epoch, log, ..view });
+        } else {
+            view.log.commit(commit);
+        }
+        drop(self.uncommitted);
+        match &self.backlog {
+            Some(backlog) => backlog.commit(engine),
+            None => engine.commit(true),
         }
     }
 }

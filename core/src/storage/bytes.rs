@@ -14,6 +14,17 @@ pub(super) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Maps small integers of either sign to small numbers: 0, -1, 1 and -2 to 0, 1, 2 and 3.
+#[inline(always)]
+pub(super) fn zigzag(integer: i64) -> u64 {
+    ((integer << 1) ^ (integer >> 63)) as u64
+}
+
+#[inline(always)]
+pub(super) fn unzigzag(number: u64) -> i64 {
+    (number >> 1) as i64 ^ -((number & 1) as i64)
+}
+
 pub(super) fn put_text(out: &mut Vec<u8>, text: &str) {
     put_varint(out, text.len() as u64);
     out.extend_from_slice(text.as_bytes());

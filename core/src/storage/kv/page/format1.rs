@@ -1,21 +1,23 @@
-//! The bytes of a page. `docs/format.md` describes them.
+//! The pages of format 1, which release 0.1.0 reads. `docs/format.md` describes them.
 //!
-//! Sorted rows differ little from their neighbours, so an integer is stored as the difference from
+//! Cells are stored row by row. An integer is stored as the difference from
 //! the one above it, and text as what it does not share with the text above it. LZ4 takes the
 //! repetition that is left in the text.
 
 use std::ops::Range;
 
-use super::bytes::{Input, malformed, put_varint};
+use super::strings::shared_prefix;
+use super::{Encoded, Fill};
 use crate::Result;
+use crate::storage::bytes::{Input, malformed, put_varint, unzigzag, zigzag};
 use crate::storage::{Rows, Value};
 
 /// The most rows in a page.
-pub(super) const MAX_ROWS: usize = 256;
+const MAX_ROWS: usize = 256;
 /// The most text and blobs in a page of several rows, which bounds the cost of decoding it.
-pub(super) const MAX_PAYLOAD: usize = 32 << 10;
+const MAX_PAYLOAD: usize = 32 << 10;
 /// The most bytes that a page of several rows is stored in. With its key, it fills two disk blocks.
-pub(super) const MAX_STORED: usize = 8000;
+const MAX_STORED: usize = 8000;
 
 const ALL_INTEGERS: u8 = 0;
 const MIXED: u8 = 1;
@@ -26,36 +28,19 @@ const REAL: u8 = 2;
 const TEXT: u8 = 3;
 const BLOB: u8 = 4;
 
-/// Appends the difference from `above` as a zigzag varint, so that a small one of either sign is
-/// short.
 fn put_difference(out: &mut Vec<u8>, above: &mut i64, value: i64) {
-    let difference = value.wrapping_sub(*above);
-    put_varint(out, ((difference << 1) ^ (difference >> 63)) as u64);
+    put_varint(out, zigzag(value.wrapping_sub(*above)));
     *above = value;
 }
 
 #[inline(always)]
 fn add_difference(input: &mut Input<'_>, above: &mut i64) -> Result<i64> {
-    let zigzag = input.varint()?;
-    *above = above.wrapping_add((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64));
+    *above = above.wrapping_add(unzigzag(input.varint()?));
     Ok(*above)
 }
 
-/// The length of the longest run of whole characters that both texts start with.
-fn shared_prefix(a: &str, b: &str) -> usize {
-    let a_words = a.as_bytes().as_chunks::<8>().0;
-    let b_words = b.as_bytes().as_chunks::<8>().0;
-    let mut len = 8 * a_words.iter().zip(b_words).take_while(|(a, b)| a == b).count();
-    let rest = a.as_bytes()[len..].iter().zip(&b.as_bytes()[len..]);
-    len += rest.take_while(|(a, b)| a == b).count();
-    while !a.is_char_boundary(len) {
-        len -= 1;
-    }
-    len
-}
-
 /// The content of a page that holds `range` of `rows`, without its checksum.
-pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
+fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
     let width = rows.width();
     let mut out = Vec::with_capacity(2 * width * range.len() + 16);
     put_varint(&mut out, range.len() as u64);
@@ -71,7 +56,7 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
         return out;
     }
 
-    let mut texts_above = vec![""; width];
+    let mut texts_above = vec![&[][..]; width];
     // All text is kept apart from the other bytes, so that `decode` can validate it as UTF-8 at
     // once.
     let mut cells = Vec::new();
@@ -89,12 +74,12 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
                     cells.extend(real.to_le_bytes());
                 }
                 Value::Text(whole) => {
-                    let shared = shared_prefix(texts_above[column], whole);
+                    let shared = shared_prefix(whole.as_bytes(), texts_above[column]);
                     cells.push(TEXT);
                     put_varint(&mut cells, shared as u64);
                     put_varint(&mut cells, (whole.len() - shared) as u64);
                     text.extend_from_slice(&whole.as_bytes()[shared..]);
-                    texts_above[column] = whole;
+                    texts_above[column] = whole.as_bytes();
                 }
                 Value::Blob(blob) => {
                     cells.push(BLOB);
@@ -113,7 +98,7 @@ pub(crate) fn encode(rows: &Rows, range: Range<usize>) -> Vec<u8> {
 }
 
 /// The rows of a page's content. It is not trusted: any bytes give either an error or whole rows.
-pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
+pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     let mut input = Input(content);
     let len = input.count(MAX_ROWS)?;
     let mut integers_above = vec![0; width];
@@ -170,6 +155,77 @@ pub(crate) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     }
     rows.shrink_to_fit();
     Ok(rows)
+}
+
+/// Chooses where to cut sorted rows into pages.
+pub(in crate::storage::kv) struct Cutter<'a> {
+    rows: &'a Rows,
+    max_rows: usize,
+    /// How much payload is expected to compress into one page, going by the last attempt.
+    payload_limit: usize,
+}
+
+impl<'a> Cutter<'a> {
+    pub(in crate::storage::kv) fn new(rows: &'a Rows, max_rows: usize) -> Self {
+        Self { rows, max_rows: max_rows.min(MAX_ROWS), payload_limit: MAX_PAYLOAD }
+    }
+
+    /// Encodes the first page of `range`.
+    pub(in crate::storage::kv) fn first_page(&mut self, range: Range<usize>, fill: Fill) -> Encoded {
+        let start = range.start;
+        let remaining = range.len();
+        let row_limit = match fill {
+            Fill::Full => self.max_rows,
+            Fill::Even => {
+                let page_count = remaining.div_ceil(self.max_rows);
+                remaining.div_ceil(page_count)
+            }
+        };
+        let candidates = start..range.end.min(start + row_limit);
+        // The stored size is known only after compression, so try, and try again with less.
+        loop {
+            let Fit { mut end, payload } = fit(self.rows, candidates.clone(), self.payload_limit);
+            // If the payload limit would leave a small last page, split what remains in half.
+            let leaves_little = end < candidates.end && range.end - end < (end - start) / 2;
+            if fill == Fill::Even && leaves_little {
+                end = start + remaining.div_ceil(2);
+            }
+            let content = encode(self.rows, start..end);
+            // Aim a little short of the limit, by how well this page compressed.
+            let aim = payload.saturating_mul(MAX_STORED / 32 * 31) / content.len();
+            // A lower limit cannot shrink a page of one row, or one that has no payload.
+            let cannot_shrink = end == start + 1 || payload == 0;
+            if content.len() <= MAX_STORED || cannot_shrink {
+                self.payload_limit = aim.clamp(MAX_STORED / 2, MAX_PAYLOAD);
+                return Encoded { end, content };
+            }
+            // The next attempt has strictly less payload, so the loop ends.
+            self.payload_limit = aim.min(payload - 1);
+        }
+    }
+}
+
+/// The leading rows of a range that fit within a limit.
+struct Fit {
+    /// The first row that does not.
+    end: usize,
+    /// The bytes of text and blobs in those that do.
+    payload: usize,
+}
+
+/// Takes rows while their payload is at most `limit`. The first is taken whatever its size.
+fn fit(rows: &Rows, range: Range<usize>, limit: usize) -> Fit {
+    let mut total = 0;
+    if rows.payload() > 0 {
+        for row in range.clone() {
+            let payload: usize = rows.cells(row).map(Value::payload).sum();
+            if row > range.start && total + payload > limit {
+                return Fit { end: row, payload: total };
+            }
+            total += payload;
+        }
+    }
+    Fit { end: range.end, payload: total }
 }
 
 #[cfg(test)]
