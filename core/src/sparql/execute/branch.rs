@@ -24,7 +24,8 @@ impl<'a> Union<'a> {
 
 impl<'a> Step<'a> for Union<'a> {
     fn open(&mut self, _: &mut Context<'a>, input: Batch) -> Result<()> {
-        (self.input, self.started) = (input, 0);
+        self.input = input;
+        self.started = 0;
         Ok(())
     }
 
@@ -173,7 +174,9 @@ impl<'a> Exists<'a> {
                 .rows()
                 .skip(pending.len().saturating_sub(self.stride))
                 .for_each(|row| _ = batch.push_copy(row));
-            let (size, mut open, mut wasted) = (batch.len(), batch.len(), 0);
+            let size = batch.len();
+            let mut open = batch.len();
+            let mut wasted = 0;
             self.pipeline.open(batch);
             while open > 0 && wasted <= 16 * size + 256 {
                 collector.sweep_if_due(cx, |live| self.pipeline.trace(live));
@@ -184,7 +187,8 @@ impl<'a> Exists<'a> {
                 for row in found.rows() {
                     let known =
                         std::mem::replace(&mut self.answers[row[self.slot].0 as usize], true);
-                    (open, wasted) = (open - usize::from(!known), wasted + usize::from(known));
+                    open = open - usize::from(!known);
+                    wasted = wasted + usize::from(known);
                 }
             }
             if open == 0 {
@@ -208,8 +212,8 @@ impl<'a> Step<'a> for Exists<'a> {
         if self.answers.len() > REMEMBERED || self.keys.bytes() > cx.charge.available() / 8 {
             self.forget();
         }
-        let (mut pending, mut numbers) =
-            (Batch::new(input.width()), Vec::with_capacity(input.len()));
+        let mut pending = Batch::new(input.width());
+        let mut numbers = Vec::with_capacity(input.len());
         for row in input.rows() {
             let (number, is_new) = self.keys.insert(self.mentioned.iter().map(|&slot| row[slot]));
             numbers.push(number);

@@ -21,8 +21,8 @@ pub(crate) struct Count<'a> {
 /// The least id in a column that is not below `least`. Asking again skips through its index.
 fn first_from(cx: &Context<'_>, (table, column): (&Table, usize), least: Id) -> Result<Option<Id>> {
     let scan = Scan::new(table).between(column, least.0.into(), storage::Value::Null);
-    let (mut cursor, mut found) =
-        (cx.source.txn.cursor(&scan.returning([column]))?, storage::Batch::default());
+    let mut cursor = cx.source.txn.cursor(&scan.returning([column]))?;
+    let mut found = storage::Batch::default();
     cursor.seek(&Rows::unit())?;
     cursor.fill(&mut found, 1)?;
     let stray = || crate::Error::corrupt("a statement holds a number that is no term's id");
@@ -38,11 +38,13 @@ impl<'a> Producer<'a> for Count<'a> {
 
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         let Some(least) = self.next.take() else { return Ok(None) };
-        let (mut pattern, mut row) = (self.pattern, Vec::new());
+        let mut pattern = self.pattern;
+        let mut row = Vec::new();
         if let Some(column) = self.predicates {
             cx.check()?;
             let Some(predicate) = first_from(cx, column, least)? else { return Ok(None) };
-            (pattern[PREDICATE], self.next) = (predicate, Some(Id(predicate.0 + 1)));
+            pattern[PREDICATE] = predicate;
+            self.next = Some(Id(predicate.0 + 1));
             row.push(predicate);
         }
         let count = Finder::new(cx.source).count(&mut cx.resolver, pattern, u64::MAX)?;

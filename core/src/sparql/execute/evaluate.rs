@@ -39,7 +39,8 @@ impl Memo {
             *self = Self { slot: self.slot, ..Self::default() };
         }
         // A scan in the order of objects gives long runs of one id.
-        let (mut fresh, mut last) = (Vec::new(), None);
+        let mut fresh = Vec::new();
+        let mut last = None;
         let position = |row| {
             let id = batch.row(row)[self.slot];
             let position = last
@@ -99,7 +100,8 @@ impl Evaluator {
         cx.fetch(
             self.decoded.iter().flat_map(|&slot| rows.clone().map(move |row| batch.row(row)[slot])),
         )?;
-        let (mut made, mut charge) = (0, cx.charge());
+        let mut made = 0;
+        let mut charge = cx.charge();
         for (count, at) in rows.enumerate() {
             let row = batch.row(at);
             if count % 64 == 63 {

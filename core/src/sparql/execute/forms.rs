@@ -115,7 +115,8 @@ impl<'a> Run<'a> {
         }
         let mut made = [const { Vec::new() }; N];
         for (templates, made) in lists.into_iter().zip(&mut made) {
-            let (mut ids, mut sources) = (Vec::new(), Vec::new());
+            let mut ids = Vec::new();
+            let mut sources = Vec::new();
             for (row, solution) in batch.rows().zip(self.solutions..) {
                 for template in templates {
                     let quad = template.map(|slot| match slot {

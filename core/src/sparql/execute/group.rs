@@ -65,8 +65,9 @@ impl Aggregator {
                 .1
             });
         }
-        let (counts, accumulators, held) =
-            (&mut self.counts, &mut self.accumulators, &mut self.held);
+        let counts = &mut self.counts;
+        let accumulators = &mut self.accumulators;
+        let held = &mut self.held;
         match (&self.initial, &mut self.argument) {
             (_, None) => rows.into_iter().for_each(|row| counts[groups[row]] += 1),
             (None, Some(argument)) => match argument.slot() {
@@ -169,10 +170,12 @@ impl<'a> Grouping<'a> {
 
 impl<'a> Producer<'a> for Grouping<'a> {
     fn open(&mut self, cx: &mut Context<'a>, parameters: &[Id]) -> Result<()> {
-        (self.groups, self.given) = (RowSet::new(self.keys.len()), None);
+        self.groups = RowSet::new(self.keys.len());
+        self.given = None;
         for aggregator in &mut self.aggregators {
             aggregator.resize(0);
-            (aggregator.seen, aggregator.held) = (None, 0);
+            aggregator.seen = None;
+            aggregator.held = 0;
         }
         self.input.open(cx, parameters)
     }

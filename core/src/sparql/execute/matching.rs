@@ -159,7 +159,8 @@ impl<'a> Step<'a> for Match<'a> {
         if self.positions[GRAPH] != Position::Constant(Id::DEFAULT_GRAPH) {
             input.retain(|_, row| self.positions[GRAPH].is_admitted(cx, row));
         }
-        (self.ramp, self.probing) = (Ramp::new(&input), Probing::default());
+        self.ramp = Ramp::new(&input);
+        self.probing = Probing::default();
         self.input = input;
         self.searches_left -= self.input.len() as f64;
         if self.searches_left < 0.0 && !self.input.is_empty() {
@@ -214,7 +215,8 @@ impl Graphs {
 
 impl<'a> Step<'a> for Graphs {
     fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()> {
-        (self.input, self.probing) = (input, Probing::default());
+        self.input = input;
+        self.probing = Probing::default();
         let Source { txn, metadata, .. } = cx.source;
         let mut graphs = match (self.name, &cx.named_graphs) {
             _ if self.graphs.is_some() => return Ok(()),
@@ -233,7 +235,8 @@ impl<'a> Step<'a> for Graphs {
     }
 
     fn next(&mut self, _: &mut Context<'a>) -> Result<Option<Batch>> {
-        let (slot, input) = (self.name.slot(), &self.input);
+        let slot = self.name.slot();
+        let input = &self.input;
         Ok(self
             .graphs
             .as_mut()

@@ -50,7 +50,8 @@ pub(crate) struct Closure<'a> {
 
 impl<'a> Closure<'a> {
     pub(crate) fn new(cx: &Context<'a>, ends: Ends, graph: Position, walks: [Walk<'a>; 2]) -> Self {
-        let (scanner, charge) = (Scanner::new(cx), cx.charge());
+        let scanner = Scanner::new(cx);
+        let charge = cx.charge();
         Self {
             ends: ends.positions,
             terms: ends.terms,
@@ -111,7 +112,8 @@ impl<'a> Closure<'a> {
         (row, end, start): (usize, usize, Id),
     ) -> Result<Rc<Vec<Id>>> {
         let row = self.input.row(row);
-        let (graph, given) = (self.graph.of(row), self.ends[end].of(row).is_some());
+        let graph = self.graph.of(row);
+        let given = self.ends[end].of(row).is_some();
         let shares_start = self.ends[end].slot().is_none()
             || self.searches.last().is_some_and(|next| (next.1, next.2) == (end, start));
         let goal = if self.ends[0] == self.ends[1] { start } else { self.ends[1 - end].of(row) };
@@ -173,7 +175,8 @@ impl<'a> Step<'a> for Closure<'a> {
                 &run.iter().map(|key| key.2).collect::<Vec<_>>(),
             )?;
         }
-        (self.input, self.current) = (input, None);
+        self.input = input;
+        self.current = None;
         Ok(())
     }
 

@@ -60,7 +60,8 @@ impl<'a> Pipeline<'a> {
     }
 
     pub(super) fn open(&mut self, input: Batch) {
-        (self.input, self.busy) = (Some(input), 0);
+        self.input = Some(input);
+        self.busy = 0;
     }
 
     pub(super) fn trace(&mut self, live: &mut Live) {

@@ -183,7 +183,9 @@ impl Service {
             )
         })?;
         let name = name.node().text;
-        let (mut nodes, mut len, mut bytes) = (Vec::new(), 0, 0);
+        let mut nodes = Vec::new();
+        let mut len = 0;
+        let mut bytes = 0;
         cx.setup.remote.select(name, &self.query, &cx.setup.limits, &mut |rows, mut more| {
             len += rows;
             bytes += more

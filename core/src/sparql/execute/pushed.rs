@@ -48,7 +48,8 @@ impl<'a> Step<'a> for Pushed<'a> {
         let columns = self.keys.iter().map(column).collect::<Result<Vec<_>>>()?;
         let mut keys = Rows::new(columns.len());
         (0..input.len()).for_each(|row| keys.push(columns.iter().map(|column| column.get(row, 0))));
-        (self.ramp, self.input) = (Ramp::new(&input), input);
+        self.ramp = Ramp::new(&input);
+        self.input = input;
         self.cursor.seek(&keys)
     }
 

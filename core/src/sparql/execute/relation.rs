@@ -159,7 +159,8 @@ impl Relation {
             if shared == 0 && slots.len() <= 64 {
                 return false;
             }
-            let (chains, rows) = (chains.clone(), &self.groups[group].rows);
+            let chains = chains.clone();
+            let rows = &self.groups[group].rows;
             std::iter::from_fn(|| chains.follow(&mut link)).any(|member| {
                 let mut both = key
                     .clone()
@@ -212,7 +213,8 @@ impl Probing {
         } else {
             self.candidates.extend(rows.map(|row| (row, chains.first(masked(shared, key(row))))));
         }
-        (self.row, self.done) = (self.row + self.candidates.len(), 0);
+        self.row = self.row + self.candidates.len();
+        self.done = 0;
         self.candidates.retain(|&(_, link)| link != 0);
         self.chains = Some(chains.clone());
     }
@@ -260,7 +262,8 @@ impl Probing {
             if self.row < input.len() {
                 self.look_up(relation, input, slots);
             } else {
-                (self.group, self.row) = (self.group + 1, 0);
+                self.group = self.group + 1;
+                self.row = 0;
             }
         }
         (!out.is_empty()).then_some(out)

@@ -19,7 +19,8 @@ impl Filter {
 
 impl<'a> Step<'a> for Filter {
     fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
-        let (mut keep, mut unsettled) = (vec![false; input.len()], Vec::from_iter(0..input.len()));
+        let mut keep = vec![false; input.len()];
+        let mut unsettled = Vec::from_iter(0..input.len());
         if self.condition.expression.may_settle() {
             unsettled.retain(|&row| {
                 self.condition

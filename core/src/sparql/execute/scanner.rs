@@ -41,7 +41,9 @@ impl<'a> Scanner<'a> {
 
     /// The patterns have one shape, and either all or none are in the default graph.
     pub(super) fn seek(&mut self, cx: &mut Context<'a>, patterns: &[IdPattern]) -> Result<()> {
-        (self.sifted, self.seen, self.running) = (false, None, false);
+        self.sifted = false;
+        self.seen = None;
+        self.running = false;
         self.passes.clear();
         match (patterns.first().map(|pattern| pattern[GRAPH]), &cx.named_graphs) {
             (None, _) => return Ok(()),

@@ -96,8 +96,8 @@ impl<'a> Sort<'a> {
         let mut order: Vec<usize> = (0..run.rows.len()).collect();
         order.sort_by(|&a, &b| compare(&self.descending, run.key(a, len), run.key(b, len)));
         let (wanted, distinct) = self.top.unwrap_or((usize::MAX, false));
-        let (mut sorted, mut seen) =
-            (Run::new(self.columns.len()), RowSet::new(self.columns.len()));
+        let mut sorted = Run::new(self.columns.len());
+        let mut seen = RowSet::new(self.columns.len());
         for row in order
             .into_iter()
             .filter(|&row| !distinct || seen.insert(run.rows.row(row).iter().copied()).1)
@@ -109,7 +109,9 @@ impl<'a> Sort<'a> {
     }
 
     fn consume(&mut self, cx: &mut Context<'a>) -> Result<Vec<Run>> {
-        let (len, mut runs, mut run) = (self.keys.len(), Vec::new(), Run::new(self.columns.len()));
+        let len = self.keys.len();
+        let mut runs = Vec::new();
+        let mut run = Run::new(self.columns.len());
         // The row of the run that any other must come before, to be among the top ones.
         let mut bar = None;
         let mut collector = Collector::new(cx);
@@ -172,7 +174,8 @@ impl<'a> Producer<'a> for Sort<'a> {
 
     fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
         let mut runs = self.runs.take().map_or_else(|| self.consume(cx), Ok)?;
-        let (len, mut out) = (self.keys.len(), Batch::new(self.columns.len()));
+        let len = self.keys.len();
+        let mut out = Batch::new(self.columns.len());
         while out.len() < out.full() {
             let Some(mut run) = runs.pop() else { break };
             out.push_copy(run.rows.row(run.given));

@@ -182,11 +182,13 @@ impl<'a> JoinSubquery<'a> {
                 let table = self.build(cx, key)?;
                 self.tables.by_parameters.insert(key.to_vec(), table);
             }
-            (self.probing, self.chain) = (Probing::default(), (0, 0));
+            self.probing = Probing::default();
+            self.chain = (0, 0);
             self.values =
                 self.equated.as_mut().map_or(Ok(Vec::new()), |[ours, _]| ours.values(cx, input))?;
         }
-        let (limit, slots) = (self.ramp.next(), &self.subquery.slots);
+        let limit = self.ramp.next();
+        let slots = &self.subquery.slots;
         let table = match self.tables.by_parameters.get_mut(key) {
             Some(Table::ByValue(table)) => table,
             Some(Table::ById(relation)) => {
@@ -214,7 +216,8 @@ impl<'a> JoinSubquery<'a> {
 
 impl<'a> Step<'a> for JoinSubquery<'a> {
     fn open(&mut self, _: &mut Context<'a>, input: Batch) -> Result<()> {
-        (self.ramp, self.started) = (Ramp::new(&input), false);
+        self.ramp = Ramp::new(&input);
+        self.started = false;
         self.parts = self.subquery.split(input);
         Ok(())
     }

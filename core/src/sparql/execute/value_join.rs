@@ -81,7 +81,8 @@ impl<'a> Step<'a> for ValueJoin<'a> {
                 self.keys.1.push(row);
             }
         }
-        (self.ramp, self.input) = (Ramp::new(&input), input);
+        self.ramp = Ramp::new(&input);
+        self.input = input;
         self.cursor.seek(&self.keys.0)
     }
 
@@ -95,7 +96,8 @@ impl<'a> Step<'a> for ValueJoin<'a> {
         }
         let mut out = Batch::with_capacity(self.input.width(), keys.len());
         keys.iter().for_each(|&key| _ = out.push_copy(self.input.row(self.keys.1[key])));
-        let (Wiring { yields, optionals, .. }, mut ids) = (&self.wiring, Vec::new());
+        let Wiring { yields, optionals, .. } = &self.wiring;
+        let mut ids = Vec::new();
         for (at, Yield { slot, codec, columns, uses }) in yields.iter().enumerate() {
             if uses.get() > 0 || optionals.iter().any(|optional| optional.contains(&at)) {
                 ids.clear();

@@ -100,7 +100,8 @@ impl<'a> Walk<'a> {
             }
             Self::Repeat(repeat) => {
                 repeat.learn(cx, graph, nodes)?;
-                let (mut charge, mut total) = (cx.charge(), 0);
+                let mut charge = cx.charge();
+                let mut total = 0;
                 for (ends, &node) in ends.iter_mut().zip(nodes) {
                     *ends = repeat.reach(cx, graph, node, Id::NONE)?;
                     total += ends.len();
@@ -162,7 +163,8 @@ impl<'a> Walk<'a> {
     ) -> Result<bool> {
         match self {
             Self::Edge(edge) => {
-                let (from, pattern) = (edge.from, [Id::NONE, edge.predicate, Id::NONE, graph]);
+                let from = edge.from;
+                let pattern = [Id::NONE, edge.predicate, Id::NONE, graph];
                 edge.scanner.for_each(cx, &[pattern], |_, quad| _ = starts.insert(quad[from]))?;
                 Ok(true)
             }
@@ -210,7 +212,8 @@ impl<'a> Repeat<'a> {
         goal: Id,
     ) -> Result<Vec<Id>> {
         let mut reached = Vec::from_iter(self.or_none.then_some(start));
-        let (mut seen, mut level) = (reached.iter().copied().collect::<HashSet<Id>>(), vec![start]);
+        let mut seen = reached.iter().copied().collect::<HashSet<Id>>();
+        let mut level = vec![start];
         while !level.is_empty() && !seen.contains(&goal) {
             cx.setup.limits.check()?;
             self.learn(cx, graph, &level)?;

@@ -133,7 +133,8 @@ impl Planner<'_, '_> {
         predicate: Id,
         in_default_graph: bool,
     ) -> Result<(PredicateStatistics, f64)> {
-        let (mut usage, mut predicates) = (PredicateStatistics::default(), 1.0_f64);
+        let mut usage = PredicateStatistics::default();
+        let mut predicates = 1.0_f64;
         for named in [false, true] {
             let wanted = |&graph: &Id| (graph != Id::DEFAULT_GRAPH) == named;
             if if in_default_graph { self.cx.default_graphs.iter().any(wanted) } else { named } {
@@ -170,7 +171,8 @@ impl Planner<'_, '_> {
             } else {
                 vec![pattern[GRAPH]]
             };
-            let (mut finder, mut count) = (Finder::new(self.cx.source), 0);
+            let mut finder = Finder::new(self.cx.source);
+            let mut count = 0;
             for &graph in graphs.iter().take(8) {
                 count += finder.count(
                     &mut self.cx.resolver,
@@ -221,7 +223,9 @@ impl Planner<'_, '_> {
             return Ok(Estimate::over(10.0, triple.vars().map(|(_, var)| var), |_| None));
         }
         let (usage, predicates) = self.usage(pattern[PREDICATE], triple.graph.is_none())?;
-        let (all, subjects, objects) = (usage.statements as f64, usage.subjects(), usage.objects());
+        let all = usage.statements as f64;
+        let subjects = usage.subjects();
+        let objects = usage.objects();
         if let Some(size) = self.external_size(&pattern)? {
             let size = [size.statements, size.subjects, size.objects];
             let matches = |[all, subjects, objects]: [f64; 3]| {

@@ -42,7 +42,8 @@ impl fmt::Display for Explanation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{:>10} {:>10}  step", "estimated", "actual")?;
         for Line { depth, text, expected, counter } in &self.lines {
-            let (mut lines, indent) = (text.lines(), 2 * depth);
+            let mut lines = text.lines();
+            let indent = 2 * depth;
             let (actual, method) =
                 counter.0.as_ref().map_or((0, ""), |tally| (tally.rows.get(), tally.method.get()));
             match expected {

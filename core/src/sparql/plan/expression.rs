@@ -106,7 +106,8 @@ impl<'a> Planner<'_, 'a> {
             branch.known.evaluations.clone_from(&evaluations);
             planner.join(pattern, branch)
         })?;
-        let (slots, slot) = (draft.layout.slots(mentioned.iter()), draft.layout.spare());
+        let slots = draft.layout.slots(mentioned.iter());
+        let slot = draft.layout.spare();
         self.add(draft, Exists::new(self.cx, pipeline, slots, slot, evaluations), counter);
         Ok(slot)
     }

@@ -147,7 +147,8 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
     }
     known.fixed.sort_unstable();
     known.ambient = known.fixed.iter().map(|&(var, _)| var).collect();
-    (known.certain, known.possible) = (known.ambient.clone(), known.ambient.clone());
+    known.certain = known.ambient.clone();
+    known.possible = known.ambient.clone();
 
     let mut planner = Planner {
         costs: cx.source.txn.costs(),

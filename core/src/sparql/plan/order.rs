@@ -69,7 +69,8 @@ impl Planner<'_, '_> {
                 .iter()
                 .filter_map(|var| item.estimate.distinct(var))
                 .fold(1.0, f64::max);
-            (fanout, connected) = (fanout / values / SELECTIVITY, true);
+            fanout = fanout / values / SELECTIVITY;
+            connected = true;
         }
         for condition in conditions.iter().filter(|condition| condition.vars.meets(&facts.possible))
         {
@@ -84,7 +85,8 @@ impl Planner<'_, '_> {
 
     /// The time that joining `known.rows` with an item takes.
     fn cost(&self, item: &Item<'_>, known: &Known, fanout: f64) -> f64 {
-        let (rows, size) = (known.rows, item.estimate.rows);
+        let rows = known.rows;
+        let size = item.estimate.rows;
         // The rows before any condition, except that a join by value never makes those it rules out.
         let found = rows * item.estimate.fanout(known).min(fanout / SELECTIVITY);
         let by_hash = size * (self.costs.row + HASH_BUILD) + rows * PER_ROW;
@@ -113,7 +115,9 @@ impl Planner<'_, '_> {
         known: &Known,
         bound: f64,
     ) -> Result<Option<(Vec<usize>, f64, Known)>> {
-        let (mut known, mut order, mut cost) = (known.clone(), Vec::new(), 0.0);
+        let mut known = known.clone();
+        let mut order = Vec::new();
+        let mut cost = 0.0;
         let mut left: Vec<usize> = (0..items.len()).collect();
         while !left.is_empty() && cost < bound {
             if left.len() > 64 {

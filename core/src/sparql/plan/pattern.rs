@@ -47,8 +47,9 @@ impl<'a> Planner<'_, 'a> {
             }
             PatternKind::Union(branches) => {
                 let counter = self.begin(draft, |_| "union".to_owned())?;
-                let (mut pipelines, mut rows, mut distinct) =
-                    (Vec::new(), 0.0, draft.known.distinct.clone());
+                let mut pipelines = Vec::new();
+                let mut rows = 0.0;
+                let mut distinct = draft.known.distinct.clone();
                 for (pattern, number) in branches.iter().zip(1..) {
                     let (pipeline, known) = self.branch(draft, |planner, branch| {
                         planner.line(|_| format!("branch {number}"));
@@ -60,7 +61,8 @@ impl<'a> Planner<'_, 'a> {
                     rows += known.rows;
                     distinct.extend(known.distinct);
                 }
-                (draft.known.rows, draft.known.distinct) = (rows, distinct);
+                draft.known.rows = rows;
+                draft.known.distinct = distinct;
                 self.add(draft, Union::new(pipelines), counter);
             }
             PatternKind::Graph { name, active, pattern }

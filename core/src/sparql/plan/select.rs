@@ -100,7 +100,8 @@ impl<'a> Planner<'_, 'a> {
             }
             return Ok((Box::new(count), known));
         }
-        let (mut keys, mut aggregators) = (Vec::new(), Vec::new());
+        let mut keys = Vec::new();
+        let mut aggregators = Vec::new();
         let (input, mut known) = self.solve(&group.pattern, known, |planner, draft| {
             keys = draft.layout.slots(group.keys.iter().copied());
             for aggregate in &group.aggregates {

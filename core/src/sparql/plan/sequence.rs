@@ -99,8 +99,9 @@ impl<'a> Planner<'_, 'a> {
         if !conditions.is_empty() {
             stages.push(Stage { filters: conditions.iter().collect(), ..Stage::default() });
         }
-        let (mut pending, mut bound, mut rebound) =
-            (Vec::new(), draft.known.possible.clone(), Vars::default());
+        let mut pending = Vec::new();
+        let mut bound = draft.known.possible.clone();
+        let mut rebound = Vars::default();
         let mut note = |possible: &Vars, rebound: &mut Vars| {
             rebound.add(&bound.and(possible));
             bound.add(possible);

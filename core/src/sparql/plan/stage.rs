@@ -42,7 +42,8 @@ fn is_duplicate_free(pattern: &Pattern) -> bool {
 }
 
 pub(super) fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> Vec<Stage<'q>> {
-    let (mut stages, mut current) = (Vec::<Stage<'_>>::new(), Stage::default());
+    let mut stages = Vec::<Stage<'_>>::new();
+    let mut current = Stage::default();
     for element in elements {
         let facts = element.facts();
         if current.last.is_some()

@@ -39,7 +39,8 @@ impl<'a> Planner<'_, 'a> {
         purpose: Purpose<'_>,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<(Subquery<'a>, Known)> {
-        let (facts, outer) = (&pattern.facts, &draft.known);
+        let facts = &pattern.facts;
+        let outer = &draft.known;
         let is_volatile = self.is_volatile(|it| it.of_pattern(pattern));
         let (columns, withheld) = match purpose {
             Purpose::Join => (&facts.possible, Vars::default()),
@@ -148,8 +149,8 @@ impl<'a> Planner<'_, 'a> {
         equated: Option<[&Expression; 2]>,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
-        let (streams, shared) =
-            (draft.known.is_seed, pattern.facts.possible.and(&draft.known.possible));
+        let streams = draft.known.is_seed;
+        let shared = pattern.facts.possible.and(&draft.known.possible);
         let counter = self.begin(draft, |planner| {
             let what = match &pattern.kind {
                 PatternKind::Values(values) => {
@@ -218,7 +219,8 @@ impl<'a> Planner<'_, 'a> {
                 let counter = self.begin(draft, |planner| {
                     format!("join on {} = {}", planner.show_var(ours), planner.show_var(theirs))
                 })?;
-                let (from, to) = (draft.layout.slot(ours), draft.layout.slot(theirs));
+                let from = draft.layout.slot(ours);
+                let to = draft.layout.slot(theirs);
                 let filter = |condition| Filter::new(Evaluator::new(condition));
                 let (by_id, known) = self.branch(draft, |planner, branch| {
                     branch.pipeline.push(filter(Compiled::IsUnique(from)), Counter::default());
@@ -236,7 +238,8 @@ impl<'a> Planner<'_, 'a> {
                     );
                     planner.join_on_its_own(pattern, Some(sides), branch)
                 })?;
-                (draft.known.rows, draft.known.distinct) = (known.rows, known.distinct);
+                draft.known.rows = known.rows;
+                draft.known.distinct = known.distinct;
                 self.add(draft, Union::new(vec![by_id, by_value]), counter);
             }
             _ => self.join_on_its_own(pattern, Some(sides), draft)?,

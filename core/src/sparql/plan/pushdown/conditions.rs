@@ -128,7 +128,8 @@ impl<'a> Planner<'_, 'a> {
     ) -> Option<()> {
         let scale = self.scale(a, draft).filter(|&scale| self.scale(b, draft) == Some(scale))?;
         let chain = draft.chain.as_mut()?;
-        let (left, right) = (self.field(a, scale, chain)?, self.field(b, scale, chain)?);
+        let left = self.field(a, scale, chain)?;
+        let right = self.field(b, scale, chain)?;
         chain.require(left, comparison, Side::Field(right));
         Some(())
     }
@@ -140,12 +141,11 @@ impl<'a> Planner<'_, 'a> {
         constant: Constant,
         draft: &mut Draft<'_, 'a>,
     ) -> Option<()> {
-        let (node, id, scale) = (
-            self.query.constants.get(constant),
-            self.constants[constant as usize],
-            self.scale(var, draft),
-        );
-        let (chain, (class, number)) = (draft.chain.as_mut()?, Class::of(node));
+        let node = self.query.constants.get(constant);
+        let id = self.constants[constant as usize];
+        let scale = self.scale(var, draft);
+        let chain = draft.chain.as_mut()?;
+        let (class, number) = Class::of(node);
         let output = chain.output(var).filter(|output| !output.optional)?;
         let mut cell = crate::storage::Rows::new(1);
         let (field, value) = match scale {

@@ -168,7 +168,8 @@ impl<'a> Planner<'_, 'a> {
         same_row: Option<usize>,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<()> {
-        let (source, is_first) = (self.cx.source, draft.chain.is_none());
+        let source = self.cx.source;
+        let is_first = draft.chain.is_none();
         // Whether rows of the default graph may lie among those of named graphs.
         let mixes_graphs = placed.columns.serves_all_graphs || !self.graph_cells_are_ids();
         let chain = draft.chain.get_or_insert_with(|| Chain::new(search));
@@ -177,7 +178,8 @@ impl<'a> Planner<'_, 'a> {
         for (at, TermColumn { position, codec }, term) in
             placed.places(triple).filter(|&(at, ..)| same_row.is_none() || at == OBJECT)
         {
-            let (field, var) = (Field { step, column: position }, term.and_then(Term::var));
+            let field = Field { step, column: position };
+            let var = term.and_then(Term::var);
             if at == GRAPH && placed.pattern[GRAPH].is_none() && mixes_graphs {
                 let default = chain.constant(|rows| {
                     codec.push(source, &mut self.cx.resolver, Id::DEFAULT_GRAPH, rows)
@@ -256,7 +258,8 @@ impl<'a> Planner<'_, 'a> {
             self.add_alone(&chain, draft);
             return Ok(());
         }
-        let (txn, mut join) = (self.cx.source.txn, chain.join());
+        let txn = self.cx.source.txn;
+        let mut join = chain.join();
         let (cursor, title, text) = if self.runs_joins() {
             let joined = self.open_join(&mut join)?;
             (joined.cursor, "one SQL statement", joined.text)

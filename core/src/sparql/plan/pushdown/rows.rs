@@ -44,7 +44,8 @@ impl<'a> Planner<'_, 'a> {
         &mut self,
         patterns: Vec<&'q Pattern>,
     ) -> Result<Vec<Vec<&'q Pattern>>> {
-        let (mut runs, mut rows) = (Vec::<Vec<&Pattern>>::new(), Vec::new());
+        let mut runs = Vec::<Vec<&Pattern>>::new();
+        let mut rows = Vec::new();
         for pattern in patterns {
             let row = self.row_of(pattern)?;
             match row.and_then(|_| rows.iter().position(|&other| other == row)) {
@@ -74,7 +75,8 @@ impl<'a> Planner<'_, 'a> {
         else {
             return Ok(false);
         };
-        let (mut outputs, mut taken) = (Vec::new(), observed.or(&draft.known.possible));
+        let mut outputs = Vec::new();
+        let mut taken = observed.or(&draft.known.possible);
         for triple in &triples {
             let Some(placed) = self.place(triple)? else { return Ok(false) };
             let (Some(step), Term::Var(var)) =
@@ -86,10 +88,8 @@ impl<'a> Planner<'_, 'a> {
                 return Ok(false);
             }
             taken.insert(var);
-            let (field, codec) = (
-                Field { step, column: placed.columns.object.position },
-                placed.columns.object.codec,
-            );
+            let field = Field { step, column: placed.columns.object.position };
+            let codec = placed.columns.object.codec;
             outputs.push(Output { var, field, codec, class: None, optional: true, term: None });
         }
         chain.optionals.push(chain.outputs.len()..chain.outputs.len() + outputs.len());

@@ -59,14 +59,16 @@ impl<'a> Planner<'_, 'a> {
         let mut yields = Vec::new();
         for Binding { var, step, term, .. } in std::mem::take(&mut rows.bindings) {
             let columns = term.columns.iter().map(|&column| rows.column(Field { step, column }));
-            let (columns, slot, uses) =
-                (columns.collect(), draft.layout.slot(var), draft.layout.uses(var));
+            let columns = columns.collect();
+            let slot = draft.layout.slot(var);
+            let uses = draft.layout.uses(var);
             let own = 1 + rows.mentions.iter().filter(|&&other| other == var).count();
             uses.set(uses.get().saturating_sub(own));
             yields.push(Yield { slot, codec: &term.codec, columns, uses });
         }
         let mut join = rows.chain.join();
-        (join.key_width, join.columns) = (rows.key_width(), rows.columns);
+        join.key_width = rows.key_width();
+        join.columns = rows.columns;
         let joined = self.open_join(&mut join)?;
         let described = &rows.chain.described;
         let counter =
@@ -75,7 +77,8 @@ impl<'a> Planner<'_, 'a> {
             .keys
             .iter()
             .map(|&(var, term)| (draft.layout.slot(var), &term.codec, term.columns.len()));
-        let (keys, optionals) = (keys.collect(), rows.chain.optionals.clone());
+        let keys = keys.collect();
+        let optionals = rows.chain.optionals.clone();
         let wiring = Wiring { keys, checks: rows.checks, yields, optionals };
         self.add(draft, ValueJoin::new(joined.cursor, wiring), counter);
         for evaluator in rows.filters {

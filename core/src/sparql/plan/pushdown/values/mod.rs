@@ -84,7 +84,8 @@ impl<'a> ValueChain<'a> {
     /// Requires a term's columns in one step to give the term of an earlier binding.
     fn join(&mut self, step: usize, table: ValueTable<'_>, term: &ValueTerm, other: Binding<'a>) {
         for (&column, &its) in term.columns.iter().zip(&other.term.columns) {
-            let (ours, theirs) = (Field { step, column }, Field { step: other.step, column: its });
+            let ours = Field { step, column };
+            let theirs = Field { step: other.step, column: its };
             self.chain.require(ours, Comparison::Equal, Side::Field(theirs));
             if !table.compares_exactly(column) || !other.table.compares_exactly(its) {
                 let check = (self.column(ours), Expected::Column(self.column(theirs)));
@@ -222,7 +223,8 @@ impl<'a> Planner<'_, 'a> {
         let (Some(rows), Some(triples)) = (&mut draft.value_chain, rows::triples(pattern)) else {
             return Ok(false);
         };
-        let (mut bindings, mut taken) = (Vec::new(), observed.or(&draft.known.possible));
+        let mut bindings = Vec::new();
+        let mut taken = observed.or(&draft.known.possible);
         for triple in &triples {
             let Some(columns) = self.value_columns(triple)? else { return Ok(false) };
             let table = columns.table;
