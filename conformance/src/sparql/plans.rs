@@ -1,4 +1,4 @@
-//! What plans look like. These count rows, and never time.
+//! What plans look like. These count rows and work, and never time.
 
 use rdfshelf_core::{ColumnSchema, Layout, NativeType, QueryOptions, Schema, Store, TableSchema};
 
@@ -7,14 +7,23 @@ use super::{assert_answers, query, update};
 use crate::data::{fill, iri};
 use crate::{Outcome, Site};
 
-/// The most rows that any step of a query gives, when none of it is hidden in SQL.
+/// The plan of a query, with none of it hidden in SQL.
+fn plan_without_pushdown(store: &Store, text: &str) -> String {
+    let query = query(text).with_options(QueryOptions::new().pushdown(false));
+    store.snapshot().unwrap().explain(query).unwrap()
+}
+
+/// The most rows that any operator of a query gives.
 fn most_rows(store: &Store, text: &str) -> u64 {
-    let plan = store
-        .snapshot()
-        .unwrap()
-        .explain(query(text).with_options(QueryOptions::new().pushdown(false)))
-        .unwrap();
+    let plan = plan_without_pushdown(store, text);
     plan.lines().filter_map(|line| line.get(11..21)?.trim().parse().ok()).max().unwrap()
+}
+
+/// The work of a whole query, which is the last line of its plan.
+fn work(store: &Store, text: &str) -> u64 {
+    let plan = plan_without_pushdown(store, text);
+    let (_, work) = plan.rsplit_once("total work: ").unwrap();
+    work.trim().parse().unwrap()
 }
 
 pub fn statistics_follow_updates(site: &Site) -> Outcome {
@@ -48,19 +57,12 @@ pub fn counts_by_predicate_are_exact(site: &Site) -> Outcome {
     Ok(())
 }
 
+/// With four times the data, linear work grows fourfold and quadratic work sixteenfold.
 pub fn no_operator_is_quadratic(site: &Site) -> Outcome {
-    const SIZE: usize = 1500;
-    let store = site.open()?;
-    fill(
-        &store,
-        &repeated(SIZE, |n| {
-            format!(
-                ":a{n} :p {n} ; :link :b{n} ; :up :a{} ; a :C . :b{n} :q {n}.0 ; :link2 :b{n} .",
-                n / 2
-            )
-        }),
-    )?;
-    for (pattern, rows) in [
+    const SIZE: usize = 1600;
+    const MOST_GROWTH: u64 = 7;
+    // Each with its number of solutions at the full size.
+    let linear = [
         ("?a :p ?x . ?b :q ?y FILTER(?x = ?y)", SIZE),
         ("?a :link ?x . ?b :link2 ?y FILTER(?y = ?x)", SIZE),
         ("?a :link ?x . ?b :link2 ?y FILTER(STR(?x) = STR(?y))", SIZE),
@@ -77,12 +79,44 @@ pub fn no_operator_is_quadratic(site: &Site) -> Outcome {
         ),
         ("?a :p ?x . ?a :up+ :a1", SIZE - 2),
         ("?a :p ?x . ?b :q ?y . ?a :link ?b", SIZE),
-    ] {
-        let text = format!("SELECT (COUNT(*) AS ?rows) {{ {pattern} }}");
-        assert_answers(&store, &text, &rows.to_string());
-        let most = most_rows(&store, &text);
-        assert!(most <= 60 * SIZE as u64, "{pattern} makes {most} rows");
+        ("SELECT DISTINCT ?x { ?a :p ?x } ORDER BY DESC(?x) LIMIT 10", 10),
+    ];
+    // These have no solutions, and show that the measure can fail. The first compares all pairs.
+    // The second walks from each node to the end of a list, and no operator of it gives many rows.
+    let all_pairs = "?a :rank ?x . ?b :rank ?y FILTER(?x + ?y < 0)";
+    let long_walks = "?a :next ?b . ?b :next+ ?a";
+
+    let store = site.open()?;
+    let statements = |n: usize| {
+        let parent = n / 2;
+        let mut text = format!(
+            ":a{n} :p {n} ; :link :b{n} ; :up :a{parent} ; a :C . :b{n} :q {n}.0 ; :link2 :b{n} ."
+        );
+        // The quadratic queries get less data, to stay quick.
+        if n.is_multiple_of(8) {
+            text += &format!(":c{n} :rank {n} ; :next :c{} .", n + 8);
+        }
+        text
+    };
+    let count = |pattern: &str| format!("SELECT (COUNT(*) AS ?rows) {{ {pattern} }}");
+    let work_of = |pattern: &str| work(&store, &count(pattern));
+
+    fill(&store, &repeated(SIZE / 4, statements))?;
+    let linear_before = linear.map(|(pattern, _)| work_of(pattern));
+    let quadratic_before = [all_pairs, long_walks].map(|pattern| (pattern, work_of(pattern)));
+    fill(&store, &String::from_iter((SIZE / 4..SIZE).map(statements)))?;
+
+    for ((pattern, rows), before) in linear.into_iter().zip(linear_before) {
+        assert_answers(&store, &count(pattern), &rows.to_string());
+        let after = work_of(pattern);
+        assert!(after <= MOST_GROWTH * before, "{pattern}: work grew from {before} to {after}");
     }
+    for (pattern, before) in quadratic_before {
+        assert_answers(&store, &count(pattern), "0");
+        let after = work_of(pattern);
+        assert!(after > MOST_GROWTH * before, "{pattern}: work grew from {before} to only {after}");
+    }
+    assert!(most_rows(&store, &count(long_walks)) <= SIZE as u64 / 8);
     Ok(())
 }
 

@@ -6,7 +6,7 @@
 use oxrdf::{BlankNode, GraphName, NamedNode};
 
 use super::algebra::{Data, Form, GraphTarget, Operation, Query, Slot, Transfer};
-use super::execute::{Limits, Run};
+use super::execute::{Duplicates, Limits, Run};
 use crate::codec::{Node, SharedNode};
 use crate::partition::{Beside, QuadBatch, Source, Writer};
 use crate::{Error, ErrorKind, Result};
@@ -116,15 +116,16 @@ fn modify(
     writer.flush()?;
     let mut batches = [QuadBatch::default(), QuadBatch::default()];
     let mut run = start(writer.source())?;
-    let mut charge = run.charge();
-    while let Some(made) = run.instantiate([delete, insert], false)? {
+    let mut reservation = run.new_reservation();
+    while let Some(made) = run.instantiate([delete, insert], Duplicates::Keep)? {
         for (batch, statements) in batches.iter_mut().zip(made) {
             for (triple, graph) in statements {
                 let triple = triple.each_ref().map(SharedNode::node);
                 batch.push(triple, graph.as_ref().map(SharedNode::node));
             }
         }
-        charge.set(batches.iter().map(QuadBatch::bytes).sum(), "the statements that it changes")?;
+        reservation
+            .resize(batches.iter().map(QuadBatch::bytes).sum(), "the statements that it changes")?;
     }
     drop(run);
     let [deleted, inserted] = batches;

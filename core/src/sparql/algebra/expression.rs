@@ -1,7 +1,7 @@
 //! Expressions.
 //!
-//! An [`Operator`] is evaluated by the executor, since some do not need every operand. A [`Function`]
-//! is called with the values of all its arguments.
+//! A [`ScalarOperator`] is evaluated by the executor, since some do not need every operand. A
+//! [`Function`] is called with the values of all its arguments.
 
 use super::{Constant, Facts, Function, Pattern, Var, Vars};
 use crate::sparql::value;
@@ -11,12 +11,12 @@ pub(crate) enum Expression {
     Constant(Constant),
     Bound(Var),
     Exists(Box<Pattern>),
-    Apply(Operator, Vec<Expression>),
+    Apply(ScalarOperator, Vec<Expression>),
     Call(Function, Vec<Expression>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Operator {
+pub(crate) enum ScalarOperator {
     Or,
     And,
     Not,
@@ -36,14 +36,14 @@ pub(crate) enum Operator {
 
 impl Expression {
     pub(crate) fn negated(self) -> Self {
-        Self::Apply(Operator::Not, vec![self])
+        Self::Apply(ScalarOperator::Not, vec![self])
     }
 
     /// Applies one of `+-*/` to this expression and `operand`. If this is arithmetic already, its list
     /// is extended, so a long chain does not nest.
     pub(crate) fn append_arithmetic(mut self, sign: char, operand: Self) -> Self {
-        let Self::Apply(Operator::Arithmetic(signs), operands) = &mut self else {
-            return Self::Apply(Operator::Arithmetic(vec![sign]), vec![self, operand]);
+        let Self::Apply(ScalarOperator::Arithmetic(signs), operands) = &mut self else {
+            return Self::Apply(ScalarOperator::Arithmetic(vec![sign]), vec![self, operand]);
         };
         signs.push(sign);
         operands.push(operand);
@@ -90,7 +90,7 @@ impl Expression {
     /// The conditions that must all hold for this one to.
     pub(crate) fn into_conjuncts(self) -> Vec<Self> {
         match self {
-            Self::Apply(Operator::And, operands) => {
+            Self::Apply(ScalarOperator::And, operands) => {
                 operands.into_iter().flat_map(Self::into_conjuncts).collect()
             }
             other => vec![other],

@@ -15,7 +15,7 @@ mod volatility;
 use std::sync::Arc;
 
 pub(crate) use build::Builder;
-pub(crate) use expression::{Expression, Operator};
+pub(crate) use expression::{Expression, ScalarOperator};
 pub(crate) use facts::Facts;
 pub(crate) use function::{AggregateFunction, Function};
 pub(crate) use sequence::{Element, Sequence};

@@ -1,16 +1,20 @@
 //! Rows of ids.
+//!
+//! A batch is one flat vector, row after row. A join copies whole rows and a hash table compares
+//! them, which that makes cheap. Reading one column has to stride.
 
 use crate::codec::Id;
 
 /// Rows of equal width, one after another.
 #[derive(Clone, Default)]
-pub(crate) struct Batch {
+pub(crate) struct RowBatch {
     width: usize,
+    /// Kept apart from `ids`, since rows may have a width of zero.
     len: usize,
     ids: Vec<Id>,
 }
 
-impl Batch {
+impl RowBatch {
     pub(crate) fn new(width: usize) -> Self {
         Self { width, len: 0, ids: Vec::new() }
     }
@@ -74,7 +78,8 @@ impl Batch {
         &mut self.ids[start..]
     }
 
-    /// Appends `row` with some slots bound, unless one is bound to something else. Says whether it did.
+    /// Appends `row` with some slots bound, unless one is already bound to something else. Says
+    /// whether it did. [`Id::NONE`] on either side agrees with anything.
     #[inline]
     pub(crate) fn push_merged(
         &mut self,
@@ -106,6 +111,7 @@ impl Batch {
     ) {
         let start = self.len;
         self.gather(input, rows);
+        // Conflicts are rare, so all rows are copied first and those few are removed afterwards.
         let mut conflicts = Vec::new();
         for (column, &slot) in slots.iter().enumerate() {
             for (at, row) in self.ids[start * self.width..].chunks_exact_mut(self.width).enumerate()
@@ -125,7 +131,8 @@ impl Batch {
         }
     }
 
-    /// Appends some rows of `other`. With the width a constant, a row moves without a call.
+    /// Appends some rows of `other`. Common widths each get code of their own, in which a row is
+    /// copied without a call to `memcpy`.
     fn gather(&mut self, other: &Self, rows: &[usize]) {
         macro_rules! by_width {
             ($($width:literal)*) => {
@@ -175,6 +182,7 @@ impl Batch {
     }
 }
 
+/// A quick hash: one wide multiplication for each id, with the two halves folded together.
 #[inline]
 pub(super) fn hash_ids(ids: impl IntoIterator<Item = Id>) -> u64 {
     ids.into_iter().fold(0x243f_6a88_85a3_08d3, |hash, id| {
@@ -185,37 +193,43 @@ pub(super) fn hash_ids(ids: impl IntoIterator<Item = Id>) -> u64 {
 
 /// Distinct rows, numbered in the order they came.
 pub(super) struct RowSet {
-    pub(super) rows: Batch,
+    pub(super) rows: RowBatch,
     numbers: hashbrown::HashTable<usize>,
     /// The number of the row that came last. Rows in an index's order come in runs.
     last: usize,
 }
 
+/// What [`RowSet::insert`] found.
+pub(super) struct Inserted {
+    pub(super) number: usize,
+    pub(super) is_new: bool,
+}
+
 impl RowSet {
     pub(super) fn new(width: usize) -> Self {
-        Self { rows: Batch::new(width), numbers: hashbrown::HashTable::new(), last: 0 }
+        Self { rows: RowBatch::new(width), numbers: hashbrown::HashTable::new(), last: 0 }
     }
 
-    /// The number of a row, and whether it is new.
+    /// Adds a row, unless it is there already.
     #[inline(always)]
-    pub(super) fn insert(&mut self, row: impl Iterator<Item = Id> + Clone) -> (usize, bool) {
+    pub(super) fn insert(&mut self, row: impl Iterator<Item = Id> + Clone) -> Inserted {
         let rows = &mut self.rows;
         let is_same =
             |&number: &usize| rows.row(number).iter().zip(row.clone()).all(|(a, b)| *a == b);
         if self.last < rows.len() && is_same(&self.last) {
-            return (self.last, false);
+            return Inserted { number: self.last, is_new: false };
         }
         let hash = hash_ids(row.clone());
         if let Some(&number) = self.numbers.find(hash, is_same) {
             self.last = number;
-            return (number, false);
+            return Inserted { number, is_new: false };
         }
         self.last = rows.len();
         rows.push(row);
         self.numbers.insert_unique(hash, rows.len() - 1, |&number| {
             hash_ids(rows.row(number).iter().copied())
         });
-        (rows.len() - 1, true)
+        Inserted { number: self.last, is_new: true }
     }
 
     pub(super) fn bytes(&self) -> usize {

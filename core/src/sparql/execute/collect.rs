@@ -1,17 +1,18 @@
-//! Letting go of the terms that no row has any more.
+//! Freeing the terms that no row has any more.
 //!
 //! A term that is computed, or read from a cell that is not an id, gets a *transient* id: a number
 //! in a table of this run. A long query would fill that table, so it is swept from time to time,
 //! and the numbers are used again. Rows stay plain ids, with no counts to keep, and the price is
-//! that every operator must [trace](super::Step::trace) the ids that it holds.
+//! that every operator must [trace](super::Operator::trace) the ids that it holds.
 //!
-//! A [`Collector`] sits wherever an operator reads its input to the end. Between two batches nothing
-//! below it is running, so it can trace all of that. What is above it is suspended, and holds only
-//! ids that are older than the collector, so it leaves those alone. When a sweep is due, pipelines
-//! give an empty batch, and that brings control back to the collector.
+//! There is a [`Collector`] wherever something reads its input to the end. Between two batches no
+//! part of that input is running, so all of it can be traced. The operators that called the
+//! collector's owner cannot be, as they are in the middle of a call. But they hold only ids that
+//! are older than the collector, so it never frees those. When a sweep is due, pipelines give an
+//! empty batch, and that brings control back to the collector.
 
 use super::values::is_loose;
-use super::{Batch, Context};
+use super::{Context, RowBatch};
 use crate::codec::Id;
 
 /// How much garbage to put up with, if the budget is ample.
@@ -23,36 +24,40 @@ pub(super) fn is_transient(id: Id) -> bool {
 }
 
 /// The transient ids that are in use, by their numbers.
-pub(crate) struct Live {
+pub(crate) struct LiveIds {
+    /// For [loose](super::values) ids.
     loose: Vec<bool>,
+    /// For the ids of terms that the store has no id for.
     local: Vec<bool>,
     /// How many ids have been traced.
-    work: usize,
+    traced: usize,
 }
 
-impl Live {
+impl LiveIds {
     pub(super) fn keep(&mut self, ids: &[Id]) {
-        self.work += ids.len();
+        self.traced += ids.len();
         for &id in ids {
             let flag = match id.local_number() {
                 _ if is_loose(id) => self.loose.get_mut(!id.0 as usize),
                 Some(number) => self.local.get_mut(number as usize),
                 None => None,
             };
-            flag.into_iter().for_each(|flag| *flag = true);
+            if let Some(flag) = flag {
+                *flag = true;
+            }
         }
     }
 
-    pub(super) fn keep_rows<'b>(&mut self, batches: impl IntoIterator<Item = &'b Batch>) {
+    pub(super) fn keep_rows<'b>(&mut self, batches: impl IntoIterator<Item = &'b RowBatch>) {
         batches.into_iter().for_each(|batch| self.keep(batch.ids()));
     }
 }
 
 pub(super) struct Collector {
-    /// The numbers from which on it may sweep.
+    /// Ids with lower numbers than these are older than it, and are never freed.
     first_loose: usize,
     first_local: usize,
-    /// The size of the transient terms at which it will.
+    /// The size of the transient terms at which it will sweep.
     due: usize,
 }
 
@@ -67,21 +72,22 @@ impl Collector {
 
     /// Sweeps if it is time. `trace` must keep all that the caller and its input hold.
     #[inline]
-    pub(super) fn sweep_if_due(&mut self, cx: &mut Context<'_>, trace: impl FnOnce(&mut Live)) {
+    pub(super) fn sweep_if_due(&mut self, cx: &mut Context<'_>, trace: impl FnOnce(&mut LiveIds)) {
         if cx.transient_bytes() <= self.due {
             return;
         }
         let older = |first: usize, end: usize| (0..end).map(|number| number < first).collect();
-        let mut live = Live {
+        let mut live = LiveIds {
             loose: older(self.first_loose, cx.values.mark()),
             local: older(self.first_local, cx.resolver.terms.mark()),
-            work: 0,
+            traced: 0,
         };
         trace(&mut live);
         cx.values.sweep(&live.loose, &live.local);
         cx.resolver.terms.sweep(&live.local);
         cx.resolver.refresh();
-        self.due = due(cx, live.work);
+        cx.work.add(live.traced);
+        self.due = due(cx, live.traced);
     }
 
     /// Calls for the next batch of the input, which comes back empty once a sweep is due.
@@ -98,10 +104,11 @@ impl Collector {
     }
 }
 
-/// Waits for as much garbage as there is to trace, so that sweeps take linear time in all.
+/// The size at which to sweep next. It waits for as much garbage as there was to trace, so that all
+/// sweeps together take linear time, unless the memory budget cannot afford that.
 fn due(cx: &Context<'_>, traced: usize) -> usize {
     let bytes = cx.transient_bytes();
     let wanted = GARBAGE_BYTES.max(bytes + traced * size_of::<Id>());
-    let affordable = (cx.charge.available() / 8).max(cx.charge.limit() / 64);
+    let affordable = (cx.reservation.available() / 8).max(cx.reservation.limit() / 64);
     bytes + wanted.min(affordable)
 }

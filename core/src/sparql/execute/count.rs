@@ -1,6 +1,9 @@
-//! Counts that an index can give without its rows being read.
+//! Counts that an index can give without its rows being decoded or joined.
+//!
+//! The planner uses this only for a `COUNT` of one triple with no filter. Anything else is a
+//! [`Grouping`](super::Grouping).
 
-use super::{Batch, Context, Counter, Live, Producer};
+use super::{Context, Counter, IdKind, LiveIds, RowBatch, RowSource};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{Finder, IdPattern, PREDICATE};
@@ -12,9 +15,9 @@ pub(crate) struct Count<'a> {
     pub(crate) pattern: IdPattern,
     /// To count by predicate: the table of ids that has all matches, and its column for that.
     pub(crate) predicates: Option<(&'a Table, usize)>,
-    pub(crate) matched: bool,
+    pub(crate) id_kind: IdKind,
     pub(crate) counter: Counter,
-    /// The least predicate that is still to be counted, until the end.
+    /// The least predicate that is still to be counted. It is `None` at the end.
     pub(crate) next: Option<Id>,
 }
 
@@ -30,13 +33,13 @@ fn first_from(cx: &Context<'_>, (table, column): (&Table, usize), least: Id) -> 
     (!found.rows.is_empty()).then(|| id(found.rows.row(0).integer(0)?)).transpose()
 }
 
-impl<'a> Producer<'a> for Count<'a> {
+impl<'a> RowSource<'a> for Count<'a> {
     fn open(&mut self, _: &mut Context<'a>, _: &[Id]) -> Result<()> {
         self.next = Some(Id::NONE);
         Ok(())
     }
 
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
         let Some(least) = self.next.take() else { return Ok(None) };
         let mut pattern = self.pattern;
         let mut row = Vec::new();
@@ -49,11 +52,12 @@ impl<'a> Producer<'a> for Count<'a> {
         }
         let count = Finder::new(cx.source).count(&mut cx.resolver, pattern, u64::MAX)?;
         self.counter.add(count as usize);
-        row.extend(cx.identify(vec![Some(Value::integer(count as i64))], self.matched)?);
-        let mut out = Batch::new(row.len());
+        cx.work.add(count as usize);
+        row.extend(cx.identify(vec![Some(Value::integer(count as i64))], self.id_kind)?);
+        let mut out = RowBatch::new(row.len());
         out.push(row);
         Ok(Some(out))
     }
 
-    fn trace(&mut self, _: &mut Live) {}
+    fn trace(&mut self, _: &mut LiveIds) {}
 }

@@ -1,11 +1,15 @@
 //! Evaluating an expression for a batch of rows.
+//!
+//! The terms that a batch needs are decoded together. An expression of a single variable also
+//! remembers its value for each term, since terms repeat. With more variables it is evaluated for
+//! every row.
 
 use std::borrow::Cow;
 
 use foldhash::HashMap;
 
 use super::collect::is_transient;
-use super::{Batch, Compiled, Context};
+use super::{Compiled, Context, IdKind, RowBatch};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::Value;
@@ -20,45 +24,56 @@ struct Memo {
     positions: HashMap<Id, usize>,
     values: Vec<Option<Value>>,
     bytes: usize,
-    /// If it has transient ids: how many sweeps there had been. The next may give them new meanings.
-    sweeps: Option<u64>,
-    /// The id of each value that has been given one since the sweep numbered `swept`.
+    /// If `positions` has transient ids: how many sweeps there had been when they were added. After
+    /// another sweep they may stand for other terms, and the whole memo is void.
+    keys_as_of: Option<u64>,
+    /// The id of each value, where it has been given one.
     ids: Vec<Id>,
-    swept: u64,
+    /// How many sweeps there had been when `ids` were given. They are not traced, so another voids
+    /// them.
+    ids_as_of: u64,
+}
+
+/// What a [`Memo`] has for some rows.
+struct Lookup {
+    /// Where each row's value is, or will be.
+    positions: Vec<usize>,
+    /// The rows whose values the caller must now append, in this order.
+    missing: Vec<usize>,
 }
 
 impl Memo {
-    /// Where each row's value is or will be, and the rows whose values are to be added, in order.
-    fn find(
+    fn look_up(
         &mut self,
-        batch: &Batch,
+        batch: &RowBatch,
         rows: impl Iterator<Item = usize>,
         sweeps: u64,
-    ) -> (Vec<usize>, Vec<usize>) {
-        if self.bytes > MEMO_BYTES || self.sweeps.is_some_and(|then| then != sweeps) {
+    ) -> Lookup {
+        if self.bytes > MEMO_BYTES || self.keys_as_of.is_some_and(|then| then != sweeps) {
             *self = Self { slot: self.slot, ..Self::default() };
         }
-        // A scan in the order of objects gives long runs of one id.
-        let mut fresh = Vec::new();
+        let mut missing = Vec::new();
         let mut last = None;
         let position = |row| {
             let id = batch.row(row)[self.slot];
-            let position = last
-                .filter(|&(before, _)| before == id)
-                .map(|(_, position)| position)
-                .unwrap_or_else(|| {
-                    *self.positions.entry(id).or_insert_with(|| {
-                        fresh.push(row);
-                        if is_transient(id) {
-                            self.sweeps = Some(sweeps);
-                        }
-                        self.values.len() + fresh.len() - 1
-                    })
-                });
+            // A scan in the order of objects gives long runs of one id, which need no hashing.
+            if let Some((last_id, position)) = last
+                && last_id == id
+            {
+                return position;
+            }
+            let position = *self.positions.entry(id).or_insert_with(|| {
+                missing.push(row);
+                if is_transient(id) {
+                    self.keys_as_of = Some(sweeps);
+                }
+                self.values.len() + missing.len() - 1
+            });
             last = Some((id, position));
             position
         };
-        (rows.map(position).collect(), fresh)
+        let positions = rows.map(position).collect();
+        Lookup { positions, missing }
     }
 }
 
@@ -67,7 +82,8 @@ pub(crate) struct Evaluator {
     /// The slots whose terms it needs.
     decoded: Vec<usize>,
     memo: Option<Memo>,
-    /// For `BNODE` of a string, the slot in which a [`Numbering`](super::Numbering) tells one solution from another.
+    /// For `BNODE` of a string, the slot in which a [`Numbering`](super::Numbering) tells one
+    /// solution from another.
     solution: Option<usize>,
 }
 
@@ -90,10 +106,11 @@ impl Evaluator {
         Self { expression, decoded: slots, memo, solution: None }
     }
 
+    /// Evaluates the expression for each of `rows`, without the memo.
     fn compute(
         &self,
         cx: &mut Context<'_>,
-        batch: &Batch,
+        batch: &RowBatch,
         rows: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(usize, Option<Cow<'_, Value>>),
     ) -> Result<()> {
@@ -101,10 +118,12 @@ impl Evaluator {
             self.decoded.iter().flat_map(|&slot| rows.clone().map(move |row| batch.row(row)[slot])),
         )?;
         let mut made = 0;
-        let mut charge = cx.charge();
-        for (count, at) in rows.enumerate() {
+        let mut reservation = cx.new_reservation();
+        let mut evaluated = 0;
+        for at in rows {
             let row = batch.row(at);
-            if count % 64 == 63 {
+            evaluated += 1;
+            if evaluated % 64 == 0 {
                 cx.setup.limits.check()?;
             }
             if let Some(slot) = self.solution {
@@ -119,12 +138,14 @@ impl Evaluator {
                 && value.bytes() > 1 << 16
             {
                 made += value.bytes();
-                charge.set(made, "the terms that it computes")?;
+                reservation.resize(made, "the terms that it computes")?;
                 cx.setup.limits.check()?;
             }
             visit(at, value);
         }
-        // `COALESCE` and `||` can hide the type error that a fault leaves.
+        cx.work.add(evaluated);
+        // A fault that must end the query first shows as an ordinary error, which `COALESCE` or
+        // `||` may have hidden from the check above.
         cx.environment.check()
     }
 
@@ -132,7 +153,7 @@ impl Evaluator {
     pub(super) fn for_each(
         &mut self,
         cx: &mut Context<'_>,
-        batch: &Batch,
+        batch: &RowBatch,
         rows: impl Iterator<Item = usize> + Clone,
         mut visit: impl FnMut(usize, Option<&Value>),
     ) -> Result<()> {
@@ -150,31 +171,31 @@ impl Evaluator {
         &self,
         cx: &mut Context<'_>,
         memo: &mut Memo,
-        batch: &Batch,
+        batch: &RowBatch,
         rows: impl Iterator<Item = usize>,
     ) -> Result<Vec<usize>> {
-        let (positions, fresh) = memo.find(batch, rows, cx.values.sweeps);
-        self.compute(cx, batch, fresh.iter().copied(), |_, value| {
+        let Lookup { positions, missing } = memo.look_up(batch, rows, cx.values.sweeps);
+        self.compute(cx, batch, missing.iter().copied(), |_, value| {
             memo.bytes += 80 + value.as_ref().map_or(0, |value| value.bytes());
             memo.values.push(value.map(Cow::into_owned));
         })?;
         Ok(positions)
     }
 
-    /// The id of each row's value: if `matched`, the one that the store has for it.
+    /// The id of each row's value.
     pub(super) fn ids(
         &mut self,
         cx: &mut Context<'_>,
-        batch: &Batch,
-        matched: bool,
+        batch: &RowBatch,
+        id_kind: IdKind,
     ) -> Result<Vec<Id>> {
         let Some(mut memo) = self.memo.take() else {
             let values = self.values(cx, batch)?;
-            return cx.identify(values, matched);
+            return cx.identify(values, id_kind);
         };
         let positions = self.recall(cx, &mut memo, batch, 0..batch.len())?;
-        if memo.swept != cx.values.sweeps {
-            memo.swept = cx.values.sweeps;
+        if memo.ids_as_of != cx.values.sweeps {
+            memo.ids_as_of = cx.values.sweeps;
             memo.ids.clear();
         }
         memo.ids.resize(memo.values.len(), Id::NONE);
@@ -183,7 +204,7 @@ impl Evaluator {
         lacking.sort_unstable();
         lacking.dedup();
         let ids =
-            cx.identify(lacking.iter().map(|&at| memo.values[at].clone()).collect(), matched)?;
+            cx.identify(lacking.iter().map(|&at| memo.values[at].clone()).collect(), id_kind)?;
         lacking.into_iter().zip(ids).for_each(|(at, id)| memo.ids[at] = id);
         let ids = positions.into_iter().map(|at| memo.ids[at]).collect();
         self.memo = Some(memo);
@@ -193,14 +214,14 @@ impl Evaluator {
     pub(super) fn values(
         &mut self,
         cx: &mut Context<'_>,
-        batch: &Batch,
+        batch: &RowBatch,
     ) -> Result<Vec<Option<Value>>> {
         let mut values = Vec::with_capacity(batch.len());
         self.for_each(cx, batch, 0..batch.len(), |_, value| values.push(value.cloned()))?;
         Ok(values)
     }
 
-    /// The slot that it is, if it is nothing more.
+    /// The slot, if the expression is only a variable.
     pub(super) fn slot(&self) -> Option<usize> {
         if let Compiled::Slot(slot) = self.expression { Some(slot) } else { None }
     }

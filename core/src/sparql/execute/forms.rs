@@ -1,12 +1,15 @@
 //! One run of a query, and its results in the query's form.
+//!
+//! The plan gives rows of ids, and they are decoded here, one batch at a time as the caller asks.
+//! So the results are never all in memory, but the run holds its transaction until it is dropped.
 
 use foldhash::HashSet;
 
 use super::batch::RowSet;
 use super::collect::Collector;
-use super::limits::Charge;
+use super::limits::MemoryReservation;
 use super::scanner::Scanner;
-use super::{Batch, Context, Producer, Setup};
+use super::{Context, RowBatch, RowSource, Setup};
 use crate::Result;
 use crate::codec::{Class, Id, Node, SharedNode};
 use crate::partition::{Matches, OBJECT, Source};
@@ -17,21 +20,30 @@ use crate::storage::BATCH;
 /// A triple that RDF allows, and its graph unless that is the default graph.
 pub(crate) type Statement = ([SharedNode; 3], Option<SharedNode>);
 
+/// What to do with a triple that templates have made before.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Duplicates {
+    Keep,
+    /// Leave it out, as far as the memory budget lets triples be remembered.
+    Skip,
+}
+
 pub(crate) struct Run<'a> {
     cx: Context<'a>,
-    root: Box<dyn Producer<'a> + 'a>,
+    root: Box<dyn RowSource<'a> + 'a>,
     /// The id of each of the query's constants.
     constants: Vec<Id>,
     explanation: Explanation,
     /// Rows that are yet to be decoded, last first.
-    pending: Vec<Batch>,
+    pending: Vec<RowBatch>,
     /// For templates: what their blank nodes start with, and how many solutions there have been.
     scope: Option<u128>,
     solutions: u64,
     /// The triples constructed so far, or the resources described.
     seen: RowSet,
-    charge: Charge,
+    reservation: MemoryReservation,
     collector: Collector,
+    /// For `DESCRIBE`: the search that is under way, and the nodes that wait for the next one.
     describing: Option<(Scanner<'a>, Vec<Id>)>,
 }
 
@@ -53,14 +65,15 @@ impl<'a> Run<'a> {
             scope: None,
             solutions: 0,
             seen: RowSet::new(if matches!(query.form, Form::Describe) { 1 } else { 3 }),
-            charge: cx.charge(),
+            reservation: cx.new_reservation(),
             collector: Collector::new(&cx),
             describing: None,
             cx,
         })
     }
 
-    fn batch(&mut self) -> Result<Option<Batch>> {
+    /// The next rows, of which there is at least one.
+    fn batch(&mut self) -> Result<Option<RowBatch>> {
         loop {
             self.collector.sweep_if_due(&mut self.cx, |live| {
                 live.keep_rows(self.pending.iter().chain([&self.seen.rows]));
@@ -88,23 +101,23 @@ impl<'a> Run<'a> {
         self.batch()?.map(|batch| Ok((batch.len(), self.cx.nodes(batch.ids())?))).transpose()
     }
 
-    /// The plan, with the rows that each part has given so far.
+    /// The plan, with the rows that each part has given so far and the work of all.
     pub(crate) fn explain(&self) -> String {
-        self.explanation.to_string()
+        self.explanation.with_work(self.cx.work.total())
     }
 
-    pub(crate) fn charge(&self) -> Charge {
-        self.cx.charge()
+    pub(crate) fn new_reservation(&self) -> MemoryReservation {
+        self.cx.new_reservation()
     }
 
-    /// For each list of templates, the statements that it makes of more solutions. If `distinct`,
-    /// none that was made before, as far as the budget lets those be remembered.
+    /// For each list of templates, the statements that it makes of more solutions.
     pub(crate) fn instantiate<const N: usize>(
         &mut self,
         lists: [&[Template]; N],
-        distinct: bool,
+        duplicates: Duplicates,
     ) -> Result<Option<[Vec<Statement>; N]>> {
         let Some(mut batch) = self.batch()? else { return Ok(None) };
+        // Many templates multiply a batch, so only a part of it is taken at once.
         let templates = lists.iter().map(|list| list.len()).sum::<usize>();
         let most = (8 * BATCH / templates.max(1)).max(1);
         if batch.len() > most {
@@ -122,11 +135,19 @@ impl<'a> Run<'a> {
                     let quad = template.map(|slot| match slot {
                         Slot::Column(column) => row[column],
                         Slot::Constant(constant) => self.constants[constant as usize],
+                        // A new blank node has no id. This one holds its place until it gets a
+                        // label below.
                         Slot::Blank(_) | Slot::DefaultGraph => Id::DEFAULT_GRAPH,
                     });
-                    let is_fresh = quad[..3].contains(&Id::DEFAULT_GRAPH);
-                    if !quad.contains(&Id::NONE)
-                        && (!distinct || is_fresh || self.seen.insert(quad[..3].iter().copied()).1)
+                    // A template with an unbound variable makes no statement.
+                    if quad.contains(&Id::NONE) {
+                        continue;
+                    }
+                    let triple = &quad[..3];
+                    let has_new_node = triple.contains(&Id::DEFAULT_GRAPH);
+                    if duplicates == Duplicates::Keep
+                        || has_new_node
+                        || self.seen.insert(triple.iter().copied()).is_new
                     {
                         ids.extend(quad);
                         sources.push((template, solution));
@@ -150,15 +171,17 @@ impl<'a> Run<'a> {
             }
         }
         self.solutions += batch.len() as u64;
-        // A graph is the same with a triple written twice, and that is better than no answer.
-        if self.charge.available() < 2 * self.seen.bytes() + self.charge.limit() / 4 {
+        // When memory is short, forget what was made. A triple given twice means the same graph,
+        // which is better than failing.
+        if self.reservation.available() < 2 * self.seen.bytes() + self.reservation.limit() / 4 {
             self.seen = RowSet::new(3);
         }
-        self.charge.set(self.seen.bytes(), "the triples that it constructs")?;
+        self.reservation.resize(self.seen.bytes(), "the triples that it constructs")?;
         Ok(Some(made))
     }
 
-    /// More of the triples that lead from the selected resources, and from the blank nodes they reach.
+    /// More of the triples that lead from the selected resources, and from the blank nodes they
+    /// reach.
     pub(crate) fn describe(&mut self) -> Result<Option<Vec<Statement>>> {
         let (mut scanner, mut waiting) =
             self.describing.take().unwrap_or_else(|| (Scanner::new(&self.cx), Vec::new()));
@@ -166,22 +189,18 @@ impl<'a> Run<'a> {
         while !scanner.fill(&mut self.cx, &mut matches, BATCH)? {
             if waiting.is_empty() {
                 let Some(batch) = self.batch()? else { return Ok(None) };
-                waiting.extend(
-                    batch
-                        .ids()
-                        .iter()
-                        .filter(|id| !id.class().is_literal())
-                        .collect::<HashSet<_>>(),
-                );
+                let resources = batch.ids().iter().filter(|id| !id.class().is_literal());
+                waiting.extend(resources.collect::<HashSet<_>>());
                 waiting.sort_unstable();
             }
-            waiting.retain(|&id| self.seen.insert([id].into_iter()).1);
+            // Each node is described once, which also ends a cycle of blank nodes.
+            waiting.retain(|&id| self.seen.insert([id].into_iter()).is_new);
             let patterns: Vec<_> =
                 waiting.drain(..).map(|id| [id, Id::NONE, Id::NONE, Id::DEFAULT_GRAPH]).collect();
             scanner.seek(&mut self.cx, &patterns)?;
         }
         self.cx.check()?;
-        self.charge.set(self.seen.bytes(), "the resources that it describes")?;
+        self.reservation.resize(self.seen.bytes(), "the resources that it describes")?;
         waiting.extend(
             matches.quads.iter().map(|quad| quad[OBJECT]).filter(|id| id.class() == Class::Blank),
         );
@@ -191,7 +210,9 @@ impl<'a> Run<'a> {
             .iter()
             .flat_map(|&[subject, predicate, object, _]| [subject, predicate, object, Id::NONE])
             .collect();
-        Ok(Some(self.cx.nodes(&ids)?.as_chunks_mut().0.iter_mut().filter_map(statement).collect()))
+        let mut nodes = self.cx.nodes(&ids)?;
+        let (quads, _) = nodes.as_chunks_mut();
+        Ok(Some(quads.iter_mut().filter_map(statement).collect()))
     }
 }
 

@@ -1,9 +1,13 @@
 //! `GROUP BY`, by hashing.
+//!
+//! Groups are numbered as they appear, and each aggregate keeps a vector with its state for every
+//! group. The input needs no order and is not kept, but all groups must fit in memory, and none
+//! goes out before the input ends.
 
 use super::batch::RowSet;
 use super::collect::Collector;
-use super::limits::Charge;
-use super::{Batch, Context, Evaluator, Live, Producer};
+use super::limits::MemoryReservation;
+use super::{Context, Evaluator, IdKind, LiveIds, RowBatch, RowSource};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::{Accumulator, Value};
@@ -16,12 +20,13 @@ pub(crate) struct Aggregator {
     argument: Option<Evaluator>,
     /// Under `DISTINCT`, the slots that tell inputs apart.
     distinct: Option<Vec<usize>>,
-    /// Whether the result needs the id that the store has for it.
-    matched: bool,
+    /// The kind of id that its results need.
+    id_kind: IdKind,
+    /// Under `DISTINCT`, each input so far, after the number of its group.
     seen: Option<RowSet>,
     counts: Vec<i64>,
     accumulators: Vec<Accumulator>,
-    /// What the accumulators hold besides themselves.
+    /// The bytes that the accumulators hold on the heap.
     held: usize,
 }
 
@@ -30,13 +35,13 @@ impl Aggregator {
         initial: Option<Accumulator>,
         argument: Option<Evaluator>,
         distinct: Option<Vec<usize>>,
-        matched: bool,
+        id_kind: IdKind,
     ) -> Self {
         Self {
             initial,
             argument,
             distinct,
-            matched,
+            id_kind,
             seen: None,
             counts: Vec::new(),
             accumulators: Vec::new(),
@@ -52,17 +57,14 @@ impl Aggregator {
     }
 
     /// `groups` has the group of each row.
-    fn take(&mut self, cx: &mut Context<'_>, batch: &Batch, groups: &[usize]) -> Result<()> {
+    fn take(&mut self, cx: &mut Context<'_>, batch: &RowBatch, groups: &[usize]) -> Result<()> {
         let mut rows: Vec<usize> = (0..batch.len()).collect();
         if let Some(slots) = &self.distinct {
             let seen = self.seen.get_or_insert_with(|| RowSet::new(1 + slots.len()));
             rows.retain(|&row| {
-                seen.insert(
-                    [Id(groups[row] as i64)]
-                        .into_iter()
-                        .chain(slots.iter().map(|&slot| batch.row(row)[slot])),
-                )
-                .1
+                let group = Id(groups[row] as i64);
+                let input = slots.iter().map(|&slot| batch.row(row)[slot]);
+                seen.insert([group].into_iter().chain(input)).is_new
             });
         }
         let counts = &mut self.counts;
@@ -70,6 +72,7 @@ impl Aggregator {
         let held = &mut self.held;
         match (&self.initial, &mut self.argument) {
             (_, None) => rows.into_iter().for_each(|row| counts[groups[row]] += 1),
+            // Counting a variable needs only its id.
             (None, Some(argument)) => match argument.slot() {
                 Some(slot) => rows.into_iter().for_each(|row| {
                     counts[groups[row]] += i64::from(batch.row(row)[slot].is_some())
@@ -103,25 +106,25 @@ impl Aggregator {
             }
             None => Ok(Some(Value::integer(self.counts[group]))),
         };
-        cx.identify(groups.map(result).collect::<Result<_>>()?, self.matched)
+        cx.identify(groups.map(result).collect::<Result<_>>()?, self.id_kind)
     }
 }
 
 /// Its columns are the keys and then the aggregates.
 pub(crate) struct Grouping<'a> {
-    input: Box<dyn Producer<'a> + 'a>,
+    input: Box<dyn RowSource<'a> + 'a>,
     keys: Vec<usize>,
     aggregators: Vec<Aggregator>,
     groups: RowSet,
     /// How many groups have gone out, once all input is read.
     given: Option<usize>,
-    charge: Charge,
+    reservation: MemoryReservation,
 }
 
 impl<'a> Grouping<'a> {
     pub(crate) fn new(
         cx: &Context<'a>,
-        input: Box<dyn Producer<'a> + 'a>,
+        input: Box<dyn RowSource<'a> + 'a>,
         keys: Vec<usize>,
         aggregators: Vec<Aggregator>,
     ) -> Self {
@@ -131,7 +134,7 @@ impl<'a> Grouping<'a> {
             keys,
             aggregators,
             given: None,
-            charge: cx.charge(),
+            reservation: cx.new_reservation(),
         }
     }
 
@@ -144,31 +147,28 @@ impl<'a> Grouping<'a> {
         let mut groups = Vec::new();
         let mut collector = Collector::new(cx);
         while let Some(batch) = collector.pull(cx, |cx| self.input.next(cx))? {
+            cx.work.add(batch.len());
             groups.clear();
             if self.keys.is_empty() {
                 groups.resize(batch.len(), 0);
             } else {
-                groups.extend(
-                    batch
-                        .rows()
-                        .map(|row| self.groups.insert(self.keys.iter().map(|&slot| row[slot])).0),
-                );
+                let group_of =
+                    |row: &[Id]| self.groups.insert(self.keys.iter().map(|&slot| row[slot])).number;
+                groups.extend(batch.rows().map(group_of));
             }
             for aggregator in &mut self.aggregators {
                 aggregator.resize(self.groups.rows.len());
                 aggregator.take(cx, &batch, &groups)?;
             }
-            self.charge.set(
-                self.groups.bytes() + self.aggregators.iter().map(Aggregator::bytes).sum::<usize>(),
-                "grouping",
-            )?;
+            let aggregates: usize = self.aggregators.iter().map(Aggregator::bytes).sum();
+            self.reservation.resize(self.groups.bytes() + aggregates, "grouping")?;
             collector.sweep_if_due(cx, |live| self.trace(live));
         }
         Ok(())
     }
 }
 
-impl<'a> Producer<'a> for Grouping<'a> {
+impl<'a> RowSource<'a> for Grouping<'a> {
     fn open(&mut self, cx: &mut Context<'a>, parameters: &[Id]) -> Result<()> {
         self.groups = RowSet::new(self.keys.len());
         self.given = None;
@@ -180,32 +180,28 @@ impl<'a> Producer<'a> for Grouping<'a> {
         self.input.open(cx, parameters)
     }
 
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
         if self.given.is_none() {
             self.consume(cx)?;
         }
-        let mut out = Batch::new(self.keys.len() + self.aggregators.len());
+        let mut out = RowBatch::new(self.keys.len() + self.aggregators.len());
         let start = self.given.unwrap_or(0);
-        let end = *self.given.insert(self.groups.rows.len().min(start + out.full()));
+        let end = self.groups.rows.len().min(start + out.full());
+        self.given = Some(end);
         let results = self
             .aggregators
             .iter_mut()
             .map(|aggregator| aggregator.results(cx, start..end))
             .collect::<Result<Vec<_>>>()?;
         for group in start..end {
-            out.push(
-                self.groups
-                    .rows
-                    .row(group)
-                    .iter()
-                    .copied()
-                    .chain(results.iter().map(|results| results[group - start])),
-            );
+            let keys = self.groups.rows.row(group).iter().copied();
+            let aggregates = results.iter().map(|results| results[group - start]);
+            out.push(keys.chain(aggregates));
         }
         Ok((start < end).then_some(out))
     }
 
-    fn trace(&mut self, live: &mut Live) {
+    fn trace(&mut self, live: &mut LiveIds) {
         live.keep(self.groups.rows.ids());
         live.keep_rows(self.aggregators.iter().filter_map(|it| Some(&it.seen.as_ref()?.rows)));
         self.input.trace(live);

@@ -1,4 +1,7 @@
 //! What stops a query: its deadline, its caller, or its memory budget.
+//!
+//! Nothing interrupts an operator from outside. Its loops ask whether to go on, and it reports its
+//! own memory after it has grown. So a limit can be passed by about one batch.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -49,21 +52,23 @@ impl Limits {
         }
     }
 
-    pub(super) fn budget(&self) -> Charge {
-        Charge { used: Rc::default(), limit: self.memory, bytes: 0 }
+    /// A new memory budget, as the first reservation on it.
+    pub(super) fn budget(&self) -> MemoryReservation {
+        MemoryReservation { used: Rc::default(), limit: self.memory, bytes: 0 }
     }
 }
 
 /// The memory that one operator holds, counted against its query's budget until it is dropped.
-pub(crate) struct Charge {
+pub(crate) struct MemoryReservation {
+    /// The sum of all reservations on the budget.
     used: Rc<Cell<usize>>,
     limit: usize,
     bytes: usize,
 }
 
-impl Charge {
-    /// Another charge on the same budget.
-    pub(crate) fn another(&self) -> Self {
+impl MemoryReservation {
+    /// An empty reservation on the same budget.
+    pub(crate) fn new_empty(&self) -> Self {
         Self { used: self.used.clone(), limit: self.limit, bytes: 0 }
     }
 
@@ -75,8 +80,9 @@ impl Charge {
         self.limit.saturating_sub(self.used.get())
     }
 
-    /// `purpose` says what the memory is for, in case it is too much.
-    pub(crate) fn set(&mut self, bytes: usize, purpose: &str) -> Result<()> {
+    /// Sets its size, and fails if the budget is then exceeded. `purpose` is for the error's
+    /// message.
+    pub(crate) fn resize(&mut self, bytes: usize, purpose: &str) -> Result<()> {
         self.used.set(self.used.get() - self.bytes + bytes);
         self.bytes = bytes;
         if self.used.get() > self.limit {
@@ -92,7 +98,7 @@ impl Charge {
     }
 }
 
-impl Drop for Charge {
+impl Drop for MemoryReservation {
     fn drop(&mut self) {
         self.used.set(self.used.get() - self.bytes);
     }

@@ -1,13 +1,16 @@
 //! Joining rows with a path that has `*`, `+` or `?`: a [search](super::walk) from each start.
+//!
+//! A batch's searches are sorted, so that rows with the same start share one. A row with neither
+//! end bound needs a search from every node that the path can start at.
 
 use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::limits::Charge;
+use super::limits::MemoryReservation;
 use super::scanner::Scanner;
 use super::walk::distinct;
-use super::{Batch, Context, Live, Position, Step, Walk};
+use super::{Context, LiveIds, Operator, Position, RowBatch, Walk};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{OBJECT, SUBJECT};
@@ -24,11 +27,36 @@ pub(crate) struct Ends {
 /// The nodes that a search reached, sorted.
 type Reached = Rc<Vec<Id>>;
 
-/// A row of the input, the end of the path to start at, and the node there.
-type Search = (usize, usize, Id);
+/// The search for one row of the input.
+#[derive(Clone, Copy)]
+struct PathSearch {
+    row: usize,
+    /// The end of the path to start at: 0 or 1.
+    end: usize,
+    /// The node there, or [`Id::NONE`] for every node.
+    start: Id,
+}
+
+/// Everything that decides what a search reaches.
+#[derive(Clone, Copy, PartialEq)]
+struct SearchKey {
+    graph: Id,
+    end: usize,
+    start: Id,
+    /// Whether the start reaches itself even if it is not in the graph.
+    may_be_outside: bool,
+}
+
+/// A search whose results are going out.
+struct Results {
+    search: PathSearch,
+    reached: Reached,
+    /// How many have gone.
+    given: usize,
+}
 
 /// Joins rows with a path.
-pub(crate) struct Closure<'a> {
+pub(crate) struct PathJoin<'a> {
     ends: [Position; 2],
     /// See [`Ends::terms`].
     terms: [Option<Position>; 2],
@@ -36,22 +64,20 @@ pub(crate) struct Closure<'a> {
     /// From the first end, and from the second.
     walks: [Walk<'a>; 2],
     scanner: Scanner<'a>,
-    /// The graph, end and node of the last search that ran to its end, and whether that node may
-    /// be outside the graph.
-    last: Option<((Id, usize, Id, bool), Reached)>,
+    /// The result of the last search, unless that could stop early at a goal.
+    last: Option<(SearchKey, Reached)>,
 
-    input: Batch,
+    input: RowBatch,
     /// The searches to make, last first.
-    searches: Vec<Search>,
-    /// The search whose results are going out, and how many have.
-    current: Option<(Search, Reached, usize)>,
-    charge: Charge,
+    searches: Vec<PathSearch>,
+    current: Option<Results>,
+    reservation: MemoryReservation,
 }
 
-impl<'a> Closure<'a> {
+impl<'a> PathJoin<'a> {
     pub(crate) fn new(cx: &Context<'a>, ends: Ends, graph: Position, walks: [Walk<'a>; 2]) -> Self {
         let scanner = Scanner::new(cx);
-        let charge = cx.charge();
+        let reservation = cx.new_reservation();
         Self {
             ends: ends.positions,
             terms: ends.terms,
@@ -59,10 +85,10 @@ impl<'a> Closure<'a> {
             walks,
             scanner,
             last: None,
-            input: Batch::default(),
+            input: RowBatch::default(),
             searches: Vec::new(),
             current: None,
-            charge,
+            reservation,
         }
     }
 
@@ -75,11 +101,13 @@ impl<'a> Closure<'a> {
                 .for_each(cx, &[all], |_, quad| starts.extend([quad[SUBJECT], quad[OBJECT]]))?;
         }
         let starts = distinct(starts.into_iter().collect());
-        self.searches.extend(starts.iter().rev().map(|&node| (row, 0, node)));
-        self.charge.set(24 * self.searches.capacity(), "a property path")?;
+        self.searches.extend(starts.iter().rev().map(|&start| PathSearch { row, end: 0, start }));
+        self.reservation
+            .resize(size_of::<PathSearch>() * self.searches.capacity(), "a property path")?;
         self.prefetch(cx, graph, 0, &starts)
     }
 
+    /// Reads the first edges of many searches in one batch.
     fn prefetch(
         &mut self,
         cx: &mut Context<'a>,
@@ -106,26 +134,28 @@ impl<'a> Closure<'a> {
         Ok(false)
     }
 
-    fn search(
-        &mut self,
-        cx: &mut Context<'a>,
-        (row, end, start): (usize, usize, Id),
-    ) -> Result<Rc<Vec<Id>>> {
+    /// The nodes that the other end of the path can be, in the search's row.
+    fn search(&mut self, cx: &mut Context<'a>, search: PathSearch) -> Result<Reached> {
+        let PathSearch { row, end, start } = search;
         let row = self.input.row(row);
         let graph = self.graph.of(row);
-        let given = self.ends[end].of(row).is_some();
-        let shares_start = self.ends[end].slot().is_none()
-            || self.searches.last().is_some_and(|next| (next.1, next.2) == (end, start));
+        // Otherwise it is one of all nodes, and so is known to be in the graph.
+        let start_is_given = self.ends[end].of(row).is_some();
+        let start_is_shared = self.ends[end].slot().is_none()
+            || self.searches.last().is_some_and(|next| next.end == end && next.start == start);
         let goal = if self.ends[0] == self.ends[1] { start } else { self.ends[1 - end].of(row) };
         let has_term = self.terms.iter().flatten().any(|term| term.of(row).is_some());
         let may_be_outside = has_term && self.walks[end].holds_outside_the_graph();
-        let key = (graph, end, start, may_be_outside);
+        let key = SearchKey { graph, end, start, may_be_outside };
+        cx.work.add(1);
         let reached = match (&self.last, &mut self.walks[end]) {
             (Some((last, reached)), _) if *last == key => reached.clone(),
             (_, Walk::Repeat(repeat)) => {
-                let stop_at = if shares_start { Id::NONE } else { goal };
+                // A search that other rows will use must not stop at this row's goal.
+                let stop_at = if start_is_shared { Id::NONE } else { goal };
                 let mut reached = distinct(repeat.reach(cx, graph, start, stop_at)?);
-                if given
+                // A start that reached only itself may not be in the graph at all.
+                if start_is_given
                     && !may_be_outside
                     && reached == [start]
                     && !self.occurs(cx, graph, start)?
@@ -136,65 +166,67 @@ impl<'a> Closure<'a> {
                 self.last = stop_at.is_none().then(|| (key, reached.clone()));
                 reached
             }
+            // The algebra has rewritten every other path to triples.
             _ => Rc::default(),
         };
-        Ok(if goal.is_none() {
-            reached
-        } else {
-            Rc::new(Vec::from_iter(reached.binary_search(&goal).ok().map(|_| goal)))
-        })
+        if goal.is_none() {
+            return Ok(reached);
+        }
+        let is_reached = reached.binary_search(&goal).is_ok();
+        Ok(Rc::new(if is_reached { vec![goal] } else { Vec::new() }))
+    }
+
+    /// Makes the next search, if there is one.
+    fn next_results(&mut self, cx: &mut Context<'a>) -> Result<Option<Results>> {
+        while let Some(search) = self.searches.pop() {
+            if search.start.is_some() {
+                return Ok(Some(Results { search, reached: self.search(cx, search)?, given: 0 }));
+            }
+            let graph = self.graph.of(self.input.row(search.row));
+            self.start_everywhere(cx, search.row, graph)?;
+        }
+        Ok(None)
     }
 }
 
-impl<'a> Step<'a> for Closure<'a> {
-    fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
+impl<'a> Operator<'a> for PathJoin<'a> {
+    fn open(&mut self, cx: &mut Context<'a>, mut input: RowBatch) -> Result<()> {
         input.retain(|_, row| self.graph.is_admitted(cx, row));
-        if cx.charge.available() < cx.charge.limit() / 2 {
+        // The edges that are remembered only save time, so they go when memory is short.
+        if cx.reservation.available() < cx.reservation.limit() / 2 {
             self.walks.iter_mut().for_each(Walk::forget);
         }
-        // A constant is the best start, since one search then serves every row.
-        let end_for = |row: &[Id]| match self.ends {
-            [Position::Constant(_), _] => 0,
-            [_, Position::Constant(_)] => 1,
-            [first, second] => usize::from(first.of(row).is_none() && second.of(row).is_some()),
+        let search_for = |(at, row): (usize, &[Id])| {
+            // A constant is the best start, since one search then serves every row.
+            let end = match self.ends {
+                [Position::Constant(_), _] => 0,
+                [_, Position::Constant(_)] => 1,
+                [first, second] => usize::from(first.of(row).is_none() && second.of(row).is_some()),
+            };
+            PathSearch { row: at, end, start: self.ends[end].of(row) }
         };
-        self.searches = input
-            .rows()
-            .enumerate()
-            .map(|(at, row)| (at, end_for(row), self.ends[end_for(row)].of(row)))
-            .collect();
+        let mut searches: Vec<_> = input.rows().enumerate().map(search_for).collect();
         let graph = self.graph;
-        let key = |&(row, end, node): &(usize, usize, Id)| (graph.of(input.row(row)), end, node);
-        self.searches.sort_by_key(key);
-        let keys: Vec<_> = self.searches.iter().map(key).filter(|key| key.2.is_some()).collect();
-        for run in keys.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            self.prefetch(
-                cx,
-                run[0].0,
-                run[0].1,
-                &run.iter().map(|key| key.2).collect::<Vec<_>>(),
-            )?;
+        let graph_of = |search: &PathSearch| graph.of(input.row(search.row));
+        searches.sort_by_key(|search| (graph_of(search), search.end, search.start));
+        for run in searches.chunk_by(|a, b| graph_of(a) == graph_of(b) && a.end == b.end) {
+            let starts = run.iter().map(|search| search.start).filter(|start| start.is_some());
+            self.prefetch(cx, graph_of(&run[0]), run[0].end, &Vec::from_iter(starts))?;
         }
+        self.searches = searches;
         self.input = input;
         self.current = None;
         Ok(())
     }
 
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
-        let mut out = Batch::new(self.input.width());
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
+        let mut out = RowBatch::new(self.input.width());
         while out.len() < out.full() {
-            let (search, reached, given) = match self.current.take() {
-                Some(current) => current,
-                None => match self.searches.pop() {
-                    None => break,
-                    Some((row, _, Id::NONE)) => {
-                        self.start_everywhere(cx, row, self.graph.of(self.input.row(row)))?;
-                        continue;
-                    }
-                    Some(search) => (search, self.search(cx, search)?, 0),
-                },
-            };
-            let (row, end, start) = search;
+            if self.current.is_none() {
+                self.current = self.next_results(cx)?;
+            }
+            let Some(Results { search, reached, given }) = self.current.take() else { break };
+            let PathSearch { row, end, start } = search;
             let until = reached.len().min(given + out.full() - out.len());
             for &node in &reached[given..until] {
                 let bindings = [(end, start), (1 - end, node)]
@@ -202,18 +234,21 @@ impl<'a> Step<'a> for Closure<'a> {
                     .filter_map(|(end, id)| Some((self.ends[end].slot()?, id)));
                 out.push_merged(self.input.row(row), bindings);
             }
-            self.current = (until < reached.len()).then_some((search, reached, until));
+            if until < reached.len() {
+                self.current = Some(Results { search, reached, given: until });
+            }
         }
         Ok((!out.is_empty()).then_some(out))
     }
 
-    fn trace(&mut self, live: &mut Live) {
+    fn trace(&mut self, live: &mut LiveIds) {
+        // It can be found again, so it is dropped and not traced.
         self.last = None;
         live.keep(self.input.ids());
-        self.searches.iter().for_each(|&(_, _, start)| live.keep(&[start]));
-        if let Some(((_, _, start), reached, _)) = &self.current {
-            live.keep(&[*start]);
-            live.keep(reached);
+        self.searches.iter().for_each(|search| live.keep(&[search.start]));
+        if let Some(results) = &self.current {
+            live.keep(&[results.search.start]);
+            live.keep(&results.reached);
         }
         self.walks.iter_mut().for_each(|walk| walk.trace(live));
     }

@@ -1,88 +1,68 @@
-//! Chains of steps.
+//! Chains of operators.
+//!
+//! Operators do not call one another. The pipeline passes each batch on, so a long chain uses no
+//! more stack than a short one, and there is one place to check the limits between any two batches.
 
-use std::cell::Cell;
-use std::rc::Rc;
-
-use super::{Batch, Context, Live};
+use super::{Context, Counter, LiveIds, RowBatch};
 use crate::Result;
 
-/// Joins rows with something.
-pub(crate) trait Step<'a> {
+/// Turns each batch of rows into any number of batches of the same width: a join, a filter or a
+/// `BIND`.
+pub(crate) trait Operator<'a> {
     /// Forgets what is left of the last input, and takes another.
-    fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()>;
+    fn open(&mut self, cx: &mut Context<'a>, input: RowBatch) -> Result<()>;
 
-    /// More rows for that input, or `None` at the end. It returns an empty batch sooner than work
-    /// for long without finding any, so that the query can be stopped.
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>>;
+    /// More rows for that input, or `None` at the end. Rather than search for long without finding
+    /// any, it should return an empty batch, so that the query can be stopped.
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>>;
 
     /// Keeps every id that it will use again. Any other may come to stand for another term.
-    fn trace(&mut self, live: &mut Live);
+    fn trace(&mut self, live: &mut LiveIds);
 }
 
-/// What an operator did, for `explain`.
-#[derive(Default)]
-pub(crate) struct Tally {
-    pub(crate) rows: Cell<u64>,
-    /// How it joined, where that is decided as it runs.
-    pub(crate) method: Cell<&'static str>,
-}
-
-/// Present only while a query is being explained.
-#[derive(Clone, Default)]
-pub(crate) struct Counter(pub(crate) Option<Rc<Tally>>);
-
-impl Counter {
-    pub(super) fn add(&self, rows: usize) {
-        self.0.iter().for_each(|tally| tally.rows.set(tally.rows.get() + rows as u64));
-    }
-
-    pub(super) fn note(&self, method: &'static str) {
-        self.0.iter().for_each(|tally| tally.method.set(method));
-    }
-}
-
-/// Steps that each feed the next. It goes depth first, so it holds one batch for each step.
+/// Operators that each feed the next. It goes depth first, so it holds one batch for each operator.
 #[derive(Default)]
 pub(crate) struct Pipeline<'a> {
-    steps: Vec<(Box<dyn Step<'a> + 'a>, Counter)>,
-    input: Option<Batch>,
-    /// How many steps have input that they have not finished.
+    operators: Vec<(Box<dyn Operator<'a> + 'a>, Counter)>,
+    input: Option<RowBatch>,
+    /// How many operators have input that they have not finished. They are always the first ones.
     busy: usize,
 }
 
 impl<'a> Pipeline<'a> {
-    pub(crate) fn push(&mut self, step: impl Step<'a> + 'a, counter: Counter) {
-        self.steps.push((Box::new(step), counter));
+    pub(crate) fn push(&mut self, operator: impl Operator<'a> + 'a, counter: Counter) {
+        self.operators.push((Box::new(operator), counter));
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.steps.is_empty()
+        self.operators.is_empty()
     }
 
-    pub(super) fn open(&mut self, input: Batch) {
+    pub(super) fn open(&mut self, input: RowBatch) {
         self.input = Some(input);
         self.busy = 0;
     }
 
-    pub(super) fn trace(&mut self, live: &mut Live) {
+    pub(super) fn trace(&mut self, live: &mut LiveIds) {
         live.keep_rows(&self.input);
-        self.steps.iter_mut().for_each(|(step, _)| step.trace(live));
+        self.operators.iter_mut().for_each(|(operator, _)| operator.trace(live));
     }
 
     /// More rows, or `None` at the end. The batch is empty only if a sweep is due.
-    pub(super) fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+    pub(super) fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
         loop {
-            let batch = match self.steps[..self.busy].last_mut() {
+            // Take a batch from the last operator that is busy, or the input if none is.
+            let batch = match self.operators[..self.busy].last_mut() {
                 None => match self.input.take() {
                     Some(input) => input,
                     None => return Ok(None),
                 },
                 Some(_) if cx.transient_bytes() > cx.sweep_due => {
-                    return Ok(Some(Batch::default()));
+                    return Ok(Some(RowBatch::default()));
                 }
-                Some((step, counter)) => {
+                Some((operator, counter)) => {
                     cx.check()?;
-                    let Some(batch) = step.next(cx)? else {
+                    let Some(batch) = operator.next(cx)? else {
                         self.busy -= 1;
                         continue;
                     };
@@ -90,11 +70,13 @@ impl<'a> Pipeline<'a> {
                     batch
                 }
             };
-            match self.steps.get_mut(self.busy) {
+            // Give it to the operator after that, or to the caller if there is none.
+            match self.operators.get_mut(self.busy) {
                 _ if batch.is_empty() => {}
                 None => return Ok(Some(batch)),
-                Some((step, _)) => {
-                    step.open(cx, batch)?;
+                Some((operator, _)) => {
+                    cx.work.add(batch.len());
+                    operator.open(cx, batch)?;
                     self.busy += 1;
                 }
             }
@@ -102,7 +84,8 @@ impl<'a> Pipeline<'a> {
     }
 }
 
-/// The size of a step's batches. They start small, in case one row is all that is wanted.
+/// The size of an operator's batches. They start small, in case one row is all that is wanted, and
+/// then grow fourfold.
 #[derive(Default)]
 pub(super) struct Ramp {
     rows: usize,
@@ -110,7 +93,7 @@ pub(super) struct Ramp {
 }
 
 impl Ramp {
-    pub(super) fn new(input: &Batch) -> Self {
+    pub(super) fn new(input: &RowBatch) -> Self {
         Self { rows: (2 * input.len()).max(32), most: input.full() }
     }
 

@@ -2,35 +2,51 @@
 //!
 //! Rows are sorted in runs as they arrive, and the runs are merged as rows are asked for. No single
 //! sort is long, so the query can be stopped, and the first rows leave before the last are placed.
-//! Under a `LIMIT` there is only one run, cut back to the top rows whenever it has doubled.
+//! Under a small `LIMIT` there is only one run, cut back to the top rows whenever it has doubled.
 
 use std::cmp::Ordering;
 
 use super::batch::RowSet;
 use super::collect::Collector;
-use super::limits::Charge;
-use super::{Batch, Context, Counter, Evaluator, Live, Producer};
+use super::limits::MemoryReservation;
+use super::{Context, Counter, Evaluator, LiveIds, RowBatch, RowSource, Work};
 use crate::Result;
 use crate::codec::Id;
 use crate::sparql::value::Value;
 
-const RUN: usize = 1 << 15;
+/// How many rows are sorted at once.
+const RUN_ROWS: usize = 1 << 15;
 
+/// One key of an `ORDER BY`.
+pub(crate) struct SortKey {
+    pub(crate) evaluator: Evaluator,
+    pub(crate) descending: bool,
+}
+
+/// How many of the first rows are wanted.
+#[derive(Clone, Copy)]
+pub(crate) struct Top {
+    pub(crate) rows: usize,
+    /// Whether a `DISTINCT` follows, so that only different rows count.
+    pub(crate) distinct: bool,
+}
+
+/// The values of all keys for one row. `None` is unbound or an error, and sorts first.
 type Key = [Option<Value>];
 
 /// Rows with their keys.
-struct Run {
-    rows: Batch,
+struct SortedRun {
+    rows: RowBatch,
     keys: Vec<Option<Value>>,
-    /// What the keys hold besides themselves.
+    /// The bytes that the keys hold on the heap.
     held: usize,
     /// How many rows have gone out.
     given: usize,
 }
 
-impl Run {
+impl SortedRun {
     fn new(width: usize) -> Self {
-        Self { rows: Batch::new(width), keys: Vec::new(), held: 0, given: 0 }
+        Self { rows: RowBatch::new(width), keys: Vec::new(), held: 0, given: 0 }
     }
 
     fn key(&self, row: usize, len: usize) -> &Key {
@@ -63,61 +79,71 @@ fn compare(descending: &[bool], a: &Key, b: &Key) -> Ordering {
 }
 
 pub(crate) struct Sort<'a> {
-    input: Box<dyn Producer<'a> + 'a>,
+    input: Box<dyn RowSource<'a> + 'a>,
     keys: Vec<Evaluator>,
     descending: Vec<bool>,
     /// The slots to give.
     columns: Vec<usize>,
-    /// If only so many rows are wanted: that number, and whether they are to be distinct.
-    top: Option<(usize, bool)>,
+    /// Present if few enough rows are wanted to keep them in one run.
+    top: Option<Top>,
     /// Once all input is read, the runs that have rows left, with the next to give last.
-    runs: Option<Vec<Run>>,
+    runs: Option<Vec<SortedRun>>,
     counter: Counter,
-    charge: Charge,
+    reservation: MemoryReservation,
 }
 
 impl<'a> Sort<'a> {
     pub(crate) fn new(
         cx: &Context<'a>,
-        input: Box<dyn Producer<'a> + 'a>,
-        keys: Vec<(Evaluator, bool)>,
+        input: Box<dyn RowSource<'a> + 'a>,
+        keys: Vec<SortKey>,
         columns: Vec<usize>,
-        top: Option<(usize, bool)>,
+        top: Top,
         counter: Counter,
     ) -> Self {
-        let (keys, descending) = keys.into_iter().unzip();
-        let top = top.filter(|&(rows, _)| rows <= 4 * RUN);
-        Self { input, keys, descending, columns, top, runs: None, counter, charge: cx.charge() }
+        let descending = keys.iter().map(|key| key.descending).collect();
+        let keys = keys.into_iter().map(|key| key.evaluator).collect();
+        let top = (top.rows <= 4 * RUN_ROWS).then_some(top);
+        Self {
+            input,
+            keys,
+            descending,
+            columns,
+            top,
+            runs: None,
+            counter,
+            reservation: cx.new_reservation(),
+        }
     }
 
     /// The run in order, and cut to the rows that are wanted.
-    fn sorted(&self, mut run: Run) -> Run {
+    fn sorted(&self, mut run: SortedRun, work: &mut Work) -> SortedRun {
+        work.add(run.rows.len());
         let len = self.keys.len();
         let mut order: Vec<usize> = (0..run.rows.len()).collect();
         order.sort_by(|&a, &b| compare(&self.descending, run.key(a, len), run.key(b, len)));
-        let (wanted, distinct) = self.top.unwrap_or((usize::MAX, false));
-        let mut sorted = Run::new(self.columns.len());
+        let top = self.top.unwrap_or(Top { rows: usize::MAX, distinct: false });
+        let mut sorted = SortedRun::new(self.columns.len());
         let mut seen = RowSet::new(self.columns.len());
-        for row in order
-            .into_iter()
-            .filter(|&row| !distinct || seen.insert(run.rows.row(row).iter().copied()).1)
-            .take(wanted)
-        {
+        let is_wanted =
+            |&row: &usize| !top.distinct || seen.insert(run.rows.row(row).iter().copied()).is_new;
+        for row in order.into_iter().filter(is_wanted).take(top.rows) {
             sorted.push(run.rows.row(row), &mut run.keys[row * len..][..len]);
         }
         sorted
     }
 
-    fn consume(&mut self, cx: &mut Context<'a>) -> Result<Vec<Run>> {
+    /// Reads all input into sorted runs.
+    fn consume(&mut self, cx: &mut Context<'a>) -> Result<Vec<SortedRun>> {
         let len = self.keys.len();
         let mut runs = Vec::new();
-        let mut run = Run::new(self.columns.len());
-        // The row of the run that any other must come before, to be among the top ones.
+        let mut run = SortedRun::new(self.columns.len());
+        // Once the run has been cut back: its last wanted row. A new row must sort before that one.
         let mut bar = None;
         let mut collector = Collector::new(cx);
         while let Some(mut batch) = collector.pull(cx, |cx| self.input.next(cx))? {
-            // The first key rules out most rows, and their other keys need not be decoded. It is
-            // evaluated only once, as it may be random.
+            // The first key rules out most rows, whose other keys then need not be decoded. Its
+            // values are kept and not evaluated again, as they may be random.
             let mut firsts = Vec::new();
             let mut keep = Vec::with_capacity(batch.len());
             self.keys[0].for_each(cx, &batch, 0..batch.len(), |_, value| {
@@ -129,6 +155,7 @@ impl<'a> Sort<'a> {
                     firsts.extend(first);
                 }
             })?;
+            cx.work.add(batch.len());
             batch.retain(|row, _| keep[row]);
             let mut values = vec![firsts];
             for key in &mut self.keys[1..] {
@@ -136,52 +163,56 @@ impl<'a> Sort<'a> {
             }
             let mut key = vec![None; len];
             for (at, row) in batch.project(&self.columns).rows().enumerate() {
-                key.iter_mut()
-                    .zip(&mut values)
-                    .for_each(|(part, values)| *part = values[at].take());
+                for (part, values) in key.iter_mut().zip(&mut values) {
+                    *part = values[at].take();
+                }
                 if bar.is_none_or(|bar| compare(&self.descending, &key, run.key(bar, len)).is_lt())
                 {
                     run.push(row, &mut key);
                 }
             }
             match self.top {
-                Some((wanted, _)) if run.rows.len() >= 2 * wanted + 64 => {
-                    run = self.sorted(run);
-                    bar = wanted.checked_sub(1).filter(|&last| last < run.rows.len());
+                Some(top) if run.rows.len() >= 2 * top.rows + 64 => {
+                    run = self.sorted(run, &mut cx.work);
+                    bar = top.rows.checked_sub(1).filter(|&last| last < run.rows.len());
                 }
-                None if run.rows.len() >= RUN => runs
-                    .push(self.sorted(std::mem::replace(&mut run, Run::new(self.columns.len())))),
+                None if run.rows.len() >= RUN_ROWS => {
+                    runs.push(self.sorted(run, &mut cx.work));
+                    run = SortedRun::new(self.columns.len());
+                }
                 _ => {}
             }
-            self.charge.set(runs.iter().chain([&run]).map(Run::bytes).sum(), "sorting")?;
+            self.reservation
+                .resize(runs.iter().chain([&run]).map(SortedRun::bytes).sum(), "sorting")?;
             collector.sweep_if_due(cx, |live| {
                 live.keep_rows(runs.iter().chain([&run]).map(|run| &run.rows));
                 self.input.trace(live);
             });
         }
-        runs.push(self.sorted(run));
+        runs.push(self.sorted(run, &mut cx.work));
         runs.retain(|run| !run.rows.is_empty());
         runs.sort_by(|a, b| compare(&self.descending, b.key(0, len), a.key(0, len)));
         Ok(runs)
     }
 }
 
-impl<'a> Producer<'a> for Sort<'a> {
+impl<'a> RowSource<'a> for Sort<'a> {
     fn open(&mut self, cx: &mut Context<'a>, parameters: &[Id]) -> Result<()> {
         self.runs = None;
         self.input.open(cx, parameters)
     }
 
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
         let mut runs = self.runs.take().map_or_else(|| self.consume(cx), Ok)?;
         let len = self.keys.len();
-        let mut out = Batch::new(self.columns.len());
+        let mut out = RowBatch::new(self.columns.len());
         while out.len() < out.full() {
+            // The last run has the least row. Once it has given that, it is put back in order.
             let Some(mut run) = runs.pop() else { break };
             out.push_copy(run.rows.row(run.given));
             run.given += 1;
             if run.given < run.rows.len() {
-                let is_later = |other: &Run| {
+                let is_later = |other: &SortedRun| {
                     compare(&self.descending, other.key(other.given, len), run.key(run.given, len))
                         .is_ge()
                 };
@@ -193,7 +224,7 @@ impl<'a> Producer<'a> for Sort<'a> {
         Ok((!out.is_empty()).then_some(out))
     }
 
-    fn trace(&mut self, live: &mut Live) {
+    fn trace(&mut self, live: &mut LiveIds) {
         live.keep_rows(self.runs.iter().flatten().map(|run| &run.rows));
         self.input.trace(live);
     }

@@ -2,7 +2,7 @@
 //!
 //! The limit on nesting bounds how deep planning recurses, but the size of a frame is the compiler's
 //! choice: one level of grouped subqueries takes 22 KiB, and 60 without optimisation. Running a plan takes
-//! less than making it, so only the planner asks.
+//! less than making it, so only the planner checks.
 
 use crate::{Error, ErrorKind, Result};
 

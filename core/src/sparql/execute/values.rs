@@ -14,8 +14,18 @@ use crate::sparql::value::Value;
 /// The most bytes of decoded values to keep for the rest of the run.
 const DECODED_BYTES: usize = 8 << 20;
 
+/// The kind of id that a computed value is to get.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum IdKind {
+    /// The id that every equal term has, for a value that will be compared by id.
+    Stored,
+    /// Any id will do, so a new value gets a loose one.
+    Loose,
+}
+
+/// The values of the ids that a run has decoded or computed.
 #[derive(Default)]
-pub(super) struct Values {
+pub(super) struct ValueCache {
     decoded: HashMap<Id, Value>,
     decoded_bytes: usize,
     /// By the number of a loose id.
@@ -32,7 +42,7 @@ pub(super) fn is_loose(id: Id) -> bool {
     id.0 < 0
 }
 
-impl Values {
+impl ValueCache {
     /// The value of an id that has been [fetched](Context::fetch), or `None` if it is unbound.
     #[inline]
     pub(super) fn get(&self, id: Id) -> Option<&Value> {
@@ -59,6 +69,7 @@ impl Values {
             Some(vacant) => *vacant = Some(value),
             None => self.computed.push(Some(value)),
         }
+        // The complement of 0 is -1, so every loose id is negative.
         Id(!(number as i64))
     }
 
@@ -82,7 +93,7 @@ impl Values {
 }
 
 impl Context<'_> {
-    /// Decodes ids in one batch, so that [`Values::get`] has them until the next call.
+    /// Decodes ids in one batch, so that [`ValueCache::get`] has them until the next call.
     pub(super) fn fetch(&mut self, ids: impl Iterator<Item = Id>) -> Result<()> {
         let values = &mut self.values;
         if values.decoded_bytes > DECODED_BYTES {
@@ -91,6 +102,7 @@ impl Context<'_> {
         }
         let mut missing: Vec<Id> =
             ids.filter(|id| id.0 > 0 && !values.decoded.contains_key(id)).collect();
+        // Only neighbours are merged. That is cheap, and catches the runs that an index gives.
         missing.dedup();
         for (id, node) in missing.iter().zip(self.resolver.terms.nodes(self.source.txn, &missing)?)
         {
@@ -102,19 +114,20 @@ impl Context<'_> {
         Ok(())
     }
 
-    /// The ids of computed values: if `matched`, those that the store has for them.
+    /// The ids of computed values.
     pub(super) fn identify(
         &mut self,
         values: Vec<Option<Value>>,
-        matched: bool,
+        id_kind: IdKind,
     ) -> Result<Vec<Id>> {
-        if matched {
+        if id_kind == IdKind::Stored {
             return self.ids_of(values.iter().map(|value| value.as_ref().map(Value::to_node)));
         }
         let loose = |value: Option<Value>| value.map_or(Id::NONE, |it| self.values.loose_id(it));
         Ok(values.into_iter().map(loose).collect())
     }
 
+    /// The ids of terms, looked up in one batch.
     pub(super) fn ids_of(
         &mut self,
         nodes: impl Iterator<Item = Option<SharedNode>>,

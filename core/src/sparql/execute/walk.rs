@@ -1,17 +1,34 @@
 //! Paths with `*`, `+` or `?`: a breadth-first search from each start, a level at a time.
 //!
-//! The neighbours of every node that a search passes are kept, so searches that overlap, as those in
-//! a hierarchy do, read each edge from the store once.
+//! The neighbours of every node that a search passes are kept, so searches that overlap, as those
+//! in a hierarchy do, read each edge from the store once. What a node reaches is not kept, as that
+//! can be quadratic in size. So each search still follows all its edges in memory.
 
 use foldhash::{HashMap, HashSet};
 
-use super::limits::Charge;
+use super::limits::MemoryReservation;
 use super::scanner::Scanner;
-use super::{Context, Live};
+use super::{Context, LiveIds};
 use crate::Result;
 use crate::codec::Id;
 use crate::partition::{OBJECT, PREDICATE, SUBJECT};
 use crate::storage::BATCH;
+
+/// Which way a path is followed. Forward is from subject to object.
+#[derive(Clone, Copy)]
+pub(crate) enum Direction {
+    Forward,
+    Backward,
+}
+
+impl Direction {
+    pub(crate) fn reversed(self) -> Self {
+        match self {
+            Self::Forward => Self::Backward,
+            Self::Backward => Self::Forward,
+        }
+    }
+}
 
 /// A path in ids, with its direction worked into its edges.
 pub(crate) enum Walk<'a> {
@@ -22,7 +39,7 @@ pub(crate) enum Walk<'a> {
 }
 
 pub(crate) struct Edge<'a> {
-    /// [`Id::NONE`] for any but `except`.
+    /// [`Id::NONE`] stands for any predicate that is not in `except`.
     predicate: Id,
     except: Vec<Id>,
     /// The places in a quad that it leads from and to.
@@ -35,15 +52,25 @@ pub(crate) struct Repeat<'a> {
     walk: Walk<'a>,
     or_none: bool,
     or_more: bool,
-    /// By graph and node.
+    /// Where one repetition leads, by graph and node.
     neighbours: HashMap<(Id, Id), Box<[Id]>>,
+    /// How many neighbours that is in all.
     edges: usize,
-    charge: Charge,
+    reservation: MemoryReservation,
 }
 
 impl<'a> Walk<'a> {
-    pub(crate) fn edge(cx: &Context<'a>, predicate: Id, except: Vec<Id>, forward: bool) -> Self {
-        let (from, to) = if forward { (SUBJECT, OBJECT) } else { (OBJECT, SUBJECT) };
+    pub(crate) fn edge(
+        cx: &Context<'a>,
+        predicate: Id,
+        except: Vec<Id>,
+        direction: Direction,
+    ) -> Self {
+        let from = match direction {
+            Direction::Forward => SUBJECT,
+            Direction::Backward => OBJECT,
+        };
+        let to = if from == SUBJECT { OBJECT } else { SUBJECT };
         Self::Edge(Box::new(Edge { predicate, except, from, to, scanner: Scanner::new(cx) }))
     }
 
@@ -54,7 +81,7 @@ impl<'a> Walk<'a> {
             or_more,
             neighbours: HashMap::default(),
             edges: 0,
-            charge: cx.charge(),
+            reservation: cx.new_reservation(),
         }))
     }
 
@@ -68,52 +95,53 @@ impl<'a> Walk<'a> {
                     pattern[edge.from] = node;
                     pattern
                 };
-                edge.scanner.for_each(
-                    cx,
-                    &nodes.iter().map(pattern).collect::<Vec<_>>(),
-                    |at, quad| {
-                        ends[at].extend(
-                            (!edge.except.contains(&quad[PREDICATE])).then_some(quad[edge.to]),
-                        );
-                    },
-                )?;
+                let patterns: Vec<_> = nodes.iter().map(pattern).collect();
+                edge.scanner.for_each(cx, &patterns, |at, quad| {
+                    if !edge.except.contains(&quad[PREDICATE]) {
+                        ends[at].push(quad[edge.to]);
+                    }
+                })?;
             }
             Self::Alternatives(walks) => {
                 for walk in walks {
-                    ends.iter_mut()
-                        .zip(walk.ends(cx, graph, nodes)?)
-                        .for_each(|(all, mut more)| all.append(&mut more));
+                    for (all, mut more) in ends.iter_mut().zip(walk.ends(cx, graph, nodes)?) {
+                        all.append(&mut more);
+                    }
                 }
             }
             Self::Sequence(walks) => {
                 ends = nodes.iter().map(|&node| vec![node]).collect();
                 for walk in walks {
+                    // The next part is followed once from each node that any start has reached.
                     let middle = distinct(ends.concat());
                     let further = walk.ends(cx, graph, &middle)?;
                     let beyond =
                         |node| middle.binary_search(&node).map_or(&[][..], |at| &further[at]);
                     for ends in &mut ends {
                         cx.check()?;
-                        *ends = distinct(ends.iter().copied().flat_map(beyond).copied().collect());
+                        let next: Vec<Id> =
+                            ends.iter().copied().flat_map(beyond).copied().collect();
+                        cx.work.add(next.len());
+                        *ends = distinct(next);
                     }
                 }
             }
             Self::Repeat(repeat) => {
                 repeat.learn(cx, graph, nodes)?;
-                let mut charge = cx.charge();
+                let mut reservation = cx.new_reservation();
                 let mut total = 0;
                 for (ends, &node) in ends.iter_mut().zip(nodes) {
                     *ends = repeat.reach(cx, graph, node, Id::NONE)?;
                     total += ends.len();
-                    charge.set(8 * total, "a property path")?;
+                    reservation.resize(8 * total, "a property path")?;
                 }
             }
         }
         Ok(ends.into_iter().map(distinct).collect())
     }
 
-    /// Whether it leads from a term that is not in the graph to that same term. A sequence does not:
-    /// its parts meet at a variable, which ranges over the nodes of the graph.
+    /// Whether it leads from a term that is not in the graph to that same term. A sequence does
+    /// not: its parts meet at a variable, which ranges over the nodes of the graph.
     pub(super) fn holds_outside_the_graph(&self) -> bool {
         match self {
             Self::Edge(_) | Self::Sequence(_) => false,
@@ -136,7 +164,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    pub(super) fn trace(&mut self, live: &mut Live) {
+    pub(super) fn trace(&mut self, live: &mut LiveIds) {
         self.each_repeat(&mut |repeat| {
             for (&(graph, node), ends) in &repeat.neighbours {
                 live.keep(&[graph, node]);
@@ -150,7 +178,7 @@ impl<'a> Walk<'a> {
         self.each_repeat(&mut |repeat| {
             repeat.neighbours = HashMap::default();
             repeat.edges = 0;
-            repeat.charge = repeat.charge.another();
+            repeat.reservation = repeat.reservation.new_empty();
         });
     }
 
@@ -186,19 +214,15 @@ pub(super) fn distinct(mut ids: Vec<Id>) -> Vec<Id> {
 impl<'a> Repeat<'a> {
     /// Finds the neighbours of those nodes for which they are not known.
     pub(super) fn learn(&mut self, cx: &mut Context<'a>, graph: Id, nodes: &[Id]) -> Result<()> {
-        let unknown = distinct(
-            nodes
-                .iter()
-                .copied()
-                .filter(|&node| !self.neighbours.contains_key(&(graph, node)))
-                .collect(),
-        );
+        let is_unknown = |&node: &Id| !self.neighbours.contains_key(&(graph, node));
+        let unknown = distinct(nodes.iter().copied().filter(is_unknown).collect());
         for nodes in unknown.chunks(BATCH) {
             for (&node, ends) in nodes.iter().zip(self.walk.ends(cx, graph, nodes)?) {
                 self.edges += ends.len();
                 self.neighbours.insert((graph, node), ends.into());
             }
-            self.charge.set(8 * self.edges + 48 * self.neighbours.capacity(), "a property path")?;
+            self.reservation
+                .resize(8 * self.edges + 48 * self.neighbours.capacity(), "a property path")?;
         }
         Ok(())
     }
@@ -218,11 +242,16 @@ impl<'a> Repeat<'a> {
             cx.setup.limits.check()?;
             self.learn(cx, graph, &level)?;
             let known = reached.len();
-            let neighbours =
-                level.iter().filter_map(|&node| self.neighbours.get(&(graph, node))).flatten();
-            reached.extend(neighbours.filter(|&&node| seen.insert(node)));
+            let mut followed = level.len();
+            for neighbours in level.iter().filter_map(|&node| self.neighbours.get(&(graph, node))) {
+                followed += neighbours.len();
+                reached.extend(neighbours.iter().filter(|&&node| seen.insert(node)));
+            }
+            cx.work.add(followed);
             level.clear();
-            level.extend(if self.or_more { &reached[known..] } else { &[] });
+            if self.or_more {
+                level.extend(&reached[known..]);
+            }
         }
         Ok(reached)
     }

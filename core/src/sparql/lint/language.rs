@@ -11,7 +11,9 @@ use super::Warning;
 use crate::Position;
 use crate::codec::TermKind;
 use crate::error::excerpt;
-use crate::sparql::algebra::{Builder, Constant, Expression, Function, Operator, Values, Var};
+use crate::sparql::algebra::{
+    Builder, Constant, Expression, Function, ScalarOperator, Values, Var,
+};
 
 /// What a query has compared so far. Only at its end is it known which variables hold a tag, so
 /// every comparison that might involve one is kept until then.
@@ -54,7 +56,7 @@ impl TagOperand {
             (Expression::Call(function, _), [inner]) if keeps_text(function) => {
                 Self::of(inner, query)
             }
-            (Expression::Apply(Operator::Coalesce, _), [first, fallbacks @ ..])
+            (Expression::Apply(ScalarOperator::Coalesce, _), [first, fallbacks @ ..])
                 if fallbacks.iter().all(has_no_capital) =>
             {
                 Self::of(first, query)
@@ -104,7 +106,10 @@ impl Comparisons {
         };
         match (expression, expression.operands()) {
             (
-                Expression::Apply(Operator::Equal | Operator::SameTerm | Operator::In, _),
+                Expression::Apply(
+                    ScalarOperator::Equal | ScalarOperator::SameTerm | ScalarOperator::In,
+                    _,
+                ),
                 [first, others @ ..],
             ) => {
                 let first_subject = subject(first);

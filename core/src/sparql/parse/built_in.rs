@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::sparql::algebra::{Function, Operator};
+use crate::sparql::algebra::{Function, ScalarOperator};
 
 pub(super) struct BuiltIn {
     /// In upper case.
@@ -14,23 +14,27 @@ pub(super) struct BuiltIn {
 pub(super) enum Callee {
     Function(Function),
     /// It looks like a function, but does not need the value of every argument.
-    Operator(Operator),
+    Operator(ScalarOperator),
 }
 
 const fn function(name: &'static str, arity: RangeInclusive<usize>, function: Function) -> BuiltIn {
     BuiltIn { name, arity, callee: Callee::Function(function) }
 }
 
-const fn operator(name: &'static str, arity: RangeInclusive<usize>, operator: Operator) -> BuiltIn {
+const fn operator(
+    name: &'static str,
+    arity: RangeInclusive<usize>,
+    operator: ScalarOperator,
+) -> BuiltIn {
     BuiltIn { name, arity, callee: Callee::Operator(operator) }
 }
 
 const ANY: RangeInclusive<usize> = 0..=usize::MAX;
 
 pub(super) static BUILT_INS: &[BuiltIn] = &[
-    operator("IF", 3..=3, Operator::If),
-    operator("COALESCE", ANY, Operator::Coalesce),
-    operator("SAMETERM", 2..=2, Operator::SameTerm),
+    operator("IF", 3..=3, ScalarOperator::If),
+    operator("COALESCE", ANY, ScalarOperator::Coalesce),
+    operator("SAMETERM", 2..=2, ScalarOperator::SameTerm),
     function("ISIRI", 1..=1, Function::IsIri),
     function("ISURI", 1..=1, Function::IsIri),
     function("ISBLANK", 1..=1, Function::IsBlank),

@@ -8,7 +8,7 @@ use super::built_in::{BUILT_INS, BuiltIn, Callee};
 use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
 use crate::Result;
-use crate::sparql::algebra::{Expression, Operator};
+use crate::sparql::algebra::{Expression, ScalarOperator};
 use crate::sparql::lint::count_arguments;
 
 type Rule<'a> = fn(&mut Parser<'a>) -> Result<Expression>;
@@ -17,8 +17,8 @@ const EXPRESSION: &str = "an expression: a variable, a literal, an IRI, a functi
 
 impl<'a> Parser<'a> {
     pub(super) fn expression(&mut self) -> Result<Expression> {
-        self.chain(Symbol::Or, Operator::Or, |parser| {
-            parser.chain(Symbol::And, Operator::And, Self::comparison)
+        self.chain(Symbol::Or, ScalarOperator::Or, |parser| {
+            parser.chain(Symbol::And, ScalarOperator::And, Self::comparison)
         })
     }
 
@@ -26,7 +26,7 @@ impl<'a> Parser<'a> {
     fn chain(
         &mut self,
         symbol: Symbol,
-        operator: Operator,
+        operator: ScalarOperator,
         operand: Rule<'a>,
     ) -> Result<Expression> {
         let first = operand(self)?;
@@ -52,12 +52,12 @@ impl<'a> Parser<'a> {
     fn rest_of_comparison(&mut self, start: usize, left: Expression) -> Result<Expression> {
         let kind = self.peek();
         let operator = match kind {
-            TokenKind::Symbol(Symbol::Equal | Symbol::NotEqual) => Operator::Equal,
-            TokenKind::Symbol(Symbol::Less | Symbol::Greater) => Operator::Less,
+            TokenKind::Symbol(Symbol::Equal | Symbol::NotEqual) => ScalarOperator::Equal,
+            TokenKind::Symbol(Symbol::Less | Symbol::Greater) => ScalarOperator::Less,
             TokenKind::Symbol(Symbol::LessOrEqual | Symbol::GreaterOrEqual) => {
-                Operator::LessOrEqual
+                ScalarOperator::LessOrEqual
             }
-            TokenKind::Keyword(Keyword::In | Keyword::Not) => Operator::In,
+            TokenKind::Keyword(Keyword::In | Keyword::Not) => ScalarOperator::In,
             _ => return Ok(left),
         };
         self.take();
@@ -65,7 +65,7 @@ impl<'a> Parser<'a> {
             self.expect(Keyword::In)?;
         }
         let mut operands = vec![left];
-        if operator == Operator::In {
+        if operator == ScalarOperator::In {
             operands.append(&mut self.arguments()?);
         } else {
             operands.push(self.sum()?);
@@ -114,9 +114,9 @@ impl<'a> Parser<'a> {
             negations = negations % 2 + 1;
         }
         let sign = if self.eat(Symbol::Minus) {
-            Some(Operator::Negate)
+            Some(ScalarOperator::Negate)
         } else {
-            self.eat(Symbol::Plus).then_some(Operator::Plus)
+            self.eat(Symbol::Plus).then_some(ScalarOperator::Plus)
         };
         let mut operand = self.primary()?;
         if let Some(sign) = sign {

@@ -5,7 +5,7 @@ use std::mem;
 use super::aggregate::Aggregates;
 use super::lex::{Keyword, Symbol, TokenKind};
 use super::parser::Parser;
-use crate::sparql::algebra::{Expression, Operator, Select, Sequence, Var, Vars};
+use crate::sparql::algebra::{Expression, ScalarOperator, Select, Sequence, Var, Vars};
 use crate::{Error, Result};
 
 /// What comes before the pattern.
@@ -260,7 +260,7 @@ impl Parser<'_> {
 fn first_needed(expression: &Expression, available: &Vars) -> Option<Var> {
     match expression {
         Expression::Var(var) => Some(*var).filter(|&var| !available.contains(var)),
-        Expression::Apply(Operator::Coalesce, _) => None,
+        Expression::Apply(ScalarOperator::Coalesce, _) => None,
         _ => expression.operands().iter().find_map(|operand| first_needed(operand, available)),
     }
 }

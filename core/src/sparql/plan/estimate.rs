@@ -1,26 +1,36 @@
-//! How many solutions a pattern has, from the stored statistics.
+//! How many solutions a pattern has.
 //!
-//! Those are by predicate. For a constant object, where one class may have a million members and the
-//! next has three, we count the matches in the index instead, up to a limit.
+//! The stored statistics are by predicate, and take its statements to be spread evenly over its
+//! subjects and objects. That fails for a constant object, where one class may have a million
+//! members and the next has three. There we pay for counting the matches in the index instead, up
+//! to a limit.
 
 use std::rc::Rc;
 
-use foldhash::HashMap;
-
+use super::sequence::PendingCondition;
+use super::statistics::{Counted, Usage};
 use super::{Known, Planner};
 use crate::Result;
-use crate::catalog::statistics::{PredicateStatistics, StatisticsKey};
 use crate::codec::Id;
-use crate::partition::{self, Cardinality, Finder, GRAPH, OBJECT, PREDICATE, SUBJECT};
+use crate::partition::{self, Cardinality, GRAPH, OBJECT, PREDICATE, SUBJECT};
 use crate::sparql::algebra::{Element, Path, PathPattern, Pattern, PatternKind, Term, Triple, Var};
-use crate::sparql::execute::Context;
 
-/// The nanoseconds that counting one pattern's matches may take.
-const COUNTING_TIME: f64 = 30_000.0;
 /// The share of rows that is taken to pass a condition.
 pub(super) const SELECTIVITY: f64 = 0.3;
 
-/// A pattern on its own.
+/// The rows that a `SERVICE` is taken to give, since we have no statistics for it.
+pub(super) const SERVICE_ROWS: f64 = 1000.0;
+
+/// How much an estimate may cost.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Precision {
+    /// It uses the statistics, and any count that has been made already.
+    Rough,
+    /// It may count in the indexes. That is worth it when an order of joins depends on it.
+    Precise,
+}
+
+/// The solutions of a pattern on its own.
 #[derive(Default)]
 pub(super) struct Estimate {
     pub(super) rows: f64,
@@ -32,11 +42,14 @@ pub(super) struct Estimate {
 pub(super) struct Spread {
     pub(super) var: Var,
     pub(super) distinct: f64,
-    /// How many values those are drawn from. It is more if the pattern picks some out.
+    /// How many values those are drawn from. It exceeds `distinct` if the pattern selects only some
+    /// of them.
     pub(super) domain: f64,
 }
 
 impl Estimate {
+    /// An estimate of `rows` solutions. A variable for which `distinct` has no answer is taken to
+    /// differ in every row.
     pub(super) fn over(
         rows: f64,
         vars: impl Iterator<Item = Var>,
@@ -76,76 +89,7 @@ impl Known {
     }
 }
 
-pub(super) struct Statistics {
-    usage: HashMap<StatisticsKey, PredicateStatistics>,
-    /// For the default graph and for the named ones: all predicates together, and their number.
-    totals: Option<[(PredicateStatistics, f64); 2]>,
-    counts: HashMap<partition::IdPattern, f64>,
-}
-
-impl Statistics {
-    pub(super) fn read(cx: &mut Context<'_>, predicates: impl Iterator<Item = Id>) -> Result<Self> {
-        let mut statistics =
-            Self { usage: HashMap::default(), totals: None, counts: HashMap::default() };
-        // Most queries are of the default graph alone, and others read the rest when they come to it.
-        statistics
-            .fetch(cx, &predicates.map(|predicate| (predicate, false)).collect::<Vec<_>>())?;
-        Ok(statistics)
-    }
-
-    fn fetch(&mut self, cx: &mut Context<'_>, keys: &[StatisticsKey]) -> Result<()> {
-        let found =
-            cx.source.catalog().statistics_of(cx.source.txn, &mut cx.resolver.terms, keys)?;
-        self.usage
-            .extend(keys.iter().copied().zip(found.into_iter().map(Option::unwrap_or_default)));
-        Ok(())
-    }
-
-    /// The usage of a predicate, or of all, and how many predicates that is.
-    fn of(
-        &mut self,
-        cx: &mut Context<'_>,
-        key @ (predicate, named): StatisticsKey,
-    ) -> Result<(PredicateStatistics, f64)> {
-        if predicate.is_some() {
-            if !self.usage.contains_key(&key) {
-                self.fetch(cx, &[key])?;
-            }
-            return Ok((self.usage[&key], 1.0));
-        }
-        if self.totals.is_none() {
-            let totals = self.totals.insert(Default::default());
-            for ((_, named), usage) in
-                cx.source.catalog().all_statistics(cx.source.txn, &mut cx.resolver.terms)?
-            {
-                totals[usize::from(named)].0.merge(&usage);
-                totals[usize::from(named)].1 += 1.0;
-            }
-        }
-        Ok(self.totals.map(|totals| totals[usize::from(named)]).unwrap_or_default())
-    }
-}
-
 impl Planner<'_, '_> {
-    /// The usage of a predicate, or of all, in the graphs that a triple's graph may be.
-    pub(super) fn usage(
-        &mut self,
-        predicate: Id,
-        in_default_graph: bool,
-    ) -> Result<(PredicateStatistics, f64)> {
-        let mut usage = PredicateStatistics::default();
-        let mut predicates = 1.0_f64;
-        for named in [false, true] {
-            let wanted = |&graph: &Id| (graph != Id::DEFAULT_GRAPH) == named;
-            if if in_default_graph { self.cx.default_graphs.iter().any(wanted) } else { named } {
-                let (more, count) = self.statistics.of(self.cx, (predicate, named))?;
-                usage.merge(&more);
-                predicates = predicates.max(count);
-            }
-        }
-        Ok((usage, predicates))
-    }
-
     /// A triple's constants, and those of its variables that are `fixed`.
     pub(super) fn constants_of(
         &self,
@@ -162,30 +106,8 @@ impl Planner<'_, '_> {
         [subject, predicate, object, triple.graph.map_or(Id::DEFAULT_GRAPH, id)]
     }
 
-    /// The matches of a pattern, or `None` if there are too many to count quickly.
-    fn count(&mut self, pattern: partition::IdPattern) -> Result<Option<f64>> {
-        let limit = (4.0 * COUNTING_TIME / self.costs.row).clamp(500.0, 50_000.0).floor();
-        if !self.statistics.counts.contains_key(&pattern) {
-            let graphs = if pattern[GRAPH] == Id::DEFAULT_GRAPH {
-                self.cx.default_graphs.clone()
-            } else {
-                vec![pattern[GRAPH]]
-            };
-            let mut finder = Finder::new(self.cx.source);
-            let mut count = 0;
-            for &graph in graphs.iter().take(8) {
-                count += finder.count(
-                    &mut self.cx.resolver,
-                    [pattern[0], pattern[1], pattern[2], graph],
-                    limit as u64,
-                )?;
-            }
-            self.statistics.counts.insert(pattern, count as f64);
-        }
-        Ok(Some(self.statistics.counts[&pattern]).filter(|&count| count < limit))
-    }
-
-    /// The possible matches of a pattern that the statistics do not count, if there are any.
+    /// The size of a pattern in an application's own tables, which the statistics do not cover.
+    /// Those tables are all in the store's default graph.
     fn external_size(&mut self, pattern: &partition::IdPattern) -> Result<Option<Cardinality>> {
         let source = self.cx.source;
         let Some(external) = source.metadata.external() else { return Ok(None) };
@@ -209,70 +131,75 @@ impl Planner<'_, '_> {
         external.lacks_index(source, &mut self.cx.resolver, &pattern, bound)
     }
 
-    /// Only a `precise` estimate looks into the indexes.
     pub(super) fn estimate_triple(
         &mut self,
         triple: &Triple,
         fixed: &[(Var, Id)],
-        precise: bool,
+        precision: Precision,
     ) -> Result<Estimate> {
         let pattern = self.constants_of(triple, fixed);
         let given = partition::shape(&pattern);
-        if !precise && !given[PREDICATE] && (given[SUBJECT] || given[OBJECT]) {
-            // Not worth adding up the statistics of all predicates for.
+        let is_precise = precision == Precision::Precise;
+        if !is_precise && !given[PREDICATE] && (given[SUBJECT] || given[OBJECT]) {
+            // One node has few statements. A guess saves adding up the statistics of all
+            // predicates.
             return Ok(Estimate::over(10.0, triple.vars().map(|(_, var)| var), |_| None));
         }
-        let (usage, predicates) = self.usage(pattern[PREDICATE], triple.graph.is_none())?;
-        let all = usage.statements as f64;
-        let subjects = usage.subjects();
-        let objects = usage.objects();
-        if let Some(size) = self.external_size(&pattern)? {
-            let size = [size.statements, size.subjects, size.objects];
-            let matches = |[all, subjects, objects]: [f64; 3]| {
-                let divisor =
-                    |at: usize, values: f64| if given[at] { values.max(1.0) } else { 1.0 };
-                all / divisor(SUBJECT, subjects) / divisor(OBJECT, objects)
+        let Usage { total, predicates } = self.usage(pattern[PREDICATE], triple.graph.is_none())?;
+        let all = total.statements as f64;
+        let subjects = total.subjects();
+        let objects = total.objects();
+        let open = triple.vars().filter(|&(at, _)| !given[at]);
+
+        if let Some(external) = self.external_size(&pattern)? {
+            let divisor = |at: usize, values: f64| if given[at] { values.max(1.0) } else { 1.0 };
+            let stored_rows = all / divisor(SUBJECT, subjects) / divisor(OBJECT, objects);
+            let external_rows = external.statements
+                / divisor(SUBJECT, external.subjects)
+                / divisor(OBJECT, external.objects);
+            let distinct = |var| match triple.vars().find(|&(_, other)| other == var)? {
+                (SUBJECT, _) => Some(external.subjects),
+                (OBJECT, _) => Some(external.objects),
+                _ => None,
             };
-            let rows = matches(size) + matches([all, subjects, objects]);
-            let distinct = |var| {
-                let at = triple.vars().find(|&(_, other)| other == var)?.0;
-                [(SUBJECT, size[1]), (OBJECT, size[2])]
-                    .into_iter()
-                    .find(|it| it.0 == at)
-                    .map(|it| it.1)
+            let rows = external_rows + stored_rows;
+            return Ok(Estimate::over(rows, open.map(|(_, var)| var), distinct));
+        }
+
+        let divisor = |at: usize, values: f64| if given[at] { values } else { 1.0 };
+        let mut rows = all / divisor(SUBJECT, subjects) / divisor(OBJECT, objects);
+        // The statistics do not tell one named graph from another, nor a common object from a rare
+        // one, and some statements, such as the system graph's, are not in them at all.
+        let is_in_one_graph = given[GRAPH] && triple.graph.is_some();
+        let is_by_object = given[OBJECT] && !given[SUBJECT];
+        let is_doubtful = is_in_one_graph || is_by_object || all == 0.0;
+        if self.statistics.has_counted(&pattern) || is_precise && is_doubtful {
+            rows = match self.count(pattern)? {
+                Counted::Exactly(count) => count,
+                // The constant is a common one. Guess between the average and all statements.
+                Counted::AtLeast(count) => rows.max(2.0 * count).max((all * rows).sqrt()),
             };
-            let open = triple.vars().filter(|&(at, _)| !given[at]).map(|(_, var)| var);
-            return Ok(Estimate::over(rows, open, distinct));
         }
-        let mut rows = all
-            / if given[SUBJECT] { subjects } else { 1.0 }
-            / if given[OBJECT] { objects } else { 1.0 };
-        let in_one_graph = given[GRAPH] && triple.graph.is_some();
-        let is_counted = self.statistics.counts.contains_key(&pattern);
-        if is_counted || precise && (in_one_graph || given[OBJECT] && !given[SUBJECT] || all == 0.0)
-        {
-            rows = self.count(pattern)?.unwrap_or_else(|| {
-                rows.max(2.0 * self.statistics.counts[&pattern]).max((all * rows).sqrt())
-            });
-        }
+        // The number of graphs is not in the statistics, so it is a guess.
+        let graphs = all.sqrt().max(1.0);
         let spread = |(at, var): (usize, Var)| {
-            let values = [subjects, predicates, objects, all.sqrt().max(1.0)][at];
+            let values = [subjects, predicates, objects, graphs][at];
             let distinct = values.min(rows).max(1.0);
-            // The values that go with a constant are a sample of the predicate's, but what they are
-            // joined with is seldom a sample of the same: the members of a class, say.
-            Spread { var, distinct, domain: (distinct * values).sqrt().min(8.0 * distinct) }
+            // A constant selects some of the predicate's values. What they are joined with is
+            // usually about the same things, such as the members of one class, and is no random
+            // sample of all the values. So the domain is put between the two numbers.
+            let domain = (distinct * values).sqrt().min(8.0 * distinct);
+            Spread { var, distinct, domain }
         };
-        Ok(Estimate {
-            rows,
-            spreads: triple.vars().filter(|&(at, _)| !given[at]).map(spread).collect(),
-        })
+        Ok(Estimate { rows, spreads: open.map(spread).collect() })
     }
 
-    /// How many statements have a predicate, or any, those that the statistics do not count included.
+    /// How many statements have a predicate, or any, those that the statistics do not count
+    /// included.
     fn statements(&mut self, predicate: Id, in_default_graph: bool) -> Result<f64> {
         let graph = if in_default_graph { Id::DEFAULT_GRAPH } else { Id::NONE };
         let external = self.external_size(&[Id::NONE, predicate, Id::NONE, graph])?;
-        let stored = self.usage(predicate, in_default_graph)?.0.statements as f64;
+        let stored = self.usage(predicate, in_default_graph)?.total.statements as f64;
         Ok(stored + external.map_or(0.0, |size| size.statements))
     }
 
@@ -296,8 +223,9 @@ impl Planner<'_, '_> {
         let pairs = self.path_size(&pattern.path, pattern.graph.is_none())?.max(1.0);
         let vars = pattern.ends.iter().filter_map(|end| end.var());
         Ok(match (pattern.ends, &pattern.path) {
+            // A path of no length also connects every node of the graph with itself.
             ([Term::Var(_), Term::Var(_)], Path::Repeat { or_none: true, .. }) => {
-                let nodes = self.usage(Id::NONE, pattern.graph.is_none())?.0.statements as f64;
+                let nodes = self.usage(Id::NONE, pattern.graph.is_none())?.total.statements as f64;
                 Estimate::over(pairs + nodes, vars, |_| Some(pairs / 4.0 + nodes / 2.0))
             }
             ([Term::Var(_), Term::Var(_)], _) => Estimate::over(pairs, vars, |_| Some(pairs / 4.0)),
@@ -305,6 +233,8 @@ impl Planner<'_, '_> {
         })
     }
 
+    /// Estimates any pattern. All but triples are remembered, since each level of a nested query
+    /// asks again about all that is inside it.
     pub(super) fn estimate(
         &mut self,
         pattern: &Pattern,
@@ -312,7 +242,7 @@ impl Planner<'_, '_> {
     ) -> Result<Rc<Estimate>> {
         self.cx.setup.limits.stack.check()?;
         if let PatternKind::Triple(triple) = &pattern.kind {
-            return self.estimate_triple(triple, fixed, true).map(Rc::new);
+            return self.estimate_triple(triple, fixed, Precision::Precise).map(Rc::new);
         }
         if let Some(estimate) = self.estimates.get(&std::ptr::from_ref(pattern)) {
             return Ok(estimate.clone());
@@ -322,7 +252,7 @@ impl Planner<'_, '_> {
             PatternKind::Path(path) => self.estimate_path(path)?,
             PatternKind::Values(values) => Estimate::over(values.rows as f64, vars, |_| None),
             PatternKind::Triple(_) | PatternKind::Service(_) => {
-                Estimate::over(1000.0, vars, |_| None)
+                Estimate::over(SERVICE_ROWS, vars, |_| None)
             }
             PatternKind::Graph { pattern, .. } => {
                 let inner = self.estimate(pattern, fixed)?;
@@ -345,17 +275,13 @@ impl Planner<'_, '_> {
                 } else {
                     inner.rows
                 };
-                Estimate::over(rows.min(select.limit.unwrap_or(usize::MAX) as f64), vars, |var| {
-                    inner.distinct(var)
-                })
+                let rows = rows.min(select.limit.unwrap_or(usize::MAX) as f64);
+                Estimate::over(rows, vars, |var| inner.distinct(var))
             }
             PatternKind::Group(group) => {
                 let inner = self.estimate(&group.pattern, fixed)?;
-                Estimate::over(
-                    groups(inner.rows, &group.keys, |var| inner.distinct(var)),
-                    vars,
-                    |var| inner.distinct(var),
-                )
+                let rows = groups(inner.rows, &group.keys, |var| inner.distinct(var));
+                Estimate::over(rows, vars, |var| inner.distinct(var))
             }
             PatternKind::Sequence(elements) => {
                 let known = self.estimate_sequence(elements, fixed)?;
@@ -366,14 +292,15 @@ impl Planner<'_, '_> {
         Ok(estimate)
     }
 
+    /// Orders all the joins as if they were one stage. An `OPTIONAL` can only add rows.
     fn estimate_sequence(&mut self, elements: &[Element], fixed: &[(Var, Id)]) -> Result<Known> {
-        let mut known = Known { fixed: fixed.to_vec(), ..Known::seed() };
+        let seed = Known { fixed: fixed.to_vec(), ..Known::seed() };
         let joins = elements.iter().filter_map(|element| {
             if let Element::Join(pattern) = element { Some(pattern) } else { None }
         });
         let conditions: Vec<_> =
-            elements.iter().filter_map(|it| super::sequence::Condition::of(it, self)).collect();
-        (_, known) = self.order(joins.collect(), &conditions, &known)?;
+            elements.iter().filter_map(|it| PendingCondition::of(it, self)).collect();
+        let mut known = self.order(joins.collect(), &conditions, &seed)?.known;
         for element in elements {
             if let Element::Optional(pattern, _) = element {
                 let estimate = self.estimate(pattern, fixed)?;

@@ -1,13 +1,15 @@
 //! A plan as text. Each line feeds the next at its depth, and what is under a line is part of it.
+//!
+//! Lines are written while the operators are planned, since an operator keeps slots and ids and no
+//! names. A line shares a [`Counter`] with its operator, which fills in the actual rows as it runs.
 
 use std::fmt;
-use std::rc::Rc;
 
 use super::Planner;
 use crate::sparql::algebra::{
-    Constant, Expression, Operator, Path, PathPattern, Term, Triple, Var,
+    Constant, Expression, Path, PathPattern, ScalarOperator, Term, Triple, Var,
 };
-use crate::sparql::execute::Counter;
+use crate::sparql::execute::{Counter, JoinMethod};
 
 struct Line {
     depth: usize,
@@ -24,17 +26,22 @@ pub(crate) struct Explanation {
 
 impl Explanation {
     pub(super) fn add(&mut self, text: String) -> Counter {
-        let counter = Counter(Some(Rc::default()));
+        let counter = Counter::active();
         self.lines.push(Line { depth: self.depth, text, expected: None, counter: counter.clone() });
         counter
     }
 
+    /// The text, with a last line for the work of the whole run. It leaves the two columns of rows
+    /// blank, so that what reads them need not know of it.
+    pub(crate) fn with_work(&self, work: u64) -> String {
+        format!("{self}{:21}  total work: {work}\n", "")
+    }
+
     /// Notes how many rows the line of `counter` is expected to give.
     pub(super) fn expect(&mut self, counter: &Counter, rows: f64) {
-        let is_its = |line: &&mut Line| {
-            line.counter.0.as_ref().zip(counter.0.as_ref()).is_some_and(|(a, b)| Rc::ptr_eq(a, b))
-        };
-        self.lines.iter_mut().rfind(is_its).into_iter().for_each(|line| line.expected = Some(rows));
+        if let Some(line) = self.lines.iter_mut().rfind(|line| line.counter.is_same(counter)) {
+            line.expected = Some(rows);
+        }
     }
 }
 
@@ -44,17 +51,18 @@ impl fmt::Display for Explanation {
         for Line { depth, text, expected, counter } in &self.lines {
             let mut lines = text.lines();
             let indent = 2 * depth;
-            let (actual, method) =
-                counter.0.as_ref().map_or((0, ""), |tally| (tally.rows.get(), tally.method.get()));
+            let actual = counter.rows();
             match expected {
                 Some(rows) if *rows < 1e10 => write!(f, "{:>10.0} {actual:>10}", rows.max(1.0))?,
                 Some(rows) => write!(f, "{rows:>10.1e} {actual:>10}")?,
                 None => write!(f, "{:21}", "")?,
             }
-            let method = match method {
-                "" => String::new(),
-                "scan" => "scan ".to_owned(),
-                join => format!("{join} join "),
+            let method = match counter.method() {
+                None => "",
+                Some(JoinMethod::Scan) => "scan ",
+                Some(JoinMethod::Index) => "index join ",
+                Some(JoinMethod::Merge) => "merge join ",
+                Some(JoinMethod::Hash) => "hash join ",
             };
             writeln!(f, "  {:indent$}{method}{}", "", lines.next().unwrap_or(""))?;
             lines.try_for_each(|line| writeln!(f, "{:25}{:indent$}{line}", "", ""))?;
@@ -89,11 +97,8 @@ impl Planner<'_, '_> {
     }
 
     fn show_constant(&self, constant: Constant) -> String {
-        self.query
-            .constants
-            .get(constant)
-            .to_string()
-            .replace("<http://www.w3.org/2001/XMLSchema#", "<xsd:")
+        let text = self.query.constants.get(constant).to_string();
+        text.replace("<http://www.w3.org/2001/XMLSchema#", "<xsd:")
     }
 
     pub(super) fn show_term(&self, term: Term) -> String {
@@ -122,16 +127,9 @@ impl Planner<'_, '_> {
             Path::Alternatives(paths) => {
                 format!("({})", list(paths, "|", |path| self.show_path(path)))
             }
-            Path::Repeat { path, or_none, or_more } => {
-                self.show_path(path)
-                    + if !or_more {
-                        "?"
-                    } else if *or_none {
-                        "*"
-                    } else {
-                        "+"
-                    }
-            }
+            Path::Repeat { path, or_more: false, .. } => self.show_path(path) + "?",
+            Path::Repeat { path, or_none: true, .. } => self.show_path(path) + "*",
+            Path::Repeat { path, .. } => self.show_path(path) + "+",
         }
     }
 
@@ -165,20 +163,22 @@ impl Planner<'_, '_> {
             Expression::Exists(_) => "EXISTS".to_owned(),
             Expression::Call(function, _) => format!("{function}({})", operands(", ")),
             Expression::Apply(operator, all) => match operator {
-                Operator::Or => format!("({})", operands(" || ")),
-                Operator::And => format!("({})", operands(" && ")),
-                Operator::Equal => format!("({})", operands(" = ")),
-                Operator::Less => format!("({})", operands(" < ")),
-                Operator::LessOrEqual => format!("({})", operands(" <= ")),
-                Operator::Not => format!("!{}", operands("")),
-                Operator::Negate => format!("-{}", operands("")),
-                Operator::Plus => format!("+{}", operands("")),
-                Operator::Arithmetic(signs) => signs.iter().zip(&all[1..]).take(20).fold(
-                    self.show_expression(&all[0]),
-                    |left, (sign, right)| {
-                        format!("({left} {sign} {})", self.show_expression(right))
-                    },
-                ),
+                ScalarOperator::Or => format!("({})", operands(" || ")),
+                ScalarOperator::And => format!("({})", operands(" && ")),
+                ScalarOperator::Equal => format!("({})", operands(" = ")),
+                ScalarOperator::Less => format!("({})", operands(" < ")),
+                ScalarOperator::LessOrEqual => format!("({})", operands(" <= ")),
+                ScalarOperator::Not => format!("!{}", operands("")),
+                ScalarOperator::Negate => format!("-{}", operands("")),
+                ScalarOperator::Plus => format!("+{}", operands("")),
+                ScalarOperator::Arithmetic(signs) => {
+                    let mut text = self.show_expression(&all[0]);
+                    // Each sign copies the text so far, so a long chain is cut short.
+                    for (sign, right) in signs.iter().zip(&all[1..]).take(20) {
+                        text = format!("({text} {sign} {})", self.show_expression(right));
+                    }
+                    text
+                }
                 named => format!("{}({})", format!("{named:?}").to_uppercase(), operands(", ")),
             },
         };

@@ -1,4 +1,7 @@
 //! What is known of the rows at some point of a plan.
+//!
+//! The sets of variables decide what is correct, so they must hold for every row. The numbers only
+//! decide what is fast, and may be wrong.
 
 use foldhash::HashMap;
 
@@ -8,15 +11,17 @@ use crate::sparql::execute::Evaluations;
 
 #[derive(Clone)]
 pub(super) struct Known {
+    /// The variables that every row binds.
     pub(super) certain: Vars,
+    /// The variables that some row may bind.
     pub(super) possible: Vars,
-    /// Those that stand for constants here: parameters, and what is outside an `EXISTS`. Every
-    /// pattern is meant to see them.
+    /// The variables that stand for constants here: parameters, and those from outside an `EXISTS`.
+    /// Unlike the bindings of a join, they are meant to be seen by every nested pattern.
     pub(super) ambient: Vars,
-    /// The ambient variables that may have come unbound, each with the slot that keeps what came.
-    /// Where nothing did, it is a variable like any other.
+    /// The ambient variables that may have arrived unbound, each with a slot that keeps what
+    /// arrived. In a row where that slot is unbound, the variable is an ordinary one.
     pub(super) originals: Vec<(Var, usize)>,
-    /// Those of them that a pattern may have bound since.
+    /// The variables of `originals` that a pattern may have bound since.
     pub(super) overwritten: Vars,
     /// How many rows to expect, over the whole run.
     pub(super) rows: f64,
@@ -31,11 +36,12 @@ pub(super) struct Known {
     pub(super) starts_evaluation: bool,
     /// The variables that hold the active graph of each `GRAPH` around here.
     pub(super) graphs: Vars,
-    /// Those of the innermost `EXISTS` around here, if that is volatile.
+    /// Counts the evaluations of the innermost `EXISTS` around here, if that is volatile.
     pub(super) evaluations: Option<Evaluations>,
 }
 
 impl Known {
+    /// The one row, with nothing bound, that a query or a subquery starts from.
     pub(super) fn seed() -> Self {
         Self {
             certain: Vars::default(),
@@ -62,6 +68,11 @@ impl Known {
         }
         self.is_seed = false;
         self.starts_evaluation = false;
+    }
+
+    /// The slot that keeps what arrived in an ambient variable, if it may have arrived unbound.
+    pub(super) fn original(&self, var: Var) -> Option<usize> {
+        self.originals.iter().find(|&&(other, _)| other == var).map(|&(_, slot)| slot)
     }
 
     /// The variables that may be bound by a join, which a pattern on its own would find unbound.

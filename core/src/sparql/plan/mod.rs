@@ -1,9 +1,17 @@
 //! From the algebra to operators, for one store at one moment.
 //!
-//! A pattern is planned as the steps that join it with the rows so far, so what is known of those
-//! rows travels along as a [`Known`]. A pattern that their bindings would mislead is planned on its
-//! own instead, and joined by hash.
+//! A pattern is planned as the operators that join it with the rows so far, so it runs with their
+//! bindings in place and can use an index. What is known of those rows travels along in a
+//! [`Draft`]. The price is that SPARQL defines each pattern's solutions without those bindings.
+//! Where they would change the answer, the pattern is planned as a [`subquery`] instead, and joined
+//! by hash.
+//!
+//! To follow a query, start at [`select`], which plans the modifiers. It calls [`pattern`] for each
+//! kind of pattern, and that calls [`sequence`] for a group. A group is cut into [`stage`]s, the
+//! joins of each are put in [`order`] by their [`estimate`]s, and [`pushdown`] gathers neighbouring
+//! triples into one read.
 
+mod draft;
 mod estimate;
 mod explain;
 mod expression;
@@ -11,27 +19,32 @@ mod known;
 mod order;
 mod pattern;
 mod pushdown;
+mod row_slots;
 mod select;
 mod sequence;
 mod stage;
+mod statistics;
 mod subquery;
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 pub(crate) use explain::Explanation;
 use foldhash::HashMap;
 
 use super::algebra::{Pattern, Query, Term, Var, Vars, Volatility};
-use super::execute::{Compiled, Context, Counter, Evaluator, Extend, Pipeline, Position, Producer};
+use super::execute::{Context, Counter, IdKind, Operator, Pipeline, Position, RowSource};
 use crate::Result;
 use crate::codec::{Id, NodeSet};
 use crate::storage::join::Costs;
-use estimate::{Estimate, Statistics};
+use draft::Draft;
+use estimate::Estimate;
 use known::Known;
+use row_slots::RowSlots;
+use statistics::StatisticsCache;
 
+/// The operators of one run of a query.
 pub(crate) struct Plan<'a> {
-    pub(crate) root: Box<dyn Producer<'a> + 'a>,
+    pub(crate) root: Box<dyn RowSource<'a> + 'a>,
     /// What to open the root with.
     pub(crate) parameters: Vec<Id>,
     /// The id of each of the query's constants.
@@ -39,123 +52,13 @@ pub(crate) struct Plan<'a> {
     pub(crate) explanation: Explanation,
 }
 
-struct Planner<'p, 'a> {
-    cx: &'p mut Context<'a>,
-    query: &'p Query,
-    constants: Vec<Id>,
-    /// The variables whose computed values need the store's ids.
-    matched: Vars,
-    costs: Costs,
-    statistics: Statistics,
-    estimates: HashMap<*const Pattern, Rc<Estimate>>,
-    explanation: Explanation,
-    has_property_tables: bool,
-    /// Whether anything in the query is volatile. Most often nothing is, and nothing need be searched.
-    has_volatile: bool,
-    places: HashMap<crate::partition::IdPattern, Option<pushdown::Placed<'a>>>,
-    value_places: pushdown::ValuePlaces<'a>,
-}
-
-/// The slots of a row.
-#[derive(Default)]
-struct Layout {
-    slots: HashMap<Var, usize>,
-    width: usize,
-    /// How often each variable's slot has been asked for. It is final only when the plan is.
-    uses: HashMap<Var, Rc<Cell<usize>>>,
-}
-
-impl Layout {
-    fn uses(&mut self, var: Var) -> Rc<Cell<usize>> {
-        self.uses.entry(var).or_default().clone()
-    }
-
-    fn slot(&mut self, var: Var) -> usize {
-        self.uses(var).update(|uses| uses + 1);
-        *self.slots.entry(var).or_insert_with(|| {
-            self.width += 1;
-            self.width - 1
-        })
-    }
-
-    fn slots(&mut self, vars: impl IntoIterator<Item = Var>) -> Vec<usize> {
-        vars.into_iter().map(|var| self.slot(var)).collect()
-    }
-
-    /// A slot for an operator's own use.
-    fn spare(&mut self) -> usize {
-        self.width += 1;
-        self.width - 1
-    }
-}
-
-/// A pipeline that is being planned.
-struct Draft<'l, 'a> {
-    layout: &'l mut Layout,
-    known: Known,
-    pipeline: Pipeline<'a>,
-    /// Its last patterns, while more may yet join them in one query to the engine.
-    chain: Option<pushdown::Chain<'a>>,
-    /// The same for patterns on tables of plain values. It never has both.
-    value_chain: Option<pushdown::ValueChain<'a>>,
-    /// The slot that numbers its rows, if they have been numbered since they were last joined.
-    numbering: Option<usize>,
-}
-
-impl<'l, 'a> Draft<'l, 'a> {
-    fn new(layout: &'l mut Layout, known: Known) -> Self {
-        Self {
-            layout,
-            known,
-            pipeline: Pipeline::default(),
-            chain: None,
-            value_chain: None,
-            numbering: None,
-        }
-    }
-
-    /// Makes variables stand for the terms that the rows now have, in all that follows.
-    fn substitute(&mut self, vars: &Vars) {
-        let known = &mut self.known;
-        known.ambient.add(vars);
-        known.overwritten = known.overwritten.without(vars);
-        known.originals.retain(|&(var, _)| !vars.contains(var));
-        for var in vars.without(&known.certain).iter() {
-            let original = self.layout.spare();
-            let value = Evaluator::new(Compiled::Slot(self.layout.slot(var)));
-            self.pipeline.push(Extend::new(original, value, false), Counter::default());
-            known.originals.push((var, original));
-        }
-    }
-
-    /// A pipeline that takes this one's rows, within one of its steps.
-    fn branch(&mut self) -> Draft<'_, 'a> {
-        Draft::new(self.layout, self.known.clone())
-    }
-}
-
 pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> {
     let constants = cx.resolver.terms.ids(cx.source.txn, &query.constants)?;
-    let mut known = Known::seed();
-    for (name, value) in &cx.setup.parameters {
-        let id = cx.resolver.terms.ids(cx.source.txn, &NodeSet::from_iter([value.node()]))?[0];
-        known.fixed.extend(
-            (0..query.names.len())
-                .filter(|&var| query.names[var] == *name)
-                .map(|var| (Var(var), id)),
-        );
-    }
-    known.fixed.sort_unstable();
-    known.ambient = known.fixed.iter().map(|&(var, _)| var).collect();
-    known.certain = known.ambient.clone();
-    known.possible = known.ambient.clone();
-
+    let known = seed_with_parameters(cx, query)?;
+    let predicates = query.predicates.iter().map(|&constant| constants[constant as usize]);
     let mut planner = Planner {
         costs: cx.source.txn.costs(),
-        statistics: Statistics::read(
-            cx,
-            query.predicates.iter().map(|&constant| constants[constant as usize]),
-        )?,
+        statistics: StatisticsCache::read(cx, predicates)?,
         explanation: Explanation::default(),
         matched: query.matched.or(&known.ambient),
         estimates: HashMap::default(),
@@ -173,24 +76,69 @@ pub(crate) fn plan<'a>(cx: &mut Context<'a>, query: &Query) -> Result<Plan<'a>> 
     Ok(Plan { root, parameters, constants: planner.constants, explanation: planner.explanation })
 }
 
+/// What is known of the row that a run starts with: it binds the caller's parameters.
+fn seed_with_parameters(cx: &mut Context<'_>, query: &Query) -> Result<Known> {
+    let mut known = Known::seed();
+    for (name, value) in &cx.setup.parameters {
+        let id = cx.resolver.terms.ids(cx.source.txn, &NodeSet::from_iter([value.node()]))?[0];
+        // A subquery can hide a variable, so one name may belong to several.
+        let vars = (0..query.names.len()).filter(|&var| query.names[var] == *name);
+        known.fixed.extend(vars.map(|var| (Var(var), id)));
+    }
+    // Parameters take the first slots of a row, in the order of their variables.
+    known.fixed.sort_unstable();
+    known.ambient = known.fixed.iter().map(|&(var, _)| var).collect();
+    known.certain = known.ambient.clone();
+    known.possible = known.ambient.clone();
+    Ok(known)
+}
+
+/// What the planning of one query shares. Each module adds its own methods.
+struct Planner<'p, 'a> {
+    cx: &'p mut Context<'a>,
+    query: &'p Query,
+    /// The id of each of the query's constants.
+    constants: Vec<Id>,
+    /// The variables that are compared by id, so that their computed values need the store's ids.
+    matched: Vars,
+    costs: Costs,
+    statistics: StatisticsCache,
+    /// By the address of the pattern, which does not move while the query is borrowed.
+    estimates: HashMap<*const Pattern, Rc<Estimate>>,
+    explanation: Explanation,
+    /// Whether any partition takes only some statements, as a property table does.
+    has_property_tables: bool,
+    /// Whether anything in the query is volatile. Most often nothing is, which saves asking of each
+    /// part.
+    has_volatile: bool,
+    /// Which table holds all matches of a triple, by the triple's constants.
+    places: HashMap<crate::partition::IdPattern, Option<pushdown::Placed<'a>>>,
+    value_places: pushdown::ValuePlaces<'a>,
+}
+
 impl<'a> Planner<'_, 'a> {
-    /// `test` asks it of some part of the query.
+    /// The kind of id that a computed value of `var` needs.
+    fn id_kind(&self, var: Var) -> IdKind {
+        if self.matched.contains(var) { IdKind::Stored } else { IdKind::Loose }
+    }
+    /// Whether the part of the query that `test` looks at may give two results if evaluated twice.
     fn is_volatile(&self, test: impl FnOnce(Volatility<'_>) -> bool) -> bool {
         self.has_volatile && test(Volatility(&|iri| self.cx.setup.extensions.is_volatile(iri)))
     }
 
-    fn position(&self, term: Term, layout: &mut Layout) -> Position {
+    fn position(&self, term: Term, row_slots: &mut RowSlots) -> Position {
         match term {
-            Term::Var(var) => Position::Slot(layout.slot(var)),
+            Term::Var(var) => Position::Slot(row_slots.slot(var)),
             Term::Constant(constant) => Position::Constant(self.constants[constant as usize]),
         }
     }
 
-    fn graph_position(&self, graph: Option<Term>, layout: &mut Layout) -> Position {
-        graph.map_or(Position::Constant(Id::DEFAULT_GRAPH), |graph| self.position(graph, layout))
+    fn graph_position(&self, graph: Option<Term>, row_slots: &mut RowSlots) -> Position {
+        graph.map_or(Position::Constant(Id::DEFAULT_GRAPH), |graph| self.position(graph, row_slots))
     }
 
-    /// Makes way for a step, and gives it a line of the explanation.
+    /// Prepares for the next operator, and gives it a line of the explanation. Patterns that wait
+    /// in a chain come before it, so the chain is ended first.
     fn begin(
         &mut self,
         draft: &mut Draft<'_, 'a>,
@@ -200,6 +148,7 @@ impl<'a> Planner<'_, 'a> {
         Ok(self.line(describe))
     }
 
+    /// Adds a line to the explanation. The text is built only if the query is being explained.
     fn line(&mut self, describe: impl FnOnce(&Self) -> String) -> Counter {
         if !self.cx.setup.explain {
             return Counter::default();
@@ -208,15 +157,15 @@ impl<'a> Planner<'_, 'a> {
         self.explanation.add(text)
     }
 
-    /// Adds a step, after `draft.known` has been brought up to date with it.
+    /// Adds an operator. `draft.known.rows` must already be the number that it is expected to give.
     fn add(
         &mut self,
         draft: &mut Draft<'_, 'a>,
-        step: impl super::execute::Step<'a> + 'a,
+        operator: impl Operator<'a> + 'a,
         counter: Counter,
     ) {
         self.explanation.expect(&counter, draft.known.rows);
-        draft.pipeline.push(step, counter);
+        draft.pipeline.push(operator, counter);
     }
 
     /// Plans something that the explanation shows under the last line.
@@ -227,7 +176,8 @@ impl<'a> Planner<'_, 'a> {
         planned
     }
 
-    /// Plans a pipeline within a step, and gives what is known of its rows.
+    /// Plans the inner pipeline of an operator such as `OPTIONAL`, and gives what is known of its
+    /// rows.
     fn branch(
         &mut self,
         draft: &mut Draft<'_, 'a>,

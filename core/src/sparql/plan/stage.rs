@@ -1,23 +1,26 @@
 //! Cutting a group into stages, within which joins are ordered freely.
 //!
-//! A join moves ahead of an `OPTIONAL`, a `BIND` or the like, unless it could bind a variable that
-//! they would have found unbound, or multiply the rows that reach something volatile.
+//! An `OPTIONAL`, a `MINUS` or a `BIND` ends a stage, since its result depends on what is bound
+//! before it. A later join still moves ahead of it where that gives the same answer, which leaves
+//! more joins to order together. It cannot if it could bind a variable that the element would have
+//! found unbound, or multiply the rows that reach something volatile.
 
 use super::Planner;
 use crate::sparql::algebra::{Element, Expression, Pattern, PatternKind, Vars};
 
-/// Joins, then filters, then one other element.
+/// Joins, then filters, then at most one `OPTIONAL`, `MINUS` or `BIND`.
 #[derive(Default)]
 pub(super) struct Stage<'q> {
     pub(super) joins: Vec<&'q Pattern>,
     pub(super) filters: Vec<&'q Expression>,
     pub(super) last: Option<&'q Element>,
-    /// What the sequence binds once the joins are done.
+    /// What the sequence always binds, and what it may bind, once the joins are done.
     pub(super) certain: Vars,
     pub(super) possible: Vars,
     /// The variables of the filters and the last element.
     pub(super) observed: Vars,
-    /// Whether any of those is volatile, and so can tell how many rows there are.
+    /// Whether the filters or the last element are volatile. Their results then depend on how often
+    /// they are evaluated.
     pub(super) is_volatile: bool,
 }
 
@@ -25,8 +28,11 @@ impl Stage<'_> {
     /// Whether its filters and last element give the same if `pattern` is joined before them.
     fn commutes_with(&self, pattern: &Pattern) -> bool {
         let binds = &pattern.facts.possible;
-        binds.and(&self.observed).is_within(&self.certain)
-            && (!self.is_volatile || binds.is_within(&self.certain) && is_duplicate_free(pattern))
+        // A join cannot change a variable that is always bound already.
+        let changes_nothing_observed = binds.and(&self.observed).is_within(&self.certain);
+        // Something volatile is evaluated once for each row, so the join may only drop rows.
+        let only_drops_rows = || binds.is_within(&self.certain) && is_duplicate_free(pattern);
+        changes_nothing_observed && (!self.is_volatile || only_drops_rows())
     }
 }
 
@@ -35,12 +41,15 @@ fn is_duplicate_free(pattern: &Pattern) -> bool {
     match &pattern.kind {
         PatternKind::Triple(_) => true,
         PatternKind::Values(values) => {
+            // Strictly ascending cells have no duplicates. The list made from a `FILTER` with `IN`
+            // is like that.
             values.columns.len() == 1 && values.cells.is_sorted_by(|a, b| a.is_some() && a < b)
         }
         _ => false,
     }
 }
 
+/// Cuts a group into stages, and puts each join into the earliest one that it can reach.
 pub(super) fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> Vec<Stage<'q>> {
     let mut stages = Vec::<Stage<'_>>::new();
     let mut current = Stage::default();
@@ -59,6 +68,8 @@ pub(super) fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> 
         }
         match element {
             Element::Join(pattern) => {
+                // It moves only to where it shares a variable, or it would be a cross product. A
+                // `SERVICE` stays where it is written, as what comes before may bind its name.
                 let can_pass = |stage: &&Stage<'_>| {
                     stage.commutes_with(pattern)
                         && facts.possible.meets(&stage.certain)
@@ -66,6 +77,7 @@ pub(super) fn stages<'q>(elements: &'q [Element], planner: &Planner<'_, '_>) -> 
                 };
                 let home = stages.len() - stages.iter().rev().take_while(can_pass).count();
                 stages.get_mut(home).unwrap_or(&mut current).joins.push(pattern);
+                // What it binds is now known to that stage and all later ones.
                 for stage in stages[home..].iter_mut().chain([&mut current]) {
                     stage.certain.add(&facts.certain);
                     stage.possible.add(&facts.possible);

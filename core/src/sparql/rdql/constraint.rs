@@ -8,7 +8,7 @@ use oxrdf::vocab::xsd;
 
 use super::scanner::RegexLiteral;
 use super::{Parser, Pass};
-use crate::sparql::algebra::{Expression, Function, Operator, Term};
+use crate::sparql::algebra::{Expression, Function, ScalarOperator, Term};
 use crate::sparql::parse::{MAX_NESTING, too_deep};
 use crate::sparql::value::rdql::{RdqlOperator, is_pattern};
 use crate::{Error, ErrorKind, Result};
@@ -25,7 +25,7 @@ enum Polarity {
 
 #[derive(Clone, Copy)]
 enum Infix {
-    Logical(&'static Operator),
+    Logical(&'static ScalarOperator),
     /// `=~` or its negation.
     Matches(Polarity),
     Binary(Binary),
@@ -39,9 +39,9 @@ enum Binary {
     Language,
     /// `==` or its negation.
     SameNumber(Polarity),
-    Less(&'static Operator),
+    Less(&'static ScalarOperator),
     /// The same with its operands exchanged.
-    Greater(&'static Operator),
+    Greater(&'static ScalarOperator),
     Arithmetic(char),
     Numeric(RdqlOperator),
 }
@@ -49,8 +49,8 @@ enum Binary {
 /// Each operator with its precedence, where a higher one binds more tightly. The first that matches
 /// is taken, so `<<` and `<=` must come before `<`.
 const INFIXES: [(&str, u8, Infix); 25] = [
-    ("||", 1, Infix::Logical(&Operator::Or)),
-    ("&&", 2, Infix::Logical(&Operator::And)),
+    ("||", 1, Infix::Logical(&ScalarOperator::Or)),
+    ("&&", 2, Infix::Logical(&ScalarOperator::And)),
     ("eq", 3, Infix::Binary(Binary::Equal(Polarity::Positive))),
     ("ne", 3, Infix::Binary(Binary::Equal(Polarity::Negative))),
     ("=~", 3, Infix::Matches(Polarity::Positive)),
@@ -65,10 +65,10 @@ const INFIXES: [(&str, u8, Infix); 25] = [
     ("<<", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftLeft))),
     (">>>", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftRightUnsigned))),
     (">>", 9, Infix::Binary(Binary::Numeric(RdqlOperator::ShiftRight))),
-    ("<=", 8, Infix::Binary(Binary::Less(&Operator::LessOrEqual))),
-    (">=", 8, Infix::Binary(Binary::Greater(&Operator::LessOrEqual))),
-    ("<", 8, Infix::Binary(Binary::Less(&Operator::Less))),
-    (">", 8, Infix::Binary(Binary::Greater(&Operator::Less))),
+    ("<=", 8, Infix::Binary(Binary::Less(&ScalarOperator::LessOrEqual))),
+    (">=", 8, Infix::Binary(Binary::Greater(&ScalarOperator::LessOrEqual))),
+    ("<", 8, Infix::Binary(Binary::Less(&ScalarOperator::Less))),
+    (">", 8, Infix::Binary(Binary::Greater(&ScalarOperator::Less))),
     ("+", 10, Infix::Binary(Binary::Arithmetic('+'))),
     ("-", 10, Infix::Binary(Binary::Arithmetic('-'))),
     ("*", 11, Infix::Binary(Binary::Arithmetic('*'))),
@@ -117,19 +117,20 @@ impl Typed {
         })
     }
 
-    fn apply(operator: &Operator, operands: Vec<Self>, result_type: Type) -> Self {
+    fn apply(operator: &ScalarOperator, operands: Vec<Self>, result_type: Type) -> Self {
         Self::combine(operands, result_type, |operands| {
             Expression::Apply(operator.clone(), operands)
         })
     }
 
-    fn compare(operator: &Operator, left: Self, right: Self) -> Self {
+    fn compare(operator: &ScalarOperator, left: Self, right: Self) -> Self {
         Self::apply(operator, vec![left.number(), right.number()], Type::Boolean)
     }
 
     fn append_arithmetic(self, sign: char, right: Self) -> Self {
         // Adding to a chain that exists makes it longer, but no deeper.
-        let is_chain = matches!(self.expression, Expression::Apply(Operator::Arithmetic(_), _));
+        let is_chain =
+            matches!(self.expression, Expression::Apply(ScalarOperator::Arithmetic(_), _));
         let depth = (self.depth + usize::from(!is_chain)).max(right.depth + 1);
         Self {
             expression: self.expression.append_arithmetic(sign, right.expression),
@@ -153,7 +154,7 @@ impl Typed {
     }
 
     fn negated(self) -> Self {
-        Self::apply(&Operator::Not, vec![self], Type::Boolean)
+        Self::apply(&ScalarOperator::Not, vec![self], Type::Boolean)
     }
 
     fn with_polarity(self, polarity: Polarity) -> Self {
@@ -164,7 +165,7 @@ impl Typed {
     }
 
     /// `||` or `&&`.
-    fn connect(operator: &Operator, operands: Vec<Self>) -> Self {
+    fn connect(operator: &ScalarOperator, operands: Vec<Self>) -> Self {
         Self::apply(operator, operands.into_iter().map(Self::boolean).collect(), Type::Boolean)
     }
 }
@@ -176,7 +177,7 @@ impl Parser<'_> {
         while self.scanner.eat(",") || self.scanner.eat("AND") {
             constraints.push(self.expression(0)?);
         }
-        Ok(Typed::connect(&Operator::And, constraints).expression)
+        Ok(Typed::connect(&ScalarOperator::And, constraints).expression)
     }
 
     /// An expression whose operators all bind more tightly than `min_precedence`.
@@ -243,7 +244,7 @@ impl Parser<'_> {
         self.nesting -= 1;
         Ok(match token {
             "!" => inner.boolean().negated(),
-            "-" => Typed::apply(&Operator::Negate, vec![inner.number()], Type::Number),
+            "-" => Typed::apply(&ScalarOperator::Negate, vec![inner.number()], Type::Number),
             "+" => inner.number(),
             "~" => Typed::call(RdqlOperator::BitNot, [inner.number()], Type::Number),
             _ => self.scanner.require(")").map(|()| inner)?,
@@ -287,7 +288,7 @@ fn apply(operator: Binary, left: Typed, right: Typed) -> Typed {
         }
         Binary::Language => Typed::call(RdqlOperator::Language, [left, right], Type::Boolean),
         Binary::SameNumber(polarity) => {
-            Typed::compare(&Operator::Equal, left, right).with_polarity(polarity)
+            Typed::compare(&ScalarOperator::Equal, left, right).with_polarity(polarity)
         }
         Binary::Less(operator) => Typed::compare(operator, left, right),
         Binary::Greater(operator) => Typed::compare(operator, right, left),

@@ -193,7 +193,8 @@ impl Snapshot {
         QueryResults::start(Lease::Borrowed(self), &query.job(), query)
     }
 
-    /// Runs a query to its end, and gives its plan as text, with estimated and actual rows and any SQL.
+    /// Runs a query to its end, and gives its plan as text, with estimated and actual rows and any
+    /// SQL. The last line counts the work of the whole run.
     pub fn explain(&self, query: impl Request<Query>) -> Result<String> {
         let query = query.into_request()?;
         let mut job = query.job();

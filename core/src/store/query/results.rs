@@ -12,7 +12,7 @@ use crate::codec::{Node, SharedNode};
 use crate::io::dump::Output;
 use crate::io::results::{ResultFormat, TripleFormat, write_triples_as_workbook};
 use crate::sparql::algebra::Form;
-use crate::sparql::execute::{Run, Statement, interrupt};
+use crate::sparql::execute::{Duplicates, Run, Statement, interrupt};
 use crate::store::snapshot::Lease;
 use crate::{Error, Result};
 
@@ -212,7 +212,7 @@ impl QueryTriples<'_> {
             }
             let batch = advance(&mut self.running, |run| match &self.query.parsed.form {
                 Form::Construct(templates) => {
-                    Ok(run.instantiate([templates], true)?.map(|[batch]| batch))
+                    Ok(run.instantiate([templates], Duplicates::Skip)?.map(|[batch]| batch))
                 }
                 _ => run.describe(),
             });

@@ -6,7 +6,7 @@
 use super::Builder;
 use crate::codec;
 use crate::sparql::algebra::{
-    Constant, Element, Expression, Operator, PatternKind, Sequence, Values, Var,
+    Constant, Element, Expression, PatternKind, ScalarOperator, Sequence, Values, Var,
 };
 
 impl Builder<'_> {
@@ -17,7 +17,7 @@ impl Builder<'_> {
         // where `1` equals `01`. So those qualify only under `sameTerm`.
         let constant = |operand: &Expression| match *operand {
             Expression::Constant(constant)
-                if *operator == Operator::SameTerm
+                if *operator == ScalarOperator::SameTerm
                     || self.constants.get(constant).kind != codec::TermKind::Typed =>
             {
                 Some(constant)
@@ -26,13 +26,13 @@ impl Builder<'_> {
         };
         match (operator, &operands[..]) {
             (
-                Operator::Equal | Operator::SameTerm | Operator::In,
+                ScalarOperator::Equal | ScalarOperator::SameTerm | ScalarOperator::In,
                 [Expression::Var(var), others @ ..],
             ) => Some((*var, others.iter().map(constant).collect::<Option<_>>()?)),
-            (Operator::Equal | Operator::SameTerm, [other, Expression::Var(var)]) => {
+            (ScalarOperator::Equal | ScalarOperator::SameTerm, [other, Expression::Var(var)]) => {
                 Some((*var, vec![constant(other)?]))
             }
-            (Operator::Or, _) => {
+            (ScalarOperator::Or, _) => {
                 // Every alternative must list terms for the same variable.
                 let (first, others) = operands.split_first()?;
                 let (var, mut terms) = self.candidates(first)?;

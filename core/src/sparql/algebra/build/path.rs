@@ -3,7 +3,7 @@
 use super::{Builder, too_many};
 use crate::Result;
 use crate::sparql::algebra::{
-    Constant, Element, Expression, Operator, Path, PathPattern, PatternKind, Sequence, Term,
+    Constant, Element, Expression, Path, PathPattern, PatternKind, ScalarOperator, Sequence, Term,
 };
 
 /// The most predicates in repeated paths and negated sets, which are copied for each of their objects.
@@ -49,7 +49,7 @@ impl Builder<'_> {
         self.triple([from, Term::Var(predicate), to], sequence)?;
         let mut operands = vec![Expression::Var(predicate)];
         operands.extend(excluded.iter().copied().map(Expression::Constant));
-        sequence.push(Element::Filter(Expression::Apply(Operator::In, operands).negated()));
+        sequence.push(Element::Filter(Expression::Apply(ScalarOperator::In, operands).negated()));
         Ok(())
     }
 

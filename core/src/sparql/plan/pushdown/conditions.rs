@@ -1,23 +1,25 @@
 //! Comparisons, orders and slices that an engine answers exactly as SPARQL does.
 //!
-//! A native column compares as its literals do. So does a column of the dictionary in `normalized`,
-//! if the statistics show that all terms of the variable are of one comparable [`Class`].
+//! A native column compares as its literals do. So does a column of the dictionary, where the
+//! layout has one, if the statistics show that all terms of the variable are of one comparable
+//! [`Class`]. What goes down is not checked again, so anything doubtful stays with us.
 
 use super::chain::{Chain, Side};
 use crate::codec::Class;
 use crate::partition::ColumnCodec;
-use crate::sparql::algebra::{Constant, Expression, Operator, Select, Var};
+use crate::sparql::algebra::{Constant, Expression, ScalarOperator, Select, Var};
 use crate::sparql::plan::{Draft, Planner};
 use crate::storage::Value;
 use crate::storage::join::{Comparison, Field};
 
 /// We evaluate an expression once for each distinct term, and the engine looks a term up for each
-/// row. So past this many rows, one whose terms repeat a lot stays with us.
+/// row. So past this many rows, we keep a comparison of a variable whose terms repeat a lot.
 const FEW_ROWS: f64 = 2000.0;
-/// The most tables, with the look-ups in the dictionary.
-const MOST_TABLES: usize = 56;
+/// The most tables in a chain, counting its look-ups in the dictionary.
+const MOST_TABLES_WITH_TERMS: usize = 56;
 
-/// How the terms of a variable compare. Two variables can be compared if theirs are equal.
+/// How the engine compares the terms of a variable. It can compare two variables if they have the
+/// same scale.
 #[derive(Clone, Copy, PartialEq)]
 enum Scale {
     Native(ColumnCodec),
@@ -25,17 +27,31 @@ enum Scale {
     Dictionary(Class, usize),
 }
 
-/// A condition as one comparison.
-pub(super) fn comparison(condition: &Expression) -> Option<(Comparison, &Expression, &Expression)> {
-    let Expression::Apply(operator, operands) = condition else { return None };
-    match (operator, &operands[..]) {
-        (Operator::Equal, [a, b]) => Some((Comparison::Equal, a, b)),
-        (Operator::Less, [a, b]) => Some((Comparison::Less, a, b)),
-        (Operator::LessOrEqual, [a, b]) => Some((Comparison::LessOrEqual, a, b)),
-        (Operator::Not, [inner]) => comparison(inner)
-            .filter(|(inner, ..)| *inner == Comparison::Equal)
-            .map(|(_, a, b)| (Comparison::NotEqual, a, b)),
-        _ => None,
+/// A condition that is one comparison. A variable is on the left, if either side is one.
+pub(super) struct Compared<'q> {
+    pub(super) left: &'q Expression,
+    pub(super) comparison: Comparison,
+    pub(super) right: &'q Expression,
+}
+
+impl<'q> Compared<'q> {
+    pub(super) fn of(condition: &'q Expression) -> Option<Self> {
+        let Expression::Apply(operator, operands) = condition else { return None };
+        let comparison = match (operator, &operands[..]) {
+            (ScalarOperator::Equal, _) => Comparison::Equal,
+            (ScalarOperator::Less, _) => Comparison::Less,
+            (ScalarOperator::LessOrEqual, _) => Comparison::LessOrEqual,
+            (ScalarOperator::Not, [inner]) => {
+                let equal = Self::of(inner).filter(|it| it.comparison == Comparison::Equal)?;
+                return Some(Self { comparison: Comparison::NotEqual, ..equal });
+            }
+            _ => return None,
+        };
+        match &operands[..] {
+            [left @ Expression::Var(_), right] => Some(Self { left, comparison, right }),
+            [right, left] => Some(Self { left, comparison: comparison.mirrored(), right }),
+            _ => None,
+        }
     }
 }
 
@@ -47,10 +63,10 @@ impl<'a> Planner<'_, 'a> {
         if let ColumnCodec::Native(_) = output.codec {
             return Some(Scale::Native(output.codec));
         }
-        let repeats =
-            draft.known.rows > FEW_ROWS.max(4.0 * draft.known.distinct.get(&var).unwrap_or(&1.0));
+        let distinct = draft.known.distinct.get(&var).unwrap_or(&1.0);
+        let repeats = draft.known.rows > FEW_ROWS.max(4.0 * distinct);
         let dictionary = self.cx.source.catalog().codec.cells.dictionary()?;
-        if !self.runs_joins() || repeats || chain.tables() >= MOST_TABLES {
+        if !self.runs_joins() || repeats || chain.tables() >= MOST_TABLES_WITH_TERMS {
             return None;
         }
         match output.class? {
@@ -63,18 +79,15 @@ impl<'a> Planner<'_, 'a> {
         }
     }
 
-    /// If that cannot be found out, we compare them ourselves, and will meet the failure there.
+    /// Whether the dictionary's numbers can be trusted. If reading that fails, the answer is no,
+    /// which is always safe: we then compare the terms ourselves.
     fn has_only_true_numbers(&self) -> bool {
-        self.cx
-            .source
-            .catalog()
-            .codec
-            .cells
-            .has_only_true_numbers(self.cx.source.txn)
-            .unwrap_or(false)
+        let source = self.cx.source;
+        source.catalog().codec.cells.has_only_true_numbers(source.txn).unwrap_or(false)
     }
 
-    /// The column by which a variable compares. Its term is looked up once at most.
+    /// The column by which a variable compares. That may add a step for the dictionary, once for
+    /// each variable.
     fn field(&self, var: Var, scale: Scale, chain: &mut Chain<'a>) -> Option<Field> {
         let at = chain.outputs.iter().position(|output| output.var == var)?;
         let output = chain.outputs[at];
@@ -82,11 +95,8 @@ impl<'a> Planner<'_, 'a> {
         let dictionary = self.cx.source.catalog().codec.cells.dictionary()?;
         let step = output.term.unwrap_or_else(|| {
             let step = chain.add_step(dictionary.table, None);
-            chain.require(
-                Field { step, column: dictionary.id },
-                Comparison::Equal,
-                Side::Field(output.field),
-            );
+            let id = Field { step, column: dictionary.id };
+            chain.require(id, Comparison::Equal, Side::Field(output.field));
             step
         });
         chain.outputs[at].term = Some(step);
@@ -99,20 +109,19 @@ impl<'a> Planner<'_, 'a> {
         condition: &Expression,
         draft: &mut Draft<'_, 'a>,
     ) -> bool {
-        let pushed = match comparison(condition) {
-            Some((comparison, &Expression::Var(a), &Expression::Var(b))) => {
-                self.compare_variables(a, comparison, b, draft)
-            }
-            Some((comparison, &Expression::Var(var), &Expression::Constant(constant))) => {
-                self.compare_with(var, comparison, constant, draft)
-            }
-            Some((comparison, &Expression::Constant(constant), &Expression::Var(var))) => {
-                self.compare_with(var, comparison.mirrored(), constant, draft)
-            }
+        let Some(Compared { left: &Expression::Var(var), comparison, right }) =
+            Compared::of(condition)
+        else {
+            return false;
+        };
+        let pushed = match *right {
+            Expression::Var(other) => self.compare_variables(var, comparison, other, draft),
+            Expression::Constant(constant) => self.compare_with(var, comparison, constant, draft),
             _ => None,
         };
-        if let Some(chain) =
-            draft.chain.as_mut().filter(|_| pushed.is_some() && self.cx.setup.explain)
+        if pushed.is_some()
+            && self.cx.setup.explain
+            && let Some(chain) = &mut draft.chain
         {
             chain.described.push(format!("filter {}", self.show_expression(condition)));
         }
@@ -149,7 +158,8 @@ impl<'a> Planner<'_, 'a> {
         let output = chain.output(var).filter(|output| !output.optional)?;
         let mut cell = crate::storage::Rows::new(1);
         let (field, value) = match scale {
-            // Any term differs from an IRI if its cell does.
+            // An IRI equals only itself, so `!=` on the cells is exact for terms of any class, and
+            // needs no dictionary.
             _ if class == Class::Iri
                 && comparison == Comparison::NotEqual
                 && output.codec == ColumnCodec::Term
@@ -176,27 +186,33 @@ impl<'a> Planner<'_, 'a> {
         select: &Select,
         draft: &mut Draft<'_, 'a>,
     ) -> bool {
-        let key = |(key, descending): &(Expression, bool)| match *key {
-            Expression::Var(var) => self.scale(var, draft).map(|scale| (var, scale, *descending)),
-            _ => None,
-        };
         let is_sliced = select.offset > 0 || select.limit.is_some();
         // Without a limit our own sort is as quick, and it keeps to the memory budget.
         let pays = select.limit.is_some()
             || draft.known.rows <= FEW_ROWS && (is_sliced || !select.order.is_empty());
-        let possible = self.runs_joins()
+        // After another operator the statement would run for each row, and sort and slice each
+        // result apart. `DISTINCT` comes before the slice, and we do that ourselves. Each key may
+        // need one more table.
+        let is_possible = self.runs_joins()
             && !select.distinct
             && draft.pipeline.is_empty()
             && select.order.len() <= 8;
-        let keys =
-            select.order.iter().map(key).collect::<Option<Vec<_>>>().filter(|_| pays && possible);
-        let (Some(keys), Some(chain)) = (keys, &mut draft.chain) else { return false };
-        for (var, scale, descending) in keys {
+        if !pays || !is_possible {
+            return false;
+        }
+        let mut scales = Vec::new();
+        for (key, _) in &select.order {
+            let Expression::Var(var) = *key else { return false };
+            let Some(scale) = self.scale(var, draft) else { return false };
+            scales.push((var, scale));
+        }
+        let Some(chain) = &mut draft.chain else { return false };
+        for ((var, scale), &(_, descending)) in scales.into_iter().zip(&select.order) {
             let field = self.field(var, scale, chain);
             chain.order.extend(field.map(|field| (field, descending)));
         }
-        chain.slice = is_sliced
-            .then(|| (select.offset as u64, select.limit.map_or(u64::MAX, |limit| limit as u64)));
+        let limit = select.limit.map_or(u64::MAX, |limit| limit as u64);
+        chain.slice = is_sliced.then_some((select.offset as u64, limit));
         chain.is_trivial = false;
         draft.known.rows = draft.known.rows.min(select.limit.unwrap_or(usize::MAX) as f64);
         true

@@ -1,15 +1,17 @@
 //! Gathering the patterns on an application's own tables into one SQL statement.
 //!
-//! Its columns hold the application's values and not our cells, so it is a chain apart. It only
-//! ever narrows: an equality is checked again where the engine might be more generous, and a
-//! filter that went down is still evaluated.
+//! Those columns hold the application's values and not our cells, so they cannot be joined with the
+//! store's tables, and have a chain of their own. SQL may find two values equal that are different
+//! terms, as under a collation that ignores case. So the statement only narrows the rows down: such
+//! an equality is checked again on what comes back, and so is every filter.
 
 mod finish;
 
 use foldhash::HashMap;
 
-use super::chain::{Chain, Side};
-use super::{MOST_TABLES, rows};
+use super::MOST_TABLES;
+use super::chain::{Chain, RowKey, Side};
+use super::rows::triples;
 use crate::Result;
 use crate::codec::Id;
 use crate::codec::values::{Datum, ValueCodec};
@@ -18,7 +20,7 @@ use crate::partition::{
 };
 use crate::sparql::algebra::{Pattern, Term, Triple, Var, Vars};
 use crate::sparql::execute::{Evaluator, Expected};
-use crate::sparql::plan::pattern::Search;
+use crate::sparql::plan::pattern::PatternJoinSpec;
 use crate::sparql::plan::{Draft, Planner};
 use crate::storage::join::{Comparison, Field};
 
@@ -37,19 +39,26 @@ struct Binding<'a> {
 }
 
 pub(in crate::sparql::plan) struct ValueChain<'a> {
-    chain: Chain<'a>,
+    /// The tables and conditions for SQL. Its keys and outputs are unused: those are below.
+    statement: Chain<'a>,
     /// The variables that each input row gives.
     keys: Vec<(Var, &'a ValueTerm)>,
     bindings: Vec<Binding<'a>>,
-    /// The columns to return, and what some of them must be.
+    /// The columns to return.
     columns: Vec<Field>,
+    /// The equalities to check again, each for a position in `columns`.
     checks: Vec<(usize, Expected)>,
     filters: Vec<Evaluator>,
     /// Each occurrence of a variable in its triples.
     mentions: Vec<Var>,
 }
 
-/// Whether equal cells of two terms' columns, and no others, are equal terms.
+/// Names the row of `table` whose own term is `subject`. These tables are in the default graph.
+pub(super) fn row_key(table: ValueTable<'_>, subject: Term) -> RowKey<'_> {
+    RowKey { table: &table.table().name, subject, graph: None }
+}
+
+/// Whether the columns of `a` and `b` give equal terms exactly when their cells are equal.
 fn joinable(a: &ValueTerm, b: &ValueTerm) -> bool {
     let agree = match (&a.codec, &b.codec) {
         (ValueCodec::Resource(a), ValueCodec::Resource(b)) => a.agrees_with(b),
@@ -59,10 +68,23 @@ fn joinable(a: &ValueTerm, b: &ValueTerm) -> bool {
 }
 
 impl<'a> ValueChain<'a> {
+    fn new(first: PatternJoinSpec) -> Self {
+        Self {
+            statement: Chain::new(first),
+            keys: Vec::new(),
+            bindings: Vec::new(),
+            columns: Vec::new(),
+            checks: Vec::new(),
+            filters: Vec::new(),
+            mentions: Vec::new(),
+        }
+    }
+
     fn binding(&self, term: Term) -> Option<Binding<'a>> {
         self.bindings.iter().copied().find(|binding| Some(binding.var) == term.var())
     }
 
+    /// The position of a field among the returned columns. It is added if it is not there.
     fn column(&mut self, field: Field) -> usize {
         self.columns.iter().position(|&other| other == field).unwrap_or_else(|| {
             self.columns.push(field);
@@ -72,10 +94,11 @@ impl<'a> ValueChain<'a> {
 
     fn bind(&mut self, binding: Binding<'a>) {
         let Binding { step, table, term, is_optional, .. } = binding;
+        // A null gives no term, and so no statement, unless the codec has a name for it.
         let names_nulls = matches!(&term.codec, ValueCodec::Resource(it) if it.names_nulls());
         for &column in &term.columns {
             if table.table().columns[column].nullable && !is_optional && !names_nulls {
-                self.chain.require_value(Field { step, column });
+                self.statement.require_value(Field { step, column });
             }
         }
         self.bindings.push(binding);
@@ -86,7 +109,7 @@ impl<'a> ValueChain<'a> {
         for (&column, &its) in term.columns.iter().zip(&other.term.columns) {
             let ours = Field { step, column };
             let theirs = Field { step: other.step, column: its };
-            self.chain.require(ours, Comparison::Equal, Side::Field(theirs));
+            self.statement.require(ours, Comparison::Equal, Side::Field(theirs));
             if !table.compares_exactly(column) || !other.table.compares_exactly(its) {
                 let check = (self.column(ours), Expected::Column(self.column(theirs)));
                 self.checks.push(check);
@@ -94,14 +117,15 @@ impl<'a> ValueChain<'a> {
         }
     }
 
-    /// Requires a column to be a constant or a cell of the key, which may be of any type.
+    /// Requires a column to equal a constant or a cell of the key. That may be of another type than
+    /// the column, and SQL may convert it, so it is always checked again.
     fn expect(&mut self, field: Field, expected: Expected) {
         let side = match &expected {
-            Expected::Constant(cell) => self.chain.value(cell.value()),
+            Expected::Constant(cell) => self.statement.value(cell.value()),
             Expected::Key(cell) => Side::Key(*cell),
             Expected::Column(column) => Side::Field(self.columns[*column]),
         };
-        self.chain.require(field, Comparison::Equal, side);
+        self.statement.require(field, Comparison::Equal, side);
         let column = self.column(field);
         self.checks.push((column, expected));
     }
@@ -112,7 +136,8 @@ impl<'a> ValueChain<'a> {
 }
 
 impl<'a> Planner<'_, 'a> {
-    /// The columns of plain values that give all matches of a triple, if the engine is to read them.
+    /// The columns of plain values that give all matches of a triple, if the engine is to read
+    /// them.
     pub(super) fn value_columns(&mut self, triple: &Triple) -> Result<Option<ValueColumns<'a>>> {
         let source = self.cx.source;
         let pattern = self.constants_of(triple, &[]);
@@ -138,32 +163,41 @@ impl<'a> Planner<'_, 'a> {
     pub(super) fn push_values(
         &mut self,
         triple: &Triple,
-        search: Search,
+        spec: PatternJoinSpec,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<bool> {
         let Some(columns) = self.value_columns(triple)? else { return Ok(false) };
         let table = columns.table;
         let [row, value] = columns.orient([triple.terms[0], triple.terms[2]]);
-        let step_of = |rows: &ValueChain<'a>| rows.chain.step_of((&table.table().name, row, None));
-        let mut same_row = draft.value_chain.as_ref().and_then(step_of);
         let places = [(row, columns.row), (value, columns.value)];
-        let continues = draft.value_chain.as_ref().is_some_and(|rows| {
-            let meets = |&(term, own): &(Term, &ValueTerm)| {
-                rows.binding(term).is_none_or(|it| joinable(it.term, own))
-            };
-            same_row.map_or(rows.chain.tables() < MOST_TABLES && meets(&places[0]), |_| true)
-                && meets(&places[1])
-        });
-        same_row = same_row.filter(|_| continues);
 
-        let places = &places
-            [usize::from(same_row.is_some())..if columns.value.columns.is_empty() { 1 } else { 2 }];
+        // The triple continues the chain if SQL can join it on each variable that the chain binds.
+        let mut continues = false;
+        let mut same_row = None;
+        if let Some(value_chain) = &draft.value_chain {
+            let can_join = |(term, own): (Term, &ValueTerm)| {
+                value_chain.binding(term).is_none_or(|it| joinable(it.term, own))
+            };
+            let step = value_chain.statement.step_of(row_key(table, row));
+            let can_reach_row = step.is_some()
+                || value_chain.statement.tables() < MOST_TABLES && can_join(places[0]);
+            continues = can_reach_row && can_join(places[1]);
+            same_row = step.filter(|_| continues);
+        }
+
+        // There is nothing to match for a row that is read already, nor for a value without
+        // columns.
+        let start = if same_row.is_some() { 1 } else { 0 };
+        let end = if columns.value.columns.is_empty() { 1 } else { 2 };
+        let places = &places[start..end];
         let is_given = |term: Term| term.var().is_none_or(|var| draft.known.certain.contains(var));
         let given = places.iter().filter(|&&(term, _)| is_given(term));
         let sought = Vec::from_iter(given.clone().flat_map(|(_, own)| own.columns.iter().copied()));
         // Without an index the engine would read the table once for each row so far.
         let is_cheap = same_row.is_some() || table.is_indexed(&sought) || draft.known.is_seed;
-        if row == value || !is_cheap || given.clone().any(|(_, own)| !own.codec.is_one_to_one()) {
+        // A term is sought by one equality for each column, so it must have only one spelling.
+        let can_be_sought = given.clone().all(|(_, own)| own.codec.is_one_to_one());
+        if row == value || !is_cheap || !can_be_sought {
             return Ok(false);
         }
         if !continues {
@@ -171,45 +205,40 @@ impl<'a> Planner<'_, 'a> {
         }
 
         let is_first = draft.value_chain.is_none();
-        let rows = draft.value_chain.get_or_insert_with(|| ValueChain {
-            chain: Chain::new(search),
-            keys: Vec::new(),
-            bindings: Vec::new(),
-            columns: Vec::new(),
-            checks: Vec::new(),
-            filters: Vec::new(),
-            mentions: Vec::new(),
-        });
+        let value_chain = draft.value_chain.get_or_insert_with(|| ValueChain::new(spec));
         let step = same_row.unwrap_or_else(|| {
-            rows.chain.add_step(table.table(), Some((&table.table().name, row, None)))
+            value_chain.statement.add_step(table.table(), Some(row_key(table, row)))
         });
         for &(term, own) in places {
             let fields = own.columns.iter().map(|&column| Field { step, column });
-            match (term, rows.binding(term)) {
-                (_, Some(other)) => rows.join(step, table, own, other),
+            match (term, value_chain.binding(term)) {
+                (_, Some(other)) => value_chain.join(step, table, own, other),
                 (Term::Constant(constant), _) => {
-                    // With no such cells, nulls match nothing.
+                    // If these columns cannot hold the constant, we seek nulls, which equal
+                    // nothing.
                     let cells = own.codec.cells(self.query.constants.get(constant)).pop();
                     let cells = cells.unwrap_or_else(|| vec![Datum::Null; own.columns.len()]);
-                    fields
-                        .zip(cells)
-                        .for_each(|(field, cell)| rows.expect(field, Expected::Constant(cell)));
+                    for (field, cell) in fields.zip(cells) {
+                        value_chain.expect(field, Expected::Constant(cell));
+                    }
                 }
                 (Term::Var(var), None) if draft.known.certain.contains(var) => {
-                    let cells = rows.key_width()..;
-                    fields
-                        .zip(cells)
-                        .for_each(|(field, cell)| rows.expect(field, Expected::Key(cell)));
-                    rows.keys.push((var, own));
+                    for (field, cell) in fields.zip(value_chain.key_width()..) {
+                        value_chain.expect(field, Expected::Key(cell));
+                    }
+                    value_chain.keys.push((var, own));
                 }
                 (Term::Var(var), None) => {
-                    rows.bind(Binding { var, step, table, term: own, is_optional: false })
+                    value_chain.bind(Binding { var, step, table, term: own, is_optional: false })
                 }
             }
         }
-        rows.mentions.extend(triple.vars().map(|(_, var)| var));
-        rows.chain.is_trivial = is_first;
-        rows.chain.described.extend(self.cx.setup.explain.then(|| self.show_triple(triple)));
+        value_chain.mentions.extend(triple.vars().map(|(_, var)| var));
+        value_chain.statement.is_trivial = is_first;
+        value_chain
+            .statement
+            .described
+            .extend(self.cx.setup.explain.then(|| self.show_triple(triple)));
         Ok(true)
     }
 
@@ -220,36 +249,33 @@ impl<'a> Planner<'_, 'a> {
         observed: &Vars,
         draft: &mut Draft<'_, 'a>,
     ) -> Result<bool> {
-        let (Some(rows), Some(triples)) = (&mut draft.value_chain, rows::triples(pattern)) else {
-            return Ok(false);
-        };
+        let Some(value_chain) = &mut draft.value_chain else { return Ok(false) };
+        let Some(triples) = triples(pattern) else { return Ok(false) };
         let mut bindings = Vec::new();
         let mut taken = observed.or(&draft.known.possible);
         for triple in &triples {
             let Some(columns) = self.value_columns(triple)? else { return Ok(false) };
             let table = columns.table;
             let [row, value] = columns.orient([triple.terms[0], triple.terms[2]]);
-            match (rows.chain.step_of((&table.table().name, row, None)), value) {
+            match (value_chain.statement.step_of(row_key(table, row)), value) {
                 (Some(step), Term::Var(var)) if !taken.contains(var) => {
                     taken.insert(var);
-                    bindings.push(Binding {
-                        var,
-                        step,
-                        table,
-                        term: columns.value,
-                        is_optional: true,
-                    });
+                    let term = columns.value;
+                    bindings.push(Binding { var, step, table, term, is_optional: true });
                 }
                 _ => return Ok(false),
             }
         }
-        rows.chain.optionals.push(rows.bindings.len()..rows.bindings.len() + bindings.len());
-        bindings.into_iter().for_each(|binding| rows.bind(binding));
-        rows.chain.is_trivial = false;
-        let described = triples.iter().filter(|_| self.cx.setup.explain);
-        rows.chain
-            .described
-            .extend(described.map(|it| format!("optional {}", self.show_triple(it))));
+        value_chain
+            .statement
+            .optionals
+            .push(value_chain.bindings.len()..value_chain.bindings.len() + bindings.len());
+        bindings.into_iter().for_each(|binding| value_chain.bind(binding));
+        value_chain.statement.is_trivial = false;
+        if self.cx.setup.explain {
+            let describe = |triple: &&Triple| format!("optional {}", self.show_triple(triple));
+            value_chain.statement.described.extend(triples.iter().map(describe));
+        }
         draft.known.bind(&Vars::default(), &pattern.facts.possible);
         Ok(true)
     }

@@ -5,66 +5,40 @@
 //! have cost about as much as reading all matches of the pattern would, it does that and becomes a
 //! *hash join*. So a wrong estimate costs a small factor, and a `LIMIT` never pays for the table.
 
+use super::join_table::{JoinTable, Probing};
 use super::pipeline::Ramp;
-use super::relation::{Probing, Relation};
 use super::scanner::Scanner;
-use super::{Batch, Context, Counter, Live, Step};
+use super::{Context, Counter, JoinMethod, LiveIds, Operator, Position, RowBatch};
 use crate::Result;
 use crate::codec::Id;
-use crate::partition::{self, GRAPH, IdPattern, Matches, Source};
+use crate::partition::{self, GRAPH, IdPattern, Matches};
 use crate::storage::BATCH;
 
-/// A place in a pattern.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Position {
-    Constant(Id),
-    Slot(usize),
-}
-
-impl Position {
-    #[inline]
-    pub(super) fn of(self, row: &[Id]) -> Id {
-        match self {
-            Self::Constant(id) => id,
-            Self::Slot(slot) => row[slot],
-        }
-    }
-
-    pub(super) fn slot(self) -> Option<usize> {
-        if let Self::Slot(slot) = self { Some(slot) } else { None }
-    }
-
-    /// As a graph: whether the dataset can have what it stands for in `row`.
-    #[inline]
-    pub(super) fn is_admitted(self, cx: &Context<'_>, row: &[Id]) -> bool {
-        let graph = self.of(row);
-        graph.is_none() || graph == Id::DEFAULT_GRAPH || cx.admits(graph, self.slot().is_none())
-    }
-}
-
-pub(crate) struct Match<'a> {
+pub(crate) struct PatternJoin<'a> {
     positions: [Position; 4],
     /// The variable places, and their slots.
     places: Vec<usize>,
     slots: Vec<usize>,
     scanner: Scanner<'a>,
-    /// How many more searches to make before reading the whole pattern, and its expected size.
+    /// How many more searches to make before reading the whole pattern.
     searches_left: f64,
+    /// How many matches the whole pattern is expected to have.
     size: f64,
-    table: Option<Relation>,
+    table: Option<JoinTable>,
     counter: Counter,
 
-    input: Batch,
+    input: RowBatch,
     ramp: Ramp,
     probing: Probing,
-    /// The rows that are being searched for, and those whose patterns have another shape.
+    /// The input rows that are being searched for, in the order of `patterns`.
     current: Vec<usize>,
+    /// The input rows that are yet to be searched for.
     later: Vec<usize>,
     patterns: Vec<IdPattern>,
     matches: Matches,
 }
 
-impl<'a> Match<'a> {
+impl<'a> PatternJoin<'a> {
     /// It changes to a hash join of about `size` rows after `searches`.
     pub(crate) fn new(
         cx: &Context<'a>,
@@ -87,7 +61,7 @@ impl<'a> Match<'a> {
             size,
             table: None,
             counter,
-            input: Batch::default(),
+            input: RowBatch::default(),
             ramp: Ramp::default(),
             probing: Probing::default(),
             current: Vec::new(),
@@ -97,14 +71,16 @@ impl<'a> Match<'a> {
         }
     }
 
-    /// Reads all matches of the constants, unless there are far more than expected or than fit.
+    /// Reads all matches of the constants into a hash table. It gives up, and stays an index join,
+    /// if there are far more than expected or than fit in memory.
     fn build(&mut self, cx: &mut Context<'a>) -> Result<()> {
+        // It is tried only once.
         self.searches_left = f64::INFINITY;
-        let most = (4.0 * self.size + BATCH as f64).min((cx.charge.available() / 256) as f64);
+        let most = (4.0 * self.size + BATCH as f64).min((cx.reservation.available() / 256) as f64);
         if self.size > most {
             return Ok(());
         }
-        let mut table = Relation::new(cx, self.slots.len());
+        let mut table = JoinTable::new(cx, self.slots.len());
         let unbound = vec![Id::NONE; self.input.width()];
         self.scanner.seek(cx, &[self.positions.map(|position| position.of(&unbound))])?;
         while self.scanner.fill(cx, &mut self.matches, BATCH)? {
@@ -112,19 +88,19 @@ impl<'a> Match<'a> {
             if table.len() as f64 > most {
                 return Ok(());
             }
-            let mut rows = Batch::with_capacity(self.slots.len(), self.matches.quads.len());
-            self.matches
-                .quads
-                .iter()
-                .for_each(|quad| _ = rows.push(self.places.iter().map(|&at| quad[at])));
+            let mut rows = RowBatch::with_capacity(self.slots.len(), self.matches.quads.len());
+            for quad in &self.matches.quads {
+                rows.push(self.places.iter().map(|&at| quad[at]));
+            }
             table.append(&rows)?;
         }
-        self.counter.note("hash");
+        self.counter.note(JoinMethod::Hash);
         self.table = Some(table);
         Ok(())
     }
 
-    /// Starts the searches for all remaining rows that bind the same variables as the first.
+    /// Starts the searches for all remaining rows that bind the same variables as the first. One
+    /// batch of searches uses one index, so rows of another shape have to wait.
     fn seek(&mut self, cx: &mut Context<'a>) -> Result<()> {
         self.current.clear();
         self.patterns.clear();
@@ -139,23 +115,23 @@ impl<'a> Match<'a> {
             }
             !same
         });
-        if self.counter.0.is_some() {
+        if self.counter.is_active() {
             let sorted = self.patterns.len() > 1 && self.patterns.is_sorted();
             let joined = self.places.iter().any(|&at| self.patterns[0][at].is_some());
             self.counter.note(if !joined {
-                "scan"
+                JoinMethod::Scan
             } else if sorted {
-                "merge"
+                JoinMethod::Merge
             } else {
-                "index"
+                JoinMethod::Index
             });
         }
         self.scanner.seek(cx, &self.patterns)
     }
 }
 
-impl<'a> Step<'a> for Match<'a> {
-    fn open(&mut self, cx: &mut Context<'a>, mut input: Batch) -> Result<()> {
+impl<'a> Operator<'a> for PatternJoin<'a> {
+    fn open(&mut self, cx: &mut Context<'a>, mut input: RowBatch) -> Result<()> {
         if self.positions[GRAPH] != Position::Constant(Id::DEFAULT_GRAPH) {
             input.retain(|_, row| self.positions[GRAPH].is_admitted(cx, row));
         }
@@ -168,14 +144,16 @@ impl<'a> Step<'a> for Match<'a> {
         }
         self.current.clear();
         self.later.clear();
-        self.later.extend(0..if self.table.is_some() { 0 } else { self.input.len() });
+        if self.table.is_none() {
+            self.later.extend(0..self.input.len());
+        }
         Ok(())
     }
 
-    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<Batch>> {
+    fn next(&mut self, cx: &mut Context<'a>) -> Result<Option<RowBatch>> {
         let limit = self.ramp.next();
         if let Some(table) = &mut self.table {
-            return Ok(self.probing.next(table, &self.input, &self.slots, limit));
+            return Ok(self.probing.next(table, &self.input, &self.slots, limit, &mut cx.work));
         }
         while self.current.is_empty() || !self.scanner.fill(cx, &mut self.matches, limit)? {
             if self.later.is_empty() {
@@ -183,7 +161,9 @@ impl<'a> Step<'a> for Match<'a> {
             }
             self.seek(cx)?;
         }
-        let mut out = Batch::with_capacity(self.input.width(), self.matches.quads.len());
+        let mut out = RowBatch::with_capacity(self.input.width(), self.matches.quads.len());
+        // Each match names its pattern. Turn that into the input row that the pattern was made
+        // from.
         let Matches { quads, patterns: rows } = &mut self.matches;
         rows.iter_mut().for_each(|row| *row = self.current[*row]);
         out.extend_merged(&self.input, rows, &self.slots, |at, column| {
@@ -192,59 +172,9 @@ impl<'a> Step<'a> for Match<'a> {
         Ok(Some(out))
     }
 
-    fn trace(&mut self, live: &mut Live) {
+    fn trace(&mut self, live: &mut LiveIds) {
         live.keep(self.input.ids());
         self.table.iter().for_each(|table| table.trace(live));
         self.scanner.trace(live);
-    }
-}
-
-/// Joins rows with the list of the dataset's named graphs.
-pub(crate) struct Graphs {
-    name: Position,
-    graphs: Option<Relation>,
-    input: Batch,
-    probing: Probing,
-}
-
-impl Graphs {
-    pub(crate) fn new(name: Position) -> Self {
-        Self { name, graphs: None, input: Batch::default(), probing: Probing::default() }
-    }
-}
-
-impl<'a> Step<'a> for Graphs {
-    fn open(&mut self, cx: &mut Context<'a>, input: Batch) -> Result<()> {
-        self.input = input;
-        self.probing = Probing::default();
-        let Source { txn, metadata, .. } = cx.source;
-        let mut graphs = match (self.name, &cx.named_graphs) {
-            _ if self.graphs.is_some() => return Ok(()),
-            (Position::Constant(graph), _) => {
-                Vec::from_iter(cx.admits(graph, true).then_some(graph))
-            }
-            (Position::Slot(_), Some(graphs)) => graphs.clone(),
-            (Position::Slot(_), None) => cx.source.named_graphs(&mut cx.resolver)?,
-        };
-        let mut exists = metadata.has_graphs(txn, &cx.resolver.terms, &graphs)?.into_iter();
-        graphs.retain(|_| exists.next() == Some(true));
-        let width = self.name.slot().iter().count();
-        self.graphs
-            .insert(Relation::new(cx, width))
-            .extend(graphs.chunks(1).map(|graph| &graph[..width]))
-    }
-
-    fn next(&mut self, _: &mut Context<'a>) -> Result<Option<Batch>> {
-        let slot = self.name.slot();
-        let input = &self.input;
-        Ok(self
-            .graphs
-            .as_mut()
-            .and_then(|graphs| self.probing.next(graphs, input, slot.as_slice(), input.full())))
-    }
-
-    fn trace(&mut self, live: &mut Live) {
-        live.keep(self.input.ids());
-        self.graphs.iter().for_each(|graphs| graphs.trace(live));
     }
 }

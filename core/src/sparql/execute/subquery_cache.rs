@@ -1,11 +1,14 @@
 //! The results of a subquery, kept for each combination of its parameters.
+//!
+//! Usually that only saves time, and they are dropped when memory is short. The results of a
+//! volatile subquery must be kept, since running it again would give others.
 
 use std::cell::Cell;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::{Context, Live};
+use super::{Context, LiveIds};
 use crate::codec::Id;
 
 /// Past this many combinations, results that can be found again are dropped.
@@ -25,14 +28,14 @@ pub(crate) enum Lifetime {
     Evaluation(Evaluations),
 }
 
-pub(super) struct Tables<T> {
+pub(super) struct SubqueryCache<T> {
     pub(super) by_parameters: HashMap<Vec<Id>, T>,
     lifetime: Lifetime,
     /// The evaluation that they belong to.
     evaluation: u64,
 }
 
-impl<T> Tables<T> {
+impl<T> SubqueryCache<T> {
     pub(super) fn new(lifetime: Lifetime) -> Self {
         Self { by_parameters: HashMap::default(), lifetime, evaluation: 0 }
     }
@@ -42,7 +45,8 @@ impl<T> Tables<T> {
         let count = self.by_parameters.len();
         let have_expired = match &self.lifetime {
             Lifetime::Repeatable => {
-                count > MOST_TABLES || count > 1 && cx.charge.available() < cx.charge.limit() / 2
+                count > MOST_TABLES
+                    || count > 1 && cx.reservation.available() < cx.reservation.limit() / 2
             }
             Lifetime::Run => false,
             Lifetime::Evaluation(now) => {
@@ -54,7 +58,7 @@ impl<T> Tables<T> {
         }
     }
 
-    pub(super) fn trace(&self, live: &mut Live, trace: impl Fn(&T, &mut Live)) {
+    pub(super) fn trace(&self, live: &mut LiveIds, trace: impl Fn(&T, &mut LiveIds)) {
         for (parameters, table) in &self.by_parameters {
             live.keep(parameters);
             trace(table, live);
