@@ -16,6 +16,7 @@ use rusqlite::{CachedStatement, Connection, Rows, Statement};
 use self_cell::MutBorrow;
 
 use crate::pool::Pool;
+use crate::relaxed::Timer;
 use crate::{definition, failure, schema};
 
 thread_local! {
@@ -34,6 +35,7 @@ pub(crate) struct Transaction {
     /// It is `None` only during `drop`.
     connection: Option<Connection>,
     pool: Arc<Pool>,
+    timer: Option<Arc<Timer>>,
 }
 
 fn ended() -> Error {
@@ -44,8 +46,8 @@ fn ended() -> Error {
 }
 
 impl Transaction {
-    pub(crate) fn new(connection: Connection, pool: Arc<Pool>) -> Self {
-        Self { connection: Some(connection), pool }
+    pub(crate) fn new(connection: Connection, pool: Arc<Pool>, timer: Option<Arc<Timer>>) -> Self {
+        Self { connection: Some(connection), pool, timer }
     }
 
     /// The connection, if it is still inside the transaction. Outside, each write would commit alone.
@@ -139,6 +141,7 @@ impl sql::Connection for Transaction {
     fn commit(self: Box<Self>) -> Result<()> {
         self.pool.watch.check_content(self.open()?)?;
         self.run("COMMIT")?;
+        self.timer.iter().for_each(|timer| timer.committed());
         // The commit is lost if the file was deleted or replaced meanwhile, so that is an error.
         self.pool.watch.check()
     }

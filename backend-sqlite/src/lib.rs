@@ -9,6 +9,7 @@ mod dialect;
 mod log;
 mod maintenance;
 mod pool;
+mod relaxed;
 mod schema;
 mod watch;
 

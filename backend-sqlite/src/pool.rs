@@ -16,6 +16,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use crate::connection::{Transaction, should_stop};
 use crate::dialect::SqliteDialect;
+use crate::relaxed::Timer;
 use crate::watch::Watch;
 use crate::{failure, log, maintenance, schema};
 
@@ -72,7 +73,9 @@ impl Connector {
             connection.execute_batch("PRAGMA cache_spill = OFF").map_err(failure)?;
         } else if !self.access.durable {
             // Only with a write-ahead log is it safe to sync less.
-            connection.execute_batch("PRAGMA synchronous = NORMAL").map_err(failure)?;
+            // The timer makes the checkpoints, unless commits leave it no gap to start the log anew.
+            let relaxed = "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 16000";
+            connection.execute_batch(relaxed).map_err(failure)?;
         }
         Ok(connection)
     }
@@ -92,6 +95,14 @@ impl Pool {
             Ok(()) => Ok(connection),
             // The connection closes here, and must not move its log into a file that replaced ours.
             Err(error) => log::never_checkpoint(&connection).and(Err(error)),
+        }
+    }
+
+    /// Moves what it can of the log into the file. What it cannot stays safely in the log.
+    fn checkpoint(&self) {
+        if let Ok(connection) = self.take() {
+            _ = connection.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()));
+            self.give_back(connection);
         }
     }
 
@@ -149,6 +160,8 @@ fn create_empty(path: &Path, access: &Access) -> Result<()> {
 }
 
 pub(crate) struct Database {
+    /// Only with relaxed durability.
+    timer: Option<Arc<Timer>>,
     pool: Arc<Pool>,
     mutex: FileMutex,
 }
@@ -200,11 +213,20 @@ impl Database {
             return Err(Error::new(ErrorKind::Corrupt, format!("the store is damaged: {problem}")));
         }
         let pool = Pool { connector, watch: Watch::new(absolute)?, idle: vec![connection].into() };
-        Ok(Self { pool: Arc::new(pool), mutex: FileMutex::beside(path)? })
+        let pool = Arc::new(pool);
+        let mut timer = None;
+        if !access.durable && !access.read_only {
+            let for_timer = pool.clone();
+            timer = Some(
+                Timer::start(pool.connector.path.clone(), move || for_timer.checkpoint())?.into(),
+            );
+        }
+        Ok(Self { timer, pool, mutex: FileMutex::beside(path)? })
     }
 
     fn begin(&self, statements: &[&str]) -> Result<Box<dyn sql::Connection>> {
-        let transaction = Transaction::new(self.pool.take()?, self.pool.clone());
+        let transaction =
+            Transaction::new(self.pool.take()?, self.pool.clone(), self.timer.clone());
         statements.iter().try_for_each(|sql| transaction.run(sql))?;
         Ok(Box::new(transaction))
     }
@@ -225,6 +247,7 @@ impl sql::Database for Database {
     }
 
     fn write(&self) -> Result<Box<dyn sql::Connection>> {
+        self.timer.as_deref().map_or(Ok(()), Timer::check)?;
         // A deferred transaction could find its snapshot out of date when it came to write.
         if !Interrupt::is_possible() {
             return self.begin(&["BEGIN IMMEDIATE"]);
@@ -241,7 +264,7 @@ impl sql::Database for Database {
         // When the wait is over, a last attempt either succeeds or gives SQLite's own `Busy` error.
         let begun = begun.and_then(|begun| begun.map_or_else(attempt, Ok));
         connection.busy_timeout(wait.min(MAX_BUSY_TIMEOUT)).map_err(failure)?;
-        let transaction = Transaction::new(connection, self.pool.clone());
+        let transaction = Transaction::new(connection, self.pool.clone(), self.timer.clone());
         begun.map(|()| Box::new(transaction) as _)
     }
 
@@ -250,6 +273,7 @@ impl sql::Database for Database {
     }
 
     fn flush(&self) -> Result<()> {
+        self.timer.as_deref().map_or(Ok(()), Timer::check)?;
         log::sync(&self.pool.connector.path)?;
         self.pool.watch.check()
     }

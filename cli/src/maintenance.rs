@@ -1,13 +1,14 @@
-//! `check`, `backup` and `compact`.
+//! `check`, `backup`, `compact` and `upgrade`.
 
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use indicatif::HumanBytes;
-use rdfshelf::{Error, ErrorKind, Location, Result, Store};
+use rdfshelf::{Error, ErrorKind, Location, Result, Store, Upgraded};
 
 use crate::draft::{self, Draft, Published};
+use crate::inspect::size_on_disk;
 use crate::options::StoreArguments;
 use crate::terminal::{self, counted, say};
 
@@ -28,6 +29,9 @@ pub(crate) enum Command {
     /// Drop unused terms and give free space back to the file system
     #[command(after_help = "Example:\n  rdfshelf compact books.redb")]
     Compact(StoreArguments),
+    /// Move a store to the newest format, which earlier releases cannot open
+    #[command(after_help = "Example:\n  rdfshelf upgrade books.redb")]
+    Upgrade(StoreArguments),
 }
 
 impl Command {
@@ -36,6 +40,7 @@ impl Command {
             Self::Check(store) => check(&store),
             Self::Backup { store, to } => backup(&store, &Location::new(to)),
             Self::Compact(store) => compact(&store),
+            Self::Upgrade(store) => upgrade(&store),
         }
     }
 }
@@ -88,7 +93,7 @@ fn backup_to_path(store: &Store, from: &Location, to: &Location, path: &Path) ->
 
 fn compact(arguments: &StoreArguments) -> Result<()> {
     let location = arguments.location();
-    let size = || location.path().and_then(|path| size_of(path).ok()).map(HumanBytes);
+    let size = || location.path().map(size_on_disk).map(HumanBytes);
     let before = size();
     let store = arguments.open_existing()?;
     let dropped = store.compact()?.dropped;
@@ -98,9 +103,20 @@ fn compact(arguments: &StoreArguments) -> Result<()> {
     Ok(())
 }
 
-fn size_of(path: &Path) -> io::Result<u64> {
-    if !path.is_dir() {
-        return Ok(path.metadata()?.len());
+fn upgrade(arguments: &StoreArguments) -> Result<()> {
+    let location = arguments.location();
+    let store = arguments.open_existing()?;
+    let Upgraded { from, to, .. } = store.upgrade()?;
+    if from == to {
+        store.close()?;
+        say(format_args!("{location} has format {to}, the newest on its backend"));
+        return Ok(());
     }
-    fs::read_dir(path)?.map(|entry| size_of(&entry?.path())).sum()
+    store.flush()?;
+    say(format_args!("Upgraded {location} from format {from} to format {to}"));
+    // The upgrade stands, whether or not its old pages can be given back.
+    if let Err(error) = store.compact().and_then(|_| store.close()) {
+        say(format_args!("warning: it still has to be compacted: {error}"));
+    }
+    Ok(())
 }

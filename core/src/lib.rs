@@ -9,7 +9,7 @@
 //! |---|---|
 //! | `store` | The public handles: store, snapshot, transaction, graph, query |
 //! | `io` | Loading, dumping and copying, and the formats of results |
-//! | `maintenance` | Check, backup and compact |
+//! | `maintenance` | Check, backup, compact and upgrade |
 //! | `advisor` | Choosing property tables for some data |
 //! | `sparql` | Parsing, planning and running queries and updates |
 //! | `partition` | The tables that make up a graph, and finding and writing across them |
@@ -47,7 +47,7 @@ pub use io::dump::{Dump, format_named};
 pub use io::load::{Document, Folder, Load, Loaded, Progress, Repair};
 #[cfg(feature = "sparql")]
 pub use io::results::ResultFormat;
-pub use maintenance::{Checked, Compacted};
+pub use maintenance::{Checked, Compacted, Upgraded};
 /// RDF terms, triples and quads: the `oxrdf` crate.
 pub use oxrdf as model;
 pub use oxrdfio::RdfFormat;

@@ -10,9 +10,8 @@ use crate::sync::Lock;
 /// Past this, the one thread that talks to the engine cannot keep up.
 const MOST_THREADS: usize = 8;
 
-static THREADS: LazyLock<usize> = LazyLock::new(|| {
-    std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS)
-});
+static THREADS: LazyLock<usize> =
+    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS));
 
 /// The result of `work` for each item, in their order.
 pub(crate) fn map<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {

@@ -15,8 +15,8 @@ pub(crate) use survey::Survey;
 use crate::Result;
 use crate::codec::Node;
 use crate::partition::{
-    ColumnSchema, Comments, Pattern, QuadBatch, ReificationView, Schema, Source, TableSchema,
-    Writer,
+    BulkInsert, ColumnSchema, Comments, Pattern, QuadBatch, ReificationView, Schema, Source,
+    TableSchema, Writer,
 };
 use grouping::{Group, Member};
 
@@ -151,22 +151,24 @@ impl fmt::Display for Advice {
 /// Adds a batch of a load, and after the last gives the store the schema that suits all it holds.
 pub(crate) fn insert_with_advice(
     writer: &mut Writer<'_>,
+    insert: &mut BulkInsert,
     batch: QuadBatch,
     is_last: bool,
 ) -> Result<u64> {
+    if !is_last {
+        return insert.push(writer, batch);
+    }
     // With everything at hand, the tables can come first, and no statement has to move.
-    if is_last && writer.is_empty()? {
+    if !insert.has_waiting() && writer.is_empty()? {
         let mut survey = Survey::new();
         survey.add_batch(&batch);
         let advice = Advice::new(survey, writer.source())?;
         writer.set_schema(&advice.schema)?;
         return writer.insert(batch);
     }
-    let added = writer.insert(batch)?;
-    if is_last {
-        writer.flush()?;
-        let advice = Advice::for_store(writer.source())?;
-        writer.set_schema(&advice.schema)?;
-    }
+    let added = insert.finish(writer, batch)?;
+    writer.flush()?;
+    let advice = Advice::for_store(writer.source())?;
+    writer.set_schema(&advice.schema)?;
     Ok(added)
 }

@@ -17,12 +17,14 @@ use std::sync::Arc;
 pub(crate) use ddl_lock::DdlLock;
 pub use settings::Layout;
 pub(crate) use settings::{Setting, Settings};
-pub(crate) use stamp::{FORMAT_VERSION, Stamp};
+pub(crate) use stamp::Stamp;
 pub(crate) use system::{Additions, SystemGraph, SystemTriple, timestamp};
 
 use crate::codec::{CellCodec, Codec, Terms, Visibility};
 use crate::storage::{ReadTxn, Table};
+use crate::sync::Lock;
 use crate::{Error, Result};
+use statistics::PendingStatistics;
 use vocabulary::Vocabulary;
 
 #[derive(Clone)]
@@ -33,6 +35,8 @@ pub(crate) struct Catalog {
     pub(crate) codec: Arc<Codec>,
     pub(crate) vocabulary: Vocabulary,
     pub(crate) statistics: Table,
+    /// What that table does not show yet. Only the copy of a write transaction has any.
+    pub(crate) pending_statistics: Option<Arc<Lock<PendingStatistics>>>,
     pub(crate) system: SystemGraph,
     /// Whether the system graph records property tables.
     pub(crate) has_schema: bool,
@@ -73,6 +77,7 @@ impl Catalog {
             codec,
             vocabulary: Vocabulary::default(),
             statistics,
+            pending_statistics: None,
             has_schema: false,
         }
     }

@@ -4,11 +4,10 @@
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Layout;
-use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, WriteTxn};
+use crate::storage::{
+    self, Column, ColumnType, NEWEST_FORMAT, ReadTxn, Rows, Scan, Table, WriteTxn,
+};
 use crate::{Error, ErrorKind, Result, random};
-
-/// The version of everything that this release stores in tables.
-pub(crate) const FORMAT_VERSION: u32 = 1;
 
 const FORMAT: usize = 0;
 const LAYOUT: usize = 1;
@@ -20,6 +19,8 @@ const GUEST: i64 = 0;
 pub(crate) struct Stamp {
     /// `None` in a database that has no store, or one that we did not make.
     pub(crate) table: Option<Table>,
+    /// The version of the format, which says what tables and indexes the store has.
+    pub(crate) format: u32,
     /// Moves with each change to the catalog, so that a snapshot can tell whether a cached one is
     /// its own. It moves by random steps: after a restore, a count would come to the same number again.
     pub(crate) generation: i64,
@@ -37,6 +38,7 @@ struct Watched {
 
 /// What the rows of a stamp's table say.
 struct Recorded {
+    format: u32,
     layout: Layout,
     generation: i64,
     has_guest: bool,
@@ -48,18 +50,20 @@ impl Stamp {
 
     /// Stands in where a database has no stamp.
     pub(crate) fn none() -> Self {
-        Self { table: None, generation: -1, has_guest: false, watched: None }
+        Self { table: None, format: 1, generation: -1, has_guest: false, watched: None }
     }
 
     pub(crate) fn create(txn: &mut dyn WriteTxn, prefix: &str, layout: Layout) -> Result<Self> {
         let table = table(prefix);
         txn.create_table(&table)?;
-        let format = i64::from(FORMAT_VERSION);
+        // What format 2 adds pays only in pages of that format.
+        let format = txn.page_format().unwrap_or(1);
         let layout = layout.to_string();
         let generation = random::nonce()?.cast_signed();
-        let row = Rows::single(&[format.into(), layout.as_str().into(), generation.into()]);
+        let row =
+            Rows::single(&[i64::from(format).into(), layout.as_str().into(), generation.into()]);
         txn.insert(&table, &row)?;
-        Ok(Self { table: Some(table), generation, has_guest: false, watched: None })
+        Ok(Self { table: Some(table), format, generation, has_guest: false, watched: None })
     }
 
     /// The stamp under a table name prefix and the layout that it gives, if there is one.
@@ -68,8 +72,11 @@ impl Stamp {
         if txn.describe(&table.name)?.is_none() {
             return Ok(None);
         }
-        let Recorded { layout, generation, has_guest } = read_rows(txn, &table)?;
-        Ok(Some((Self { table: Some(table), generation, has_guest, watched: None }, layout)))
+        let Recorded { format, layout, generation, has_guest } = read_rows(txn, &table)?;
+        Ok(Some((
+            Self { table: Some(table), format, generation, has_guest, watched: None },
+            layout,
+        )))
     }
 
     /// The row that tells of a guest.
@@ -99,6 +106,15 @@ impl Stamp {
         Ok(recorded.generation == self.generation && recorded.has_guest == self.has_guest)
     }
 
+    /// Records another format. The caller gives the store its tables.
+    pub(crate) fn set_format(&mut self, txn: &mut dyn WriteTxn, format: u32) -> Result<()> {
+        let Some(table) = &self.table else { return Ok(()) };
+        let new_and_old = Rows::from_integers(2, vec![format.into(), self.format.into()]);
+        txn.update(table, &[FORMAT], &[FORMAT], &new_and_old)?;
+        self.format = format;
+        self.advance(txn)
+    }
+
     /// Starts a new generation, after a change to the catalog.
     pub(crate) fn advance(&mut self, txn: &mut dyn WriteTxn) -> Result<()> {
         if let Some(watched) = self.watched.take() {
@@ -125,17 +141,18 @@ fn read_rows(txn: &dyn ReadTxn, table: &Table) -> Result<Recorded> {
     // Rows come in the order of their formats, so a guest's comes before the store's own.
     storage::for_each_row(txn, &Scan::new(table), &Rows::unit(), |_, row| {
         let format = row.integer(FORMAT)?;
-        if format > FORMAT_VERSION.into() {
+        if format > NEWEST_FORMAT.into() {
             let message = format!(
                 "the store has format version {format}, from a newer rdfshelf; \
-                 this one reads version {FORMAT_VERSION}"
+                 this one reads up to version {NEWEST_FORMAT}"
             );
             return Err(Error::new(ErrorKind::NewerFormat, message));
         }
         has_guest |= format == GUEST;
         let generation = row.integer(GENERATION)?;
         let layout = row.text(LAYOUT)?.parse().ok();
-        recorded = layout.map(|layout| Recorded { layout, generation, has_guest });
+        let format = format.max(1) as u32;
+        recorded = layout.map(|layout| Recorded { format, layout, generation, has_guest });
         Ok(())
     })?;
     recorded.ok_or_else(|| Error::corrupt(format!("{} does not give a layout", table.name)))

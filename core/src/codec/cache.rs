@@ -7,6 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::SharedNode;
+use super::id_cache::IdCache;
 use crate::sync::Lock;
 
 /// A long text is seldom wanted twice, and its page is cached anyway.
@@ -31,6 +32,8 @@ pub(crate) struct TermCache {
     generations: Lock<Generations>,
     capacity: usize,
     weigh: fn(&SharedNode) -> usize,
+    /// The other way round, unless nothing is to be kept.
+    pub(crate) ids: Option<IdCache>,
 }
 
 #[derive(Default)]
@@ -42,7 +45,8 @@ struct Generations {
 
 impl TermCache {
     pub(crate) fn of_bytes(capacity: usize) -> Self {
-        Self { generations: Lock::default(), capacity, weigh: SharedNode::bytes }
+        let ids = (capacity > 0).then(IdCache::default);
+        Self { generations: Lock::default(), capacity, weigh: SharedNode::bytes, ids }
     }
 
     /// A cache that keeps nothing.
@@ -51,7 +55,7 @@ impl TermCache {
     }
 
     pub(crate) fn of_entries(capacity: usize) -> Self {
-        Self { generations: Lock::default(), capacity, weigh: |_| 1 }
+        Self { generations: Lock::default(), capacity, weigh: |_| 1, ids: None }
     }
 
     fn put(&self, generations: &mut Generations, key: i64, node: SharedNode) {

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Id, LocalIds, NodeSet, SharedNode, Visibility};
+use super::{Id, LocalIds, NodeSet, SharedNode, ValueIndex, Visibility};
 use crate::Result;
 use crate::storage::{ColumnType, ReadTxn, Rows, Table, Value, WriteTxn};
 
@@ -27,6 +27,14 @@ pub(crate) trait CellCodec: Send + Sync {
         nodes: &NodeSet,
         locals: &mut LocalIds,
     ) -> Result<StoredIds>;
+
+    /// A way to store batch after batch of terms, if their ids will stay valid in later writes.
+    fn loader(&self) -> Option<Box<dyn TermLoader>> {
+        None
+    }
+
+    /// Notes that a transaction on `version` has committed, and has dropped no term.
+    fn committed(&self, _version: u64) {}
 
     /// Reads the value tables, and puts each term that is wanted at its position in `nodes`.
     fn decode(
@@ -65,11 +73,22 @@ pub(crate) trait CellCodec: Send + Sync {
         None
     }
 
+    /// The dictionary's numbers and dates, if the store keeps them apart too.
+    fn value_index(&self) -> Option<&ValueIndex> {
+        None
+    }
+
     /// Whether the dictionary's values order all terms of the class `Number` as SPARQL does.
     #[cfg_attr(not(feature = "sparql"), allow(dead_code, reason = "only the planner asks"))]
     fn has_only_true_numbers(&self, _: &dyn ReadTxn) -> Result<bool> {
         Ok(false)
     }
+}
+
+/// Stores the terms of one load.
+pub(crate) trait TermLoader {
+    /// As [`CellCodec::store`].
+    fn store(&mut self, txn: &mut dyn WriteTxn, nodes: &NodeSet) -> Result<StoredIds>;
 }
 
 /// The ids of some terms that are now stored.

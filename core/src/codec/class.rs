@@ -66,6 +66,14 @@ impl Class {
         }
     }
 
+    /// Whether its terms compare as their comparable values do.
+    pub(crate) fn has_exact_value(self) -> bool {
+        match self {
+            Self::Number | Self::Instant | Self::LocalTime | Self::Day => true,
+            Self::Iri | Self::Blank | Self::String | Self::LangString | Self::Other => false,
+        }
+    }
+
     /// A node's class and its comparable value: a number, 0 or 1, or seconds since 1970.
     pub(crate) fn of(node: Node<'_>) -> (Self, Option<f64>) {
         let class = match node.kind {

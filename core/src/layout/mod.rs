@@ -69,9 +69,17 @@ pub(crate) fn store_prefixes(txn: &dyn ReadTxn) -> Result<Vec<String>> {
 }
 
 /// Reads the store that `txn` sees under a table name prefix.
-pub(crate) fn open(txn: &dyn ReadTxn, prefix: &str, cache: &Arc<TermCache>) -> Result<Opened> {
+///
+/// If a `format` is given, the tables are defined as they would be in that.
+pub(crate) fn open(
+    txn: &dyn ReadTxn,
+    prefix: &str,
+    format: Option<u32>,
+    cache: &Arc<TermCache>,
+) -> Result<Opened> {
     let mut opened = match Stamp::read(txn, prefix)? {
-        Some((stamp, layout)) => {
+        Some((mut stamp, layout)) => {
+            stamp.format = format.unwrap_or(stamp.format);
             // Decoding a cell needs none of the options, so the defaults do for reading them.
             let defaults = Settings::of_store(layout, prefix);
             let provisional = define(stamp.clone(), defaults.clone(), cache);
@@ -107,6 +115,9 @@ pub(crate) fn format(txn: &mut dyn WriteTxn, settings: &Settings, engine: &str) 
     txn.create_table(&catalog.system.table)?;
     for table in layout.graph_tables().into_iter().chain(catalog.codec.cells.value_tables()) {
         txn.create_table(table)?;
+    }
+    if let Some(index) = catalog.codec.cells.value_index() {
+        txn.create_table(&index.table)?;
     }
     catalog.terms(Visibility::Uncommitted).store(txn, &Vocabulary::nodes())?;
     layout.initialise(txn, &catalog, engine)

@@ -1,5 +1,6 @@
 //! Copying a store row for row, from one snapshot into one transaction.
 
+use super::upgrade::fill_value_index;
 use crate::partition::{Mapping, Metadata};
 use crate::storage::{Access, BATCH, Backend, Batch, ReadTxn, Rows, Scan, Table, WriteTxn};
 use crate::{Error, Result};
@@ -13,15 +14,29 @@ pub(crate) fn backup(
 ) -> Result<()> {
     metadata.catalog.require_own("be backed up row for row")?;
     let there = |error: Error| error.within(target.location());
-    let storage = target.connect(access).map_err(there)?;
+    // An older program may be meant to read the copy of a store that was never upgraded.
+    let access = Access { format: from.page_format().unwrap_or(access.format), ..*access };
+    let storage = target.connect(&access).map_err(there)?;
     let mut to = storage.write().map_err(there)?;
     if !to.tables().map_err(there)?.is_empty() {
         return Err(there(Error::invalid("this database has data, and a backup replaces none")));
     }
-    for table in metadata.tables() {
-        copy(from, &mut *to, table)?;
+    // Which indexes pay depends on the engine, so the copy has the format that suits its own.
+    let format = to.page_format().unwrap_or(1);
+    let mut copied = metadata.in_format(from, format)?;
+    let derived = copied.catalog.codec.cells.value_index().map(|index| &index.table);
+    for table in copied.tables() {
+        if Some(table) == derived {
+            to.create_table(table)?;
+        } else {
+            copy(from, &mut *to, table)?;
+        }
     }
-    set_up_copy(&mut *to, metadata.clone()).map_err(there)?;
+    fill_value_index(&mut *to, &copied).map_err(there)?;
+    // The stamp's row was copied as it was.
+    copied.catalog.stamp.format = metadata.catalog.stamp.format;
+    copied.catalog.stamp.set_format(&mut *to, format).map_err(there)?;
+    set_up_copy(&mut *to, copied).map_err(there)?;
     to.commit().map_err(there)?;
     // People move a backup as one file, and would leave its log behind.
     let unfinished = "the copy is whole only together with the log beside it";

@@ -130,6 +130,12 @@ fn values(source: Source<'_>, checked: &mut Checked) -> Result<()> {
         }
         checked.note(format!("rows of {name} do not match their hash, checksum or kind"), &lost);
     }
+    if let Some((index, dictionary)) = codec.value_index().zip(codec.dictionary())
+        && !index.matches(source.txn, dictionary)?
+    {
+        let name = &index.table.name;
+        checked.problems.push(format!("{name} has other values than the terms have"));
+    }
     Ok(())
 }
 

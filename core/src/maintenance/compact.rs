@@ -7,7 +7,7 @@
 use super::{census, references};
 use crate::Result;
 use crate::catalog::Ownership;
-use crate::catalog::statistics::StatisticsDelta;
+use crate::catalog::statistics::{PendingStatistics, StatisticsDelta};
 use crate::partition::{Metadata, ReificationView, Source};
 use crate::storage::{BATCH, Rows, WriteTxn};
 
@@ -39,7 +39,9 @@ fn recount(txn: &mut dyn WriteTxn, metadata: &Metadata) -> Result<()> {
         counted.added(terms, quads, partition.is_last_resort());
     })?;
     txn.delete(&metadata.catalog.statistics, &[], &Rows::unit())?;
-    counted.write(txn, &metadata.catalog, &mut resolver.terms)
+    let mut recounted = PendingStatistics::default();
+    recounted.add(txn, &metadata.catalog, &mut resolver.terms, counted)?;
+    recounted.write(txn, &metadata.catalog)
 }
 
 fn sweep(txn: &mut dyn WriteTxn, metadata: &Metadata) -> Result<u64> {
@@ -49,7 +51,11 @@ fn sweep(txn: &mut dyn WriteTxn, metadata: &Metadata) -> Result<u64> {
         let mut unused = references::stored(txn, table)?;
         unused.retain(|id| !used.contains(id));
         for ids in unused.chunks(16 * BATCH) {
-            txn.delete(table, &[0], &Rows::from_integers(1, ids.to_vec()))?;
+            let ids = Rows::from_integers(1, ids.to_vec());
+            txn.delete(table, &[0], &ids)?;
+            if let Some(index) = metadata.catalog.codec.cells.value_index() {
+                txn.delete(&index.table, &[0], &ids)?;
+            }
         }
         dropped += unused.len() as u64;
     }

@@ -42,7 +42,16 @@ pub(crate) struct PendingStore {
 impl Metadata {
     /// Reads the store that `txn` sees under a table name prefix.
     pub(crate) fn load(txn: &dyn ReadTxn, prefix: &str, cache: &Arc<TermCache>) -> Result<Self> {
-        let Opened { catalog, layout, system } = layout::open(txn, prefix, cache)?;
+        Self::of(txn, layout::open(txn, prefix, None, cache)?)
+    }
+
+    /// The same store, with the tables that it would have in another format.
+    pub(crate) fn in_format(&self, txn: &dyn ReadTxn, format: u32) -> Result<Self> {
+        let prefix = self.catalog.settings.prefix();
+        Self::of(txn, layout::open(txn, prefix, Some(format), &TermCache::disabled())?)
+    }
+
+    fn of(txn: &dyn ReadTxn, Opened { catalog, layout, system }: Opened) -> Result<Self> {
         let mut metadata = Self::new(catalog, layout);
         metadata.saved_mapping = Arc::new(Mapping::recorded_in(&system)?);
         metadata.adopt_schema(txn, Schema::recorded_in(&system)?)?;
@@ -160,6 +169,7 @@ impl Metadata {
         tables.push(&self.catalog.statistics);
         tables.extend(self.layout.graph_tables());
         tables.extend(self.catalog.codec.cells.value_tables());
+        tables.extend(self.catalog.codec.cells.value_index().map(|index| &index.table));
         tables
             .extend(self.partitions.iter().filter_map(|partition| Some(partition.table()?.table)));
         tables

@@ -59,7 +59,7 @@ pub(crate) use scan::QuadScan;
 pub use scan::SetOperation;
 pub(crate) use source::Source;
 pub(crate) use subject_cache::{Epoch, Recalled, SubjectCache};
-pub(crate) use writer::{Beside, Writer};
+pub(crate) use writer::{Beside, BulkInsert, Writer};
 
 use crate::codec::Id;
 

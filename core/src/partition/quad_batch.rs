@@ -58,11 +58,13 @@ impl QuadBatch {
     }
 
     /// The same, sorted and distinct.
-    pub(super) fn into_sorted(mut self, ids: &[Id]) -> Vec<IdQuad> {
-        // Each step frees what the last one needed, which matters for the batch of a large load.
+    pub(super) fn into_sorted(self, ids: &[Id]) -> Vec<IdQuad> {
+        sort_quads(self.into_id_quads(ids))
+    }
+
+    /// As [`id_quads`](Self::id_quads), but frees the terms first. They are most of a large batch.
+    pub(super) fn into_id_quads(mut self, ids: &[Id]) -> Vec<IdQuad> {
         self.nodes = NodeSet::default();
-        let quads = self.id_quads(ids);
-        drop(self);
-        sort_quads(quads)
+        self.id_quads(ids)
     }
 }

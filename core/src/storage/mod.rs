@@ -39,7 +39,7 @@ pub use memory::Memory;
 pub use mutex::{FileMutex, LocalMutex, Mutex, retry_until};
 pub(crate) use rows::Row;
 pub use rows::{Batch, Rows, Value};
-pub(crate) use runs::{Merge, Runs};
+pub(crate) use runs::Runs;
 pub use scan::Scan;
 pub use table::{Column, ColumnType, Index, Table};
 

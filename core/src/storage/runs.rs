@@ -163,7 +163,8 @@ impl Merge {
             }
             // No run has a row that is still unread and as small as the least of these last rows.
             // Sorting all rows up to that one is quicker than merging them through a heap.
-            let last_rows = self.heads.iter().filter_map(|it| it.ahead(width).rchunks(width).next());
+            let last_rows =
+                self.heads.iter().filter_map(|it| it.ahead(width).rchunks(width).next());
             let Some(bound) = last_rows.min().map(<[i64]>::to_vec) else { break };
             let mut sources = 0;
             round.clear();

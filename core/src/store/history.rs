@@ -183,6 +183,7 @@ impl Shared {
     pub(super) fn committed(&self, start: &Start, metadata: Arc<Metadata>) -> Revision {
         let version = start.version.wrapping_add(1);
         let revision = Revision::of(&metadata, version);
+        metadata.catalog.codec.cells.committed(start.version);
         // The metadata of a store that was created here has no cache, so the next reader loads its own.
         if start.metadata.catalog.has_store() {
             *self.known.lock() = Known { metadata, version, origin: Origin::Committed };

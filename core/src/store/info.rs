@@ -1,7 +1,7 @@
 //! A summary of a store.
 
 use super::Snapshot;
-use crate::catalog::{FORMAT_VERSION, Setting};
+use crate::catalog::Setting;
 use crate::partition::{TableInfo, table_infos};
 use crate::{Layout, Result};
 
@@ -37,7 +37,7 @@ impl Snapshot {
             location: self.store.shared.location.clone(),
             engine: self.store.shared.storage.engine(),
             layout: settings.layout(),
-            format_version: FORMAT_VERSION,
+            format_version: source.catalog().stamp.format,
             options: options
                 .map(|(setting, value)| (format!("{setting:?}"), value.to_owned()))
                 .collect(),

@@ -1,8 +1,8 @@
-//! Checking, backing up and compacting a store.
+//! Checking, backing up, compacting and upgrading a store.
 
 use super::Store;
 use crate::Result;
-use crate::maintenance::{self, Checked, Compacted};
+use crate::maintenance::{self, Checked, Compacted, Upgraded};
 use crate::partition::Metadata;
 use crate::storage::{Access, Backend};
 
@@ -66,6 +66,25 @@ impl Store {
         let unfinished = "the unused terms are gone, but their space was not given back";
         self.shared.storage.shrink().map_err(|error| error.within(unfinished))?;
         Ok(compacted)
+    }
+
+    /// Moves the store to the newest format that its backend has. No answer changes.
+    ///
+    /// Nothing else changes a store's format, since earlier releases refuse a newer one. On redb and
+    /// sled that goes for all stores in the database. It is one transaction, which needs room for
+    /// a second copy of the data; [`compact`](Self::compact) gives that back.
+    ///
+    /// ```
+    /// let upgraded = rdfshelf_core::Store::in_memory()?.upgrade()?;
+    /// assert_eq!((upgraded.from, upgraded.to), (2, 2));
+    /// # Ok::<(), rdfshelf_core::Error>(())
+    /// ```
+    pub fn upgrade(&self) -> Result<Upgraded> {
+        let (mut txn, start) = self.begin()?;
+        self.require_store(&start.metadata)?;
+        let upgraded = maintenance::upgrade(&mut *txn, &start.metadata)?;
+        txn.commit()?;
+        Ok(upgraded)
     }
 
     fn require_store(&self, metadata: &Metadata) -> Result<()> {

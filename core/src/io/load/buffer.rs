@@ -1,6 +1,6 @@
-//! Gathers packets, and writes them as one batch when the memory budget is reached.
+//! Gathers packets, and hands them to the writer as one batch when the memory budget is reached.
 //!
-//! A large sorted batch touches each page of an index once, so a larger budget makes a faster load.
+//! A batch has each term once, so a larger budget leaves fewer terms to look up.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
@@ -11,16 +11,17 @@ use super::replace;
 use crate::Result;
 use crate::codec::{Node, SharedNode};
 use crate::io::dump::is_prefix;
-use crate::partition::{Beside, GRAPH, QuadBatch, Writer};
+use crate::partition::{Beside, BulkInsert, GRAPH, QuadBatch, Writer};
 
 /// Takes a batch and whether it is the last, and returns how many of its quads were new.
 pub(super) type Deliver<'a> =
-    Box<dyn FnMut(&mut Writer<'_>, QuadBatch, bool) -> Result<u64> + Send + 'a>;
+    Box<dyn FnMut(&mut Writer<'_>, &mut BulkInsert, QuadBatch, bool) -> Result<u64> + Send + 'a>;
 
 pub(in crate::io) struct LoadBuffer<'a, 'w> {
     writer: &'a mut Writer<'w>,
     pub(super) memory: usize,
     gathered: QuadBatch,
+    insert: BulkInsert,
     /// Whether no blank node can be in the store yet.
     has_no_blank_nodes: bool,
     pub(super) loaded: Loaded,
@@ -40,6 +41,7 @@ impl<'a, 'w> LoadBuffer<'a, 'w> {
             writer,
             memory,
             gathered: QuadBatch::default(),
+            insert: BulkInsert::new(memory),
             has_no_blank_nodes,
             loaded: Loaded::default(),
             deliver: None,
@@ -62,7 +64,11 @@ impl<'a, 'w> LoadBuffer<'a, 'w> {
         if let Some(replaced) = &mut self.replaced {
             note_graphs(packet, replaced);
         } else if self.gathered.bytes() >= self.memory {
-            self.write(false)?;
+            let batch = std::mem::take(&mut self.gathered);
+            self.loaded.added += match &mut self.deliver {
+                Some(deliver) => deliver(self.writer, &mut self.insert, batch, false)?,
+                None => self.insert.push(self.writer, batch)?,
+            };
             // What a partition keeps back would otherwise grow with the load.
             self.writer.flush()?;
         }
@@ -79,7 +85,10 @@ impl<'a, 'w> LoadBuffer<'a, 'w> {
             }
             self.gathered = missing;
         }
-        self.write(true)?;
+        self.loaded.added += match &mut self.deliver {
+            Some(deliver) => deliver(self.writer, &mut self.insert, self.gathered, true)?,
+            None => self.insert.finish(self.writer, self.gathered)?,
+        };
         Ok(self.loaded)
     }
 
@@ -97,16 +106,6 @@ impl<'a, 'w> LoadBuffer<'a, 'w> {
                 self.writer.set_prefixes(graph, &prefixes)?;
             }
         }
-        Ok(())
-    }
-
-    fn write(&mut self, is_last: bool) -> Result<()> {
-        let batch = std::mem::take(&mut self.gathered);
-        self.loaded.added += match &mut self.deliver {
-            Some(deliver) => deliver(self.writer, batch, is_last)?,
-            None if batch.quads.is_empty() => 0,
-            None => self.writer.insert(batch)?,
-        };
         Ok(())
     }
 }

@@ -37,7 +37,7 @@ pub use repair::Repair;
 
 use crate::advisor;
 use crate::codec::{Node, SharedNode};
-use crate::partition::{QuadBatch, Writer};
+use crate::partition::{BulkInsert, QuadBatch, Writer};
 use crate::{Error, Result};
 use detect::Syntax;
 use packer::Packet;
@@ -175,7 +175,7 @@ impl<'a> Load<'a> {
 
     /// Shows each batch to `visit`, and stores none.
     pub(crate) fn inspect_only(self, mut visit: impl FnMut(&QuadBatch) + Send + 'a) -> Self {
-        let deliver = move |_: &mut Writer<'_>, batch: QuadBatch, _| {
+        let deliver = move |_: &mut Writer<'_>, _: &mut BulkInsert, batch: QuadBatch, _| {
             visit(&batch);
             Ok(0)
         };

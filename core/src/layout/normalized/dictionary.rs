@@ -7,21 +7,22 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::HashSet;
 
+use super::loading::DictionaryLoader;
 use super::misspelt;
 use crate::codec::{
     CellCodec, Class, DictionaryColumns, Id, LocalIds, Node, NodeSet, SharedNode, StoredIds,
-    TermCache, TermKind, Undecoded, Visibility, not_a_term, short_hash,
+    TermCache, TermKind, TermLoader, Undecoded, ValueIndex, Visibility, not_a_term, short_hash,
 };
 use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
 use crate::{Error, Result};
 
-const ID: usize = 0;
+pub(super) const ID: usize = 0;
 const KIND: usize = 1;
 const TEXT: usize = 2;
 const LANGUAGE: usize = 3;
 const DATATYPE: usize = 4;
 const VALUE: usize = 5;
-const HASH: usize = 6;
+pub(super) const HASH: usize = 6;
 
 /// The columns that make up a term, as [`read_node`] expects them.
 const TERM: [usize; 4] = [ID, TEXT, LANGUAGE, DATATYPE];
@@ -31,8 +32,11 @@ const WRITE_BYTES: usize = 16 << 20;
 /// From this many terms, a batch may dwarf the dictionary.
 const BULK: usize = 4096;
 
+#[derive(Clone)]
 pub(super) struct Dictionary {
     table: Table,
+    /// From format 2 on.
+    values: Option<ValueIndex>,
     cache: Arc<TermCache>,
     /// No write can change this, so it is found once.
     has_only_true_numbers: OnceLock<bool>,
@@ -51,7 +55,7 @@ fn read_node<'a>(id: Id, text: &'a str, language: &'a str, datatype: &'a str) ->
 }
 
 impl Dictionary {
-    pub(super) fn new(prefix: &str, cache: Arc<TermCache>) -> Self {
+    pub(super) fn new(prefix: &str, format: u32, cache: Arc<TermCache>) -> Self {
         let columns = [
             Column::required("id", ColumnType::Integer),
             Column::required("kind", ColumnType::Integer),
@@ -64,11 +68,16 @@ impl Dictionary {
         let table = Table::new(format!("{prefix}term"), columns)
             .with_key([ID])
             .with_index(format!("{prefix}term_hash"), [HASH]);
-        Self { table, cache, has_only_true_numbers: OnceLock::new() }
+        let values = (format >= 2).then(|| ValueIndex::new(prefix));
+        Self { table, values, cache, has_only_true_numbers: OnceLock::new() }
+    }
+
+    pub(super) fn table(&self) -> &Table {
+        &self.table
     }
 
     /// Visits the terms whose `columns` match one of `keys`.
-    fn read(
+    pub(super) fn read(
         &self,
         txn: &dyn ReadTxn,
         columns: &[usize],
@@ -98,20 +107,80 @@ impl Dictionary {
             })?;
             return Ok(ids);
         }
+        let cache = self.cache.ids.as_ref();
+        let version = if cache.is_some() { txn.version()? } else { 0 };
+        cache.inspect(|cache| cache.recall(version, nodes, &mut ids));
         // In the order of the index, so that each of its pages is read once.
-        let mut by_hash: Vec<(i64, u32)> = (0..nodes.len() as u32)
-            .map(|number| (short_hash(nodes.hash(number)), number))
-            .collect();
+        let unknown = (0..nodes.len() as u32).filter(|&number| ids[number as usize].is_none());
+        let mut by_hash: Vec<(i64, u32)> =
+            unknown.map(|number| (short_hash(nodes.hash(number)), number)).collect();
         by_hash.sort_unstable();
         let hashes = Rows::from_integers(1, by_hash.iter().map(|&(hash, _)| hash).collect());
+        let mut found = Vec::new();
         self.read(txn, &[HASH], &hashes, |key, id, node| {
             // A hash finds candidates, and the whole term decides.
             let number = by_hash[key].1;
             if node == nodes.get(number) {
                 ids[number as usize] = id;
+                found.push((number, id));
             }
         })?;
+        cache.inspect(|cache| cache.remember(version, nodes, &found));
         Ok(ids)
+    }
+
+    pub(super) fn find_or_add(&self, txn: &mut dyn WriteTxn, nodes: &NodeSet) -> Result<StoredIds> {
+        let ids = self.find(txn, nodes)?;
+        self.add_missing(txn, nodes, ids)
+    }
+
+    /// Stores each node whose id is [`Id::NONE`].
+    pub(super) fn add_missing(
+        &self,
+        txn: &mut dyn WriteTxn,
+        nodes: &NodeSet,
+        mut ids: Vec<Id>,
+    ) -> Result<StoredIds> {
+        let missing = ids.iter().filter(|id| id.is_none()).count();
+        if missing == 0 {
+            return Ok(StoredIds { ids, first_new: None });
+        }
+        let serials = txn.reserve(&self.table, missing as u64)?;
+        if missing >= BULK && serials.start < missing as i64 / 4 {
+            txn.expect_bulk(&self.table)?;
+        }
+        // No class has a lower number, so no new id is less than this.
+        let first_new = Id::stored(serials.start, Class::Iri);
+        if let Some(cache) = &self.cache.ids {
+            cache.storing(txn.version()?, first_new);
+        }
+        let mut values = Vec::new();
+        let mut rows = Rows::new(self.table.columns.len());
+        let new = ids.iter_mut().zip(0..).filter(|(id, _)| id.is_none());
+        for ((id, number), serial) in new.zip(serials) {
+            let node = nodes.get(number);
+            let (class, value) = Class::of(node);
+            *id = Id::stored(serial, class);
+            let mut row = [Value::Null; 7];
+            row[ID] = id.0.into();
+            row[KIND] = (class as i64).into();
+            row[TEXT] = node.text.into();
+            row[LANGUAGE] = (node.kind == TermKind::LangString).then_some(node.tag).into();
+            row[DATATYPE] = (node.kind == TermKind::Typed).then_some(node.tag).into();
+            row[VALUE] = value.map_or(Value::Null, Value::Real);
+            row[HASH] = short_hash(nodes.hash(number)).into();
+            rows.push(row);
+            values.extend(ValueIndex::row(*id, value));
+            if rows.bytes() >= WRITE_BYTES {
+                txn.insert(&self.table, &rows)?;
+                rows.reset(row.len());
+            }
+        }
+        txn.insert(&self.table, &rows)?;
+        if let Some(index) = &self.values {
+            index.insert(txn, values)?;
+        }
+        Ok(StoredIds { ids, first_new: Some(first_new) })
     }
 }
 
@@ -138,39 +207,17 @@ impl CellCodec for Dictionary {
         nodes: &NodeSet,
         _: &mut LocalIds,
     ) -> Result<StoredIds> {
-        let mut ids = self.find(txn, nodes)?;
-        let missing = ids.iter().filter(|id| id.is_none()).count();
-        if missing == 0 {
-            return Ok(StoredIds { ids, first_new: None });
+        self.find_or_add(txn, nodes)
+    }
+
+    fn loader(&self) -> Option<Box<dyn TermLoader>> {
+        Some(Box::new(DictionaryLoader::new(self.clone())))
+    }
+
+    fn committed(&self, version: u64) {
+        if let Some(cache) = &self.cache.ids {
+            cache.committed(version);
         }
-        let serials = txn.reserve(&self.table, missing as u64)?;
-        if missing >= BULK && serials.start < missing as i64 / 4 {
-            txn.expect_bulk(&self.table)?;
-        }
-        // No class has a lower number, so no new id is less than this.
-        let first_new = Some(Id::stored(serials.start, Class::Iri));
-        let mut rows = Rows::new(self.table.columns.len());
-        let new = ids.iter_mut().zip(0..).filter(|(id, _)| id.is_none());
-        for ((id, number), serial) in new.zip(serials) {
-            let node = nodes.get(number);
-            let (class, value) = Class::of(node);
-            *id = Id::stored(serial, class);
-            let mut row = [Value::Null; 7];
-            row[ID] = id.0.into();
-            row[KIND] = (class as i64).into();
-            row[TEXT] = node.text.into();
-            row[LANGUAGE] = (node.kind == TermKind::LangString).then_some(node.tag).into();
-            row[DATATYPE] = (node.kind == TermKind::Typed).then_some(node.tag).into();
-            row[VALUE] = value.map_or(Value::Null, Value::Real);
-            row[HASH] = short_hash(nodes.hash(number)).into();
-            rows.push(row);
-            if rows.bytes() >= WRITE_BYTES {
-                txn.insert(&self.table, &rows)?;
-                rows.reset(row.len());
-            }
-        }
-        txn.insert(&self.table, &rows)?;
-        Ok(StoredIds { ids, first_new })
     }
 
     fn decode(
@@ -231,6 +278,10 @@ impl CellCodec for Dictionary {
         Some(DictionaryColumns { table: &self.table, id: ID, text: TEXT, value: VALUE })
     }
 
+    fn value_index(&self) -> Option<&ValueIndex> {
+        self.values.as_ref()
+    }
+
     fn has_only_true_numbers(&self, txn: &dyn ReadTxn) -> Result<bool> {
         if let Some(&known) = self.has_only_true_numbers.get() {
             return Ok(known);
@@ -255,7 +306,7 @@ mod tests {
         });
         let texts = collision.unwrap();
         let sets = texts.each_ref().map(|text| NodeSet::from_iter([Node::string(text)]));
-        let dictionary = Dictionary::new("t_", TermCache::disabled());
+        let dictionary = Dictionary::new("t_", 1, TermCache::disabled());
         let mut txn = Memory::new().connect(&Access::default()).unwrap().write().unwrap();
         txn.create_table(&dictionary.table).unwrap();
 

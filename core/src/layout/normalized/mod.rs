@@ -5,6 +5,7 @@
 //! or drop a graph.
 
 mod dictionary;
+mod loading;
 mod misspelt;
 mod tables;
 
@@ -30,7 +31,7 @@ pub(super) fn define(stamp: Stamp, settings: Settings, cache: &Arc<TermCache>) -
     let prefix = settings.prefix();
     let layout =
         Normalized { graphs: tables::graphs(prefix), namespaces: tables::namespaces(prefix) };
-    let dictionary = Arc::new(Dictionary::new(prefix, cache.clone()));
+    let dictionary = Arc::new(Dictionary::new(prefix, stamp.format, cache.clone()));
     let system_table = tables::system(prefix);
     let catalog = Catalog::new(stamp, settings, dictionary, system_table);
     Opened { catalog, layout: Box::new(layout), system: Vec::new() }
@@ -64,7 +65,8 @@ impl TableLayout for Normalized {
                 [TableSet::Default, TableSet::Named].map(|set| tables::reified(prefix, set)),
             );
         }
-        all.extend([tables::triples(prefix), tables::quads(prefix)]);
+        let format = catalog.stamp.format;
+        all.extend([tables::triples(prefix, format), tables::quads(prefix, format)]);
         all
     }
 

@@ -28,14 +28,18 @@ pub(super) fn system(prefix: &str) -> Table {
     statements(&format!("{prefix}system"), &TRIPLE, &["spo"])
 }
 
-pub(super) fn triples(prefix: &str) -> LayoutTable {
-    let table = statements(&format!("{prefix}triple"), &TRIPLE, &["spo", "pos", "osp"]);
+pub(super) fn triples(prefix: &str, format: u32) -> LayoutTable {
+    // `pso` has a predicate's subjects in order, side by side, for joining on them.
+    let mut orders = vec!["spo", "pos", "osp"];
+    orders.extend((format >= 2).then_some("pso"));
+    let table = statements(&format!("{prefix}triple"), &TRIPLE, &orders);
     LayoutTable { set: TableSet::Default, table, graph: None, reified: None }
 }
 
-pub(super) fn quads(prefix: &str) -> LayoutTable {
+pub(super) fn quads(prefix: &str, format: u32) -> LayoutTable {
     // `gpos` keeps a predicate within one graph quick both when graphs are many and when they are large.
-    let orders = ["gspo", "spog", "posg", "ospg", "gpos"];
+    let mut orders = vec!["gspo", "spog", "posg", "ospg", "gpos"];
+    orders.extend((format >= 2).then_some("psog"));
     let table = statements(&format!("{prefix}quad"), &QUAD, &orders);
     LayoutTable { set: TableSet::Named, table, graph: Some(3), reified: None }
 }

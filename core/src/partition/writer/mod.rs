@@ -3,11 +3,13 @@
 //! Every write is a batch, even that of one statement, so there is one path to get right and a load
 //! needs no other. Start reading at [`Writer::insert_in`].
 
+mod bulk;
 mod graphs;
 mod spills;
 
 use std::sync::Arc;
 
+pub(crate) use bulk::BulkInsert;
 pub(crate) use graphs::Beside;
 
 use super::{
@@ -19,7 +21,7 @@ use crate::catalog::DdlLock;
 use crate::catalog::statistics::StatisticsDelta;
 use crate::codec::{Id, SharedNode, StoredIds, Visibility};
 use crate::layout::{GraphLocation, TableSet};
-use crate::storage::{self, BATCH, WriteTxn};
+use crate::storage::{BATCH, WriteTxn};
 use crate::{Error, ErrorKind, Result};
 
 /// Writes within a transaction. Call [`flush`](Self::flush) before reading what they have changed.
@@ -68,20 +70,35 @@ impl<'a> Writer<'a> {
 
     /// Adds the quads that `view` does not see yet, and returns how many.
     pub(crate) fn insert_in(&mut self, view: ReificationView, mut batch: QuadBatch) -> Result<u64> {
-        // First as terms.
+        let added_as_terms = self.add_as_terms(view, &mut batch)?;
+        if batch.quads.is_empty() {
+            return Ok(added_as_terms);
+        }
+        self.ensure_store()?;
+        Ok(added_as_terms + self.add_as_ids(view, batch)?)
+    }
+
+    /// Lets partitions take quads out of `batch` before any term is stored.
+    fn add_as_terms(&mut self, view: ReificationView, batch: &mut QuadBatch) -> Result<u64> {
         let mut taken = Vec::new();
         for partition in in_view(self.metadata.partitions(), view) {
-            taken.extend(partition.take_additions(self.txn, &mut batch)?);
+            taken.extend(partition.take_additions(self.txn, batch)?);
         }
-        let added_as_terms = self.not_in_own_tables(taken)?.len();
-        if batch.quads.is_empty() {
-            return Ok(added_as_terms as u64);
-        }
+        Ok(self.not_in_own_tables(taken)?.len() as u64)
+    }
 
-        // Then the rest as ids.
-        self.ensure_store()?;
+    fn add_as_ids(&mut self, view: ReificationView, batch: QuadBatch) -> Result<u64> {
         let StoredIds { ids, first_new } = self.resolver.terms.store(self.txn, &batch.nodes)?;
-        let mut quads = batch.into_sorted(&ids);
+        self.add_quads(view, batch.into_sorted(&ids), first_new)
+    }
+
+    /// Adds quads that are sorted and distinct. The store has none with an id from `first_new` on.
+    fn add_quads(
+        &mut self,
+        view: ReificationView,
+        mut quads: Vec<IdQuad>,
+        first_new: Option<Id>,
+    ) -> Result<u64> {
         self.ensure_graphs_of(&quads)?;
         self.drop_present(view, &mut quads, first_new)?;
         self.record(&quads, Change::Added)?;
@@ -90,7 +107,7 @@ impl<'a> Writer<'a> {
         self.distribute(view, &mut quads, &mut delta)?;
         self.check_declined(&quads)?;
         self.finish(delta)?;
-        Ok((added_as_terms + offered - quads.len()) as u64)
+        Ok((offered - quads.len()) as u64)
     }
 
     /// Removes the quads that `view` sees, and returns how many.
@@ -143,10 +160,17 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Flushes, and fails if a partition is left in a state that cannot be committed.
+    /// Flushes and writes the statistics. Fails if a partition is left in a state that cannot be committed.
     pub(crate) fn prepare_commit(&mut self) -> Result<()> {
         self.flush()?;
-        self.metadata.partitions().iter().try_for_each(|it| it.check_complete(self.txn))
+        self.metadata.partitions().iter().try_for_each(|it| it.check_complete(self.txn))?;
+        if self.metadata.catalog.pending_statistics.is_some() {
+            let catalog = &mut Arc::make_mut(self.metadata).catalog;
+            if let Some(pending) = catalog.pending_statistics.take() {
+                pending.lock().write(self.txn, catalog)?;
+            }
+        }
+        Ok(())
     }
 
     /// Creates the store's own tables, if that was left to the first write that needs them.
@@ -162,7 +186,7 @@ impl<'a> Writer<'a> {
     pub(crate) fn is_empty(&self) -> Result<bool> {
         let catalog = &self.metadata.catalog;
         Ok(!catalog.has_store()
-            || !catalog.has_other_writers() && storage::is_empty(self.txn, &catalog.statistics)?)
+            || !catalog.has_other_writers() && catalog.counts_nothing(self.txn)?)
     }
 
     /// Takes out of `quads` those that `view` sees already. All ids from `first_new` on are of terms
@@ -325,7 +349,17 @@ impl<'a> Writer<'a> {
 
     /// Ends a write: brings the statistics up to date, and lets go of its ids.
     pub(super) fn finish(&mut self, delta: StatisticsDelta) -> Result<()> {
-        delta.write(self.txn, &self.metadata.catalog, &mut self.resolver.terms)?;
+        if !delta.is_empty() {
+            let pending = match &self.metadata.catalog.pending_statistics {
+                Some(pending) => pending.clone(),
+                None => {
+                    let catalog = &mut Arc::make_mut(self.metadata).catalog;
+                    catalog.pending_statistics.insert(Arc::default()).clone()
+                }
+            };
+            let catalog = &self.metadata.catalog;
+            pending.lock().add(self.txn, catalog, &mut self.resolver.terms, delta)?;
+        }
         self.forget_ids();
         Ok(())
     }

@@ -149,7 +149,11 @@ impl Writing {
     fn defer(&mut self, stored: &StoredTable, tree: &Tree) -> &mut DeferredIndex {
         let at = self.deferred.iter().position(|index| index.tree == *tree).unwrap_or_else(|| {
             let runs = Runs::new(tree.columns.len(), RUN_BYTES);
-            self.deferred.push(DeferredIndex { table: stored.primary.id, tree: tree.clone(), runs });
+            self.deferred.push(DeferredIndex {
+                table: stored.primary.id,
+                tree: tree.clone(),
+                runs,
+            });
             self.deferred.len() - 1
         });
         &mut self.deferred[at]
@@ -178,7 +182,11 @@ impl Writing {
             let mut unfinished = Vec::new();
             for ((tree, merge), cells) in merges.into_iter().zip(pieces) {
                 let rows = Rows::from_integers(tree.columns.len(), cells?);
-                self.rewrite(Edit { tree: &tree, operation: Operation::All(Action::Put), rows: &rows })?;
+                self.rewrite(Edit {
+                    tree: &tree,
+                    operation: Operation::All(Action::Put),
+                    rows: &rows,
+                })?;
                 if rows.len() >= MERGED_ROWS {
                     unfinished.push((tree, merge));
                 }

@@ -47,8 +47,7 @@ impl CachedTree {
     #[inline]
     fn after(&self, key: &[u8], head: u128) -> usize {
         bisect(0, self.heads.len(), |at| {
-            self.heads[at] < head
-                || (self.heads[at] == head && *self.slots[at].page.fence <= *key)
+            self.heads[at] < head || (self.heads[at] == head && *self.slots[at].page.fence <= *key)
         })
     }
 
@@ -126,7 +125,13 @@ impl Cache {
 
     /// Adds a page that is the first after `floor`, or lowers its floor if it is there. Says
     /// whether it could, which it cannot once `epoch` is over.
-    pub(super) fn insert(&self, epoch: Epoch, tree: TreeId, floor: &[u8], page: &Arc<Page>) -> bool {
+    pub(super) fn insert(
+        &self,
+        epoch: Epoch,
+        tree: TreeId,
+        floor: &[u8],
+        page: &Arc<Page>,
+    ) -> bool {
         let pages = &mut *self.pages.lock();
         if epoch != pages.epoch {
             return false;

@@ -83,7 +83,11 @@ fn key(kind: u8, name: &str) -> Vec<u8> {
     [&[0, 0, 0, 0, kind], name.as_bytes(), &[0]].concat()
 }
 
-pub(super) fn get(engine: &(impl Reader + ?Sized), kind: u8, name: &str) -> Result<Option<Vec<u8>>> {
+pub(super) fn get(
+    engine: &(impl Reader + ?Sized),
+    kind: u8,
+    name: &str,
+) -> Result<Option<Vec<u8>>> {
     let key = key(kind, name);
     match engine.after(&key[..key.len() - 1])? {
         Some((found, value)) if found == key => Ok(Some(verify_checksum(&key, &value)?.to_vec())),

@@ -2,8 +2,8 @@
 
 use super::directory::{self, HEADER};
 use super::{Reader, Writer, draft};
-use crate::storage::bytes::{Input, put_varint};
 use crate::storage::NEWEST_FORMAT;
+use crate::storage::bytes::{Input, put_varint};
 use crate::{Error, ErrorKind, Result};
 
 /// Names one commit.
@@ -55,7 +55,7 @@ impl Header {
         };
         let mut input = Input(&header);
         let format = input.varint()?;
-        let Some(format) = (1..=NEWEST_FORMAT).find(|&known| format == known.into()) else {
+        let Some(format) = (1..=NEWEST_FORMAT).find(|&known| format == u64::from(known)) else {
             let message = format!(
                 "its pages have format version {format}, and this release reads up to {NEWEST_FORMAT}"
             );

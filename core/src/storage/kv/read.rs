@@ -53,7 +53,8 @@ impl<E: Reader + ?Sized> PageSource for Txn<E> {
         // In a tree that we have changed, only the engine knows which fence comes next.
         let replaced = self.replaced.get(&tree.id);
         let shared = if replaced.is_none() { cache.after(*epoch, tree.id, key) } else { None };
-        if let Some(page) = shared.or_else(|| self.own_cache.after(Epoch::default(), tree.id, key)) {
+        if let Some(page) = shared.or_else(|| self.own_cache.after(Epoch::default(), tree.id, key))
+        {
             return Ok(Some(page));
         }
         let Some((fence, value)) = self.entry_after(tree, key)? else { return Ok(None) };

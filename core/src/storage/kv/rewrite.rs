@@ -210,13 +210,14 @@ impl Writing {
 
     fn store(&mut self, tree: &Tree, jobs: Vec<Rewritten>) -> Result<()> {
         for Rewritten { replaced, pages } in jobs {
+            // First, so that nothing of the tree is shared any more, even if the engine fails.
+            self.txn.replaced.entry(tree.id).or_default();
             for fence in replaced {
+                self.note_replaced(tree, fence.clone());
                 if pages.last().is_none_or(|(last, _)| *last != fence) {
                     self.txn.engine.remove(&fence)?;
                 }
-                self.note_replaced(tree, fence);
             }
-            self.txn.replaced.entry(tree.id).or_default();
             for (fence, value) in pages {
                 self.txn.engine.put(&fence, &value)?;
                 self.txn.header.pages += 1;
@@ -236,8 +237,8 @@ impl Writing {
     pub(super) fn remove_tree(&mut self, tree: &Tree) -> Result<()> {
         let mut last = tree.id.to_be_bytes().to_vec();
         while let Some((fence, _)) = self.txn.entry_after(tree, &last)? {
-            self.txn.engine.remove(&fence)?;
             self.note_replaced(tree, fence.clone());
+            self.txn.engine.remove(&fence)?;
             last = fence;
         }
         if directory::remove_symbols(&mut *self.txn.engine, tree.id)? {

@@ -121,7 +121,8 @@ impl Engine for Snapshotting {
             return Ok(None);
         }
         // From here on, dropping the transaction clears `writing`, also on the error path.
-        let transaction = Transaction { shared: self.0.clone(), changes: Changes::new(), unspilled: 0 };
+        let transaction =
+            Transaction { shared: self.0.clone(), changes: Changes::new(), unspilled: 0 };
         // A successful commit moves `committed` past its record. One that is still here has failed.
         if self.0.committed.lock().next.get().is_some() {
             let message = "a commit failed on its way to the disk; reopen the store to write again";
@@ -238,7 +239,12 @@ impl Writer for Transaction {
         map.apply(unseen).and_then(|()| map.flush()).inspect_err(|_| {
             // As after a commit that has failed, no other may follow.
             let leads_to = Arc::default();
-            _ = self.shared.committed.lock().next.set(UndoRecord { replaced: Changes::new(), leads_to });
+            _ = self
+                .shared
+                .committed
+                .lock()
+                .next
+                .set(UndoRecord { replaced: Changes::new(), leads_to });
         })
     }
 

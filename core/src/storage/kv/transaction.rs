@@ -243,7 +243,8 @@ impl WriteTxn for Transaction {
     }
 
     fn reserve(&mut self, table: &Table, count: u64) -> Result<Range<i64>> {
-        let first = self.change(|it| directory::reserve(&mut *it.txn.engine, &table.name, count))?;
+        let first =
+            self.change(|it| directory::reserve(&mut *it.txn.engine, &table.name, count))?;
         Ok(first..first + count as i64)
     }
 

@@ -89,7 +89,12 @@ fn add_hashes(sum: &mut u128, rows: &Rows, columns: &[usize]) {
 }
 
 /// Visits a tree's pages, past any cache, and checks that a search would find each row.
-fn walk(engine: &dyn Reader, directory: &Directory, tree: &Tree, mut visit: impl FnMut(&Rows)) -> Result<()> {
+fn walk(
+    engine: &dyn Reader,
+    directory: &Directory,
+    tree: &Tree,
+    mut visit: impl FnMut(&Rows),
+) -> Result<()> {
     let disorder = || Error::corrupt("its rows are out of order");
     let mut floor = tree.id.to_be_bytes().to_vec();
     let mut previous = Vec::new();

@@ -171,7 +171,8 @@ impl Writing {
     /// Moves all changes from the log into the pages. From then on the transaction has a log of its
     /// own, and is free to change pages and tables.
     pub(super) fn merge_log(&mut self) -> Result<()> {
-        let log = std::mem::replace(&mut self.txn.view.log, Arc::new(Log::after(Commit::default())));
+        let log =
+            std::mem::replace(&mut self.txn.view.log, Arc::new(Log::after(Commit::default())));
         let all = log.net_changes();
         self.uncommitted = None;
         self.has_new_base = true;

@@ -3,7 +3,7 @@
 //! One type serves as snapshot and as write transaction. Most methods have two paths: an embedded
 //! engine runs a prepared statement for each key, and a server gets all keys in one statement.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::LazyLock;
 
 use super::cursor::QueryCursor;
@@ -33,6 +33,8 @@ pub(super) struct Txn {
     pub(super) connection: Box<dyn Connection>,
     pub(super) dialect: &'static dyn Dialect,
     pub(super) has_counters: bool,
+    /// The commit counter, once it has been read.
+    version: Cell<Option<u64>>,
     /// Indexes that were dropped for a bulk load. Each is built when it is next needed.
     pub(super) deferred: RefCell<Vec<(Table, Index)>>,
     /// The tables that it has made, which no other transaction can be reading.
@@ -51,6 +53,7 @@ impl Txn {
             connection,
             dialect,
             has_counters,
+            version: Cell::new(None),
             deferred: RefCell::default(),
             created: Vec::new(),
             changed: false,
@@ -125,7 +128,12 @@ fn bounds<'a>(scan: &Scan<'a>) -> impl Iterator<Item = Value<'a>> + use<'a> {
 
 impl ReadTxn for Txn {
     fn version(&self) -> Result<u64> {
-        Ok(self.counter(COMMIT_COUNTER)?.unwrap_or(0) as u64)
+        let version = match self.version.get() {
+            Some(version) => version,
+            None => self.counter(COMMIT_COUNTER)?.unwrap_or(0) as u64,
+        };
+        self.version.set(Some(version));
+        Ok(version)
     }
 
     fn tables(&self) -> Result<Vec<String>> {

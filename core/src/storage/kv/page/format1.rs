@@ -171,7 +171,11 @@ impl<'a> Cutter<'a> {
     }
 
     /// Encodes the first page of `range`.
-    pub(in crate::storage::kv) fn first_page(&mut self, range: Range<usize>, fill: Fill) -> Encoded {
+    pub(in crate::storage::kv) fn first_page(
+        &mut self,
+        range: Range<usize>,
+        fill: Fill,
+    ) -> Encoded {
         let start = range.start;
         let remaining = range.len();
         let row_limit = match fill {

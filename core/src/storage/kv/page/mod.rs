@@ -14,9 +14,9 @@ mod integers;
 mod packed;
 mod strings;
 mod symbols;
+mod training;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod trials;
-mod training;
 
 use std::ops::Range;
 use std::sync::Arc;

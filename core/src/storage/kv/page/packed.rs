@@ -73,9 +73,10 @@ impl Packing {
         let choices: Vec<u8> =
             values.iter().map(|&value| choice_by_width[width(self.distance(value))]).collect();
         out.extend(choices.chunks(4).map(|four| four.iter().rfold(0, |byte, it| byte << 2 | it)));
-        let fields = values.iter().zip(choices).map(|(&value, choice)| {
-            (self.distance(value), self.widths[usize::from(choice % 4)])
-        });
+        let fields = values
+            .iter()
+            .zip(choices)
+            .map(|(&value, choice)| (self.distance(value), self.widths[usize::from(choice % 4)]));
         write_bits(fields, out);
     }
 }

@@ -223,9 +223,14 @@ impl Matcher {
         let long = self.long[hash_slot(word)];
         let short = self.by_pair[usize::from(word as u16)];
         // Text is unpredictable, so a branch here would often be guessed wrong.
-        let found = std::hint::select_unpredictable(word & long.mask == long.word, long.found, short);
+        let found =
+            std::hint::select_unpredictable(word & long.mask == long.word, long.found, short);
         // Near the end, a symbol may have matched the zeros that `word` was filled up with.
-        if usize::from(found.len) <= text.len() { found } else { self.by_byte[usize::from(text[0])] }
+        if usize::from(found.len) <= text.len() {
+            found
+        } else {
+            self.by_byte[usize::from(text[0])]
+        }
     }
 }
 

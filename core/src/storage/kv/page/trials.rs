@@ -46,11 +46,12 @@ fn has_one_type_per_column(rows: &Rows) -> bool {
 /// being encoded again. Returns whether they gave any.
 pub(crate) fn try_page(content: &[u8], width: usize) -> bool {
     _ = Symbols::from_bytes(content);
-    let by_cell = Page::decode(Vec::new(), content, width, 1, Some(&SYMBOLS.table)).and_then(|it| {
-        let mut rows = Rows::new(width);
-        it.copy(0..it.rows.len(), &Vec::from_iter(0..width), &mut Vec::new(), &mut rows)?;
-        Ok(rows)
-    });
+    let by_cell =
+        Page::decode(Vec::new(), content, width, 1, Some(&SYMBOLS.table)).and_then(|it| {
+            let mut rows = Rows::new(width);
+            it.copy(0..it.rows.len(), &Vec::from_iter(0..width), &mut Vec::new(), &mut rows)?;
+            Ok(rows)
+        });
     let Some(rows) = rows_of(&[content.to_vec()], width) else { return false };
     let shown = format!("{:?}", Some(&rows));
     assert_eq!(format!("{:?}", by_cell.ok()), shown);
@@ -90,7 +91,10 @@ mod tests {
     fn rows_come_back() {
         for rows in [sample(1), sample(7), sample(3000), triples(1), triples(20_000)] {
             let pages = pages(&rows);
-            assert_eq!(format!("{:?}", rows_of(&pages, rows.width()).unwrap()), format!("{rows:?}"));
+            assert_eq!(
+                format!("{:?}", rows_of(&pages, rows.width()).unwrap()),
+                format!("{rows:?}")
+            );
             assert!(pages.iter().all(|content| try_page(content, rows.width())));
         }
     }

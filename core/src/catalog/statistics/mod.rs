@@ -4,12 +4,15 @@
 //! sketches, which absorb new statements without a scan. A sketch cannot forget, so after deletes
 //! it errs high; it is capped by the count, and starts afresh when the count reaches zero.
 
-use foldhash::HashMap;
+mod pending;
 
-use super::{Catalog, Ownership};
+use foldhash::HashMap;
+pub(crate) use pending::PendingStatistics;
+
+use super::Catalog;
 use crate::Result;
 use crate::codec::{Id, Terms};
-use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value, WriteTxn};
+use crate::storage::{self, Column, ColumnType, ReadTxn, Rows, Scan, Table, Value};
 
 pub(super) fn table(prefix: &str, cell: ColumnType) -> Table {
     let mut columns = vec![Column::required("predicate", cell)];
@@ -25,7 +28,7 @@ pub(super) fn table(prefix: &str, cell: ColumnType) -> Table {
 const REGISTERS: usize = 64;
 
 /// Estimates a number of distinct values to within about 13%.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Sketch([u8; REGISTERS]);
 
 impl Default for Sketch {
@@ -61,7 +64,7 @@ impl Sketch {
 }
 
 /// What is known of the statements with one predicate, or a change to that.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct PredicateStatistics {
     /// Never less than the true number, and more only where rows repeat.
     pub(crate) statements: i64,
@@ -106,16 +109,11 @@ impl PredicateStatistics {
 /// A predicate, and whether we mean its use in the named graphs or in the default graph.
 pub(crate) type StatisticsKey = (Id, bool);
 
-fn push_key(terms: &mut Terms, (predicate, named): StatisticsKey, rows: &mut Rows) {
-    terms.push_cell(predicate, rows);
-    rows.push_cell(Value::Integer(named.into()));
-}
-
-fn key_rows(terms: &mut Terms, keys: impl IntoIterator<Item = StatisticsKey>) -> Rows {
+fn key_rows(terms: &mut Terms, keys: &[StatisticsKey]) -> Rows {
     let mut rows = Rows::new(2);
-    for key in keys {
-        push_key(terms, key, &mut rows);
-        rows.end_row();
+    for &(predicate, named) in keys {
+        terms.push_cell(predicate, &mut rows);
+        rows.push([Value::Integer(named.into())]);
     }
     rows
 }
@@ -145,16 +143,38 @@ impl Catalog {
         if self.has_other_writers() {
             return Ok(vec![Some(PredicateStatistics::UNKNOWN); keys.len()]);
         }
-        let mut found = vec![None; keys.len()];
         if !self.has_store() {
-            return Ok(found);
+            return Ok(vec![None; keys.len()]);
         }
+        let keys = key_rows(terms, keys);
+        let mut found = self.stored_statistics(txn, &keys)?;
+        if let Some(pending) = &self.pending_statistics {
+            pending.lock().overlay(&keys, &mut found);
+        }
+        Ok(found)
+    }
+
+    /// What the table has for each row of `keys`.
+    fn stored_statistics(
+        &self,
+        txn: &dyn ReadTxn,
+        keys: &Rows,
+    ) -> Result<Vec<Option<PredicateStatistics>>> {
+        let mut found = vec![None; keys.len()];
         let scan = Scan::new(&self.statistics).matching([0, 1]);
-        storage::for_each_row(txn, &scan, &key_rows(terms, keys.iter().copied()), |at, row| {
+        storage::for_each_row(txn, &scan, keys, |at, row| {
             found[at] = Some(parse(row)?);
             Ok(())
         })?;
         Ok(found)
+    }
+
+    /// Whether no predicate has any statistics.
+    pub(crate) fn counts_nothing(&self, txn: &dyn ReadTxn) -> Result<bool> {
+        let emptied =
+            self.pending_statistics.as_ref().map_or(Some(0), |it| it.lock().only_emptied());
+        let Some(emptied) = emptied else { return Ok(false) };
+        Ok(txn.count(&Scan::new(&self.statistics), &Rows::unit(), emptied + 1)? <= emptied)
     }
 
     /// The statistics of every predicate.
@@ -172,15 +192,21 @@ impl Catalog {
         if !self.has_store() {
             return Ok(all);
         }
+        let pending = self.pending_statistics.as_ref().map(|pending| pending.lock());
         storage::for_each_row(txn, &Scan::new(&self.statistics), &Rows::unit(), |_, row| {
-            all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
+            if pending.as_ref().is_none_or(|pending| !pending.has(row)) {
+                all.push(((terms.read_cell(row.get(0))?, row.integer(1)? != 0), parse(row)?));
+            }
             Ok(())
         })?;
+        if let Some(pending) = pending {
+            pending.list(terms, &mut all)?;
+        }
         Ok(all)
     }
 }
 
-/// Changes that the statistics do not show yet.
+/// What one write has done, by the ids of that write.
 #[derive(Default)]
 pub(crate) struct StatisticsDelta(HashMap<StatisticsKey, PredicateStatistics>);
 
@@ -206,34 +232,8 @@ impl StatisticsDelta {
     }
 
     /// Adds the changes to the stored rows. A predicate whose count reaches zero loses its row.
-    pub(crate) fn write(
-        self,
-        txn: &mut dyn WriteTxn,
-        catalog: &Catalog,
-        terms: &mut Terms,
-    ) -> Result<()> {
-        if self.0.is_empty() || catalog.ownership != Ownership::Exclusive {
-            return Ok(());
-        }
-        let (keys, changes): (Vec<StatisticsKey>, Vec<PredicateStatistics>) =
-            self.0.into_iter().unzip();
-        let old = catalog.statistics_of(txn, terms, &keys)?;
-        let mut rows = Rows::new(catalog.statistics.columns.len());
-        for ((&key, mut entry), old) in keys.iter().zip(changes).zip(&old) {
-            entry.merge(&old.unwrap_or_default());
-            if entry.statements > 0 {
-                push_key(terms, key, &mut rows);
-                let counts = [entry.statements, entry.spilled, entry.classes].map(Value::Integer);
-                rows.push(
-                    counts.into_iter().chain(
-                        [&entry.subjects, &entry.objects].map(|sketch| Value::Blob(&sketch.0)),
-                    ),
-                );
-            }
-        }
-        let replaced = keys.iter().zip(&old).filter_map(|(&key, old)| old.map(|_| key));
-        txn.delete(&catalog.statistics, &[0, 1], &key_rows(terms, replaced))?;
-        txn.insert(&catalog.statistics, &rows)
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 }
 
