@@ -21,6 +21,8 @@ use crate::watched::WatchedFile;
 /// for a larger one that would cost too much, and is left to `check`.
 const VERIFIED_ON_OPEN: u64 = 32 << 20;
 
+const MAX_CACHE: usize = 8 << 20;
+
 /// Whether redb lets several processes open one file on this platform.
 const CAN_SHARE: bool = cfg!(any(target_os = "linux", target_vendor = "apple", windows));
 
@@ -51,7 +53,8 @@ pub(crate) fn open(path: &Path, access: &Access) -> Result<Handle> {
         path: std::path::absolute(path)?,
         // Relaxed commits stay in one process's memory, so their writer must have the file alone.
         is_shared: CAN_SHARE && (access.durable || access.read_only),
-        cache_size: access.cache_size / 4,
+        // The driver keeps what it has read, so redb needs room only for its inner pages.
+        cache_size: (access.cache_size / 4).min(MAX_CACHE),
         wait: access.wait,
     };
     let verifies = !is_new && path.metadata()?.len() <= VERIFIED_ON_OPEN;

@@ -1,7 +1,6 @@
 //! `check`, `backup`, `compact` and `upgrade`.
 
-use std::fs;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use indicatif::HumanBytes;

@@ -28,7 +28,7 @@ pub fn cell(text: &str) {
 
 /// Any bytes give an error or whole rows, which are the same once they are encoded again.
 pub fn page(content: &[u8], width: usize) {
-    page::trials::try_page(content, width);
+    page::trials::try_block(content, width);
 }
 
 /// Any text gives a query or an error.

@@ -1,49 +1,78 @@
 //! Sorting tuples of ids, which is much of a bulk load, and searching what is sorted.
 //!
-//! Each tuple is packed into one integer that sorts as it does. That costs three more passes and a
-//! copy, so input that is short or sorted is left to the standard sort.
+//! Tuples are sorted a column at a time, by radix. That keeps the order of those with equal cells,
+//! and a load's tuples come in one order and are wanted in another. So as a rule, little is left to
+//! do once the first column is sorted.
+
+/// Fewer tuples are left to the standard sort.
+const MIN_FOR_RADIX: usize = 512;
+/// The most bits that one pass sorts by. Its counters and write positions stay in the cache.
+const DIGIT_BITS: u32 = 11;
+const MAX_PASSES: u32 = 3;
 
 /// Sorts tuples of integers.
-///
-/// Ids are dense, so a whole tuple usually fits into one or two machine words. Those sort several
-/// times as fast as arrays do.
 pub(crate) fn sort_tuples<const N: usize>(tuples: &mut [[i64; N]]) {
-    if tuples.len() < 256 || tuples.is_sorted() {
+    sort_from(tuples, 0, &mut Vec::new());
+}
+
+/// Sorts tuples that are equal in all columns before `column`.
+fn sort_from<const N: usize>(tuples: &mut [[i64; N]], column: usize, spare: &mut Vec<[i64; N]>) {
+    if tuples.is_sorted() {
+        return;
+    }
+    if tuples.len() < MIN_FOR_RADIX || !sort_by_column(tuples, column, spare) {
         return tuples.sort_unstable();
     }
-    let mut least = [i64::MAX; N];
-    let mut greatest = [i64::MIN; N];
-    for tuple in tuples.iter() {
-        for at in 0..N {
-            least[at] = least[at].min(tuple[at]);
-            greatest[at] = greatest[at].max(tuple[at]);
-        }
-    }
-    // A cell is packed as its distance from the least in its column, in as few bits as that needs.
-    let bits: [u32; N] =
-        std::array::from_fn(|at| 64 - greatest[at].abs_diff(least[at]).leading_zeros());
-    let pack = |tuple: &[i64; N]| {
-        (0..N).fold(0, |word, at| (word << bits[at]) | u128::from(tuple[at].abs_diff(least[at])))
-    };
-    let unpack = |mut word: u128| {
-        let mut tuple = least;
-        for at in (0..N).rev() {
-            tuple[at] = tuple[at].wrapping_add((word & ((1 << bits[at]) - 1)) as i64);
-            word >>= bits[at];
-        }
-        tuple
-    };
-    match bits.iter().sum() {
-        0..=64_u32 => sort_as(tuples, |tuple| pack(tuple) as u64, |word| unpack(word.into())),
-        65..=128 => sort_as(tuples, pack, unpack),
-        _ => tuples.sort_unstable(),
+    for run in tuples.chunk_by_mut(|a, b| a[column] == b[column]).filter(|run| run.len() > 1) {
+        sort_from(run, column + 1, spare);
     }
 }
 
-fn sort_as<T, W: Ord>(items: &mut [T], pack: impl Fn(&T) -> W, unpack: impl Fn(W) -> T) {
-    let mut words: Vec<W> = items.iter().map(pack).collect();
-    words.sort_unstable();
-    items.iter_mut().zip(words).for_each(|(item, word)| *item = unpack(word));
+/// A stable sort by one column. Says whether its cells were close enough together for that to pay.
+fn sort_by_column<const N: usize>(
+    tuples: &mut [[i64; N]],
+    column: usize,
+    spare: &mut Vec<[i64; N]>,
+) -> bool {
+    if tuples.is_sorted_by_key(|tuple| tuple[column]) {
+        return true;
+    }
+    let least = tuples.iter().map(|tuple| tuple[column]).min().unwrap_or(0);
+    let distance = |tuple: &[i64; N]| tuple[column].wrapping_sub(least) as u64;
+    let any_bits = tuples.iter().fold(0, |bits, tuple| bits | distance(tuple));
+    let lowest = any_bits.trailing_zeros();
+    let bits = 64 - any_bits.leading_zeros() - lowest;
+    let passes = bits.div_ceil(DIGIT_BITS);
+    if passes > MAX_PASSES {
+        return false;
+    }
+    let digit_bits = bits.div_ceil(passes);
+    if spare.len() < tuples.len() {
+        *spare = vec![[0; N]; tuples.len()];
+    }
+    let mut from = &mut *tuples;
+    let mut to = &mut spare[..from.len()];
+    for pass in 0..passes {
+        let shift = lowest + pass * digit_bits;
+        let digit =
+            |tuple: &[i64; N]| (distance(tuple) >> shift) as usize & ((1 << digit_bits) - 1);
+        let mut places = vec![0; 1 << digit_bits];
+        from.iter().for_each(|tuple| places[digit(tuple)] += 1);
+        let mut start = 0;
+        for place in &mut places {
+            start += std::mem::replace(place, start);
+        }
+        for tuple in &*from {
+            let place = &mut places[digit(tuple)];
+            to[*place] = *tuple;
+            *place += 1;
+        }
+        std::mem::swap(&mut from, &mut to);
+    }
+    if passes % 2 == 1 {
+        to.copy_from_slice(from);
+    }
+    true
 }
 
 /// The first position in `start..end` that is not `before`, given that those which are come first.
@@ -96,11 +125,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_width_of_word_sorts_as_arrays_do() {
-        for shift in [63, 50, 30, 0] {
+    fn cells_of_every_width_sort_as_arrays_do() {
+        for shift in [63, 55, 50, 32, 0] {
             let scramble = |n: i64| n.wrapping_mul(0x5851_f42d_4c95_7f2d) >> shift;
             let mut tuples: Vec<_> =
-                (0..900).map(|n| [scramble(n % 7), scramble(n), scramble(-n)]).collect();
+                (0..9000).map(|n| [scramble(n % 7), scramble(n), scramble(-n)]).collect();
             let mut expected = tuples.clone();
             expected.sort();
             sort_tuples(&mut tuples);

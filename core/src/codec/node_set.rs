@@ -74,7 +74,7 @@ impl NodeSet {
             .copied()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, number: u32) -> Node<'_> {
         let Entry { start, text_len, tag_len, kind, .. } = self.entries[number as usize];
         let (text, tag) = self.text[start..start + text_len + tag_len as usize].split_at(text_len);

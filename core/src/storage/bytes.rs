@@ -104,8 +104,13 @@ impl<'a> Input<'a> {
         self.0.split_off(..len).ok_or_else(malformed)
     }
 
-    pub(super) fn text(&mut self) -> Result<&'a str> {
+    /// A varint length, and that many bytes.
+    pub(super) fn bytes(&mut self) -> Result<&'a [u8]> {
         let len = self.count(usize::MAX)?;
-        std::str::from_utf8(self.take(len)?).map_err(|_| malformed())
+        self.take(len)
+    }
+
+    pub(super) fn text(&mut self) -> Result<&'a str> {
+        std::str::from_utf8(self.bytes()?).map_err(|_| malformed())
     }
 }

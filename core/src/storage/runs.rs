@@ -7,12 +7,13 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use super::bytes::{Input, put_varint, unzigzag, zigzag};
+use super::bytes::Input;
+use super::kv::page::integers;
 use crate::sort::sort_tuples;
 use crate::{Error, ErrorKind, Result};
 
 /// The rows that are written and read at a time. A merge holds this many of each run.
-const BLOCK_ROWS: usize = 2048;
+const CHUNK_ROWS: usize = 2048;
 
 /// A set of rows that have the same number of integers, at most [`Runs::MAX_WIDTH`].
 pub(crate) struct Runs {
@@ -22,15 +23,16 @@ pub(crate) struct Runs {
     buffer: Vec<i64>,
     /// There is none until the first run is written.
     file: Option<File>,
-    /// The blocks of each run.
-    runs: Vec<Vec<Block>>,
+    /// The chunks of each run.
+    runs: Vec<Vec<Chunk>>,
 }
 
-/// Where some rows are in the file. Each cell is a varint: its difference from the one above.
+/// Where some rows are in the file. They are stored column by column.
 #[derive(Clone, Copy)]
-struct Block {
+struct Chunk {
     start: u64,
     bytes: usize,
+    rows: usize,
 }
 
 fn failure(cause: io::Error) -> Error {
@@ -67,37 +69,37 @@ impl Runs {
             None => self.file.insert(tempfile::tempfile()?),
         };
         let mut start = file.seek(SeekFrom::End(0))?;
-        let mut blocks = Vec::new();
+        let mut chunks = Vec::new();
         let mut bytes = Vec::new();
-        for block in rows.chunks(BLOCK_ROWS * self.width) {
+        let mut cells = Vec::new();
+        for chunk in rows.chunks(CHUNK_ROWS * self.width) {
             bytes.clear();
-            for (at, &cell) in block.iter().enumerate() {
-                let above = at.checked_sub(self.width).map_or(0, |above| block[above]);
-                put_varint(&mut bytes, zigzag(cell.wrapping_sub(above)));
+            for column in 0..self.width {
+                cells.clear();
+                cells.extend(chunk.chunks_exact(self.width).map(|row| row[column]));
+                integers::encode_quickly(&cells, &mut bytes);
             }
             file.write_all(&bytes)?;
-            blocks.push(Block { start, bytes: bytes.len() });
+            chunks.push(Chunk { start, bytes: bytes.len(), rows: cells.len() });
             start += bytes.len() as u64;
         }
-        self.runs.push(blocks);
+        self.runs.push(chunks);
         Ok(())
     }
 
-    /// Replaces `rows` with those of a block.
-    fn read(&self, block: Block, rows: &mut Vec<i64>) -> Result<()> {
-        let mut bytes = vec![0; block.bytes];
+    /// Replaces `rows` with those of a chunk.
+    fn read(&self, chunk: Chunk, rows: &mut Vec<i64>) -> Result<()> {
+        let mut bytes = vec![0; chunk.bytes];
         if let Some(mut file) = self.file.as_ref() {
-            file.seek(SeekFrom::Start(block.start)).map_err(failure)?;
+            file.seek(SeekFrom::Start(chunk.start)).map_err(failure)?;
             file.read_exact(&mut bytes).map_err(failure)?;
         }
         let mut input = Input(&bytes);
-        let mut above = [0_i64; Self::MAX_WIDTH];
         rows.clear();
-        while !input.0.is_empty() {
-            for cell in &mut above[..self.width] {
-                *cell = cell.wrapping_add(unzigzag(input.varint()?));
-                rows.push(*cell);
-            }
+        rows.resize(chunk.rows * self.width, 0);
+        for column in 0..self.width {
+            let cells = integers::decode(&mut input, chunk.rows)?;
+            rows.chunks_exact_mut(self.width).zip(cells).for_each(|(row, cell)| row[column] = cell);
         }
         Ok(())
     }
@@ -105,8 +107,8 @@ impl Runs {
     /// Visits all rows, in pieces that are each sorted.
     pub(crate) fn for_each_sorted(&mut self, mut visit: impl FnMut(&[i64])) -> Result<()> {
         let mut rows = Vec::new();
-        for &block in self.runs.iter().flatten() {
-            self.read(block, &mut rows)?;
+        for &chunk in self.runs.iter().flatten() {
+            self.read(chunk, &mut rows)?;
             visit(&rows);
         }
         sort_distinct(&mut self.buffer, self.width);
@@ -119,9 +121,9 @@ impl Runs {
         sort_distinct(&mut rows, self.width);
         let on_file = std::mem::take(&mut self.runs).into_iter();
         let mut heads: Vec<Head> = on_file
-            .map(|blocks| Head { rows: Vec::new(), taken: 0, blocks: blocks.into_iter() })
+            .map(|chunks| Head { rows: Vec::new(), taken: 0, chunks: chunks.into_iter() })
             .collect();
-        heads.push(Head { rows, taken: 0, blocks: Vec::new().into_iter() });
+        heads.push(Head { rows, taken: 0, chunks: Vec::new().into_iter() });
         Merge { runs: self, heads }
     }
 }
@@ -137,14 +139,14 @@ struct Head {
     rows: Vec<i64>,
     /// How many cells of `rows` have been handed on.
     taken: usize,
-    blocks: std::vec::IntoIter<Block>,
+    chunks: std::vec::IntoIter<Chunk>,
 }
 
 impl Head {
-    /// The next rows, up to a block of them.
+    /// The next rows, up to a chunk of them.
     fn ahead(&self, width: usize) -> &[i64] {
         let rest = &self.rows[self.taken..];
-        &rest[..rest.len().min(BLOCK_ROWS * width)]
+        &rest[..rest.len().min(CHUNK_ROWS * width)]
     }
 }
 
@@ -156,8 +158,8 @@ impl Merge {
         let mut round = Vec::new();
         while merged.len() < count * width {
             for head in self.heads.iter_mut().filter(|head| head.taken == head.rows.len()) {
-                if let Some(block) = head.blocks.next() {
-                    self.runs.read(block, &mut head.rows)?;
+                if let Some(chunk) = head.chunks.next() {
+                    self.runs.read(chunk, &mut head.rows)?;
                     head.taken = 0;
                 }
             }

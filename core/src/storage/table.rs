@@ -73,6 +73,7 @@ impl Column {
         Self { name: name.into(), kind, nullable: true }
     }
 
+    #[inline]
     fn admits(&self, value: Value<'_>) -> bool {
         match (value, self.kind) {
             (Value::Null, _) => self.nullable,
@@ -151,7 +152,8 @@ impl Table {
         // If all cells are integers, every row has the same types, and checking one is enough.
         let rows_to_check = if rows.integers().is_some() { rows.len().min(1) } else { rows.len() };
         for row in 0..rows_to_check {
-            for (&column, value) in columns.iter().zip(rows.cells(row)) {
+            for (cell, &column) in columns.iter().enumerate() {
+                let value = rows.get(row, cell);
                 let column = &self.columns[column];
                 if !column.admits(value) {
                     let value = crate::error::excerpt(&format!("{value:?}"));

@@ -13,16 +13,22 @@ use crate::error::excerpt;
 use crate::io::dump::escape::scheme_length;
 
 /// What any part of an IRI can hold of ASCII: `unreserved` and `sub-delims`.
+#[inline]
 fn is_ordinary(byte: u8) -> bool {
-    matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'&'..=b'.' | b'_' | b'~' | b'!' | b'$' | b';' | b'=')
+    let is_sign = (byte == b'_') | (byte == b'~') | (byte == b'!') | (byte == b'$');
+    let is_separator = (byte == b';') | (byte == b'=');
+    byte.is_ascii_alphanumeric() | (b'&'..=b'.').contains(&byte) | is_sign | is_separator
 }
 
 /// A quick test for a valid absolute IRI: a scheme, ordinary characters, slashes and at most one `#`.
 /// An IRI that fails it may still be valid, and needs the full parser.
 pub(super) fn is_plain(iri: &str) -> bool {
     let Some(scheme) = scheme_length(iri) else { return false };
-    let mut unusual = iri[scheme..].bytes().filter(|&byte| !is_ordinary(byte) && byte != b'/');
-    matches!((unusual.next(), unusual.next()), (None | Some(b'#'), None))
+    let rest = &iri.as_bytes()[scheme..];
+    // With no early exit, the compiler tests many bytes at once.
+    let is_allowed = |byte: u8| is_ordinary(byte) | (byte == b'/') | (byte == b'#');
+    rest.iter().fold(true, |all, &byte| all & is_allowed(byte))
+        && memchr::memchr_iter(b'#', rest).nth(1).is_none()
 }
 
 /// The absolute IRI that a reference stands for, or why there is none.

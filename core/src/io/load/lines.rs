@@ -14,8 +14,8 @@ use oxrdfio::{RdfFormat, RdfParser};
 use super::decode::Bytes;
 use super::document::{Input, place_of, syntax_error};
 use super::packer::{Packer, Packet};
-use super::plain;
 use super::repair::Rewritten;
+use super::{iri, plain};
 use crate::codec::{MAX_TERM_BYTES, Node, TermKind};
 use crate::sync::Lock;
 use crate::{Error, ErrorKind, Position, Result};
@@ -192,15 +192,16 @@ fn pack_parsed(parser: RdfParser, line: &str, packer: &mut Packer) -> Option<()>
 /// Whether the strict parser would surely have given this term. `datatype` remembers the last
 /// datatype that was checked, since neighbours tend to share it.
 fn is_valid<'a>(node: Node<'a>, datatype: &mut &'a str) -> bool {
+    let is_iri = |text: &str| iri::is_plain(text) || oxiri::Iri::parse(text).is_ok();
     let one_line = || memchr::memchr2(b'\n', b'\r', node.text.as_bytes()).is_none();
     match node.kind {
-        TermKind::Iri => oxiri::Iri::parse(node.text).is_ok(),
+        TermKind::Iri => is_iri(node.text),
         TermKind::LangString => one_line() && oxilangtag::LanguageTag::parse(node.tag).is_ok(),
         TermKind::Typed if node.tag != *datatype || datatype.is_empty() => {
             *datatype = node.tag;
             let needs_language =
                 node.tag == rdf::LANG_STRING.as_str() || node.tag.ends_with("#dirLangString");
-            one_line() && !needs_language && oxiri::Iri::parse(node.tag).is_ok()
+            one_line() && !needs_language && is_iri(node.tag)
         }
         TermKind::Typed | TermKind::Blank | TermKind::String | TermKind::Reference => one_line(),
     }

@@ -6,7 +6,7 @@ use oxrdf::QuadRef;
 
 use super::Repair;
 use crate::codec::{Node, SharedNode, TermKind};
-use crate::partition::QuadBatch;
+use crate::partition::{QuadBatch, SUBJECT};
 use crate::{Error, Position, Result};
 
 /// Small enough to stay in a processor's cache, and large enough that most terms repeat within it.
@@ -63,7 +63,14 @@ impl Packer {
 
     pub(super) fn nodes(&mut self, triple: [Node<'_>; 3], graph: Option<Node<'_>>) -> Result<()> {
         triple.iter().try_for_each(|node| node.check_size())?;
-        let [subject, predicate, object] = triple.map(|node| self.intern(node));
+        let [subject, predicate, object] = triple;
+        // Statements mostly come subject by subject, and comparing is quicker than hashing.
+        let QuadBatch { nodes, quads } = &self.packet.batch;
+        let last = quads.last().map(|quad| quad[SUBJECT]);
+        let same = last.filter(|&last| subject.kind == TermKind::Iri && nodes.get(last) == subject);
+        let subject = same.unwrap_or_else(|| self.intern(subject));
+        let predicate = self.intern(predicate);
+        let object = self.intern(object);
         let graph = match (graph, &self.target) {
             (Some(graph), _) => self.intern(graph),
             (None, Some(target)) => self.packet.batch.nodes.intern(target.node()),

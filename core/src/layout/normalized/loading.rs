@@ -42,7 +42,7 @@ impl TermLoader for DictionaryLoader {
         }
         let Some(hashes) = &mut self.hashes else { return self.dictionary.find_or_add(txn, nodes) };
 
-        // Other writes store terms too, such as the names of graphs, so all come from the table.
+        // The terms from before the load, and those of other writes, such as the names of graphs.
         let scan = Scan::new(table).between(ID, self.unread.into(), Value::Null);
         storage::for_each_row(txn, &scan.returning([HASH, ID]), &Rows::unit(), |_, row| {
             let id = row.integer(1)?;
@@ -61,7 +61,14 @@ impl TermLoader for DictionaryLoader {
                 ids[number as usize] = id;
             }
         })?;
-        self.dictionary.add_missing(txn, nodes, ids)
+        let stored = self.dictionary.add_missing(txn, nodes, ids)?;
+        let first_new = stored.first_new.unwrap_or(Id(i64::MAX));
+        for (&id, number) in stored.ids.iter().zip(0..).filter(|(id, _)| **id >= first_new) {
+            self.unread = id.0 + 1;
+            hashes.extend([short_hash(nodes.hash(number)), id.0]);
+        }
+        hashes.spill_if_full()?;
+        Ok(stored)
     }
 }
 

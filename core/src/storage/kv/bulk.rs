@@ -14,7 +14,7 @@ use super::read::PageSource;
 use super::rewrite::{Edit, Operation};
 use super::sort::Sorter;
 use super::write::Writing;
-use crate::storage::{ColumnType, Rows, Runs, Scan};
+use crate::storage::{BATCH, ColumnType, Rows, Runs, Scan};
 use crate::{Result, parallel};
 
 /// The bytes of rows that a deferred index keeps in memory.
@@ -40,9 +40,13 @@ impl DeferredIndex {
 
     /// Takes whole rows of the table.
     pub(super) fn add(&mut self, rows: &Rows) {
-        let mut in_tree = Rows::new(self.tree.columns.len());
-        in_tree.extend_columns(rows, 0..rows.len(), &self.tree.columns);
-        self.runs.extend(in_tree.integers().unwrap_or_default().iter().copied());
+        // In pieces that stay in the processor's cache.
+        let mut in_tree = Rows::default();
+        for start in (0..rows.len()).step_by(BATCH) {
+            in_tree.reset(self.tree.columns.len());
+            in_tree.extend_columns(rows, start..rows.len().min(start + BATCH), &self.tree.columns);
+            self.runs.extend(in_tree.integers().unwrap_or_default().iter().copied());
+        }
     }
 }
 

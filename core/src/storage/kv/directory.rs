@@ -8,7 +8,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::key::TreeId;
-use super::page::{self, Symbols};
+use super::page::{Block, Symbols};
 use super::{Reader, Writer};
 use crate::storage::bytes::{
     Input, append_checksum, malformed, put_text, put_varint, verify_checksum,
@@ -47,14 +47,14 @@ impl Directory {
         Ok(Some(stored))
     }
 
-    /// The symbols that the content of one of a tree's pages needs.
+    /// The symbols that one of a tree's blocks needs.
     pub(super) fn symbols_for(
         &self,
         engine: &(impl Reader + ?Sized),
         tree: &Tree,
-        content: &[u8],
+        block: &Block<'_>,
     ) -> Result<Option<Arc<Symbols>>> {
-        match page::symbols_of(content)? {
+        match block.symbols {
             0 => Ok(None),
             number => self.symbols(engine, tree.id, number).map(Some),
         }

@@ -39,8 +39,8 @@ pub(super) struct Header {
     pub(super) last: Commit,
     /// The last commit that changed pages. Those after it are in the log, which format 1 lacks.
     pub(super) base: Commit,
-    /// How many pages all trees have. Format 1 does not say.
-    pub(super) pages: u64,
+    /// How many blocks all trees have. Format 1 does not say.
+    pub(super) blocks: u64,
 }
 
 impl Header {
@@ -63,10 +63,10 @@ impl Header {
         };
         let last = Commit::read(&mut input)?;
         if format == 1 {
-            return Ok(Self { format, last, base: last, pages: 0 });
+            return Ok(Self { format, last, base: last, blocks: 0 });
         }
         let base = Commit::read(&mut input)?;
-        Ok(Self { format, last, base, pages: input.varint()? })
+        Ok(Self { format, last, base, blocks: input.varint()? })
     }
 
     pub(super) fn write(self, engine: &mut dyn Writer) -> Result<()> {
@@ -75,7 +75,7 @@ impl Header {
         self.last.write(&mut content);
         if self.format > 1 {
             self.base.write(&mut content);
-            put_varint(&mut content, self.pages);
+            put_varint(&mut content, self.blocks);
         }
         directory::put(engine, HEADER, "", content)
     }

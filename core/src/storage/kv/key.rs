@@ -1,8 +1,8 @@
 //! Engine keys, whose byte order is the order of the rows that they stand for.
 //!
-//! A page is stored under its *fence*: a key greater than all of its rows and at most the first row
-//! of the next page. So the page for any row is the first entry after that row's key, and a page
-//! keeps its engine key until it splits or merges.
+//! A page has a *fence*: a key greater than all of its rows and at most the first row of the next
+//! page. A block is stored under the fence of its last page. So the block for any row is the first
+//! entry after that row's key.
 
 use std::cmp::Ordering;
 
@@ -67,7 +67,7 @@ impl RowKey {
 /// The first 16 bytes of a key after its tree's number, as an integer that sorts as they do.
 #[inline]
 pub(super) fn head_of(key: &[u8]) -> u128 {
-    let within_tree = key.get(size_of::<TreeId>()..).unwrap_or_default();
+    let within_tree = within_tree(key);
     let mut bytes = [0; 16];
     let len = within_tree.len().min(bytes.len());
     bytes[..len].copy_from_slice(&within_tree[..len]);
@@ -95,6 +95,12 @@ pub(super) fn is_last(fence: &[u8]) -> bool {
     fence.get(size_of::<TreeId>()) == Some(&LAST)
 }
 
+/// A key without its tree's number.
+#[inline]
+pub(super) fn within_tree(key: &[u8]) -> &[u8] {
+    key.get(size_of::<TreeId>()..).unwrap_or_default()
+}
+
 pub(super) fn belongs_to(key: &[u8], tree: TreeId) -> bool {
     key.starts_with(&tree.to_be_bytes())
 }
@@ -118,7 +124,8 @@ pub(super) fn compare(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize
 }
 
 fn compare_cells(a: &Rows, a_row: usize, b: &Rows, b_row: usize, len: usize) -> Ordering {
-    a.cells(a_row).take(len).cmp(b.cells(b_row).take(len))
+    let mut orders = (0..len).map(|cell| a.get(a_row, cell).cmp(&b.get(b_row, cell)));
+    orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
 }
 
 #[cfg(test)]

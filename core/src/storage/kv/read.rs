@@ -1,7 +1,7 @@
 //! The reading half of a transaction, which snapshots and write transactions share.
 //!
 //! Every read comes down to two questions: [`PageSource::page_after`], and what the log has
-//! changed. A cache answers the first if it can. Otherwise the engine gives the page's bytes.
+//! changed. A cache answers the first if it can. Otherwise the engine gives the page's block.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use super::directory::{self, StoredTable, Tree};
 use super::header::Header;
 use super::key::{self, TreeId};
 use super::log::Changes;
-use super::page::Page;
+use super::page::{Block, Page};
 use super::view::View;
 use super::{Entry, Reader};
 use crate::storage::bytes::verify_checksum;
@@ -58,25 +58,19 @@ impl<E: Reader + ?Sized> PageSource for Txn<E> {
             return Ok(Some(page));
         }
         let Some((fence, value)) = self.entry_after(tree, key)? else { return Ok(None) };
-        let is_shared = replaced.is_none_or(|fences| !fences.contains(&fence));
-        let known = if is_shared { cache.get(*epoch, tree.id, &fence) } else { None };
-        let page = match known.or_else(|| self.own_cache.get(Epoch::default(), tree.id, &fence)) {
-            Some(page) => page,
-            None => Arc::new(self.decode(tree, fence, &value)?),
-        };
-        // No fence lies between `key` and this page, nor between its first row and its fence. The
-        // lower of the two lets a cache answer more searches.
-        let mut first_key = Vec::new();
-        let floor = if page.rows.is_empty() {
-            key
-        } else {
-            key::encode(&mut first_key, tree.id, page.rows.cells(0).take(tree.key_len));
-            key.min(&first_key)
-        };
-        if replaced.is_some() || !cache.insert(*epoch, tree.id, floor, &page) {
-            self.own_cache.insert(Epoch::default(), tree.id, floor, &page);
+        let block = Block::parse(&fence, verify_checksum(&fence, &value)?)?;
+        let at = block.page_after(key);
+        if at == 0 {
+            return self.cached_page(tree, &block, 0, key).map(Some);
         }
-        Ok(Some(page))
+        let floor = block.fence(at - 1);
+        // Only a scan asks for what follows a fence, and it will want the rest of the block too.
+        if floor == key {
+            for later in at + 1..block.len() {
+                self.cached_page(tree, &block, later, &block.fence(later - 1))?;
+            }
+        }
+        self.cached_page(tree, &block, at, &floor).map(Some)
     }
 
     fn changes(&self, tree: &Tree) -> Option<Changes> {
@@ -91,7 +85,7 @@ impl<E: Reader + ?Sized> Txn<E> {
         Self { engine, header, view, horizon, own_cache, replaced: HashMap::default() }
     }
 
-    /// The stored page of `tree` with the least fence that is greater than `key`.
+    /// The block of `tree` with the least fence that is greater than `key`.
     pub(super) fn entry_after(&self, tree: &Tree, key: &[u8]) -> Result<Option<Entry>> {
         let Some((fence, value)) = self.engine.after(key)? else { return Ok(None) };
         if *fence <= *key {
@@ -104,7 +98,7 @@ impl<E: Reader + ?Sized> Txn<E> {
         Ok(Some((fence, value)))
     }
 
-    pub(super) fn count_pages(&self, tree: &Tree) -> Result<u64> {
+    pub(super) fn count_blocks(&self, tree: &Tree) -> Result<u64> {
         let mut count = 0;
         let mut last = tree.id.to_be_bytes().to_vec();
         while let Some((fence, _)) = self.entry_after(tree, &last)? {
@@ -114,10 +108,39 @@ impl<E: Reader + ?Sized> Txn<E> {
         Ok(count)
     }
 
-    fn decode(&self, tree: &Tree, fence: Vec<u8>, value: &[u8]) -> Result<Page> {
-        let content = verify_checksum(&fence, value)?;
-        let symbols = self.view.directory.symbols_for(&*self.engine, tree, content)?;
-        Page::decode(fence, content, tree.columns.len(), tree.key_len, symbols.as_ref())
+    /// A page of a block, which is the first after `key`. It is left in a cache.
+    fn cached_page(
+        &self,
+        tree: &Tree,
+        block: &Block<'_>,
+        at: usize,
+        key: &[u8],
+    ) -> Result<Arc<Page>> {
+        let View { cache, epoch, directory, .. } = &self.view;
+        let fence = block.fence(at);
+        let replaced = self.replaced.get(&tree.id);
+        let is_shared = replaced.is_none_or(|fences| !fences.contains(&fence));
+        let known = if is_shared { cache.get(*epoch, tree.id, &fence) } else { None };
+        let page = match known.or_else(|| self.own_cache.get(Epoch::default(), tree.id, &fence)) {
+            Some(page) => page,
+            None => {
+                let symbols = directory.symbols_for(&*self.engine, tree, block)?;
+                Arc::new(block.page(at, tree.columns.len(), tree.key_len, symbols.as_ref())?)
+            }
+        };
+        // No fence lies between `key` and this page, nor between its first row and its fence. The
+        // lower of the two lets a cache answer more searches.
+        let mut first_key = Vec::new();
+        let floor = if page.rows.is_empty() {
+            key
+        } else {
+            key::encode(&mut first_key, tree.id, page.rows.cells(0).take(tree.key_len));
+            key.min(&first_key)
+        };
+        if replaced.is_some() || !cache.insert(*epoch, tree.id, floor, &page) {
+            self.own_cache.insert(Epoch::default(), tree.id, floor, &page);
+        }
+        Ok(page)
     }
 
     pub(super) fn find_table(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {

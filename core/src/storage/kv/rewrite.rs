@@ -1,7 +1,7 @@
-//! Changing a tree's pages: merging sorted rows into them, on every core.
+//! Changing a tree's blocks: merging sorted rows into them, on every core.
 //!
-//! The rows are divided into *jobs*: some neighbouring pages each, with the rows that belong on
-//! them. A job decodes its pages, merges its rows in, and cuts the result into new pages. It needs
+//! The rows are divided into *jobs*: some neighbouring blocks each, with the rows that belong on
+//! them. A job decodes its blocks, merges its rows in, and cuts the result into new blocks. It needs
 //! no engine for that, so while other threads do one round of jobs, this one stores the last.
 
 use std::ops::Range;
@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::directory::Tree;
 use super::key::{self, compare};
 use super::log::Action;
-use super::page::{self, Cutter, Fill, Symbols, TreeSymbols, format1};
+use super::page::{self, Block, Packing, Symbols, TreeSymbols};
 use super::write::Writing;
 use super::{Entry, directory};
 use crate::sort::gallop;
@@ -18,16 +18,16 @@ use crate::storage::Rows;
 use crate::storage::bytes::{append_checksum, verify_checksum};
 use crate::{Error, ErrorKind, Result, parallel};
 
-// The bounds of a job and of a round, in bytes of decoded rows. Each job leaves one page half
+// The bounds of a job and of a round, in bytes of decoded rows. Each job leaves one block half
 // empty, so it should have many. A round is held in memory.
 const JOB_BYTES: usize = 768 << 10;
 const ROUND_BYTES: usize = 12 << 20;
 /// Less work than this is not worth a thread.
 const PARALLEL_BYTES: usize = 256 << 10;
-/// About how many times its stored size a page takes when it is decoded.
-const EXPANSION: usize = 8;
-/// A page that is stored in fewer bytes is joined with the next when it is rewritten.
-const SMALL_PAGE: usize = 512;
+/// About how many times its stored size a block takes when it is decoded.
+const EXPANSION: usize = 10;
+/// A block that is stored in fewer bytes is joined with the next when it is rewritten.
+const SMALL_BLOCK: usize = 1024;
 
 /// What to do with each of some rows.
 #[derive(Clone, Copy)]
@@ -65,31 +65,31 @@ impl Edit<'_> {
     }
 }
 
-struct OldPage {
+struct OldBlock {
     fence: Vec<u8>,
     content: Vec<u8>,
     symbols: Option<Arc<Symbols>>,
 }
 
 struct Job {
-    old: Vec<OldPage>,
+    old: Vec<OldBlock>,
     rows: Range<usize>,
-    /// Where too many rows belong on one page, several jobs share it. Each takes only those of its
+    /// Where too many rows belong on one block, several jobs share it. Each takes only those of its
     /// old rows that lie between its own first row and the next job's.
     shares_first: bool,
     shares_last: bool,
-    /// The fence of the last new page.
+    /// The fence of the last new block.
     fence: Vec<u8>,
     bytes: usize,
 }
 
 /// What a job has made.
 struct Rewritten {
-    replaced: Vec<Vec<u8>>,
-    pages: Vec<Entry>,
+    replaced: Vec<OldBlock>,
+    blocks: Vec<Entry>,
 }
 
-/// How new pages are encoded.
+/// How new blocks are encoded.
 struct Encoding {
     format: u32,
     max_rows: usize,
@@ -170,17 +170,18 @@ impl Writing {
         let mut fence;
         loop {
             let Some((its_fence, value)) = next else {
-                // Rows beyond every page go under the tree's last fence.
+                // Rows beyond every block go under the tree's last fence.
                 fence = key::last_fence(tree.id);
                 end = rows.len();
                 break;
             };
             fence = its_fence;
             let content = verify_checksum(&fence, &value)?.to_vec();
-            let is_small = old.is_empty() && content.len() < SMALL_PAGE;
-            let symbols = self.txn.view.directory.symbols_for(&*self.txn.engine, tree, &content)?;
+            let is_small = old.is_empty() && content.len() < SMALL_BLOCK;
+            let block = Block::parse(&fence, &content)?;
+            let symbols = self.txn.view.directory.symbols_for(&*self.txn.engine, tree, &block)?;
             old_bytes += EXPANSION * content.len();
-            old.push(OldPage { fence: fence.clone(), content, symbols });
+            old.push(OldBlock { fence: fence.clone(), content, symbols });
             end = gallop(end, rows.len(), |row| {
                 edit.key(row, &mut key);
                 key < fence
@@ -189,7 +190,7 @@ impl Writing {
             if is_enough || key::is_last(&fence) || (end == rows.len() && !is_small) {
                 break;
             }
-            // Neighbours that both change are packed together, which keeps pages full.
+            // Neighbours that both change are packed together, which keeps blocks full.
             next = self.txn.entry_after(tree, &fence)?;
             let Some((next_fence, _)) = &next else { break };
             if !is_small {
@@ -209,35 +210,37 @@ impl Writing {
     }
 
     fn store(&mut self, tree: &Tree, jobs: Vec<Rewritten>) -> Result<()> {
-        for Rewritten { replaced, pages } in jobs {
+        for Rewritten { replaced, blocks } in jobs {
             // First, so that nothing of the tree is shared any more, even if the engine fails.
             self.txn.replaced.entry(tree.id).or_default();
-            for fence in replaced {
-                self.note_replaced(tree, fence.clone());
-                if pages.last().is_none_or(|(last, _)| *last != fence) {
+            for OldBlock { fence, content, .. } in replaced {
+                self.note_replaced(tree, &Block::parse(&fence, &content)?);
+                if blocks.last().is_none_or(|(last, _)| *last != fence) {
                     self.txn.engine.remove(&fence)?;
                 }
             }
-            for (fence, value) in pages {
+            for (fence, value) in blocks {
                 self.txn.engine.put(&fence, &value)?;
-                self.txn.header.pages += 1;
+                self.txn.header.blocks += 1;
             }
             self.spill()?;
         }
         Ok(())
     }
 
-    fn note_replaced(&mut self, tree: &Tree, fence: Vec<u8>) {
-        self.txn.header.pages = self.txn.header.pages.saturating_sub(1);
-        self.txn.own_cache.remove(tree.id, &fence);
-        self.txn.replaced.entry(tree.id).or_default().insert(fence);
+    fn note_replaced(&mut self, tree: &Tree, block: &Block<'_>) {
+        self.txn.header.blocks = self.txn.header.blocks.saturating_sub(1);
+        for fence in (0..block.len()).map(|page| block.fence(page)) {
+            self.txn.own_cache.remove(tree.id, &fence);
+            self.txn.replaced.entry(tree.id).or_default().insert(fence);
+        }
     }
 
-    /// Removes all pages of a tree, and its symbols.
+    /// Removes all blocks of a tree, and its symbols.
     pub(super) fn remove_tree(&mut self, tree: &Tree) -> Result<()> {
         let mut last = tree.id.to_be_bytes().to_vec();
-        while let Some((fence, _)) = self.txn.entry_after(tree, &last)? {
-            self.note_replaced(tree, fence.clone());
+        while let Some((fence, value)) = self.txn.entry_after(tree, &last)? {
+            self.note_replaced(tree, &Block::parse(&fence, verify_checksum(&fence, &value)?)?);
             self.txn.engine.remove(&fence)?;
             last = fence;
         }
@@ -252,13 +255,8 @@ impl Job {
     fn run(mut self, edit: Edit<'_>, encoding: &Encoding) -> Result<Rewritten> {
         let Edit { tree, rows, .. } = edit;
         let mut old = Rows::new(rows.width());
-        for OldPage { content, symbols, .. } in &self.old {
-            let page = page::decode(content, rows.width(), symbols.as_ref())?;
-            if old.is_empty() {
-                old = page;
-            } else {
-                old.extend(&page, 0..page.len());
-            }
+        for OldBlock { fence, content, symbols } in &self.old {
+            Block::parse(fence, content)?.decode_into(symbols.as_ref(), &mut old)?;
         }
         let first_from = |row: usize| {
             gallop(0, old.len(), |at| compare(&old, at, rows, row, tree.key_len).is_lt())
@@ -267,21 +265,33 @@ impl Job {
         let end = if self.shares_last { first_from(self.rows.end) } else { old.len() };
 
         if self.shares_last {
-            // The next job still has to read that page, and replaces it.
+            // The next job still has to read that block, and replaces it.
             self.old.pop_if(|last| last.fence > self.fence);
         }
 
         let is_plain = |row: usize| {
             edit.action(row) == Action::Put && (row == self.rows.start || !edit.repeats(row))
         };
-        // The bulk of a load: nothing to merge with, so nothing to copy.
-        let pages = if first >= end && self.rows.clone().all(is_plain) {
-            pack(tree, rows, self.rows.clone(), self.fence, encoding)
+        // The bulk of a load has nothing to merge with, and so nothing to copy.
+        let merged = if first >= end && self.rows.clone().all(is_plain) {
+            None
         } else {
-            let merged = merge(&old, first..end.max(first), edit, self.rows)?;
-            pack(tree, &merged, 0..merged.len(), self.fence, encoding)
+            Some(merge(&old, first..end.max(first), edit, self.rows.clone())?)
         };
-        Ok(Rewritten { replaced: self.old.into_iter().map(|page| page.fence).collect(), pages })
+        let packing = Packing {
+            tree: tree.id,
+            key_len: tree.key_len,
+            rows: merged.as_ref().unwrap_or(rows),
+            format: encoding.format,
+            max_page_rows: encoding.max_rows,
+            symbols: encoding.symbols.as_ref(),
+        };
+        let range = merged.as_ref().map_or(self.rows, |merged| 0..merged.len());
+        let blocks = packing.pack(range, self.fence).into_iter().map(|(fence, content)| {
+            let value = append_checksum(&fence, content);
+            (fence, value)
+        });
+        Ok(Rewritten { replaced: self.old, blocks: blocks.collect() })
     }
 }
 
@@ -311,45 +321,4 @@ fn merge(old: &Rows, kept: Range<usize>, edit: Edit<'_>, range: Range<usize>) ->
 
 pub(super) fn repeated_key() -> Error {
     Error::new(ErrorKind::Constraint, "a key is repeated")
-}
-
-/// Encodes rows as however many pages they need, the last of them under `fence`.
-fn pack(
-    tree: &Tree,
-    rows: &Rows,
-    range: Range<usize>,
-    mut fence: Vec<u8>,
-    encoding: &Encoding,
-) -> Vec<Entry> {
-    // Rows at the end of a tree are usually being appended, so those pages are filled.
-    let fill = if key::is_last(&fence) { Fill::Full } else { Fill::Even };
-    let mut by_column =
-        Cutter::new(rows, tree.key_len, encoding.symbols.as_ref(), encoding.max_rows);
-    let mut by_row = format1::Cutter::new(rows, encoding.max_rows);
-    let encode = |key: &mut Vec<u8>, row: usize| {
-        key::encode(key, tree.id, rows.cells(row).take(tree.key_len));
-    };
-    let mut left = Vec::new();
-    let mut right = Vec::new();
-    let mut pages = Vec::new();
-    let mut start = range.start;
-    while start < range.end {
-        let page = if encoding.format == 1 {
-            by_row.first_page(start..range.end, fill)
-        } else {
-            encode(&mut left, start);
-            by_column.first_page(start..range.end, fill, left.len())
-        };
-        let its_fence = if page.end == range.end {
-            std::mem::take(&mut fence)
-        } else {
-            encode(&mut left, page.end - 1);
-            encode(&mut right, page.end);
-            key::fence_between(&left, &right)
-        };
-        let value = append_checksum(&its_fence, page.content);
-        pages.push((its_fence, value));
-        start = page.end;
-    }
-    pages
 }

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use proptest::prelude::Rng;
-use proptest::test_runner::{RngAlgorithm, TestRng};
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
 
 use super::header::Header;
 use super::{Engine, key};
@@ -58,7 +58,7 @@ fn found(txn: &dyn ReadTxn, scan: &Scan<'_>, keys: &Rows) -> Vec<(i64, (i64, Str
     rows
 }
 
-fn assert_holds(txn: &dyn ReadTxn, model: &Model, dice: &mut TestRng) {
+fn assert_holds(txn: &dyn ReadTxn, model: &Model, dice: &mut StdRng) {
     let table = table();
     assert_eq!(found(txn, &Scan::new(&table), &Rows::unit()), Vec::from_iter(model.clone()));
     // Keys that repeat and go back, as a join's do.
@@ -74,7 +74,7 @@ fn assert_holds(txn: &dyn ReadTxn, model: &Model, dice: &mut TestRng) {
     }
 }
 
-fn write_some(txn: &mut dyn WriteTxn, model: &mut Model, dice: &mut TestRng) {
+fn write_some(txn: &mut dyn WriteTxn, model: &mut Model, dice: &mut StdRng) {
     let table = table();
     let count = [1, 1, 2, 5, 20, 400][dice.random_range(0..6)];
     let start = dice.random_range(0..2000);
@@ -107,8 +107,8 @@ fn write_some(txn: &mut dyn WriteTxn, model: &mut Model, dice: &mut TestRng) {
 
 #[test]
 fn every_handle_and_every_old_snapshot_sees_its_own_commit() {
-    for (seed, format, page_rows) in [(1, 2, 4), (2, 2, 16), (3, 2, 2048), (4, 1, 8)] {
-        let dice = &mut TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
+    for (seed, format, page_rows) in [(1, 2, 4), (2, 2, 16), (3, 2, 256), (4, 1, 8)] {
+        let dice = &mut StdRng::seed_from_u64(seed);
         let memory = Memory::new().with_page_rows(page_rows);
         let mut handles = [create(&memory, format), connect(&memory, format)];
         let mut model = Model::new();
@@ -157,7 +157,7 @@ fn a_small_commit_leaves_the_pages_alone_until_the_log_is_full() {
         bases.push(header(&memory).base.version);
     }
     bases.dedup();
-    assert_eq!(bases.len(), 3);
+    assert_eq!(bases.len(), 4);
 
     let before = header(&memory);
     storage.shrink().unwrap();

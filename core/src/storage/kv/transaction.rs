@@ -256,14 +256,14 @@ impl WriteTxn for Transaction {
             writing.build_deferred(|_| true)?;
             writing.txn.header.format = NEWEST_FORMAT;
             let names = directory::table_names(&*writing.txn.engine)?;
-            let mut pages = 0;
+            let mut blocks = 0;
             for name in names {
                 let moved = writing.move_to_new_trees(&*writing.txn.table(&name)?)?;
                 for tree in moved.trees() {
-                    pages += writing.txn.count_pages(tree)?;
+                    blocks += writing.txn.count_blocks(tree)?;
                 }
             }
-            writing.txn.header.pages = pages;
+            writing.txn.header.blocks = blocks;
             Ok(())
         })
     }

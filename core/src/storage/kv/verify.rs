@@ -6,11 +6,12 @@
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::Reader;
 use super::directory::{self, Directory, StoredTable, Tree};
 use super::header::Header;
 use super::key::{self, TreeId};
 use super::log::Log;
-use super::{Reader, page};
+use super::page::Block;
 use crate::storage::{Rows, bytes};
 use crate::{Error, ErrorKind, Result};
 
@@ -106,18 +107,24 @@ fn walk(
         if !key::belongs_to(&fence, tree.id) {
             break;
         }
-        let content = bytes::verify_checksum(&fence, &value)?;
-        let symbols = directory.symbols_for(engine, tree, content)?;
-        let rows = page::decode(content, tree.columns.len(), symbols.as_ref())?;
-        for row in 0..rows.len() {
-            key::encode(&mut current, tree.id, rows.cells(row).take(tree.key_len));
-            if current <= previous || current < floor || current >= fence {
+        let block = Block::parse(&fence, bytes::verify_checksum(&fence, &value)?)?;
+        let symbols = directory.symbols_for(engine, tree, &block)?;
+        let width = tree.columns.len();
+        for at in 0..block.len() {
+            let page = block.page(at, width, width, symbols.as_ref())?;
+            for row in 0..page.rows.len() {
+                key::encode(&mut current, tree.id, page.rows.cells(row).take(tree.key_len));
+                if current <= previous || current < floor || current >= page.fence {
+                    return Err(disorder());
+                }
+                std::mem::swap(&mut previous, &mut current);
+            }
+            visit(&page.rows);
+            if page.fence <= floor {
                 return Err(disorder());
             }
-            std::mem::swap(&mut previous, &mut current);
+            floor = page.fence;
         }
-        visit(&rows);
-        floor = fence;
     }
     Ok(())
 }
@@ -125,6 +132,7 @@ fn walk(
 #[cfg(test)]
 mod tests {
     use super::super::Engine;
+    use super::super::page::Packing;
     use super::*;
     use crate::storage::{Access, Backend, Column, ColumnType, Memory, Table};
 
@@ -164,7 +172,15 @@ mod tests {
             [damaged("a page does not match its checksum")]
         );
         let rows = Rows::from_integers(2, vec![3, 2, 1, 0]);
-        let reversed = page::Cutter::unbounded(&rows).first_page(0..2, page::Fill::Full, 0).content;
+        let packing = Packing {
+            tree: 2,
+            key_len: 2,
+            rows: &rows,
+            format: 2,
+            max_page_rows: 4,
+            symbols: None,
+        };
+        let (_, reversed) = packing.pack(0..2, Vec::new()).remove(0);
         assert_eq!(
             problems_after(
                 |fence, page| *page = Some(bytes::append_checksum(fence, reversed.clone()))

@@ -21,14 +21,14 @@ use super::{Writer, draft};
 use crate::storage::Rows;
 use crate::{ErrorKind, Result};
 
-/// A merge rewrites up to a page for each change, so the log grows with the number of pages. In a
+/// A merge rewrites up to a block for each change, so the log grows with the number of blocks. In a
 /// small database it stays short, which is better for scans.
-const CHANGES_PER_PAGE: usize = 4;
+const CHANGES_PER_BLOCK: usize = 16;
 /// The bounds of that. The upper one bounds the work of a process that has to read the log anew.
 const MIN_LOG_CHANGES: usize = 1024;
-const MAX_LOG_CHANGES: usize = 64 << 10;
-const MAX_LOG_BYTES: usize = 4 << 20;
-/// A write of fewer changes may fill the log to twice its limit. That leaves most merges to larger
+const MAX_LOG_CHANGES: usize = 128 << 10;
+const MAX_LOG_BYTES: usize = 8 << 20;
+/// A write of fewer changes may fill the log a quarter beyond its limit. That leaves most merges to larger
 /// writes, where the wait is less of a surprise.
 const SMALL_WRITE: usize = 256;
 
@@ -116,15 +116,16 @@ impl Writing {
 
     /// Says whether a write is for the log. If the log cannot take it as it is, it is merged.
     fn make_room(&mut self, changes: usize, bytes: usize) -> Result<bool> {
-        let pages = usize::try_from(self.txn.header.pages).unwrap_or(usize::MAX);
+        let blocks = usize::try_from(self.txn.header.blocks).unwrap_or(usize::MAX);
         // With few rows to a page, as in tests, the log is short too.
         let least = MIN_LOG_CHANGES.min(self.page_rows.saturating_mul(16));
-        let limit = pages.saturating_mul(CHANGES_PER_PAGE).clamp(least, MAX_LOG_CHANGES);
-        let allowance = if changes < SMALL_WRITE { 2 } else { 1 };
-        let is_for_log = changes <= limit / 2 && bytes <= MAX_LOG_BYTES / 2;
+        let limit = blocks.saturating_mul(CHANGES_PER_BLOCK).clamp(least, MAX_LOG_CHANGES);
+        let with_allowance =
+            |limit: usize| limit + if changes < SMALL_WRITE { limit / 4 } else { 0 };
+        let is_for_log = changes <= limit / 4 && bytes <= MAX_LOG_BYTES / 4;
         let size = self.txn.view.log.size();
-        let is_full = size.changes + changes > allowance * limit
-            || size.bytes + bytes > allowance * MAX_LOG_BYTES;
+        let is_full = size.changes + changes > with_allowance(limit)
+            || size.bytes + bytes > with_allowance(MAX_LOG_BYTES);
         if is_full || !is_for_log {
             self.merge_log()?;
         }

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::storage::bytes::{Input, malformed, put_text, put_varint};
 use crate::storage::kv::directory::{self, Directory, LOG};
 use crate::storage::kv::header::{Commit, Header};
-use crate::storage::kv::page::{self, Cutter, Fill};
+use crate::storage::kv::page::{self, Cutter};
 use crate::storage::kv::{Reader, Writer};
 use crate::storage::{Rows, Table};
 
@@ -42,8 +42,7 @@ pub(super) fn read(
             _ => return Err(malformed()),
         };
         let table = directory.table(engine, input.text()?)?.ok_or_else(malformed)?;
-        let len = input.count(usize::MAX)?;
-        let rows = page::decode(input.take(len)?, table.table.columns.len(), None)?;
+        let rows = page::decode(input.bytes()?, table.table.columns.len())?;
         writes.push(Write { table, action, rows });
     }
     Ok(Some(Entry { commit, writes }))
@@ -66,15 +65,13 @@ pub(in crate::storage::kv) fn append(
 }
 
 fn put_write(out: &mut Vec<u8>, table: &Table, action: Action, rows: &Rows) {
-    let mut cutter = Cutter::unbounded(rows);
-    let mut start = 0;
-    while start < rows.len() {
-        let page = cutter.first_page(start..rows.len(), Fill::Full, 0);
+    let mut cutter = Cutter::new(rows, 0..rows.len(), rows.width(), None);
+    while !cutter.is_done() {
+        let page = cutter.next_page(usize::MAX);
         out.push(if action == Action::Put { PUT } else { REMOVE });
         put_text(out, &table.name);
         put_varint(out, page.content.len() as u64);
         out.extend(page.content);
-        start = page.end;
     }
 }
 

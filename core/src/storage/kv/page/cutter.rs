@@ -1,36 +1,30 @@
-//! Cutting sorted rows into pages that fill the engine's blocks.
+//! Cutting rows into pages that fit into a given room.
 //!
-//! redb keeps entries in blocks whose sizes are powers of two, and what a page leaves of its block
-//! is lost. A page's size is known only once it is encoded, so the cutter guesses from the last
-//! page and tries again if it was far off. Strings are compressed only once for all attempts.
+//! A page's size is known only once it is encoded. So the cutter goes by the last page, and tries
+//! again with fewer rows if it was wrong. Strings are compressed only once for all attempts.
 
 use std::ops::Range;
 
 use super::column::{self, ColumnBuilder};
-use super::{COLUMNS, Encoded, Fill, MAX_PAYLOAD, MAX_ROWS, TreeSymbols};
+use super::{Encoded, MAX_PAYLOAD, MAX_ROWS, Symbols};
 use crate::storage::Rows;
 use crate::storage::bytes::put_varint;
 
-/// For rows that are searched. All are decoded for any one, so their pages are small.
-const KEY_BLOCK: usize = 2048;
-/// For rows with strings that are read one at a time.
-const TEXT_BLOCK: usize = 4096;
-/// A block is doubled up to this size while it would hold fewer than [`FEW_ROWS`].
-const MAX_BLOCK: usize = 32 << 10;
-const FEW_ROWS: usize = 8;
-/// What the checksum and the engine's own entry take of a block.
-const OVERHEAD: usize = 20;
+/// Rows that have strings take more work and memory to decode, so a page has fewer.
+const MAX_TEXT_KEYS: usize = 128;
+const MAX_TEXT_ROWS: usize = 64;
 
 pub(in crate::storage::kv) struct Cutter<'a> {
     rows: &'a Rows,
-    symbols: Option<&'a TreeSymbols>,
-    block: usize,
+    /// The rows that are in no page yet.
+    remaining: Range<usize>,
+    symbols: Option<&'a Symbols>,
     max_rows: usize,
-    /// The bytes that a row takes apart from its strings, going by the last attempt.
+    /// The bytes that a row takes apart from its strings, going by the last large page.
     row_bytes: f64,
-    /// The first rows of the page that is being made. Rows of integers need no builders.
+    /// The first of the remaining rows. Rows of integers need no builders.
     columns: Vec<ColumnBuilder<'a>>,
-    /// For each of those rows, the sizes of it and all before it.
+    /// For each row in the builders, the sizes of it and all before it.
     totals: Vec<Total>,
 }
 
@@ -43,116 +37,118 @@ struct Total {
 }
 
 impl<'a> Cutter<'a> {
-    /// For rows of which the first `key_len` cells are the key.
+    /// For a range of rows of which the first `key_len` cells are the key.
     pub(in crate::storage::kv) fn new(
         rows: &'a Rows,
+        range: Range<usize>,
         key_len: usize,
-        symbols: Option<&'a TreeSymbols>,
-        max_rows: usize,
+        symbols: Option<&'a Symbols>,
     ) -> Self {
-        let has_other_strings = key_len < rows.width() && rows.payload() > 0;
         let builders = if rows.integers().is_some() { 0 } else { rows.width() };
+        let max_rows = match rows.payload() {
+            0 => MAX_ROWS,
+            _ if key_len == rows.width() => MAX_TEXT_KEYS,
+            _ => MAX_TEXT_ROWS,
+        };
         Self {
             rows,
+            remaining: range,
             symbols,
-            block: if has_other_strings { TEXT_BLOCK } else { KEY_BLOCK },
-            max_rows: max_rows.min(MAX_ROWS),
-            row_bytes: rows.width() as f64,
+            max_rows,
+            row_bytes: 1.5 * rows.width() as f64,
             columns: (0..builders).map(|_| ColumnBuilder::default()).collect(),
             totals: Vec::new(),
         }
     }
 
-    /// For pages that are not entries of their own, and so have no block to fill.
-    pub(in crate::storage::kv) fn unbounded(rows: &'a Rows) -> Self {
-        Self { block: usize::MAX, ..Self::new(rows, 0, None, MAX_ROWS) }
+    pub(super) fn limit_rows(&mut self, most: usize) {
+        self.max_rows = self.max_rows.min(most);
     }
 
-    /// Encodes the first page of `range`, whose fence will take about `fence_len` bytes.
-    pub(in crate::storage::kv) fn first_page(
-        &mut self,
-        range: Range<usize>,
-        fill: Fill,
-        fence_len: usize,
-    ) -> Encoded {
-        self.columns.iter_mut().for_each(ColumnBuilder::clear);
-        self.totals.clear();
-        let start = range.start;
-        let mut most = range.len().min(self.max_rows);
-        let mut block = self.block;
-        let mut best: Option<Encoded> = None;
-        for attempt in 0.. {
-            let limit = block - OVERHEAD - fence_len.min(block / 4);
-            let mut len = self.fit(start, most, limit - limit / 48);
-            if len < FEW_ROWS.min(most) && block < MAX_BLOCK {
-                block *= 2;
-                continue;
+    /// The first row of the next page.
+    pub(super) fn start(&self) -> usize {
+        self.remaining.start
+    }
+
+    pub(in crate::storage::kv) fn is_done(&self) -> bool {
+        self.remaining.is_empty()
+    }
+
+    /// Whether the next page is expected to have `count` rows, or all that it may, within `room`.
+    pub(super) fn would_fit(&mut self, count: usize, room: usize) -> bool {
+        let count = count.min(self.remaining.len()).min(self.max_rows);
+        self.fit(count, room, self.row_bytes) == count
+    }
+
+    /// The next page. It takes more than `room` only if a single row does. There is a row left.
+    pub(in crate::storage::kv) fn next_page(&mut self, room: usize) -> Encoded {
+        self.next_page_within(room).unwrap_or_else(|| {
+            self.fit(1, usize::MAX, 0.0);
+            self.finish(1, self.encode(1))
+        })
+    }
+
+    /// The next page, unless not even one row fits into `room`.
+    pub(super) fn next_page_within(&mut self, room: usize) -> Option<Encoded> {
+        let mut most = self.remaining.len().min(self.max_rows);
+        let mut row_bytes = self.row_bytes;
+        loop {
+            let len = self.fit(most, room, row_bytes);
+            let strings = self.totals.get(len.checked_sub(1)?).map_or(0, |total| total.stored);
+            let content = self.encode(len);
+            row_bytes = (content.len() - strings) as f64 / len as f64;
+            // In a small page, the columns' headers would be taken for the size of its rows.
+            if len >= MAX_TEXT_ROWS / 4 {
+                self.row_bytes = row_bytes;
             }
-            // A full page would leave a nearly empty one, so the two share the rows.
-            let shares = fill == Fill::Even && (1..len / 2).contains(&(range.len() - len));
-            if shares {
-                len = range.len().div_ceil(2);
+            if content.len() <= room {
+                return Some(self.finish(len, content));
             }
-            if best.as_ref().is_some_and(|best| start + len <= best.end) {
-                break;
-            }
-            let content = self.encode(start, len);
-            let strings = self.totals.get(len - 1).map_or(0, |total| total.stored);
-            self.row_bytes = (content.len() - strings) as f64 / len as f64;
-            if content.len() > limit && len > 1 {
-                // Each such attempt has fewer rows than the last, so the loop ends.
-                most = len - 1;
-                continue;
-            }
-            let is_full = content.len() >= limit - limit / 10 || len == most;
-            best = Some(Encoded { end: start + len, content });
-            if is_full || shares || attempt >= 2 {
-                break;
-            }
+            most = len - 1;
         }
-        best.unwrap_or_else(|| Encoded { end: start + 1, content: self.encode(start, 1) })
     }
 
-    /// How many rows from `start` are expected to take at most `bytes`: from one to `most`.
-    fn fit(&mut self, start: usize, most: usize, bytes: usize) -> usize {
+    /// How many of the next rows are expected to fit into `room`, up to `most`.
+    fn fit(&mut self, most: usize, room: usize, row_bytes: f64) -> usize {
+        // It is better to leave a little than to have to try again.
+        let row_bytes = 1.1 * row_bytes;
         if self.columns.is_empty() {
-            return ((bytes as f64 / self.row_bytes) as usize).clamp(1, most);
+            return ((room as f64 / row_bytes) as usize).min(most);
         }
         for len in 1..=most {
             if self.totals.len() < len {
-                self.build(start + len - 1);
+                self.build(self.remaining.start + len - 1);
             }
             let Total { stored, payload } = self.totals[len - 1];
-            let expected = stored + (self.row_bytes * len as f64) as usize;
-            if expected > bytes || payload > MAX_PAYLOAD {
-                return (len - 1).max(1);
+            let expected = stored + (row_bytes * len as f64) as usize;
+            if expected > room || (len > 1 && payload > MAX_PAYLOAD) {
+                return len - 1;
             }
         }
         most
     }
 
     fn build(&mut self, row: usize) {
-        let symbols = self.symbols.map(|symbols| &*symbols.table);
         let mut total = Total { stored: 0, ..self.totals.last().copied().unwrap_or_default() };
-        for (column, cell) in self.columns.iter_mut().zip(self.rows.cells(row)) {
-            column.push(cell, symbols);
+        for (at, column) in self.columns.iter_mut().enumerate() {
+            let cell = self.rows.get(row, at);
+            column.push(cell, self.symbols);
             total.stored += column.strings.stored_bytes();
             total.payload += cell.payload();
         }
         self.totals.push(total);
     }
 
-    fn encode(&self, start: usize, len: usize) -> Vec<u8> {
-        let mut out = Vec::with_capacity(self.block.min(TEXT_BLOCK));
+    fn encode(&self, len: usize) -> Vec<u8> {
+        let strings = self.totals.get(len - 1).map_or(0, |total| total.stored);
+        let width = self.rows.width();
+        let mut out = Vec::with_capacity(strings + (len + 16) * width);
         put_varint(&mut out, len as u64);
-        out.push(COLUMNS);
-        put_varint(&mut out, self.symbols.map_or(0, |symbols| symbols.number));
         let Some(words) = self.rows.integers() else {
             self.columns.iter().for_each(|column| column.write(len, &mut out));
             return out;
         };
-        let width = self.rows.width();
-        let rows = words[start * width..][..len * width].chunks_exact(width);
+        let rows = words[self.remaining.start * width..][..len * width].chunks_exact(width);
         let mut cells = Vec::with_capacity(len);
         for at in 0..width {
             cells.clear();
@@ -160,5 +156,12 @@ impl<'a> Cutter<'a> {
             column::write_integers(&cells, &mut out);
         }
         out
+    }
+
+    fn finish(&mut self, len: usize, content: Vec<u8>) -> Encoded {
+        self.remaining.start += len;
+        self.columns.iter_mut().for_each(ColumnBuilder::clear);
+        self.totals.clear();
+        Encoded { end: self.remaining.start, content }
     }
 }

@@ -7,13 +7,11 @@
 use std::ops::Range;
 
 use super::strings::shared_prefix;
-use super::{Encoded, Fill};
+use super::{Encoded, Fill, MAX_ROWS};
 use crate::Result;
 use crate::storage::bytes::{Input, malformed, put_varint, unzigzag, zigzag};
 use crate::storage::{Rows, Value};
 
-/// The most rows in a page.
-const MAX_ROWS: usize = 256;
 /// The most text and blobs in a page of several rows, which bounds the cost of decoding it.
 const MAX_PAYLOAD: usize = 32 << 10;
 /// The most bytes that a page of several rows is stored in. With its key, it fills two disk blocks.
@@ -158,7 +156,7 @@ pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
 }
 
 /// Chooses where to cut sorted rows into pages.
-pub(in crate::storage::kv) struct Cutter<'a> {
+pub(super) struct Cutter<'a> {
     rows: &'a Rows,
     max_rows: usize,
     /// How much payload is expected to compress into one page, going by the last attempt.
@@ -166,16 +164,12 @@ pub(in crate::storage::kv) struct Cutter<'a> {
 }
 
 impl<'a> Cutter<'a> {
-    pub(in crate::storage::kv) fn new(rows: &'a Rows, max_rows: usize) -> Self {
+    pub(super) fn new(rows: &'a Rows, max_rows: usize) -> Self {
         Self { rows, max_rows: max_rows.min(MAX_ROWS), payload_limit: MAX_PAYLOAD }
     }
 
     /// Encodes the first page of `range`.
-    pub(in crate::storage::kv) fn first_page(
-        &mut self,
-        range: Range<usize>,
-        fill: Fill,
-    ) -> Encoded {
+    pub(super) fn first_page(&mut self, range: Range<usize>, fill: Fill) -> Encoded {
         let start = range.start;
         let remaining = range.len();
         let row_limit = match fill {

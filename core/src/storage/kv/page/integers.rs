@@ -7,7 +7,7 @@
 //! An encoding holds further columns only in the encodings that come before it in the list below,
 //! which bounds the depth of decoding.
 
-use super::packed::{self, Packing};
+use super::packed::{self, BitPacking};
 use crate::Result;
 use crate::storage::bytes::{Input, malformed, put_varint, unzigzag, zigzag};
 
@@ -27,6 +27,12 @@ pub(super) fn encode(values: &[i64], out: &mut Vec<u8>) {
     encode_as(values, RUNS, out);
 }
 
+/// As [`encode`], for a column that is read once. It spends no time on choosing.
+pub(in crate::storage) fn encode_quickly(values: &[i64], out: &mut Vec<u8>) {
+    out.push(PACKED);
+    BitPacking::in_one_width(values).write(values, out);
+}
+
 /// Uses no encoding after `last`.
 fn encode_as(values: &[i64], last: u8, out: &mut Vec<u8>) {
     if last >= RUNS && values.len() >= MIN_LEN_TO_CHOOSE {
@@ -35,7 +41,7 @@ fn encode_as(values: &[i64], last: u8, out: &mut Vec<u8>) {
             return encode_runs(values, out);
         }
     }
-    let plain = Packing::of(values);
+    let plain = BitPacking::of(values);
     if values.len() < MIN_LEN_TO_CHOOSE || plain.bits() == 0 {
         out.push(PACKED);
         return plain.write(values, out);
@@ -78,7 +84,7 @@ struct Deltas {
     /// The low zero bits that were dropped from all steps, and [`SIGNED`].
     form: u8,
     steps: Vec<i64>,
-    packing: Packing,
+    packing: BitPacking,
 }
 
 impl Deltas {
@@ -95,7 +101,7 @@ impl Deltas {
             steps.iter_mut().for_each(|step| *step >>= shift);
         }
         let form = if is_signed { shift | SIGNED } else { shift };
-        Self { form, packing: Packing::of(&steps), steps }
+        Self { form, packing: BitPacking::of(&steps), steps }
     }
 }
 
@@ -140,7 +146,7 @@ impl Dictionary {
 }
 
 /// Reads a column of `len` integers.
-pub(super) fn decode(input: &mut Input<'_>, len: usize) -> Result<Vec<i64>> {
+pub(in crate::storage) fn decode(input: &mut Input<'_>, len: usize) -> Result<Vec<i64>> {
     decode_as(input, len, RUNS)
 }
 

@@ -4,13 +4,14 @@
 //! leaves the strings of other columns compressed until a row is asked for. `docs/format.md`
 //! describes the bytes. They are not trusted: any give either an error or whole rows.
 
-// Where to read on: `cutter` makes pages out of `column`s, which hold `integers` and `strings`.
+// Where to read on: a `block` holds a few pages. `cutter` makes pages out of `column`s, which hold `integers` and `strings`.
 // Those rest on `packed` and `symbols`. `format1` has the pages that release 0.1.0 reads.
 
+mod block;
 mod column;
 mod cutter;
-pub(super) mod format1;
-mod integers;
+mod format1;
+pub(in crate::storage) mod integers;
 mod packed;
 mod strings;
 mod symbols;
@@ -21,6 +22,7 @@ pub(crate) mod trials;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(super) use block::{Block, Packing};
 use column::Column;
 pub(super) use cutter::Cutter;
 pub(super) use symbols::Symbols;
@@ -33,11 +35,9 @@ use crate::storage::bytes::{Input, malformed};
 use crate::storage::{Rows, Value};
 
 /// The most rows in a page.
-pub(super) const MAX_ROWS: usize = 2048;
+pub(super) const MAX_ROWS: usize = 256;
 /// The most text and blobs in a page of several rows, which bounds the cost of decoding it.
 const MAX_PAYLOAD: usize = 256 << 10;
-/// The form of a page that is stored by column. Lower ones are those of format 1.
-const COLUMNS: u8 = 2;
 
 /// One of a tree's tables of symbols. They are numbered from 1.
 #[derive(Clone)]
@@ -46,32 +46,25 @@ pub(super) struct TreeSymbols {
     pub(super) table: Arc<Symbols>,
 }
 
-/// How rows that need several pages are shared out.
+/// How rows that need several blocks are shared out.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Fill {
-    /// Each page takes as many as it can.
+enum Fill {
+    /// Each block takes as many as it can.
     Full,
     /// The last two take about the same number, which leaves room for the next insert.
     Even,
 }
 
-/// The content of a page, without its checksum.
+/// The content of a page.
 pub(super) struct Encoded {
     /// The first row that it does not hold.
     pub(super) end: usize,
     pub(super) content: Vec<u8>,
 }
 
-/// The number of the symbols that some content needs, or 0.
-pub(super) fn symbols_of(content: &[u8]) -> Result<u64> {
-    let mut input = Input(content);
-    input.varint()?;
-    if input.byte()? == COLUMNS { input.varint() } else { Ok(0) }
-}
-
-/// All cells of some content.
-pub(super) fn decode(content: &[u8], width: usize, symbols: Option<&Arc<Symbols>>) -> Result<Rows> {
-    Ok(Page::decode(Vec::new(), content, width, width, symbols)?.rows)
+/// All cells of a page that needs no symbols.
+pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
+    Ok(Page::decode(Vec::new(), content, width, width, None)?.rows)
 }
 
 /// Rows in the order of their tree.
@@ -86,7 +79,7 @@ pub(super) struct Page {
 }
 
 impl Page {
-    pub(super) fn new(fence: Vec<u8>, rows: Rows) -> Self {
+    fn new(fence: Vec<u8>, rows: Rows) -> Self {
         let ends = rows.len().checked_sub(1).map(|last| (rows.get(0, 0), rows.get(last, 0)));
         let id_span = match ends {
             Some((Value::Integer(first), Value::Integer(last))) if first < last => {
@@ -102,7 +95,7 @@ impl Page {
         Self { fence: Vec::new(), rows, rest: Vec::new(), id_span: None }
     }
 
-    pub(super) fn decode(
+    fn decode(
         fence: Vec<u8>,
         content: &[u8],
         width: usize,
@@ -111,10 +104,6 @@ impl Page {
     ) -> Result<Self> {
         let mut input = Input(content);
         let len = input.count(MAX_ROWS)?;
-        if input.byte()? != COLUMNS {
-            return Ok(Self::new(fence, format1::decode(content, width)?));
-        }
-        input.varint()?;
         let columns = (0..width).map(|_| Column::read(&mut input, len, symbols));
         let mut columns = columns.collect::<Result<Vec<Column>>>()?;
         // Rows of integers are copied out fastest when they are whole.

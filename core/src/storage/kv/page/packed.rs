@@ -11,6 +11,8 @@ use crate::storage::bytes::{Input, malformed, put_varint, unzigzag, zigzag};
 const FOUR_WIDTHS: u8 = 0x80;
 /// What the further widths and the length of the stream take.
 const FOUR_WIDTHS_HEADER_BITS: usize = 40;
+/// About how many values the widths are chosen by.
+const SAMPLE: usize = 64;
 
 /// The bits that a number needs.
 #[inline]
@@ -19,7 +21,7 @@ pub(super) fn width(number: u64) -> usize {
 }
 
 /// How a certain list of values is best packed.
-pub(super) struct Packing {
+pub(super) struct BitPacking {
     base: i64,
     shift: u8,
     /// In ascending order. If they are all the same, a value needs no bits to choose one.
@@ -27,21 +29,29 @@ pub(super) struct Packing {
     bits: usize,
 }
 
-impl Packing {
-    pub(super) fn of(values: &[i64]) -> Self {
+impl BitPacking {
+    pub(super) fn in_one_width(values: &[i64]) -> Self {
         let base = values.iter().copied().min().unwrap_or(0);
         let any_bits = values.iter().fold(0, |bits, value| bits | value.abs_diff(base));
         let shift = any_bits.trailing_zeros() as u8 % 64;
         let widest = width(any_bits >> shift);
-        let uniform = Self { base, shift, widths: [widest as u8; 4], bits: widest * values.len() };
+        Self { base, shift, widths: [widest as u8; 4], bits: widest * values.len() }
+    }
+
+    pub(super) fn of(values: &[i64]) -> Self {
+        let uniform = Self::in_one_width(values);
+        let widest = usize::from(uniform.widths[0]);
         let choice_bits = 2 * values.len() + FOUR_WIDTHS_HEADER_BITS;
         if uniform.bits <= choice_bits + values.len() {
             return uniform;
         }
+        // A sample is enough to choose by, as long as the widest value is allowed for.
+        let sample = values.iter().step_by(values.len().div_ceil(SAMPLE) | 1);
+        let sampled = sample.len();
         let mut counts = [0; 65];
-        values.iter().for_each(|&value| counts[width(uniform.distance(value))] += 1);
+        sample.for_each(|&value| counts[width(uniform.distance(value))] += 1);
         let (widths, bits) = best_widths(&counts[..=widest]);
-        let bits = bits + choice_bits;
+        let bits = bits * values.len() / sampled + choice_bits;
         if bits < uniform.bits { Self { widths, bits, ..uniform } } else { uniform }
     }
 
@@ -67,11 +77,11 @@ impl Packing {
         }
         out.push(self.shift | FOUR_WIDTHS);
         out.extend(self.widths);
-        let choice_by_width: [u8; 65] = std::array::from_fn(|needed| {
-            self.widths[..3].iter().filter(|&&width| usize::from(width) < needed).count() as u8
-        });
-        let choices: Vec<u8> =
-            values.iter().map(|&value| choice_by_width[width(self.distance(value))]).collect();
+        // A value takes the first width that it has no bits beyond.
+        let beyond = self.widths.map(|width| u64::MAX.checked_shl(width.into()).unwrap_or(0));
+        let choice =
+            |distance: u64| beyond[..3].iter().map(|it| u8::from(distance & it != 0)).sum();
+        let choices: Vec<u8> = values.iter().map(|&value| choice(self.distance(value))).collect();
         out.extend(choices.chunks(4).map(|four| four.iter().rfold(0, |byte, it| byte << 2 | it)));
         let fields = values
             .iter()
@@ -81,33 +91,35 @@ impl Packing {
     }
 }
 
-/// The four widths that hold values in the fewest bits, and those bits. `counts` says how many
-/// values need each width, and its last is not zero.
-fn best_widths(counts: &[usize]) -> ([u8; 4], usize) {
-    // Only a width that some value needs is worth having. Each comes with the values that it holds.
-    let mut candidates = Vec::with_capacity(counts.len());
-    let mut held = 0;
-    for (width, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0) {
-        held += count;
-        candidates.push((width, held));
-    }
-    // For each candidate, the best way to hold its values. Each round allows one more width.
-    let mut best: Vec<([u8; 4], usize)> =
-        candidates.iter().map(|&(width, held)| ([width as u8; 4], width * held)).collect();
-    for round in 1..4 {
-        for at in (0..candidates.len()).rev() {
-            let (width, held) = candidates[at];
-            for narrower in 0..at {
-                let (mut widths, bits) = best[narrower];
-                let bits = bits + width * (held - candidates[narrower].1);
-                if bits < best[at].1 {
-                    widths[round..].fill(width as u8);
-                    best[at] = (widths, bits);
-                }
+/// Four widths that hold values in few bits, and those bits. `counts` says how many values need each
+/// width. The last of those is always among the four.
+fn best_widths(counts: &[u32]) -> ([u8; 4], usize) {
+    let widest = counts.len() - 1;
+    let mut bits = widest * counts.iter().sum::<u32>() as usize;
+    let mut widths = [widest as u8; 4];
+    // Each round adds the width that saves most, given those that there are.
+    for round in 0..3 {
+        let mut best = (0, widest);
+        // The least chosen width that is not less than `width`, and the values that would move.
+        let mut above = 0;
+        let mut moving = 0;
+        for (width, &count) in counts[..widest].iter().enumerate() {
+            moving += count as usize;
+            if width == usize::from(widths[above]) {
+                above += 1;
+                moving = 0;
             }
+            best = best.max((moving * (usize::from(widths[above]) - width), width));
         }
+        let (saved, width) = best;
+        if saved == 0 {
+            break;
+        }
+        bits -= saved;
+        widths[round] = width as u8;
+        widths.sort_unstable();
     }
-    best.pop().unwrap_or_default()
+    (widths, bits)
 }
 
 /// Appends numbers of the given widths, lowest bit first, and fills the last byte with zeros.

@@ -26,7 +26,6 @@ const BASES_TRIED: usize = 8;
 const MIN_SHARED: usize = 6;
 
 /// How one string is stored.
-#[derive(Clone)]
 struct Entry {
     /// The earlier string that it starts as, unless `shared` is zero.
     base: usize,

@@ -15,7 +15,11 @@ use crate::storage::bytes::{Input, malformed};
 const ESCAPE: u8 = 255;
 /// Each round can double the length of the symbols, and the later ones refine the choice.
 const TRAINING_ROUNDS: usize = 5;
-const HASH_SLOTS: usize = 2048;
+const HASH_SLOTS: usize = 1024;
+/// A long text is compressed in this many parts at once, each of at most [`MAX_LANE`] bytes.
+const LANES: usize = 4;
+const MAX_LANE: usize = 512;
+const MIN_TO_DIVIDE: usize = 192;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Symbol {
@@ -47,7 +51,7 @@ fn leading_word(bytes: &[u8]) -> u64 {
 /// Where a symbol of three bytes or more is looked for.
 #[inline(always)]
 fn hash_slot(word: u64) -> usize {
-    ((word as u32 & 0xff_ffff).wrapping_mul(0x9e37_79b1) >> 21) as usize % HASH_SLOTS
+    ((word as u32 & 0xff_ffff).wrapping_mul(0x9e37_79b1) >> 22) as usize
 }
 
 /// A table of symbols.
@@ -116,15 +120,32 @@ impl Symbols {
     }
 
     /// Appends the codes of `text`.
-    pub(super) fn compress(&self, mut text: &[u8], out: &mut Vec<u8>) {
+    pub(super) fn compress(&self, text: &[u8], out: &mut Vec<u8>) {
         let matcher = self.matcher();
-        while let [first, ..] = *text {
-            let found = matcher.longest(text);
-            out.push(found.code);
-            if found.code == ESCAPE {
-                out.push(first);
+        if text.len() < MIN_TO_DIVIDE {
+            return matcher.compress(text, out);
+        }
+        // Each look-up needs the last one's result, and the processor waits for it. So it is given
+        // several parts of the text at once. That costs about one more code for each part.
+        for piece in text.chunks(LANES * MAX_LANE) {
+            let mut parts = piece.chunks(piece.len().div_ceil(LANES));
+            let mut rests: [&[u8]; LANES] =
+                std::array::from_fn(|_| parts.next().unwrap_or_default());
+            let mut codes = [[0; 2 * MAX_LANE]; LANES];
+            let mut lens = [0; LANES];
+            while rests.iter().all(|rest| rest.len() >= 8) {
+                for lane in 0..LANES {
+                    let word = leading_word(rests[lane]);
+                    let found = matcher.of_word(word);
+                    codes[lane][lens[lane]..][..2].copy_from_slice(&[found.code, word as u8]);
+                    lens[lane] += 1 + usize::from(found.code == ESCAPE);
+                    rests[lane] = &rests[lane][usize::from(found.len)..];
+                }
             }
-            text = &text[usize::from(found.len)..];
+            for lane in 0..LANES {
+                out.extend_from_slice(&codes[lane][..lens[lane]]);
+                matcher.compress(rests[lane], out);
+            }
         }
     }
 
@@ -170,6 +191,7 @@ impl Symbols {
 
 /// A code, and how many bytes of text it stands for.
 #[derive(Clone, Copy)]
+#[repr(align(2))]
 struct Match {
     code: u8,
     len: u8,
@@ -177,9 +199,10 @@ struct Match {
 
 #[derive(Clone, Copy)]
 struct LongSymbol {
+    /// Its bytes, moved to the top of the word.
     word: u64,
-    /// Covers its bytes.
-    mask: u64,
+    /// How far they were moved, in bits.
+    shift: u8,
     found: Match,
 }
 
@@ -188,7 +211,7 @@ struct Matcher {
     by_byte: [Match; 256],
     /// By the next two bytes: the symbol of both, or else what `by_byte` has for the first.
     by_pair: Vec<Match>,
-    long: Vec<LongSymbol>,
+    long: Box<[LongSymbol; HASH_SLOTS]>,
 }
 
 impl Matcher {
@@ -201,35 +224,51 @@ impl Matcher {
             by_byte[word as usize] = found;
         }
         let mut by_pair = by_byte.repeat(256);
-        // No text matches an empty slot, since its mask leaves nothing that could equal 1.
-        let mut long = vec![LongSymbol { word: 1, mask: 0, found: escape }; HASH_SLOTS];
+        // No text matches an empty slot, since no word ends in 1 once it has been moved.
+        let mut long = Box::new([LongSymbol { word: 1, shift: 8, found: escape }; HASH_SLOTS]);
         for (word, found) in coded {
             match found.len {
                 1 => {}
                 2 => by_pair[word as usize] = found,
                 len => {
-                    let mask = u64::MAX >> (64 - 8 * len);
-                    long[hash_slot(word)] = LongSymbol { word, mask, found };
+                    let shift = 64 - 8 * len;
+                    long[hash_slot(word)] = LongSymbol { word: word << shift, shift, found };
                 }
             }
         }
         Self { by_byte, by_pair, long }
     }
 
+    /// The match at the start of eight bytes.
+    #[inline(always)]
+    fn of_word(&self, word: u64) -> Match {
+        let long = self.long[hash_slot(word)];
+        let short = self.by_pair[usize::from(word as u16)];
+        let is_long = word.wrapping_shl(long.shift.into()) == long.word;
+        // Text is unpredictable, so a branch here would often be guessed wrong.
+        std::hint::select_unpredictable(is_long, long.found, short)
+    }
+
     /// The match at the start of `text`, which is not empty.
     #[inline(always)]
     fn longest(&self, text: &[u8]) -> Match {
-        let word = leading_word(text);
-        let long = self.long[hash_slot(word)];
-        let short = self.by_pair[usize::from(word as u16)];
-        // Text is unpredictable, so a branch here would often be guessed wrong.
-        let found =
-            std::hint::select_unpredictable(word & long.mask == long.word, long.found, short);
-        // Near the end, a symbol may have matched the zeros that `word` was filled up with.
+        let found = self.of_word(leading_word(text));
+        // Near the end, a symbol may have matched the zeros that the word was filled up with.
         if usize::from(found.len) <= text.len() {
             found
         } else {
             self.by_byte[usize::from(text[0])]
+        }
+    }
+
+    fn compress(&self, mut text: &[u8], out: &mut Vec<u8>) {
+        while let [first, ..] = *text {
+            let found = self.longest(text);
+            out.push(found.code);
+            if found.code == ESCAPE {
+                out.push(first);
+            }
+            text = &text[usize::from(found.len)..];
         }
     }
 }
@@ -259,6 +298,6 @@ mod tests {
         assert!(compressed_len(similar.as_bytes()) < similar.len() / 3);
         (0..40).for_each(|len| _ = compressed_len(&similar.as_bytes()[..len]));
         compressed_len(b"shelf");
-        compressed_len(&Vec::from_iter(0..=255));
+        compressed_len(&Vec::from_iter(0..=255).repeat(20));
     }
 }

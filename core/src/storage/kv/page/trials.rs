@@ -1,8 +1,8 @@
-//! What must hold of any bytes that are taken for a page. Tests and a fuzzing target try it.
+//! What must hold of any bytes that are taken for a block. Tests and a fuzzing target try it.
 
 use std::sync::{Arc, LazyLock};
 
-use super::{Cutter, Fill, Page, Symbols, TreeSymbols, decode};
+use super::{Block, Packing, Symbols, TreeSymbols};
 use crate::storage::Rows;
 
 static SYMBOLS: LazyLock<TreeSymbols> = LazyLock::new(|| {
@@ -10,24 +10,17 @@ static SYMBOLS: LazyLock<TreeSymbols> = LazyLock::new(|| {
     TreeSymbols { number: 1, table: Arc::new(Symbols::train(&[sample])) }
 });
 
-/// The content of the pages that hold `rows`.
-fn pages(rows: &Rows) -> Vec<Vec<u8>> {
-    let mut cutter = Cutter::new(rows, 1, Some(&SYMBOLS), usize::MAX);
-    let mut pages = Vec::new();
-    let mut start = 0;
-    while start < rows.len() {
-        let page = cutter.first_page(start..rows.len(), Fill::Even, 20);
-        start = page.end;
-        pages.push(page.content);
-    }
-    pages
+/// The content of the blocks that hold `rows`.
+fn blocks(rows: &Rows) -> Vec<Vec<u8>> {
+    let symbols = Some(&*SYMBOLS);
+    let packing = Packing { tree: 1, key_len: 1, rows, format: 2, max_page_rows: 256, symbols };
+    packing.pack(0..rows.len(), Vec::new()).into_iter().map(|(_, content)| content).collect()
 }
 
-fn rows_of(pages: &[Vec<u8>], width: usize) -> Option<Rows> {
+fn rows_of(blocks: &[Vec<u8>], width: usize) -> Option<Rows> {
     let mut rows = Rows::new(width);
-    for content in pages {
-        let page = decode(content, width, Some(&SYMBOLS.table)).ok()?;
-        rows.extend(&page, 0..page.len());
+    for content in blocks {
+        Block::parse(&[], content).ok()?.decode_into(Some(&SYMBOLS.table), &mut rows).ok()?;
     }
     Some(rows)
 }
@@ -44,19 +37,21 @@ fn has_one_type_per_column(rows: &Rows) -> bool {
 
 /// Bytes are refused or give whole rows: the same cell by cell as all at once, and the same after
 /// being encoded again. Returns whether they gave any.
-pub(crate) fn try_page(content: &[u8], width: usize) -> bool {
+pub(crate) fn try_block(content: &[u8], width: usize) -> bool {
     _ = Symbols::from_bytes(content);
-    let by_cell =
-        Page::decode(Vec::new(), content, width, 1, Some(&SYMBOLS.table)).and_then(|it| {
-            let mut rows = Rows::new(width);
-            it.copy(0..it.rows.len(), &Vec::from_iter(0..width), &mut Vec::new(), &mut rows)?;
-            Ok(rows)
-        });
+    let by_cell = Block::parse(&[], content).and_then(|block| {
+        let mut rows = Rows::new(width);
+        for at in 0..block.len() {
+            let page = block.page(at, width, 1, Some(&SYMBOLS.table))?;
+            page.copy(0..page.rows.len(), &Vec::from_iter(0..width), &mut Vec::new(), &mut rows)?;
+        }
+        Ok(rows)
+    });
     let Some(rows) = rows_of(&[content.to_vec()], width) else { return false };
     let shown = format!("{:?}", Some(&rows));
     assert_eq!(format!("{:?}", by_cell.ok()), shown);
     if has_one_type_per_column(&rows) {
-        assert_eq!(format!("{:?}", rows_of(&pages(&rows), width)), shown);
+        assert_eq!(format!("{:?}", rows_of(&blocks(&rows), width)), shown);
     }
     true
 }
@@ -90,34 +85,34 @@ mod tests {
     #[test]
     fn rows_come_back() {
         for rows in [sample(1), sample(7), sample(3000), triples(1), triples(20_000)] {
-            let pages = pages(&rows);
+            let blocks = blocks(&rows);
             assert_eq!(
-                format!("{:?}", rows_of(&pages, rows.width()).unwrap()),
+                format!("{:?}", rows_of(&blocks, rows.width()).unwrap()),
                 format!("{rows:?}")
             );
-            assert!(pages.iter().all(|content| try_page(content, rows.width())));
+            assert!(blocks.iter().all(|content| try_block(content, rows.width())));
         }
     }
 
     #[test]
-    fn pages_of_ids_nearly_fill_their_blocks() {
-        let pages = pages(&triples(20_000));
-        let full = &pages[..pages.len() - 2];
-        assert!(full.len() > 10 && full.iter().all(|page| (1800..2010).contains(&page.len())));
+    fn blocks_of_ids_are_nearly_full() {
+        let blocks = blocks(&triples(40_000));
+        let full = &blocks[..blocks.len() - 2];
+        assert!(full.len() > 10 && full.iter().all(|block| (3700..4080).contains(&block.len())));
     }
 
     #[test]
     fn damage_behind_a_right_checksum_gives_an_error_or_whole_rows() {
         for rows in [sample(24), triples(60)] {
-            let content = &pages(&rows)[0];
+            let content = &blocks(&rows)[0];
             let damaged = |bit: usize| {
                 let mut damaged = content.clone();
                 damaged[bit / 8] ^= 1 << (bit % 8);
                 damaged
             };
             let bits = 0..content.len() * 8;
-            assert!(bits.filter(|&bit| !try_page(&damaged(bit), rows.width())).count() > 0);
-            assert!((0..content.len()).all(|len| !try_page(&content[..len], rows.width())));
+            assert!(bits.filter(|&bit| !try_block(&damaged(bit), rows.width())).count() > 0);
+            assert!((0..content.len()).all(|len| !try_block(&content[..len], rows.width())));
         }
     }
 }
