@@ -20,6 +20,7 @@ from pathlib import Path
 
 PAGE = 4096
 PLENTY = 1 << 30
+FORMAT_1 = Path(__file__).resolve().parent.parent / "tests/fixtures/format-1"
 
 # The lines that each store or file on the disk reads as, or None if it is not there.
 State = dict[str, list[str] | None]
@@ -171,6 +172,12 @@ def main() -> None:
         shutil.move(home / "made", home / "store")
         before = bench.attempt(None, 0)[2]
         outcomes = [sweep(bench, case, before, arguments.points) for case in cases(arguments.backend, home)]
+
+        old = FORMAT_1 / f"normalized.{arguments.backend}"
+        subprocess.run(f"rm -r store && cp -r '{old}' store", shell=True, cwd=home, check=True)
+        bench.run("load", f"{arguments.backend}:store", "first.nt").check_returncode()
+        upgrade = Case(["upgrade", f"{arguments.backend}:disk/store"])
+        outcomes.append(sweep(bench, upgrade, bench.attempt(None, 0)[2], arguments.points))
     refusals = sum(refusals for refusals, _ in outcomes)
     faults = sum(faults for _, faults in outcomes)
     print(f"{arguments.backend}: {len(outcomes) * arguments.points} runs, {refusals} ran out of room, {faults} faults")

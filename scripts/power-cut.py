@@ -35,6 +35,8 @@ SUBJECTS = 12
 # The manual gives a relaxed commit about a second to reach the disk.
 RELAXED_SECONDS = 3
 
+FORMAT_1 = Path(__file__).resolve().parent.parent / "tests/fixtures/format-1"
+
 Statements = set[str]
 
 
@@ -260,12 +262,20 @@ def in_a_compaction(trial: Trial) -> None:
     trial.expect(trial.store, lines)
 
 
+def in_an_upgrade(trial: Trial) -> None:
+    trial.shell(f"cp -r '{FORMAT_1}/normalized.{trial.backend}' disk/store")
+    lines = set(trial.run("dump", trial.store).splitlines()) | trial.filled()
+    trial.cut_during("upgrade", trial.store)
+    trial.expect(trial.store, lines)
+
+
 SCENARIOS: list[Callable[[Trial], None]] = [
     between_commits,
     in_a_commit,
     in_a_first_load,
     in_a_backup,
     in_a_compaction,
+    in_an_upgrade,
     in_a_later_load,
     in_a_relaxed_commit,
     after_relaxed_commits,

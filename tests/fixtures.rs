@@ -9,8 +9,8 @@ use std::{fs, io};
 use rdfshelf::model::{GraphName, Literal, NamedNode, Quad, Triple};
 use rdfshelf::{Document, Location, Options, Pattern, Result, Schema, Store};
 
-fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1").join(name)
+fn fixture(format: u32, name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}/{name}"))
 }
 
 fn copy(from: &Path, to: &Path) -> io::Result<()> {
@@ -32,13 +32,17 @@ fn example(name: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("http://example.org/{name}"))
 }
 
-fn opens_whole_and_takes_changes(name: &str) -> Result<()> {
+/// Opens a copy of a fixture, and upgrades it first if it is `wanted` in a newer format.
+fn opens_whole_and_takes_changes(format: u32, name: &str, wanted: u32) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join(name);
-    copy(&fixture(name), &path)?;
+    copy(&fixture(format, name), &path)?;
     let open = || Options::new().create(false).open(Location::new(&path));
     let (store, expected) = (open()?, Store::in_memory()?);
-    expected.load(Document::file(fixture("data.trig"))?)?;
+    expected.load(Document::file(fixture(format, "data.trig"))?)?;
+    if wanted > format {
+        assert_eq!(store.upgrade()?.to, wanted);
+    }
 
     assert_eq!(lines(&store)?, lines(&expected)?);
     // A scan needs no stored hash or checksum to be right, and a search does.
@@ -47,7 +51,7 @@ fn opens_whole_and_takes_changes(name: &str) -> Result<()> {
     }
     let claim = Triple::new(example("emma"), example("author"), example("austen"));
     assert_eq!(store.default_graph().reifiers(&claim)?, [example("claim").into()]);
-    assert_eq!(store.schema()?, Schema::read(Document::file(fixture("schema.ttl"))?)?);
+    assert_eq!(store.schema()?, Schema::read(Document::file(fixture(format, "schema.ttl"))?)?);
     assert_eq!(store.default_graph().prefixes()?, expected.default_graph().prefixes()?);
     assert_eq!(store.check()?.problems, [""; 0]);
 
@@ -60,22 +64,28 @@ fn opens_whole_and_takes_changes(name: &str) -> Result<()> {
     }
     drop(store);
     let store = open()?;
+    assert_eq!(store.snapshot()?.info()?.format_version, wanted);
     assert_eq!(lines(&store)?, lines(&expected)?);
     assert_eq!(store.check()?.problems, [""; 0]);
     Ok(())
 }
 
-#[test]
-fn format_1_on_redb() -> Result<()> {
-    ["normalized.redb", "jena2.redb"].into_iter().try_for_each(opens_whole_and_takes_changes)
+fn in_both_layouts(format: u32, backend: &str, wanted: u32) -> Result<()> {
+    let names = ["normalized", "jena2"].map(|layout| format!("{layout}.{backend}"));
+    names.iter().try_for_each(|name| opens_whole_and_takes_changes(format, name, wanted))
 }
 
 #[test]
-fn format_1_on_sqlite() -> Result<()> {
-    ["normalized.sqlite", "jena2.sqlite"].into_iter().try_for_each(opens_whole_and_takes_changes)
+fn format_1_stays_as_it_is() -> Result<()> {
+    ["redb", "sqlite", "sled"].into_iter().try_for_each(|backend| in_both_layouts(1, backend, 1))
 }
 
 #[test]
-fn format_1_on_sled() -> Result<()> {
-    ["normalized.sled", "jena2.sled"].into_iter().try_for_each(opens_whole_and_takes_changes)
+fn format_1_is_upgraded() -> Result<()> {
+    ["redb", "sled"].into_iter().try_for_each(|backend| in_both_layouts(1, backend, 2))
+}
+
+#[test]
+fn format_2() -> Result<()> {
+    ["redb", "sled"].into_iter().try_for_each(|backend| in_both_layouts(2, backend, 2))
 }

@@ -1,10 +1,11 @@
-//! `check`, `backup` and `compact`, as a script runs them.
+//! `check`, `backup`, `compact` and `upgrade`, as a script runs them.
 
 #![allow(clippy::unwrap_used, reason = "in a test, a panic is the report")]
 
 use std::fs;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::time::Instant;
 
 const STORES: [&str; 3] = ["a.redb", "a.sqlite", "a.sled"];
 const DATA: &str = "_:b <urn:p> \"a most unusual text\" <urn:g> .\n";
@@ -88,4 +89,50 @@ fn no_command_here_creates_a_store() {
         }
     }
     assert_eq!(listing(folder.path()), [""; 0]);
+}
+
+fn copy(from: &Path, to: &Path) {
+    if from.is_file() {
+        fs::copy(from, to).unwrap();
+        return;
+    }
+    fs::create_dir(to).unwrap();
+    listing(from).iter().for_each(|name| copy(&from.join(name), &to.join(name)));
+}
+
+#[test]
+fn a_killed_upgrade_leaves_one_format_or_the_other() {
+    const KILLS: u32 = 10;
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/format-1");
+    for backend in ["redb", "sled"] {
+        let folder = tempfile::tempdir().unwrap();
+        let folder = folder.path();
+        let old = format!("old.{backend}");
+        copy(&fixtures.join(format!("normalized.{backend}")), &folder.join(&old));
+        let more: String = (0..4000).map(|n| format!("<urn:s{n}> <urn:p> {n} .\n")).collect();
+        fs::write(folder.join("more.ttl"), more).unwrap();
+        run(folder, &["load", &old, "more.ttl"], true);
+        let content = run(folder, &["dump", &old], true).0;
+
+        let whole = format!("whole.{backend}");
+        copy(&folder.join(&old), &folder.join(&whole));
+        let start = Instant::now();
+        assert!(run(folder, &["upgrade", &whole], true).1.contains("from format 1 to format 2"));
+        let duration = start.elapsed();
+        assert!(run(folder, &["upgrade", &whole], true).1.contains("has format 2, the newest"));
+
+        for kill in 1..=KILLS {
+            let store = format!("{kill}.{backend}");
+            copy(&folder.join(&old), &folder.join(&store));
+            let mut command = Command::new(env!("CARGO_BIN_EXE_rdfshelf"));
+            command.current_dir(folder).args(["upgrade", &store]).stderr(Stdio::null());
+            let mut child = command.spawn().unwrap();
+            std::thread::sleep(duration * kill / KILLS);
+            child.kill().unwrap();
+            child.wait().unwrap();
+            run(folder, &["check", &store], true);
+            run(folder, &["upgrade", &store], true);
+            assert!(run(folder, &["dump", &store], true).0 == content, "kill {kill} on {backend}");
+        }
+    }
 }

@@ -1,4 +1,4 @@
-//! Pages behind their checksum. The first byte chooses the number of columns.
+//! Blocks behind their checksum. The first byte chooses the number of columns.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -9,7 +9,7 @@ use crate::{Outcome, Site};
 
 /// Terms that only one sort of place mentions: each position, a reified row, a graph's name, the
 /// list of graphs, and the system graph.
-fn furnish(store: &Store) -> Result<()> {
+pub(super) fn furnish(store: &Store) -> Result<()> {
     let long = "long".repeat(80);
     let trig = format!(
         "{PREFIXES} PREFIX far: <http://far.example/{long}/>
@@ -21,7 +21,7 @@ fn furnish(store: &Store) -> Result<()> {
     store.create_graph(&iri(&format!("empty/{long}"))).map(drop)
 }
 
-fn everything(store: &Store) -> Result<String> {
+pub(super) fn everything(store: &Store) -> Result<String> {
     let snapshot = store.snapshot()?;
     let system = found(snapshot.find(Pattern::any().graph(SYSTEM_GRAPH)));
     let (graphs, prefixes) = (snapshot.graphs()?, snapshot.prefixes()?);
@@ -65,6 +65,25 @@ pub fn compacting_never_frees_an_id(site: &Site) -> Outcome {
         assert_eq!(store.find(Pattern::any())?.next().transpose()?.as_ref(), Some(&statement));
         store.remove(&statement)?;
         assert!(store.compact()?.dropped > 0);
+    }
+    Ok(())
+}
+
+pub fn a_term_that_comes_back_is_found_under_its_new_id(site: &Site) -> Outcome {
+    let store = site.open()?;
+    let statement = quad(":comes :and :goes .");
+    let mut rolled_back = store.transaction()?;
+    rolled_back.insert(&statement)?;
+    assert!(rolled_back.contains(&statement)?);
+    rolled_back.rollback();
+    // These take the ids that were rolled back.
+    fill(&store, ":other :terms :instead .")?;
+    for _ in 0..3 {
+        assert!(!store.contains(&statement)?);
+        assert!(store.insert(&statement)? && store.contains(&statement)?);
+        assert_sound(&store);
+        store.remove(&statement)?;
+        store.compact()?;
     }
     Ok(())
 }

@@ -6,6 +6,7 @@
 mod child;
 pub mod crashes;
 pub mod files;
+pub mod formats;
 mod history;
 pub mod injection;
 pub mod input;
@@ -23,9 +24,14 @@ macro_rules! reliability_cases {
             maintenance [
                 compacting_drops_only_what_is_unused
                 compacting_never_frees_an_id
+                a_term_that_comes_back_is_found_under_its_new_id
                 a_backup_is_exact
                 a_backup_replaces_nothing
                 checking_names_each_sort_of_fault
+            ]
+            formats [
+                only_upgrading_changes_the_format
+                a_backup_has_the_format_that_suits_it
             ]
             injection [
                 a_failed_storage_call_changes_nothing

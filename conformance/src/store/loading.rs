@@ -2,6 +2,7 @@
 
 use std::io;
 
+use rdfshelf_core::model::NamedNodeRef;
 use rdfshelf_core::{
     Document, Dump, ErrorKind, Layout, Load, Pattern, Position, RdfFormat, format_named,
 };
@@ -93,6 +94,38 @@ pub fn a_small_memory_budget_changes_nothing(site: &Site) -> Outcome {
         content(&store.snapshot()?) == set(many.lines().map(|line| line.trim_end_matches(" .")))
     );
     assert_eq!(store.count(Pattern::any().predicate(&iri("p3")))?, 1000);
+    Ok(())
+}
+
+pub fn shuffled_batches_load_as_one_does(site: &Site) -> Outcome {
+    const INTEGER: &str = "http://www.w3.org/2001/XMLSchema#integer";
+    // Each document is a batch. They repeat each other's terms and statements, and the store's.
+    let document = |part: usize| {
+        let statement = |n: usize| {
+            let n = (n * 7919 + part * 311) % 2500;
+            let graph = ["", "<urn:g1> ", "<urn:g2> "][n % 3];
+            format!("<urn:s{}> <urn:p{}> \"{}\"^^<{INTEGER}> {graph}.\n", n % 400, n % 7, n % 900)
+        };
+        (0..600).map(statement).collect::<String>()
+    };
+    let texts: Vec<String> = (0..6).map(document).collect();
+    let lines = |texts: &[String]| {
+        set(texts.iter().flat_map(|text| text.lines()).map(|line| line.trim_end_matches(" .")))
+    };
+    let store = site.open()?;
+    store.load(Document::reader("first.nq", texts[0].as_bytes()))?;
+    let mut documents: Vec<_> =
+        texts.iter().map(|text| Document::reader("part.nq", text.as_bytes())).collect();
+    // Its graph is created between two batches, and a later one has the name as a subject.
+    documents.insert(2, Document::text("").into_graph(NamedNodeRef::new("urn:late")?));
+    documents.push(Document::text("<urn:late> <urn:p0> <urn:s1> ."));
+    let loaded = store.load(Load::new(documents).memory(40_000))?;
+
+    let mut expected = lines(&texts);
+    expected.insert("<urn:late> <urn:p0> <urn:s1>".to_owned());
+    assert_eq!(loaded.added as usize, expected.len() - lines(&texts[..1]).len());
+    assert!(content(&store.snapshot()?) == expected);
+    assert_eq!(store.check()?.problems, [""; 0]);
     Ok(())
 }
 

@@ -46,6 +46,7 @@ macro_rules! store_cases {
                 blank_nodes_of_documents_stay_apart
                 a_syntax_error_has_a_place_and_changes_nothing
                 a_small_memory_budget_changes_nothing
+                shuffled_batches_load_as_one_does
                 a_dump_refuses_what_its_format_would_lose
                 a_copy_has_everything
             ]
