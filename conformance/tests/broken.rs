@@ -116,9 +116,10 @@ impl Engine for Toy {
 
 impl Backend for Toy {
     fn connect(&self, access: &Access) -> Result<Box<dyn Storage>> {
-        // With no cache of decoded pages, every read reaches the engine.
+        // With no cache of decoded pages and no log, every read and every commit reaches its pages.
         let mut access = access.clone();
         access.cache_size = 0;
+        access.format = 1;
         Ok(Box::new(Driver::new(self.clone(), &access)?))
     }
 
@@ -158,10 +159,7 @@ fn a_lost_write_is_caught() {
 
 #[test]
 fn a_dirty_read_is_caught() {
-    assert_caught(
-        Fault::DirtyRead,
-        &[seam::transactions::no_dirty_read, store::transactions::a_snapshot_outlives_commits],
-    );
+    assert_caught(Fault::DirtyRead, &[seam::transactions::no_dirty_read]);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Load, dump and copy.
 
+use std::collections::BTreeSet;
 use std::io;
 
 use rdfshelf_core::model::NamedNodeRef;
@@ -109,8 +110,9 @@ pub fn shuffled_batches_load_as_one_does(site: &Site) -> Outcome {
         (0..600).map(statement).collect::<String>()
     };
     let texts: Vec<String> = (0..6).map(document).collect();
-    let lines = |texts: &[String]| {
-        set(texts.iter().flat_map(|text| text.lines()).map(|line| line.trim_end_matches(" .")))
+    let lines = |texts: &[String]| -> BTreeSet<String> {
+        let all = texts.iter().flat_map(|text| text.lines());
+        all.map(|line| line.trim_end_matches(" .").to_owned()).collect()
     };
     let store = site.open()?;
     store.load(Document::reader("first.nq", texts[0].as_bytes()))?;

@@ -14,6 +14,8 @@ use crate::{Error, Result};
 
 /// Rows of text are written this many bytes at a time. Rows of ids are small enough to go at once.
 const WRITE_BYTES: usize = 48 << 20;
+/// From this many patterns, a search is a join and no longer a look-up.
+const MANY_SUBJECTS: usize = 64;
 
 /// A row for each statement. Its first three columns are subject, predicate and object.
 pub(super) struct StatementTable {
@@ -94,8 +96,7 @@ impl Partition for StatementTable {
         Ok(Box::new(StatementProbe {
             source,
             cursor: source.txn.cursor(&scan)?,
-            given: scan.equal,
-            open: scan.columns,
+            scan,
             holds_ids: self.holds_ids(),
             batch: Batch::default(),
         }))
@@ -121,6 +122,14 @@ impl Partition for StatementTable {
     fn insert(&self, target: &mut Target<'_>, quads: &mut Vec<IdQuad>) -> Result<Vec<IdQuad>> {
         target.prepare_for(&self.table, quads.len())?;
         let positions: Vec<usize> = self.positions().collect();
+        if self.holds_ids() && target.metadata.layout.graph_cells_are_ids() {
+            let mut cells = Vec::with_capacity(quads.len() * positions.len());
+            quads
+                .iter()
+                .for_each(|quad| cells.extend(quad[self.positions()].iter().map(|id| id.0)));
+            target.txn.insert(&self.table, &Rows::from_integers(positions.len(), cells))?;
+            return Ok(std::mem::take(quads));
+        }
         let mut rows = Rows::new(positions.len());
         for quad in quads.iter() {
             let (source, resolver) = target.reading();
@@ -161,20 +170,35 @@ impl Partition for StatementTable {
 struct StatementProbe<'a> {
     source: Source<'a>,
     cursor: Box<dyn Cursor + 'a>,
-    given: Vec<usize>,
-    open: Vec<usize>,
+    scan: Scan<'a>,
     holds_ids: bool,
     /// Holds the keys during a seek, and rows after it.
     batch: Batch,
 }
 
+impl StatementProbe<'_> {
+    /// Changes to an index by predicate, if one serves as well. One subject's statements lie
+    /// together in the table, but the values that many subjects have for one predicate do there.
+    fn cluster_by_predicate(&mut self) -> Result<()> {
+        let before = self.scan.index();
+        self.scan.clustered_by = Some(PREDICATE);
+        if self.scan.index() != before {
+            self.cursor = self.source.txn.cursor(&self.scan)?;
+        }
+        Ok(())
+    }
+}
+
 impl Probe for StatementProbe<'_> {
     fn seek(&mut self, resolver: &mut Resolver, patterns: &[IdPattern]) -> Result<()> {
+        if patterns.len() >= MANY_SUBJECTS && self.scan.clustered_by.is_none() {
+            self.cluster_by_predicate()?;
+        }
         let keys = &mut self.batch.rows;
-        keys.reset(self.given.len());
-        patterns
-            .iter()
-            .try_for_each(|pattern| push_row(self.source, resolver, pattern, &self.given, keys))?;
+        keys.reset(self.scan.equal.len());
+        patterns.iter().try_for_each(|pattern| {
+            push_row(self.source, resolver, pattern, &self.scan.equal, keys)
+        })?;
         self.cursor.seek(keys)
     }
 
@@ -195,13 +219,14 @@ impl Probe for StatementProbe<'_> {
             if !words.iter().all(|&word| Id::from_cell(word).is_some()) {
                 return Err(Error::corrupt("a statement holds a number that is no term's id"));
             }
-            for (quad, row) in out.quads.iter_mut().zip(words.chunks_exact(self.open.len())) {
-                self.open.iter().zip(row).for_each(|(&at, &word)| quad[at] = Id(word));
+            for (quad, row) in out.quads.iter_mut().zip(words.chunks_exact(self.scan.columns.len()))
+            {
+                self.scan.columns.iter().zip(row).for_each(|(&at, &word)| quad[at] = Id(word));
             }
             return Ok(true);
         }
         for (row, quad) in out.quads.iter_mut().enumerate() {
-            for (&at, cell) in self.open.iter().zip(rows.cells(row)) {
+            for (&at, cell) in self.scan.columns.iter().zip(rows.cells(row)) {
                 quad[at] = match at {
                     GRAPH => resolver.read_graph(self.source, cell)?,
                     _ => resolver.terms.read_cell(cell)?,
@@ -209,7 +234,7 @@ impl Probe for StatementProbe<'_> {
             }
         }
         // An open graph is any named one, and the default graph may share the table.
-        if self.open.contains(&GRAPH) {
+        if self.scan.columns.contains(&GRAPH) {
             out.retain(|quad| quad[GRAPH].is_some());
         }
         Ok(!rows.is_empty())

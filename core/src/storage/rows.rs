@@ -289,6 +289,18 @@ impl Rows {
         self.tags.is_empty().then_some(&self.words)
     }
 
+    /// Whether each column of some rows has one type apart from nulls, as a table's have.
+    pub(crate) fn has_one_type_per_column(&self, rows: Range<usize>) -> bool {
+        let tags =
+            self.tags.get(rows.start * self.width..rows.end * self.width).unwrap_or_default();
+        (0..self.width).all(|column| {
+            let all = tags.iter().skip(column).step_by(self.width);
+            let mut types = all.filter(|&&tag| tag != Tag::Null);
+            let first = types.next();
+            types.all(|tag| Some(tag) == first)
+        })
+    }
+
     pub(crate) fn row(&self, row: usize) -> Row<'_> {
         Row { rows: self, row }
     }

@@ -18,8 +18,6 @@ const CHUNK_ROWS: usize = 2048;
 /// A set of rows that have the same number of integers, at most [`Runs::MAX_WIDTH`].
 pub(crate) struct Runs {
     width: usize,
-    /// The bytes at which the buffer is full.
-    memory: usize,
     buffer: Vec<i64>,
     /// There is none until the first run is written.
     file: Option<File>,
@@ -43,8 +41,8 @@ fn failure(cause: io::Error) -> Error {
 impl Runs {
     pub(crate) const MAX_WIDTH: usize = 4;
 
-    pub(crate) fn new(width: usize, memory: usize) -> Self {
-        Self { width, memory, buffer: Vec::new(), file: None, runs: Vec::new() }
+    pub(crate) fn new(width: usize) -> Self {
+        Self { width, buffer: Vec::new(), file: None, runs: Vec::new() }
     }
 
     /// Adds whole rows, given cell by cell.
@@ -52,13 +50,14 @@ impl Runs {
         self.buffer.extend(cells);
     }
 
-    pub(crate) fn is_full(&self) -> bool {
-        size_of_val(&self.buffer[..]) >= self.memory
+    /// The bytes of the rows that are in memory.
+    pub(crate) fn buffered(&self) -> usize {
+        size_of_val(&self.buffer[..])
     }
 
-    /// Writes the buffer as a run, if it is full.
-    pub(crate) fn spill_if_full(&mut self) -> Result<()> {
-        if self.is_full() { self.spill().map_err(failure) } else { Ok(()) }
+    /// Writes the buffer as a run, if it has at least `bytes`.
+    pub(crate) fn spill_from(&mut self, bytes: usize) -> Result<()> {
+        if self.buffered() >= bytes.max(1) { self.spill().map_err(failure) } else { Ok(()) }
     }
 
     fn spill(&mut self) -> io::Result<()> {
@@ -220,10 +219,10 @@ mod tests {
         for (width, memory) in [(1, 8), (2, 100_000), (3, 40_000), (4, 200_000), (3, usize::MAX)] {
             let scramble = |n: i64| n.wrapping_mul(0x5851_f42d_4c95_7f2d) >> (n % 5 * 15);
             let row = |n: i64| (0..width as i64).map(move |at| scramble(n % 9000 + at));
-            let mut runs = Runs::new(width, memory);
+            let mut runs = Runs::new(width);
             for start in (0..20_000).step_by(500) {
                 runs.extend((start..start + 500).flat_map(row));
-                runs.spill_if_full().unwrap();
+                runs.spill_from(memory).unwrap();
             }
             let expected: BTreeSet<Vec<i64>> = (0..9000).map(|n| row(n).collect()).collect();
 

@@ -24,13 +24,16 @@ pub struct Scan<'a> {
     pub columns: Vec<usize>,
     /// Whether identical rows of a table without a key must come only once.
     pub distinct: bool,
+    /// Of indexes that serve the search equally well, the one that leads with this column is used.
+    /// Rows with one value there then lie side by side.
+    pub clustered_by: Option<usize>,
 }
 
 impl<'a> Scan<'a> {
     /// All columns of all rows.
     pub fn new(table: &'a Table) -> Self {
         let columns = table.all_columns();
-        Self { table, equal: Vec::new(), range: None, columns, distinct: false }
+        Self { table, equal: Vec::new(), range: None, columns, distinct: false, clustered_by: None }
     }
 
     /// Sets [`equal`](Self::equal).
@@ -100,8 +103,9 @@ impl<'a> Scan<'a> {
     }
 
     /// How well `order` serves this scan. A longer prefix wins, and a usable range breaks a tie.
-    fn merit(&self, order: &[usize]) -> (usize, bool) {
-        (self.prefix(order), self.range_follows(order))
+    fn merit(&self, order: &[usize]) -> (usize, bool, bool) {
+        let is_clustered = self.clustered_by.is_some_and(|column| order.first() == Some(&column));
+        (self.prefix(order), self.range_follows(order), is_clustered)
     }
 
     /// Checks that the columns exist.

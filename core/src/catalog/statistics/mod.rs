@@ -231,7 +231,6 @@ impl StatisticsDelta {
         }
     }
 
-    /// Adds the changes to the stored rows. A predicate whose count reaches zero loses its row.
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

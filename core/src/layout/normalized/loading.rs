@@ -38,7 +38,7 @@ impl TermLoader for DictionaryLoader {
         if coming >= *self.next_size.get_or_insert(size.saturating_mul(2)) {
             txn.expect_bulk(table)?;
             self.next_size = Some(coming.saturating_mul(2));
-            self.hashes.get_or_insert_with(|| Runs::new(2, RUN_BYTES));
+            self.hashes.get_or_insert_with(|| Runs::new(2));
         }
         let Some(hashes) = &mut self.hashes else { return self.dictionary.find_or_add(txn, nodes) };
 
@@ -48,7 +48,7 @@ impl TermLoader for DictionaryLoader {
             let id = row.integer(1)?;
             self.unread = id.saturating_add(1);
             hashes.extend([row.integer(0)?, id]);
-            hashes.spill_if_full()
+            hashes.spill_from(RUN_BYTES)
         })?;
 
         let candidates = candidates(hashes, nodes)?;
@@ -67,7 +67,7 @@ impl TermLoader for DictionaryLoader {
             self.unread = id.0 + 1;
             hashes.extend([short_hash(nodes.hash(number)), id.0]);
         }
-        hashes.spill_if_full()?;
+        hashes.spill_from(RUN_BYTES)?;
         Ok(stored)
     }
 }

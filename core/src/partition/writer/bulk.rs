@@ -12,6 +12,8 @@ use crate::storage::Runs;
 
 /// What one quad takes while it is being added.
 const QUAD_BYTES: usize = 400;
+/// An engine would take fewer at a time for edits, and would not defer its indexes.
+const MIN_QUADS: usize = 32 << 10;
 
 /// Takes the batches of one load.
 pub(crate) struct BulkInsert {
@@ -47,7 +49,7 @@ impl BulkInsert {
         }
         writer.ensure_store()?;
         if self.waiting.is_none() {
-            let quads = Runs::new(4, self.memory / 8);
+            let quads = Runs::new(4);
             let loader = writer.metadata.catalog.codec.cells.loader();
             self.waiting = loader.map(|terms| Waiting { terms, quads, first_new: None });
         }
@@ -60,7 +62,7 @@ impl BulkInsert {
         waiting.first_new = waiting.first_new.or(first_new);
         let quads = batch.into_id_quads(&ids).into_iter();
         waiting.quads.extend(quads.flat_map(|[s, p, o, g]| [g.0, s.0, p.0, o.0]));
-        waiting.quads.spill_if_full()?;
+        waiting.quads.spill_from(self.memory / 8)?;
         Ok(added_as_terms)
     }
 
@@ -73,7 +75,7 @@ impl BulkInsert {
         let Some(Waiting { quads, first_new, .. }) = self.waiting.take() else { return Ok(added) };
         let mut merge = quads.merge();
         loop {
-            let cells = merge.next(self.memory.div_ceil(QUAD_BYTES).max(1))?;
+            let cells = merge.next((self.memory / QUAD_BYTES).max(MIN_QUADS))?;
             let quads = cells.as_chunks::<4>().0.iter().map(|&[g, s, p, o]| [s, p, o, g].map(Id));
             let quads = sort_quads(quads.collect());
             drop(cells);

@@ -317,8 +317,9 @@ impl<'a> Writer<'a> {
         };
         let (source, resolver) = self.reading();
         let mut is_inside = Vec::with_capacity(quads.len());
-        for quad in quads.iter() {
-            is_inside.push(resolver.locate(source, quad[GRAPH])?.is_some_and(includes));
+        for run in quads.chunk_by(|a, b| a[GRAPH] == b[GRAPH]) {
+            let location = resolver.locate(source, run[0][GRAPH])?;
+            is_inside.resize(is_inside.len() + run.len(), location.is_some_and(includes));
         }
         // The usual case, which a load would otherwise pay for with a copy of all its quads.
         if !is_inside.contains(&false) {

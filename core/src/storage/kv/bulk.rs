@@ -17,12 +17,12 @@ use super::write::Writing;
 use crate::storage::{BATCH, ColumnType, Rows, Runs, Scan};
 use crate::{Result, parallel};
 
-/// The bytes of rows that a deferred index keeps in memory.
-const RUN_BYTES: usize = 24 << 20;
+/// The bytes of rows that all deferred indexes together keep in memory.
+const RUN_BYTES: usize = 80 << 20;
 /// The bytes of rows that are read at a time, to be written to another tree.
 const COPY_BYTES: usize = 16 << 20;
-/// The rows of a deferred index that are written at a time.
-const MERGED_ROWS: usize = 512 << 10;
+/// The rows that are merged at a time, for all deferred indexes together.
+const MERGED_ROWS: usize = 1536 << 10;
 /// A table with no more rows than this is moved to new trees before a large write.
 const FEW_ROWS: u64 = 256;
 
@@ -152,7 +152,7 @@ impl Writing {
 
     fn defer(&mut self, stored: &StoredTable, tree: &Tree) -> &mut DeferredIndex {
         let at = self.deferred.iter().position(|index| index.tree == *tree).unwrap_or_else(|| {
-            let runs = Runs::new(tree.columns.len(), RUN_BYTES);
+            let runs = Runs::new(tree.columns.len());
             self.deferred.push(DeferredIndex {
                 table: stored.primary.id,
                 tree: tree.clone(),
@@ -163,11 +163,13 @@ impl Writing {
         &mut self.deferred[at]
     }
 
-    /// Sorts and writes the runs that are full.
-    fn spill_runs(&mut self) -> Result<()> {
-        let all = self.deferred.iter_mut().map(|index| &mut index.runs);
-        let full: Vec<&mut Runs> = all.filter(|runs| runs.is_full()).collect();
-        parallel::map(full, Runs::spill_if_full).into_iter().collect()
+    /// Sorts and writes the rows of the deferred indexes, if they take too much memory.
+    pub(super) fn spill_runs(&mut self) -> Result<()> {
+        if self.deferred.iter().map(|index| index.runs.buffered()).sum::<usize>() < RUN_BYTES {
+            return Ok(());
+        }
+        let all = self.deferred.iter_mut().map(|index| &mut index.runs).collect();
+        parallel::map(all, |runs| runs.spill_from(0)).into_iter().collect()
     }
 
     /// Merges the rows of the deferred indexes that `is_wanted` picks into their trees.
@@ -181,8 +183,9 @@ impl Writing {
         let wanted: Vec<_> = self.deferred.extract_if(.., |index| is_wanted(index)).collect();
         let mut merges = parallel::map(wanted, |index| (index.tree, index.runs.merge()));
         while !merges.is_empty() {
+            let count = MERGED_ROWS.div_ceil(merges.len());
             let each = merges.iter_mut().map(|(_, merge)| merge).collect();
-            let pieces = parallel::map(each, |merge| merge.next(MERGED_ROWS));
+            let pieces = parallel::map(each, |merge| merge.next(count));
             let mut unfinished = Vec::new();
             for ((tree, merge), cells) in merges.into_iter().zip(pieces) {
                 let rows = Rows::from_integers(tree.columns.len(), cells?);
@@ -191,7 +194,7 @@ impl Writing {
                     operation: Operation::All(Action::Put),
                     rows: &rows,
                 })?;
-                if rows.len() >= MERGED_ROWS {
+                if rows.len() >= count {
                     unfinished.push((tree, merge));
                 }
             }

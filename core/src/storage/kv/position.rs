@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::directory::Tree;
 use super::key::{self, RowKey, compare};
-use super::log::{Action, Change, Changes};
+use super::log::{Action, ChangedKey, Changes};
 use super::page::Page;
 use super::read::PageSource;
 use crate::Result;
@@ -52,7 +52,7 @@ pub(super) struct TreePosition {
 struct LogPosition {
     changes: Changes,
     /// The first change that has not been passed. There is none between `floor` and it.
-    next: Option<(RowKey, Change)>,
+    next: Option<ChangedKey>,
     /// `None` if that is not known for any key.
     floor: Option<RowKey>,
 }
@@ -60,7 +60,7 @@ struct LogPosition {
 impl LogPosition {
     fn seek(&mut self, key: RowKey) {
         let is_there = self.floor.as_ref().is_some_and(|floor| *floor <= key)
-            && self.next.as_ref().is_none_or(|(next, _)| key <= *next);
+            && self.next.as_ref().is_none_or(|next| key <= next.key);
         if !is_there {
             self.next = self.changes.first(Bound::Included(&key));
             self.floor = Some(key);
@@ -68,9 +68,9 @@ impl LogPosition {
     }
 
     /// Takes the next change, and moves on to the one after it.
-    fn advance(&mut self) -> Option<Change> {
-        let (key, change) = self.next.take()?;
-        self.next = self.changes.first(Bound::Excluded(&key));
+    fn advance(&mut self) -> Option<ChangedKey> {
+        let change = self.next.take()?;
+        self.next = self.changes.first(Bound::Excluded(&change.key));
         self.floor = None;
         Some(change)
     }
@@ -127,11 +127,12 @@ impl TreePosition {
     #[inline]
     pub(super) fn exact(&mut self, wanted: Prefix<'_>) -> Option<usize> {
         self.changed = None;
-        if let Some(LogPosition { next: Some((_, change)), .. }) = &self.log
+        if let Some(LogPosition { next: Some(change), .. }) = &self.log
+            && change.action.is_some()
             && wanted.order_of(&change.page.rows, change.row).is_eq()
         {
             self.changed = Some(change.page.clone());
-            return (change.action == Action::Put).then_some(change.row);
+            return (change.action == Some(Action::Put)).then_some(change.row);
         }
         // If a page has the row, it is the one that the seek found.
         let rows = &self.page.as_ref()?.rows;
@@ -152,7 +153,7 @@ impl TreePosition {
         loop {
             let next = self.log.as_ref().and_then(|log| log.next.as_ref());
             let change = next
-                .map(|(_, it)| Prefix { rows: &it.page.rows, row: it.row, len: tree.key_len })
+                .map(|it| Prefix { rows: &it.page.rows, row: it.row, len: tree.key_len })
                 .filter(|change| last.order_of(change.rows, change.row).is_le());
             if let Some(page) = &self.page {
                 let rows = &page.rows;
@@ -171,7 +172,8 @@ impl TreePosition {
                     return Ok(Some(start..self.row));
                 }
                 // A change hides the stored row that has its key.
-                if change.is_some_and(|change| change.order_of(rows, start).is_eq()) {
+                let is_seen = next.is_some_and(|next| next.action.is_some());
+                if is_seen && change.is_some_and(|change| change.order_of(rows, start).is_eq()) {
                     self.row += 1;
                 }
             }
@@ -179,7 +181,7 @@ impl TreePosition {
                 return Ok(None);
             }
             if let Some(change) = self.log.as_mut().and_then(LogPosition::advance)
-                && change.action == Action::Put
+                && change.action == Some(Action::Put)
             {
                 self.changed = Some(change.page);
                 return Ok(Some(change.row..change.row + 1));

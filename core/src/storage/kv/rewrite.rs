@@ -15,7 +15,7 @@ use super::write::Writing;
 use super::{Entry, directory};
 use crate::sort::gallop;
 use crate::storage::Rows;
-use crate::storage::bytes::{append_checksum, verify_checksum};
+use crate::storage::bytes::{append_checksum, malformed, verify_checksum};
 use crate::{Error, ErrorKind, Result, parallel};
 
 // The bounds of a job and of a round, in bytes of decoded rows. Each job leaves one block half
@@ -287,6 +287,10 @@ impl Job {
             symbols: encoding.symbols.as_ref(),
         };
         let range = merged.as_ref().map_or(self.rows, |merged| 0..merged.len());
+        // Only stored rows can be otherwise, and no page could hold them.
+        if !packing.rows.has_one_type_per_column(range.clone()) {
+            return Err(malformed());
+        }
         let blocks = packing.pack(range, self.fence).into_iter().map(|(fence, content)| {
             let value = append_checksum(&fence, content);
             (fence, value)

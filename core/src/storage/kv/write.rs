@@ -27,7 +27,7 @@ const CHANGES_PER_BLOCK: usize = 16;
 /// The bounds of that. The upper one bounds the work of a process that has to read the log anew.
 const MIN_LOG_CHANGES: usize = 1024;
 const MAX_LOG_CHANGES: usize = 128 << 10;
-const MAX_LOG_BYTES: usize = 8 << 20;
+const MAX_LOG_BYTES: usize = 16 << 20;
 /// A write of fewer changes may fill the log a quarter beyond its limit. That leaves most merges to larger
 /// writes, where the wait is less of a surprise.
 const SMALL_WRITE: usize = 256;
@@ -122,7 +122,7 @@ impl Writing {
         let limit = blocks.saturating_mul(CHANGES_PER_BLOCK).clamp(least, MAX_LOG_CHANGES);
         let with_allowance =
             |limit: usize| limit + if changes < SMALL_WRITE { limit / 4 } else { 0 };
-        let is_for_log = changes <= limit / 4 && bytes <= MAX_LOG_BYTES / 4;
+        let is_for_log = changes <= limit / 4 && bytes <= MAX_LOG_BYTES / 8;
         let size = self.txn.view.log.size();
         let is_full = size.changes + changes > with_allowance(limit)
             || size.bytes + bytes > with_allowance(MAX_LOG_BYTES);
@@ -145,6 +145,7 @@ impl Writing {
         for index in self.deferred.iter_mut().filter(|index| index.is_of(stored)) {
             index.add(rows);
         }
+        self.spill_runs()?;
         let is_deferred = |tree: &Tree| self.deferred.iter().any(|index| index.tree == *tree);
         self.txn.view.log.record(stored.trees().filter(|tree| !is_deferred(tree)), action, rows);
         if !self.has_new_base {

@@ -43,6 +43,8 @@ pub(super) fn read(
         };
         let table = directory.table(engine, input.text()?)?.ok_or_else(malformed)?;
         let rows = page::decode(input.bytes()?, table.table.columns.len())?;
+        let checked = table.table.check_rows(&table.table.all_columns(), rows.width(), &rows);
+        checked.map_err(|_| malformed())?;
         writes.push(Write { table, action, rows });
     }
     Ok(Some(Entry { commit, writes }))

@@ -34,12 +34,12 @@ pub(super) enum Action {
 
 /// What has become of the row with some key.
 #[derive(Clone)]
-pub(super) struct Change {
+struct Change {
     version: u64,
-    pub(super) action: Action,
+    action: Action,
     /// The rows that changed with it, with the columns of its tree.
-    pub(super) page: Arc<Page>,
-    pub(super) row: usize,
+    page: Arc<Page>,
+    row: usize,
 }
 
 /// The changes to one key.
@@ -97,8 +97,8 @@ impl State {
         let mut in_tree = Rows::new(tree.columns.len());
         in_tree.extend_columns(rows, 0..rows.len(), &tree.columns);
         self.size.changes += rows.len();
-        self.size.bytes += in_tree.bytes();
         let page = Arc::new(Page::unsorted(in_tree));
+        self.size.bytes += page.bytes();
         let new_tree = || TreeChanges { tree: tree.clone(), by_key: BTreeMap::new() };
         let by_key = &mut self.trees.entry(tree.id).or_insert_with(new_tree).by_key;
         let mut buffer = Vec::new();
@@ -274,12 +274,27 @@ impl Changes {
         has_any.then(|| Self { log: log.clone(), tree: tree.id, version })
     }
 
-    /// The change to the least key within a lower bound.
-    pub(super) fn first(&self, from: Bound<&RowKey>) -> Option<(RowKey, Change)> {
+    /// The least key within a lower bound that has any change.
+    ///
+    /// The transaction may not see that change. Passing over such keys here could take a search
+    /// through the whole log, far beyond the rows that it wants.
+    pub(super) fn first(&self, from: Bound<&RowKey>) -> Option<ChangedKey> {
         let state = self.log.state();
         let mut later = state.trees.get(&self.tree)?.by_key.range((from, Bound::Unbounded));
-        later.find_map(|(key, history)| Some((key.clone(), history.at(self.version)?.clone())))
+        let (key, history) = later.next()?;
+        let seen = history.at(self.version);
+        let Change { page, row, .. } = seen.unwrap_or(&history.latest).clone();
+        Some(ChangedKey { key: key.clone(), page, row, action: seen.map(|change| change.action) })
     }
+}
+
+pub(super) struct ChangedKey {
+    pub(super) key: RowKey,
+    /// Where a row with that key is.
+    pub(super) page: Arc<Page>,
+    pub(super) row: usize,
+    /// `None` if all its changes are later than the transaction.
+    pub(super) action: Option<Action>,
 }
 
 /// Rows that a commit put into a table, or removed from it.

@@ -41,12 +41,16 @@ fn encode_as(values: &[i64], last: u8, out: &mut Vec<u8>) {
             return encode_runs(values, out);
         }
     }
-    let plain = BitPacking::of(values);
-    if values.len() < MIN_LEN_TO_CHOOSE || plain.bits() == 0 {
+    let mut plain = BitPacking::in_one_width(values);
+    if values.len() < MIN_LEN_TO_CHOOSE || plain.bits() <= 2 * values.len() {
         out.push(PACKED);
         return plain.write(values, out);
     }
     let deltas = Deltas::of(values);
+    // The values of a sorted column are spread evenly, and so would not gain by several widths.
+    if deltas.form & SIGNED != 0 {
+        plain = plain.refined(values);
+    }
     let least_bits = plain.bits().min(deltas.packing.bits());
     if last >= DICTIONARY
         && let Some(dictionary) = Dictionary::of(values, least_bits)
@@ -101,7 +105,7 @@ impl Deltas {
             steps.iter_mut().for_each(|step| *step >>= shift);
         }
         let form = if is_signed { shift | SIGNED } else { shift };
-        Self { form, packing: BitPacking::of(&steps), steps }
+        Self { form, packing: BitPacking::in_one_width(&steps).refined(&steps), steps }
     }
 }
 
@@ -207,7 +211,8 @@ mod tests {
         for (values, encoding, most_bytes) in [
             (Vec::new(), PACKED, 4),
             (column(|_| -7), PACKED, 4),
-            (column(scramble), PACKED, 4015),
+            (column(|n| scramble(n) >> 4), PACKED, 3770),
+            (column(scramble), PACKED, 0),
             (column(|n| (scramble(n) & 0xff0) + 3), PACKED, 505),
             (column(|n| [i64::MIN, i64::MAX, 0][scramble(n).rem_euclid(3) as usize]), RUNS, 0),
             (column(|n| 16 * n + 1), DELTAS, 8),

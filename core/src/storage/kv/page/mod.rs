@@ -120,10 +120,15 @@ impl Page {
         position: usize,
         buffer: &'a mut Vec<u8>,
     ) -> Result<Value<'a>> {
-        match position.checked_sub(self.rows.width()) {
-            None => Ok(self.rows.get(row, position)),
-            Some(column) => self.rest[column].get(row, buffer),
+        let Some(column) = position.checked_sub(self.rows.width()) else {
+            return Ok(self.rows.get(row, position));
+        };
+        let cell = self.rest[column].get(row, buffer)?;
+        // Otherwise a few stored bytes could give gigabytes, as one string in every row.
+        if cell.payload() > MAX_PAYLOAD && self.rows.len() > 1 {
+            return Err(malformed());
         }
+        Ok(cell)
     }
 
     /// Appends the cells at some positions of some rows to `out`.

@@ -31,15 +31,23 @@ pub(super) struct BitPacking {
 
 impl BitPacking {
     pub(super) fn in_one_width(values: &[i64]) -> Self {
-        let base = values.iter().copied().min().unwrap_or(0);
-        let any_bits = values.iter().fold(0, |bits, value| bits | value.abs_diff(base));
-        let shift = any_bits.trailing_zeros() as u8 % 64;
-        let widest = width(any_bits >> shift);
+        let first = values.first().copied().unwrap_or(0);
+        let mut base = first;
+        let mut greatest = first;
+        let mut differing_bits = 0;
+        for &value in values {
+            base = base.min(value);
+            greatest = greatest.max(value);
+            differing_bits |= value ^ first;
+        }
+        let shift = differing_bits.trailing_zeros() as u8 % 64;
+        let widest = width(greatest.abs_diff(base) >> shift);
         Self { base, shift, widths: [widest as u8; 4], bits: widest * values.len() }
     }
 
-    pub(super) fn of(values: &[i64]) -> Self {
-        let uniform = Self::in_one_width(values);
+    /// The same values in four widths, if that is shorter.
+    pub(super) fn refined(self, values: &[i64]) -> Self {
+        let uniform = self;
         let widest = usize::from(uniform.widths[0]);
         let choice_bits = 2 * values.len() + FOUR_WIDTHS_HEADER_BITS;
         if uniform.bits <= choice_bits + values.len() {

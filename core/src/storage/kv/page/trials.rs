@@ -25,16 +25,6 @@ fn rows_of(blocks: &[Vec<u8>], width: usize) -> Option<Rows> {
     Some(rows)
 }
 
-/// As a table has. Format 1 can say otherwise.
-fn has_one_type_per_column(rows: &Rows) -> bool {
-    (0..rows.width()).all(|column| {
-        let cells = (0..rows.len()).map(|row| rows.get(row, column));
-        let mut types = cells.filter(|cell| !cell.is_null()).map(|it| std::mem::discriminant(&it));
-        let first = types.next();
-        types.all(|other| Some(other) == first)
-    })
-}
-
 /// Bytes are refused or give whole rows: the same cell by cell as all at once, and the same after
 /// being encoded again. Returns whether they gave any.
 pub(crate) fn try_block(content: &[u8], width: usize) -> bool {
@@ -50,7 +40,7 @@ pub(crate) fn try_block(content: &[u8], width: usize) -> bool {
     let Some(rows) = rows_of(&[content.to_vec()], width) else { return false };
     let shown = format!("{:?}", Some(&rows));
     assert_eq!(format!("{:?}", by_cell.ok()), shown);
-    if has_one_type_per_column(&rows) {
+    if rows.has_one_type_per_column(0..rows.len()) {
         assert_eq!(format!("{:?}", rows_of(&blocks(&rows), width)), shown);
     }
     true
