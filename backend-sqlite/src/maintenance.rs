@@ -1,5 +1,8 @@
 //! SQLite's own ways to check and to shrink a database. Both cover an application's tables too.
 
+use std::time::Duration;
+
+use rdfshelf_core::storage::retry_until;
 use rdfshelf_core::{Error, ErrorKind, Result};
 use rusqlite::Connection;
 
@@ -18,18 +21,20 @@ pub(crate) fn problems(connection: &Connection) -> Result<Vec<String>> {
     Ok(problems)
 }
 
-pub(crate) fn shrink(connection: &Connection) -> Result<()> {
+pub(crate) fn shrink(connection: &Connection, wait: Duration) -> Result<()> {
     connection.execute_batch("VACUUM").map_err(failure)?;
     // In WAL mode the new content is in the log so far, and the file is as large as before.
-    checkpoint(connection)
+    checkpoint(connection, wait)
 }
 
 /// Moves all of the log into the database's file.
-pub(crate) fn checkpoint(connection: &Connection) -> Result<()> {
-    let sql = "PRAGMA wal_checkpoint(TRUNCATE)";
-    let was_blocked: bool = connection.query_row(sql, [], |row| row.get(0)).map_err(failure)?;
-    if was_blocked {
-        return Err(Error::new(ErrorKind::Busy, "a snapshot or writer stayed open for too long"));
-    }
-    Ok(())
+pub(crate) fn checkpoint(connection: &Connection, wait: Duration) -> Result<()> {
+    // SQLite waits for snapshots and writers, but not for another connection's checkpoint.
+    let attempt = || {
+        let sql = "PRAGMA wal_checkpoint(TRUNCATE)";
+        let was_blocked: bool = connection.query_row(sql, [], |row| row.get(0)).map_err(failure)?;
+        Ok((!was_blocked).then_some(()))
+    };
+    retry_until(wait, attempt)?
+        .ok_or_else(|| Error::new(ErrorKind::Busy, "a snapshot or writer stayed open for too long"))
 }

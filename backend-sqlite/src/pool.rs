@@ -90,7 +90,11 @@ impl Pool {
 
     fn take(&self) -> Result<Connection> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let connection = idle.map_or_else(|| self.connect(), Ok)?;
+        self.checked(idle.map_or_else(|| self.connect(), Ok)?)
+    }
+
+    /// Fails if the file has been overwritten.
+    fn checked(&self, connection: Connection) -> Result<Connection> {
         match self.watch.check_content(&connection) {
             Ok(()) => Ok(connection),
             // The connection closes here, and must not move its log into a file that replaced ours.
@@ -100,9 +104,9 @@ impl Pool {
 
     /// Moves what it can of the log into the file. What it cannot stays safely in the log.
     fn checkpoint(&self) {
-        if let Ok(connection) = self.take() {
+        // Not an idle connection: the next transaction wants that one, with its cached pages.
+        if let Ok(connection) = self.connect().and_then(|connection| self.checked(connection)) {
             _ = connection.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()));
-            self.give_back(connection);
         }
     }
 
@@ -279,7 +283,7 @@ impl sql::Database for Database {
     }
 
     fn checkpoint(&self) -> Result<()> {
-        maintenance::checkpoint(&self.pool.connect()?)
+        maintenance::checkpoint(&self.pool.connect()?, self.pool.connector.access.wait)
     }
 
     fn file_mode(&self) -> Option<u32> {
@@ -287,7 +291,7 @@ impl sql::Database for Database {
     }
 
     fn shrink(&self) -> Result<()> {
-        maintenance::shrink(&self.pool.connect()?)
+        maintenance::shrink(&self.pool.connect()?, self.pool.connector.access.wait)
     }
 
     fn verify(&self) -> Result<Vec<String>> {
