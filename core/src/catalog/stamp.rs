@@ -1,5 +1,5 @@
 //! The one row that says a store is here, how to read the rest of it, and whether its catalog has
-//! changed.
+//! changed. `store/history.rs` uses it to tell that caches are stale, as after a restore.
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -22,9 +22,11 @@ pub(crate) struct Stamp {
     /// The version of the format, which says what tables and indexes the store has.
     pub(crate) format: u32,
     /// Moves with each change to the catalog, so that a snapshot can tell whether a cached one is
-    /// its own. It moves by random steps: after a restore, a count would come to the same number again.
+    /// its own. It moves by random steps: after a restore, a count would come to the same number
+    /// again.
     pub(crate) generation: i64,
-    /// Whether the table has a second row, which says that another program has written to the store.
+    /// Whether the table has a second row, which says that another program has written to the
+    /// store.
     pub(crate) has_guest: bool,
     watched: Option<Watched>,
 }

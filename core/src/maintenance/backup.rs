@@ -38,7 +38,7 @@ pub(crate) fn backup(
     copied.catalog.stamp.set_format(&mut *to, format).map_err(there)?;
     set_up_copy(&mut *to, copied).map_err(there)?;
     to.commit().map_err(there)?;
-    // People move a backup as one file, and would leave its log behind.
+    // People move a backup as one file, and would leave the engine's write-ahead log behind.
     let unfinished = "the copy is whole only together with the log beside it";
     storage.checkpoint().map_err(|error| there(error.within(unfinished)))
 }

@@ -7,7 +7,8 @@
 //!
 //! Rows are made only when asked for, so a `LIMIT` stops the work early. The price is that each
 //! operator must remember where it was between two batches. To follow a query, start at [`Run`],
-//! and go on to [`pipeline`] and [`pattern_join`].
+//! and go on to [`pipeline`] and [`pattern_join`]. `UNION`, `OPTIONAL` and `EXISTS` are in
+//! `branch.rs`, and `MINUS` is in `subquery.rs`.
 
 mod batch;
 mod branch;

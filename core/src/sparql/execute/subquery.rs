@@ -303,7 +303,8 @@ impl<'a> Operator<'a> for JoinSubquery<'a> {
     }
 }
 
-/// `MINUS`. Its subquery has only the columns that are compared.
+/// `MINUS`: drops the input rows that its subquery's hash table excludes. The subquery has only the
+/// columns that are compared.
 pub(crate) struct Minus<'a> {
     subquery: Subquery<'a>,
     tables: SubqueryCache<JoinTable>,

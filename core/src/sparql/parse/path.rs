@@ -33,6 +33,8 @@ impl Parser<'_> {
         Ok(Path::Sequence(steps))
     }
 
+    /// One step of a path, with any `^` before it and any `*`, `+` or `?` after it. `expected` is
+    /// what an error says should have come, if no step starts here.
     fn path_step(&mut self, expected: &str) -> Result<Path> {
         let is_reversed = self.eat(Symbol::Caret);
         let mut path = if self.eat(Symbol::Bang) {

@@ -3,7 +3,7 @@
 //! Rows mostly come in the order of their table's key, and so are appended to its primary tree. In
 //! an index they land all over, and merging batch after batch into it would rewrite it again and
 //! again. So an index of integers is *deferred*: its rows gather in sorted runs, which are merged
-//! into it once, when it is next read or at the commit.
+//! into it once: when it is next read, before rows are removed from its table, or at the commit.
 
 use std::sync::Arc;
 
@@ -83,7 +83,8 @@ impl Writing {
         self.spill_runs()
     }
 
-    /// Gives a table that is nearly empty new trees, whose pages may be [written early](super::draft).
+    /// Gives a table that is nearly empty new trees, whose blocks may be
+    /// [written early](super::draft).
     fn move_if_small(&mut self, stored: &StoredTable) -> Result<Option<Arc<StoredTable>>> {
         if self.has_made(&stored.primary) || self.txn.header.format == 1 {
             return Ok(None);

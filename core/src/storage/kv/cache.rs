@@ -36,8 +36,8 @@ struct Slot {
 /// The cached pages of one tree, in the order of their fences.
 #[derive(Default)]
 struct CachedTree {
-    /// The [head](head_of) of each slot's fence. They have their own array so that a search touches little
-    /// memory.
+    /// The [head](head_of) of each slot's fence. They have their own array so that a search touches
+    /// little memory.
     heads: Vec<u128>,
     slots: Vec<Slot>,
 }

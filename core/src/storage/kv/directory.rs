@@ -1,6 +1,6 @@
-//! The driver's own entries: sequences, symbols, and which trees hold which table.
+//! The driver's own entries: the header, the log, sequences, symbols, and each table's trees.
 //!
-//! They lie in the engine beside the pages, under tree number 0, and so commit with them. A key is
+//! They lie in the engine beside the blocks, under tree number 0, and so commit with them. A key is
 //! that number, a byte for the kind of entry, a name, and a zero.
 
 use std::sync::Arc;

@@ -14,7 +14,8 @@ pub(super) type TreeId = u32;
 /// Follows the tree's number in the fence of its last page. No cell's first byte is as great.
 const LAST: u8 = 0xff;
 
-/// The key of the leading `cells` of a row. It is less than the key of any longer row that starts so.
+/// The key of the leading `cells` of a row. It is less than the key of any longer row that starts
+/// so.
 pub(super) fn encode<'a>(out: &mut Vec<u8>, tree: TreeId, cells: impl Iterator<Item = Value<'a>>) {
     out.clear();
     out.extend(tree.to_be_bytes());

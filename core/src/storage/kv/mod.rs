@@ -1,9 +1,10 @@
 //! The generic key-value driver: tables and indexes on any engine that keeps bytes in order.
 //!
 //! A table is a set of *trees*, one for each order in which its rows can be found. A tree is a
-//! chain of *pages*, each a compressed run of neighbouring rows under one engine key. So the engine
-//! holds a thousandth of the entries, a scan is a copy out of a decoded page, and sorted look-ups
-//! mostly stay within one. A page is dear to rewrite, so small changes gather in a *log* first.
+//! chain of *pages*, each a compressed run of neighbouring rows. A few pages make a *block*, which
+//! is one entry of the engine. So the engine holds few entries, a scan is a copy out of a decoded
+//! page, and sorted look-ups mostly stay within one. A block is dear to rewrite, so small changes
+//! gather in a *log* first.
 //!
 //! A backend implements [`Engine`]; or, if it has no snapshots, the smaller [`Atomic`].
 
@@ -11,8 +12,10 @@
 // - A scan: `cursor` moves a `position` through the `log` and the pages. Those come from `read`,
 //   which tries `cache` first. A `view` holds what transactions share.
 // - A write: `transaction` hands rows to `write`, which puts them into the `log` or, by `bulk` and
-//   `sort`, into the pages. `rewrite` changes those.
-// - The stored bytes: `key`, `page`, `header` and `directory`. `verify` checks them.
+//   `sort`, into the pages. `rewrite` replaces the blocks that hold those. `Writing::make_room`
+//   decides when the log is merged.
+// - The stored bytes: `key`, `page` (which has the blocks too), `header`, `directory` and
+//   `log::entry`. `verify` checks them.
 // - Engines that need help: `snapshotting`, `deferred` and `draft`. `relaxed` flushes in the
 //   background.
 

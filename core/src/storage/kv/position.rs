@@ -35,8 +35,8 @@ impl<'a> Prefix<'a> {
     }
 }
 
-/// It keeps its page between searches, so that sorted searches merge with the tree instead of
-/// starting from the top.
+/// A place in a tree. It keeps its page between searches, so that sorted searches merge with the
+/// tree instead of starting from the top.
 pub(super) struct TreePosition {
     /// `None` at the end of the pages.
     page: Option<Arc<Page>>,
@@ -53,7 +53,7 @@ struct LogPosition {
     changes: Changes,
     /// The first change that has not been passed. There is none between `floor` and it.
     next: Option<ChangedKey>,
-    /// `None` if that is not known for any key.
+    /// The key from which `next` was sought. `None` before the first seek, and after moving on.
     floor: Option<RowKey>,
 }
 

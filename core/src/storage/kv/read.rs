@@ -31,7 +31,7 @@ pub(super) trait PageSource {
 /// A snapshot is a `Txn<dyn Reader>`, and a write transaction has a `Txn<dyn Writer>`.
 pub(super) struct Txn<E: ?Sized> {
     pub(super) engine: Box<E>,
-    /// As it was when the transaction began, but for the format and the count of pages.
+    /// As it was when the transaction began, but for the format and the count of blocks.
     pub(super) header: Header,
     pub(super) view: View,
     /// The last version whose changes it sees in the log.
@@ -92,7 +92,7 @@ impl<E: Reader + ?Sized> Txn<E> {
             return Err(Error::corrupt("its pages are out of order"));
         }
         if !key::belongs_to(&fence, tree.id) {
-            // It may be our own page under a damaged key, and the tree would seem to end early.
+            // It may be our own block under a damaged key, and the tree would seem to end early.
             return verify_checksum(&fence, &value).map(|_| None);
         }
         Ok(Some((fence, value)))

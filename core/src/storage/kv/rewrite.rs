@@ -1,8 +1,8 @@
 //! Changing a tree's blocks: merging sorted rows into them, on every core.
 //!
 //! The rows are divided into *jobs*: some neighbouring blocks each, with the rows that belong on
-//! them. A job decodes its blocks, merges its rows in, and cuts the result into new blocks. It needs
-//! no engine for that, so while other threads do one round of jobs, this one stores the last.
+//! them. A job decodes its blocks, merges its rows in, and cuts the result into new blocks. It
+//! needs no engine for that, so while other threads do one round of jobs, this one stores the last.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -34,7 +34,9 @@ const SMALL_BLOCK: usize = 1024;
 pub(super) enum Operation<'a> {
     /// Add it. A key that is already there is a `Constraint` error.
     Insert,
+    /// The same for every row.
     All(Action),
+    /// One action for each row, as the log gives them.
     Each(&'a [Action]),
 }
 
@@ -97,6 +99,7 @@ struct Encoding {
 }
 
 impl Writing {
+    /// Applies an edit to the blocks of its tree. The log is neither read nor changed.
     pub(super) fn rewrite(&mut self, edit: Edit<'_>) -> Result<()> {
         if edit.rows.is_empty() {
             return Ok(());
@@ -209,6 +212,7 @@ impl Writing {
         Ok(Job { old, rows: start..end, shares_first, shares_last: cut.is_some(), fence, bytes })
     }
 
+    /// Puts the new blocks of finished jobs into the engine, in place of the old ones.
     fn store(&mut self, tree: &Tree, jobs: Vec<Rewritten>) -> Result<()> {
         for Rewritten { replaced, blocks } in jobs {
             // First, so that nothing of the tree is shared any more, even if the engine fails.
@@ -228,6 +232,7 @@ impl Writing {
         Ok(())
     }
 
+    /// Takes a block off the count, and keeps the caches from giving us its pages again.
     fn note_replaced(&mut self, tree: &Tree, block: &Block<'_>) {
         self.txn.header.blocks = self.txn.header.blocks.saturating_sub(1);
         for fence in (0..block.len()).map(|page| block.fence(page)) {
@@ -287,7 +292,7 @@ impl Job {
             symbols: encoding.symbols.as_ref(),
         };
         let range = merged.as_ref().map_or(self.rows, |merged| 0..merged.len());
-        // Only stored rows can be otherwise, and no page could hold them.
+        // A page needs one type in each column. Only damaged stored rows can mix them.
         if !packing.rows.has_one_type_per_column(range.clone()) {
             return Err(malformed());
         }

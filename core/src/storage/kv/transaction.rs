@@ -1,6 +1,7 @@
 //! The seam's write transaction, in terms of whole rows.
 //!
-//! `delete` reads its rows first, to learn their index entries, and `update` removes and adds them.
+//! `delete` reads its rows first, to learn their index entries. `update` reads them too, and
+//! replaces them in place if no tree's key changes. Otherwise it removes and adds them.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -86,7 +87,7 @@ impl Writing {
 
     fn remove(&mut self, table: &Table, rows: &Rows) -> Result<()> {
         let stored = self.txn.resolve(table)?;
-        // Runs can only add.
+        // A deferred index can only gather additions, so it is built before any removal.
         self.build_deferred(|index| index.is_of(&stored) && !rows.is_empty())?;
         self.write(&stored, Operation::All(Action::Remove), rows)
     }
@@ -234,7 +235,7 @@ impl WriteTxn for Transaction {
 
     fn delete(&mut self, table: &Table, equal: &[usize], keys: &Rows) -> Result<()> {
         self.guarded(|| table.check_rows(&[], equal.len(), keys))?;
-        // A key of no cells matches every row, so the pages can go without being decoded.
+        // A key of no cells matches every row, so the blocks can go without a page being decoded.
         if equal.is_empty() && !keys.is_empty() {
             return self.restructure(|writing| writing.empty(&*writing.txn.resolve(table)?));
         }

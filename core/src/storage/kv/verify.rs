@@ -1,4 +1,4 @@
-//! Checking every page, and every index against its table.
+//! Checking every block and its pages, and every index against its table.
 //!
 //! Trees are compared by the sum of their rows' hashes, which does not depend on order. So each is
 //! read once, from start to end, in constant memory.
@@ -16,7 +16,7 @@ use crate::storage::{Rows, bytes};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
-    // Not the shared ones, which may be better than what is stored.
+    // Not the shared directory and log, whose decoded copies would hide damage to the stored ones.
     let directory = &Directory::default();
     let header = Header::read(engine)?;
     // An entry of the log changes all trees of a table alike, so the pages can be checked without.
@@ -33,12 +33,12 @@ pub(super) fn problems(engine: &dyn Reader) -> Result<Vec<String>> {
             outcome => outcome?,
         }
     }
-    // Look at the first page of each tree after the directory, to find any that no table owns.
+    // Look at the first block of each tree after the directory, to find any that no table owns.
     let first_unused = directory::next_tree(engine)?;
     let mut last = key::last_fence(0);
     while let Some((fence, _)) = engine.after(&last)? {
         let tree = fence.first_chunk().map(|&number| TreeId::from_be_bytes(number));
-        // From there on are only the pages of a transaction that has not committed.
+        // From there on are only the blocks of a transaction that has not committed.
         if header.format != 1 && tree.is_some_and(|tree| tree >= first_unused) {
             break;
         }
@@ -136,7 +136,7 @@ mod tests {
     use super::*;
     use crate::storage::{Access, Backend, Column, ColumnType, Memory, Table};
 
-    /// The problems of a table with an index, after `spoil` has had the index's first page.
+    /// The problems of a table with an index, after `spoil` has had the index's first block.
     fn problems_after(spoil: impl Fn(&mut Vec<u8>, &mut Option<Vec<u8>>)) -> Vec<String> {
         let memory = Memory::new().with_page_rows(4);
         let storage = memory.connect(&Access::default()).unwrap();

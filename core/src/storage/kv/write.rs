@@ -2,7 +2,7 @@
 //!
 //! A few rows go to the [log](super::log). Many rows go straight into the pages, after the log has
 //! been merged. A commit then either appends an entry to the log or, if it has changed any page,
-//! leaves the log empty.
+//! leaves the log empty. Format 1 has no stored log, so each of its commits merges.
 
 use std::sync::Arc;
 
@@ -24,12 +24,12 @@ use crate::{ErrorKind, Result};
 /// A merge rewrites up to a block for each change, so the log grows with the number of blocks. In a
 /// small database it stays short, which is better for scans.
 const CHANGES_PER_BLOCK: usize = 16;
-/// The bounds of that. The upper one bounds the work of a process that has to read the log anew.
+// The bounds of the log's limit. The upper ones bound the work of reading the log anew.
 const MIN_LOG_CHANGES: usize = 1024;
 const MAX_LOG_CHANGES: usize = 128 << 10;
 const MAX_LOG_BYTES: usize = 16 << 20;
-/// A write of fewer changes may fill the log a quarter beyond its limit. That leaves most merges to larger
-/// writes, where the wait is less of a surprise.
+/// A write of fewer changes may fill the log a quarter beyond its limit. That leaves most merges to
+/// larger writes, where the wait is less of a surprise.
 const SMALL_WRITE: usize = 256;
 
 pub(super) struct Writing {
@@ -114,7 +114,8 @@ impl Writing {
         })
     }
 
-    /// Says whether a write is for the log. If the log cannot take it as it is, it is merged.
+    /// Says whether a write is small enough for the log. First merges the log into the pages if the
+    /// write would overfill it, or is too large and so goes straight to the pages.
     fn make_room(&mut self, changes: usize, bytes: usize) -> Result<bool> {
         let blocks = usize::try_from(self.txn.header.blocks).unwrap_or(usize::MAX);
         // With few rows to a page, as in tests, the log is short too.
@@ -212,10 +213,10 @@ impl Writing {
         self.first_new_tree.is_some_and(|first| tree.id >= first)
     }
 
-    /// Lets the engine write the pages of new trees early.
+    /// Lets the engine write the blocks of new trees early.
     pub(super) fn spill(&mut self) -> Result<()> {
         match self.first_new_tree {
-            // Release 0.1.0 would take a draft for the pages of its own next tree.
+            // Release 0.1.0 would take a draft for a part of its own next tree.
             Some(first) if self.stored_header.format != 1 && self.txn.header.format != 1 => {
                 self.txn.engine.spill(&first.to_be_bytes())
             }

@@ -122,7 +122,8 @@ impl Nesting {
         }
     }
 
-    /// Walks down from each top-level subject, and labels the nodes that lie deeper than [`DEEPEST`].
+    /// Walks down from each top-level subject, and labels the nodes that lie deeper than
+    /// [`DEEPEST`]. Depth starts again at such a node, and the tail of a list adds none.
     fn limit_depth(&mut self, dataset: &Dataset) {
         let mut pending: Vec<_> = (dataset.quads.chunk_by(|a, b| a[0] == b[0]))
             .map(|quads| (quads[0][0], 0))

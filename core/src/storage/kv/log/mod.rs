@@ -1,8 +1,9 @@
 //! The changes of recent commits, which are not in the pages yet.
 //!
-//! Adding one statement would rewrite a page of every index, and the engine's own pages above
+//! Adding one statement would rewrite a block of every index, and the engine's own nodes above
 //! those. So a small commit only appends an [entry] that lists its rows. Cursors read the pages
 //! through the changes, and once enough have gathered, all are merged into the pages at once.
+//! `Writing::make_room` in `write.rs` decides when.
 //!
 //! All transactions on one set of pages share one log. Each change has the version that made it,
 //! and a transaction passes over those that are later than its own. So the writer adds its changes
@@ -37,7 +38,8 @@ pub(super) enum Action {
 struct Change {
     version: u64,
     action: Action,
-    /// The rows that changed with it, with the columns of its tree.
+    /// The rows that changed with it, with the columns of its tree. This is no page of the tree:
+    /// it is unsorted, and has that type so that a cursor reads both alike.
     page: Arc<Page>,
     row: usize,
 }

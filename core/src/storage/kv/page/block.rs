@@ -1,8 +1,9 @@
 //! Blocks: what the engine stores under one key. Each is a few neighbouring pages.
 //!
 //! A page should be small, since all its keys are decoded to find one. An engine's entry should be
-//! a whole disk block: redb keeps entries in leaves whose sizes are powers of two, and what they
-//! leave of those is lost. So pages are packed into blocks of 4 KiB, and decoded one at a time.
+//! a whole unit of the disk: redb keeps entries in leaves whose sizes are powers of two, and what
+//! they leave of those is lost. So pages are packed into blocks of 4 KiB, and decoded one at a
+//! time.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,7 +15,8 @@ use crate::storage::bytes::{Input, malformed, put_varint};
 use crate::storage::kv::Entry;
 use crate::storage::kv::key::{self, TreeId};
 
-/// The first byte of a block. In format 1 an entry is one page, which starts with its number of rows.
+/// The first byte of a block. In format 1 an entry is one page, which starts with its number of
+/// rows.
 const MARK: u8 = 0;
 const SIZE: usize = 4096;
 /// The size is doubled up to this while a block would hold fewer than [`FEW_ROWS`].

@@ -1,8 +1,8 @@
 //! The pages of format 1, which release 0.1.0 reads. `docs/format.md` describes them.
 //!
-//! Cells are stored row by row. An integer is stored as the difference from
-//! the one above it, and text as what it does not share with the text above it. LZ4 takes the
-//! repetition that is left in the text.
+//! A block of this format is a single page, whose cells are stored row by row. An integer is stored
+//! as the difference from the one above it, and text as what it does not share with the text above
+//! it. LZ4 takes the repetition that is left in the text.
 
 use std::ops::Range;
 
@@ -14,7 +14,7 @@ use crate::storage::{Rows, Value};
 
 /// The most text and blobs in a page of several rows, which bounds the cost of decoding it.
 const MAX_PAYLOAD: usize = 32 << 10;
-/// The most bytes that a page of several rows is stored in. With its key, it fills two disk blocks.
+/// The most bytes that a page of several rows is stored in. With its key, it fills about 8 KiB.
 const MAX_STORED: usize = 8000;
 
 const ALL_INTEGERS: u8 = 0;

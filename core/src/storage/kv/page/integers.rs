@@ -118,7 +118,8 @@ struct Dictionary {
 impl Dictionary {
     /// Gives up as soon as it would take more than `bits`.
     fn of(column: &[i64], bits: usize) -> Option<Self> {
-        // An open hash table that is at most half full. A slot has a position in `values`, plus one.
+        // An open hash table that is at most half full. A slot has a position in `values`, plus
+        // one.
         let mut slots = [0_u8; 2 * MAX_DICTIONARY];
         let mut values: Vec<i64> = Vec::new();
         let mut codes = Vec::with_capacity(column.len());

@@ -4,8 +4,9 @@
 //! leaves the strings of other columns compressed until a row is asked for. `docs/format.md`
 //! describes the bytes. They are not trusted: any give either an error or whole rows.
 
-// Where to read on: a `block` holds a few pages. `cutter` makes pages out of `column`s, which hold `integers` and `strings`.
-// Those rest on `packed` and `symbols`. `format1` has the pages that release 0.1.0 reads.
+// Where to read on: a `block` holds a few pages. `cutter` makes pages out of `column`s, which hold
+// `integers` and `strings`. Those rest on `packed` and `symbols`, and `training` decides when a
+// tree gets new symbols. `format1` has the pages that release 0.1.0 reads.
 
 mod block;
 mod column;
@@ -67,7 +68,7 @@ pub(super) fn decode(content: &[u8], width: usize) -> Result<Rows> {
     Ok(Page::decode(Vec::new(), content, width, width, None)?.rows)
 }
 
-/// Rows in the order of their tree.
+/// A decoded page: rows in the order of their tree, unless `unsorted` made it.
 pub(super) struct Page {
     pub(super) fence: Vec<u8>,
     /// The leading columns, which include the key.
@@ -155,8 +156,9 @@ impl Page {
 
     /// The first row that is not less than the first `len` cells of `keys[at]`.
     ///
-    /// Each probe of a page that is not in the processor's cache is a wait for memory. Ids are spread
-    /// evenly, so a guess from the span lands next to the answer where bisecting takes eight probes.
+    /// Each probe of a page that is not in the processor's cache is a wait for memory. Ids are
+    /// spread evenly, so a guess from the span lands next to the answer where bisecting takes eight
+    /// probes.
     #[inline]
     pub(super) fn search(&self, keys: &Rows, at: usize, len: usize) -> usize {
         let row_count = self.rows.len();

@@ -99,8 +99,8 @@ impl BitPacking {
     }
 }
 
-/// Four widths that hold values in few bits, and those bits. `counts` says how many values need each
-/// width. The last of those is always among the four.
+/// Four widths that hold values in few bits, and those bits. `counts` says how many values need
+/// each width. The last of those is always among the four.
 fn best_widths(counts: &[u32]) -> ([u8; 4], usize) {
     let widest = counts.len() - 1;
     let mut bits = widest * counts.iter().sum::<u32>() as usize;

@@ -1,8 +1,8 @@
 //! Compressing one string at a time, by FSST (Boncz, Neumann and Leis, 2020).
 //!
 //! A table has up to 255 *symbols* of one to eight bytes, chosen from a sample of the text. A
-//! string is a byte for each symbol that it is made of. Unlike a compressed block, it needs none of
-//! its neighbours to be read, so looking up one term decodes one term.
+//! string is a byte for each symbol that it is made of. It needs none of its neighbours to be
+//! read, so looking up one term decodes one term.
 
 use std::sync::OnceLock;
 

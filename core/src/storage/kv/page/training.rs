@@ -1,7 +1,7 @@
 //! Deciding when a tree needs a new table of symbols.
 //!
 //! Text changes as a store grows, so each large write is sampled, and gets a table of its own if
-//! that saves more than the table takes. Pages that are already written keep theirs.
+//! that saves more than the table takes. Blocks that are already written keep theirs.
 
 use super::strings::StringsBuilder;
 use super::symbols::Symbols;
