@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::directory::Tree;
 use super::key::{self, RowKey, compare};
-use super::log::{Action, ChangedKey, Changes};
+use super::log::{Action, ChangedKey, TreeLog};
 use super::page::Page;
 use super::read::PageSource;
 use crate::Result;
@@ -50,7 +50,7 @@ pub(super) struct TreePosition {
 }
 
 struct LogPosition {
-    changes: Changes,
+    changes: TreeLog,
     /// The first change that has not been passed. There is none between `floor` and it.
     next: Option<ChangedKey>,
     /// The key from which `next` was sought. `None` before the first seek, and after moving on.
@@ -77,7 +77,7 @@ impl LogPosition {
 }
 
 impl TreePosition {
-    pub(super) fn new(changes: Option<Changes>) -> Self {
+    pub(super) fn new(changes: Option<TreeLog>) -> Self {
         let log = changes.map(|changes| LogPosition { changes, next: None, floor: None });
         Self { page: None, row: 0, key: Vec::new(), log, changed: None }
     }

@@ -12,7 +12,7 @@ use super::cursor::TableCursor;
 use super::directory::{self, StoredTable, Tree};
 use super::header::Header;
 use super::key::{self, TreeId};
-use super::log::Changes;
+use super::log::TreeLog;
 use super::page::{Block, Page};
 use super::view::View;
 use super::{Entry, Reader};
@@ -25,7 +25,7 @@ pub(super) trait PageSource {
     /// The page of `tree` with the least fence that is greater than `key`.
     fn page_after(&self, tree: &Tree, key: &[u8]) -> Result<Option<Arc<Page>>>;
 
-    fn changes(&self, tree: &Tree) -> Option<Changes>;
+    fn changes(&self, tree: &Tree) -> Option<TreeLog>;
 }
 
 /// A snapshot is a `Txn<dyn Reader>`, and a write transaction has a `Txn<dyn Writer>`.
@@ -73,8 +73,8 @@ impl<E: Reader + ?Sized> PageSource for Txn<E> {
         self.cached_page(tree, &block, at, &floor).map(Some)
     }
 
-    fn changes(&self, tree: &Tree) -> Option<Changes> {
-        Changes::of(&self.view.log, tree, self.horizon)
+    fn changes(&self, tree: &Tree) -> Option<TreeLog> {
+        TreeLog::of(&self.view.log, tree, self.horizon)
     }
 }
 

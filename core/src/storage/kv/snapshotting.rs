@@ -122,7 +122,7 @@ impl Engine for Snapshotting {
         }
         // From here on, dropping the transaction clears `writing`, also on the error path.
         let transaction =
-            Transaction { shared: self.0.clone(), changes: Changes::new(), unspilled: 0 };
+            BufferedWriter { shared: self.0.clone(), changes: Changes::new(), unspilled: 0 };
         // A successful commit moves `committed` past its record. One that is still here has failed.
         if self.0.committed.lock().next.get().is_some() {
             let message = "a commit failed on its way to the disk; reopen the store to write again";
@@ -199,20 +199,20 @@ impl Reader for Snapshot {
     }
 }
 
-struct Transaction {
+struct BufferedWriter {
     shared: Arc<Shared>,
     changes: Changes,
     /// Roughly the bytes that were changed since the last spill.
     unspilled: usize,
 }
 
-impl Reader for Transaction {
+impl Reader for BufferedWriter {
     fn after(&self, key: &[u8]) -> Result<Option<Entry>> {
         overlaid_after(&*self.shared.map, &self.changes, key)
     }
 }
 
-impl Writer for Transaction {
+impl Writer for BufferedWriter {
     fn put(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         self.changes.insert(key.to_vec(), Some(value.into()));
         self.unspilled += value.len();
@@ -265,7 +265,7 @@ impl Writer for Transaction {
     }
 }
 
-impl Drop for Transaction {
+impl Drop for BufferedWriter {
     fn drop(&mut self) {
         self.shared.writing.store(false, Ordering::Release);
     }

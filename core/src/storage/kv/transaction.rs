@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::cursor::TableCursor;
 use super::directory::{self, StoredTable, Tree};
-use super::log::{Action, Changes};
+use super::log::{Action, TreeLog};
 use super::page::Page;
 use super::read::PageSource;
 use super::rewrite::Operation;
@@ -103,7 +103,7 @@ impl PageSource for Transaction {
         self.writing.borrow().txn.page_after(tree, key)
     }
 
-    fn changes(&self, tree: &Tree) -> Option<Changes> {
+    fn changes(&self, tree: &Tree) -> Option<TreeLog> {
         self.writing.borrow().txn.changes(tree)
     }
 }

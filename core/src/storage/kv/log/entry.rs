@@ -16,7 +16,7 @@ fn name(version: u64) -> String {
     format!("{version:016x}")
 }
 
-pub(super) struct Entry {
+pub(super) struct LogEntry {
     pub(super) commit: Commit,
     pub(super) writes: Vec<Write>,
 }
@@ -26,7 +26,7 @@ pub(super) fn read(
     engine: &dyn Reader,
     directory: &Directory,
     previous: Commit,
-) -> Result<Option<Entry>> {
+) -> Result<Option<LogEntry>> {
     let version = previous.version.wrapping_add(1);
     let Some(content) = directory::get(engine, LOG, &name(version))? else { return Ok(None) };
     let mut input = Input(&content);
@@ -47,7 +47,7 @@ pub(super) fn read(
         checked.map_err(|_| malformed())?;
         writes.push(Write { table, action, rows });
     }
-    Ok(Some(Entry { commit, writes }))
+    Ok(Some(LogEntry { commit, writes }))
 }
 
 /// Appends the entry of `commit`, which follows `previous`.

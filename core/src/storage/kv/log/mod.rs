@@ -263,13 +263,13 @@ pub(super) struct NetChanges {
 }
 
 /// The changes to one tree that one transaction sees.
-pub(super) struct Changes {
+pub(super) struct TreeLog {
     log: Arc<Log>,
     tree: TreeId,
     version: u64,
 }
 
-impl Changes {
+impl TreeLog {
     /// `None` if the log has none for `tree`, which spares a cursor all work on them.
     pub(super) fn of(log: &Arc<Log>, tree: &Tree, version: u64) -> Option<Self> {
         let has_any = log.state().trees.contains_key(&tree.id);

@@ -26,7 +26,7 @@ const BASES_TRIED: usize = 8;
 const MIN_SHARED: usize = 6;
 
 /// How one string is stored.
-struct Entry {
+struct StoredString {
     /// The earlier string that it starts as, unless `shared` is zero.
     base: usize,
     shared: usize,
@@ -51,7 +51,7 @@ pub(super) fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
 pub(super) struct StringsBuilder<'a> {
     strings: Vec<&'a [u8]>,
     numbers: HashMap<&'a [u8], usize>,
-    entries: Vec<Entry>,
+    entries: Vec<StoredString>,
     bytes: Vec<u8>,
 }
 
@@ -76,7 +76,7 @@ impl<'a> StringsBuilder<'a> {
             let (base, shared) = self.best_base(string);
             let start = self.bytes.len();
             let form = compress(&string[shared..], symbols, &mut self.bytes);
-            self.entries.push(Entry { base, shared, form, own: start..self.bytes.len() });
+            self.entries.push(StoredString { base, shared, form, own: start..self.bytes.len() });
             self.strings.push(string);
         }
         number
@@ -104,7 +104,7 @@ impl<'a> StringsBuilder<'a> {
     /// Appends the first `count` strings.
     pub(super) fn write(&self, count: usize, out: &mut Vec<u8>) {
         let entries = &self.entries[..count];
-        let mut write_column = |cell: fn(usize, &Entry) -> i64| {
+        let mut write_column = |cell: fn(usize, &StoredString) -> i64| {
             let cells = entries.iter().enumerate().map(|(number, entry)| cell(number, entry));
             integers::encode(&cells.collect::<Vec<_>>(), out);
         };
@@ -145,7 +145,7 @@ fn compress(own: &[u8], symbols: Option<&Symbols>, out: &mut Vec<u8>) -> i64 {
 /// Strings as they are stored.
 #[derive(Default)]
 pub(super) struct Strings {
-    entries: Vec<Entry>,
+    entries: Vec<StoredString>,
     bytes: Vec<u8>,
     symbols: Option<Arc<Symbols>>,
 }
@@ -171,7 +171,7 @@ impl Strings {
             }
             let start = end;
             end = start.checked_add(size(lengths[number])?).ok_or_else(malformed)?;
-            entries.push(Entry { base, shared, form: forms[number], own: start..end });
+            entries.push(StoredString { base, shared, form: forms[number], own: start..end });
         }
         Ok(Self { entries, bytes: input.take(end)?.to_vec(), symbols: symbols.cloned() })
     }
@@ -183,7 +183,7 @@ impl Strings {
 
     /// The earlier string that a string starts as, and for how many bytes, if there is one.
     pub(super) fn base(&self, number: usize) -> Option<(usize, usize)> {
-        let Entry { base, shared, .. } = self.entries[number];
+        let StoredString { base, shared, .. } = self.entries[number];
         (shared > 0).then_some((base, shared))
     }
 
@@ -220,7 +220,7 @@ impl Strings {
         let mut parts = Vec::new();
         let mut wanted = len;
         loop {
-            let Entry { base, shared, .. } = self.entries[number];
+            let StoredString { base, shared, .. } = self.entries[number];
             if shared < wanted {
                 parts.push((number, wanted));
                 wanted = shared;
