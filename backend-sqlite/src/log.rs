@@ -74,17 +74,19 @@ pub(crate) fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 /// When a file was last written, or moved into its place.
+#[cfg(unix)]
 fn modified_or_moved(path: &Path) -> Option<SystemTime> {
+    use std::os::unix::fs::MetadataExt;
     let metadata = path.metadata().ok()?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        let seconds = metadata.ctime().try_into().ok()?;
-        let since_epoch = std::time::Duration::new(seconds, metadata.ctime_nsec().try_into().ok()?);
-        SystemTime::UNIX_EPOCH.checked_add(since_epoch)
-    }
-    #[cfg(not(unix))]
-    metadata.modified().ok().max(metadata.created().ok())
+    let seconds = metadata.ctime().try_into().ok()?;
+    let since_epoch = std::time::Duration::new(seconds, metadata.ctime_nsec().try_into().ok()?);
+    SystemTime::UNIX_EPOCH.checked_add(since_epoch)
+}
+
+/// On Windows a file that is copied over another keeps the old times of both, so they say nothing.
+#[cfg(not(unix))]
+fn modified_or_moved(_: &Path) -> Option<SystemTime> {
+    None
 }
 
 /// The commits in a log, by SQLite's description of its format.
@@ -168,7 +170,7 @@ fn is_foreign(database: &Path) -> Option<bool> {
         return None;
     }
     // A file that was there before the log's last commit is the one that the commit was made for.
-    if modified_or_moved(database)? < log_modified {
+    if modified_or_moved(database).is_some_and(|time| time < log_modified) {
         return Some(false);
     }
     let with_log = Connection::open_with_flags(database, OpenFlags::SQLITE_OPEN_READ_ONLY).ok()?;
