@@ -151,17 +151,25 @@ impl Symbols {
 
     /// Appends the text of `codes`.
     pub(super) fn expand(&self, codes: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        // Copying a whole word is quicker than copying a symbol's bytes, and the next overwrites
+        // the rest. That needs no check of the room in a buffer that is filled only so far.
+        const FULL: usize = 256;
+        let mut text = [0; FULL + 8];
         let mut codes = codes.iter();
-        while let Some(&code) = codes.next() {
-            let Symbol { word, len } = self.symbols[usize::from(code)];
-            if len > 0 {
-                // Copying a whole word and cutting it short is quicker than copying `len` bytes.
-                let end = out.len() + usize::from(len);
-                out.extend_from_slice(&word.to_le_bytes());
-                out.truncate(end);
-            } else {
-                out.push(*codes.next().filter(|_| code == ESCAPE).ok_or_else(malformed)?);
+        while codes.len() > 0 {
+            let mut len = 0;
+            while len < FULL
+                && let Some(&code) = codes.next()
+            {
+                let mut symbol = self.symbols[usize::from(code)];
+                if symbol.len == 0 {
+                    let byte = codes.next().filter(|_| code == ESCAPE).ok_or_else(malformed)?;
+                    symbol = Symbol::byte(*byte);
+                }
+                text[len..len + 8].copy_from_slice(&symbol.word.to_le_bytes());
+                len += usize::from(symbol.len);
             }
+            out.extend_from_slice(&text[..len]);
         }
         Ok(())
     }
