@@ -108,13 +108,13 @@ impl Stamp {
         Ok(recorded.generation == self.generation && recorded.has_guest == self.has_guest)
     }
 
-    /// Records another format. The caller gives the store its tables.
+    /// Records another format. The caller gives the store its tables, and a new generation.
     pub(crate) fn set_format(&mut self, txn: &mut dyn WriteTxn, format: u32) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let new_and_old = Rows::from_integers(2, vec![format.into(), self.format.into()]);
         txn.update(table, &[FORMAT], &[FORMAT], &new_and_old)?;
         self.format = format;
-        self.advance(txn)
+        Ok(())
     }
 
     /// Starts a new generation, after a change to the catalog.

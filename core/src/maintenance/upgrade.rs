@@ -24,7 +24,9 @@ pub(crate) fn upgrade(txn: &mut dyn WriteTxn, metadata: &Metadata) -> Result<Upg
         return Ok(Upgraded { from, to });
     }
     let prefix = metadata.catalog.settings.prefix();
-    metadata.catalog.stamp.clone().set_format(txn, to)?;
+    let mut stamp = metadata.catalog.stamp.clone();
+    stamp.set_format(txn, to)?;
+    stamp.advance(txn)?;
     let upgraded = Metadata::load(txn, prefix, &TermCache::disabled())?;
     for table in upgraded.tables() {
         let Some(mut stored) = txn.describe(&table.name)? else {

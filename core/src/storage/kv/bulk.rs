@@ -68,7 +68,7 @@ impl Writing {
         operation: Operation<'_>,
         rows: &Rows,
     ) -> Result<()> {
-        let adds = !matches!(operation, Operation::All(Action::Remove));
+        let adds = !operation.only_removes();
         let moved = if adds { self.move_if_small(stored)? } else { None };
         let stored = moved.as_ref().unwrap_or(stored);
         let sorter = Sorter::new(rows);
@@ -117,8 +117,7 @@ impl Writing {
     /// Fills a new index from its table. The log is empty.
     pub(super) fn fill_index(&mut self, stored: &StoredTable, tree: &Tree) -> Result<()> {
         let primary = &stored.primary;
-        let position = |column: &usize| primary.columns.iter().position(|other| other == column);
-        let positions: Vec<usize> = tree.columns.iter().filter_map(position).collect();
+        let positions = primary.positions_of(&tree.columns);
         let in_order = Vec::from_iter(0..positions.len());
         self.for_each_piece(primary, &positions, |writing, rows| {
             if let Some(cells) = rows.integers().filter(|_| can_defer(stored, tree)) {

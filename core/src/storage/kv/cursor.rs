@@ -7,17 +7,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::directory::{StoredTable, Tree};
+use super::directory::StoredTable;
 use super::position::{Prefix, TreePosition};
 use super::read::PageSource;
 use crate::storage::scan::check_keys;
 use crate::storage::{Batch, Cursor, Rows, Scan, Value};
 use crate::{Error, Result};
-
-/// Where in a row of a tree each of `columns` is, if the tree has them all.
-fn positions(tree: &Tree, columns: impl IntoIterator<Item = usize>) -> Option<Vec<usize>> {
-    columns.into_iter().map(|column| tree.columns.iter().position(|&c| c == column)).collect()
-}
 
 /// A cell of a scan's key that the seek cannot use, and the position in a row that must equal it.
 struct EqualFilter {
@@ -93,8 +88,7 @@ impl<'a> TableCursor<'a> {
         let range_column = scan.range.map(|(column, ..)| column);
         let mut needed = scan.equal.iter().chain(&scan.columns).copied().chain(range_column);
         let covered = needed.all(|column| tree.columns.contains(&column));
-        let primary_key =
-            if covered { None } else { positions(tree, stored.primary.key().iter().copied()) };
+        let primary_key = (!covered).then(|| tree.positions_of(stored.primary.key()));
         // The primary tree has every column, so `position` always finds one.
         let source = if covered { tree } else { &stored.primary };
         let position =

@@ -197,6 +197,12 @@ impl Tree {
     pub(super) fn key(&self) -> &[usize] {
         &self.columns[..self.key_len]
     }
+
+    /// Where in one of its rows each of `columns` is. It has them all.
+    pub(super) fn positions_of(&self, columns: &[usize]) -> Vec<usize> {
+        let position = |column: &usize| self.columns.iter().position(|other| other == column);
+        columns.iter().filter_map(position).collect()
+    }
 }
 
 /// A table and its trees.

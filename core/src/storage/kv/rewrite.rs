@@ -40,6 +40,12 @@ pub(super) enum Operation<'a> {
     Each(&'a [Action]),
 }
 
+impl Operation<'_> {
+    pub(super) fn only_removes(self) -> bool {
+        matches!(self, Self::All(Action::Remove))
+    }
+}
+
 /// Rows in the order of a tree, and what to do with them.
 #[derive(Clone, Copy)]
 pub(super) struct Edit<'a> {
@@ -149,7 +155,7 @@ impl Writing {
                 Some(TreeSymbols { number, table })
             }
         };
-        let adds = !matches!(edit.operation, Operation::All(Action::Remove));
+        let adds = !edit.operation.only_removes();
         let table = current.as_ref().map(|current| &*current.table);
         let Some(better) = adds.then(|| page::better_symbols(edit.rows, table)).flatten() else {
             return Ok(current);

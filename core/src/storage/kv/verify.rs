@@ -58,11 +58,8 @@ fn check_table(engine: &dyn Reader, directory: &Directory, stored: &StoredTable)
     let StoredTable { table, primary, secondary } = stored;
     let indexes: Vec<_> =
         table.indexes.iter().zip(secondary).filter(|(_, tree)| tree.id != primary.id).collect();
-    let position = |column: &usize| primary.columns.iter().position(|other| other == column);
-    let positions: Vec<Vec<usize>> = indexes
-        .iter()
-        .map(|(_, tree)| tree.columns.iter().filter_map(position).collect())
-        .collect();
+    let positions: Vec<Vec<usize>> =
+        indexes.iter().map(|(_, tree)| primary.positions_of(&tree.columns)).collect();
     let mut expected = vec![0; indexes.len()];
     walk(engine, directory, primary, |rows| {
         expected

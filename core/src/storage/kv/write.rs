@@ -101,10 +101,9 @@ impl Writing {
         if rows.is_empty() {
             return Ok(());
         }
-        let action = if let Operation::All(action) = operation { action } else { Action::Put };
         let changes = rows.len() * stored.trees().count();
         let outcome = if self.make_room(changes, rows.bytes())? {
-            self.write_to_log(stored, operation, action, rows)
+            self.write_to_log(stored, operation, rows)
         } else {
             self.write_to_pages(stored, operation, rows)
         };
@@ -137,7 +136,6 @@ impl Writing {
         &mut self,
         stored: &Arc<StoredTable>,
         operation: Operation<'_>,
-        action: Action,
         rows: &Rows,
     ) -> Result<()> {
         if matches!(operation, Operation::Insert) {
@@ -147,6 +145,7 @@ impl Writing {
             index.add(rows);
         }
         self.spill_runs()?;
+        let action = if operation.only_removes() { Action::Remove } else { Action::Put };
         let is_deferred = |tree: &Tree| self.deferred.iter().any(|index| index.tree == *tree);
         self.txn.view.log.record(stored.trees().filter(|tree| !is_deferred(tree)), action, rows);
         if !self.has_new_base {
